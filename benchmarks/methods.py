@@ -23,9 +23,9 @@ from papers.tables import markdown
 
 from benchmarks.suite import COLUMNS, EVERY_S, Case, judge, read_suite
 from ebb import Cell, Load, Prognoser
-from ebb.fields import option_members, pack
-from ebb.filters import FILTER_OPTIONS
-from ebb.predictors import PREDICTOR_OPTIONS
+from ebb.core.fields import option_members, pack
+from ebb.core.filters import FILTER_OPTIONS
+from ebb.core.predictors import PREDICTOR_OPTIONS
 from ebb_hil.logs.log import SAMPLE
 from ebb_hil.metrics import Array
 

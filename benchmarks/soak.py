@@ -17,9 +17,9 @@ import tempfile
 from pathlib import Path
 
 from ebb import Cell, Prognoser
-from ebb.keeper import Keeper
-from ebb.pipeline import Pipeline
-from ebb.store import Store
+from ebb.loop.pipeline import Pipeline
+from ebb.state.autosave import Autosave
+from ebb.state.store import Store
 from ebb_hil.plant.terminal import PseudoTerminal, write_all
 
 CAPACITY_AH, CURRENT_A, DAY_S = 7.0, 0.006, 86400
@@ -40,7 +40,7 @@ def prepare(folder: Path) -> None:
     pipeline.prognoser.cell.save(folder / "cell.json")
     pipeline.prognoser.assume(0.85)
     pipeline.prognoser.update(0, 3.7, CURRENT_A)
-    Keeper(pipeline, Store(str(folder / "state"), pipeline.events)).save()
+    Autosave(pipeline, Store(str(folder / "state"), pipeline.events)).save()
 
 
 def rows(start_s: int, stop_s: int) -> bytes:

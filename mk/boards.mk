@@ -6,13 +6,14 @@ firmware:
 
 MPY_BUILD = build/micropython/$(or $(ARCH),x64)-$(or $(METHODS),default)
 MPY_LIB ?= build/micropython/lib
-MPY_PORTABLE = $(filter-out %/__main__.py %/cli.py %/binding.py %/extras.py, \
-	$(wildcard firmware_py/ebb/*.py firmware_py/ebb/table/*.py))
+MPY_PORTABLE = $(filter-out %/__main__.py %/cli.py %/binding.py %/extras.py \
+	firmware_py/ebb/commands/% firmware_py/ebb/linux/%, \
+	$(wildcard firmware_py/ebb/*.py firmware_py/ebb/*/*.py))
 
 micropython: core
 	@test -f "$(MPY_DIR)/py/dynruntime.mk" || \
 		{ echo "set MPY_DIR to a MicroPython source tree" >&2; exit 2; }
-	@mkdir -p $(MPY_BUILD) $(MPY_LIB)/ebb/table
+	@mkdir -p $(MPY_BUILD) $(sort $(dir $(MPY_PORTABLE:firmware_py/%=$(MPY_LIB)/%)))
 	@$(MAKE) -s -C $(MPY_BUILD) -f $(CURDIR)/boards/micropython/Makefile ARCH=$(or $(ARCH),x64) \
 		MPY_DIR=$(abspath $(MPY_DIR)) PYTHON=$(abspath $(PYTHON))
 	@cp $(MPY_BUILD)/ebb_native.mpy $(MPY_LIB)

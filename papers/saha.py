@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ebb import Cell, Prognoser
-from ebb.filters import ADAPTATIONS
+from ebb.core.filters import ADAPTATIONS
 from ebb_hil.fitting import saha
 from ebb_hil.logs import Log, read_log
 from ebb_hil.metrics import in_cone

@@ -13,8 +13,8 @@ import numpy as np
 from benchmarks.suite import read_suite
 
 from ebb import Cell
-from ebb.cell import FORMAT, VERSION
-from ebb.ecm import SOC_GRID, TEMPERATURE_GRID_C
+from ebb.core.cell import FORMAT, VERSION
+from ebb.core.ecm import SOC_GRID, TEMPERATURE_GRID_C
 from ebb_hil.fitting.draft import rounded
 from ebb_hil.fitting.ecm_parameters import BY_TEMPERATURE, typical_log_factors
 

@@ -1,10 +1,10 @@
 """Ebb: how long until cut-off, and how sure are we?"""
 
-from ebb.cell import Cell
+from ebb.core.cell import Cell
+from ebb.core.load import Load
+from ebb.core.prognoser import Prognoser
+from ebb.core.results import Estimate, Prediction
 from ebb.errors import EbbError
-from ebb.load import Load
-from ebb.prognoser import Prognoser
-from ebb.results import Estimate, Prediction
 
 __version__ = "0.1.0"
 __all__ = ["Cell", "EbbError", "Estimate", "Load", "Prediction", "Prognoser"]

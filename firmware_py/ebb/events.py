@@ -1,7 +1,7 @@
 """What happened: a counter for each kind of event, and the most recent ones in full."""
 
-from ebb.figures import seconds
-from ebb.text import printable
+from ebb.common.figures import seconds
+from ebb.common.text import printable
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ebb import Cell, EbbError, Load, Prediction, Prognoser, binding
-from ebb.intervals import INTERVAL_OPTIONS
-from ebb.results import PREDICTION_FORMAT
+from ebb import Cell, EbbError, Load, Prediction, Prognoser
+from ebb.core import binding
+from ebb.core.intervals import INTERVAL_OPTIONS
+from ebb.core.results import PREDICTION_FORMAT
 from ebb_hil.logs import Log
 from ebb_hil.logs.log import SAMPLE
 

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterable
 from decimal import Decimal
 from typing import Any
 
+from ebb.core.load import Load
 from ebb.errors import EbbError
-from ebb.load import Load
-from ebb.pipeline import Pipeline
-from ebb.recording import HEADER, KIND, MARK
-from ebb.store import unseal
+from ebb.loop.pipeline import Pipeline
+from ebb.state.recording import HEADER, KIND, MARK
+from ebb.state.store import unseal
 
 _SAMPLE_BYTES = 24
 

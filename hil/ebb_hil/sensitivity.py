@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ebb import Cell, EbbError, Load, Prognoser
-from ebb.filters import ADAPTABLE
+from ebb.core.filters import ADAPTABLE
 
 # The fields of a cell file that each parameter of a filter scales.
 _SCALED: dict[str, dict[str, tuple[str, ...]]] = {

@@ -9,9 +9,9 @@ import sys
 
 from replay import SerialPort
 
-import ebb.loop
-import ebb.prognoser
-from ebb.remote import RemoteCore
+import ebb.core.prognoser
+import ebb.loop.scheduler
+from ebb.core.remote import RemoteCore
 
 now_ms = 0
 
@@ -71,7 +71,7 @@ class Machine:
 
 
 sys.modules["machine"] = Machine
-ebb.loop.Clock = Clock
+ebb.loop.scheduler.Clock = Clock
 if sys.argv[1]:
-    ebb.prognoser._default_core = lambda: RemoteCore(SerialPort(sys.argv[1]))
+    ebb.core.prognoser._default_core = lambda: RemoteCore(SerialPort(sys.argv[1]))
 __import__("main")

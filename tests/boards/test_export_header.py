@@ -8,7 +8,7 @@ import pytest
 from board_support import needs
 
 from ebb import Cell, Prognoser
-from ebb.cell import presets
+from ebb.core.cell import presets
 from ebb_hil import plant
 from ebb_hil.commands.export import c_header
 from support import ROOT, ebb

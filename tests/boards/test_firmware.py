@@ -8,8 +8,9 @@ import pytest
 import serial
 from board_support import emulated_firmware, hosted_board, hosted_firmware, needs_emulator
 
-from ebb import Cell, EbbError, Load, Prognoser, remote, wire
-from ebb.remote import RemoteCore
+from ebb import Cell, EbbError, Load, Prognoser
+from ebb.core import remote, wire
+from ebb.core.remote import RemoteCore
 from ebb_hil import emulator, plant
 from support import ROOT
 

@@ -18,7 +18,7 @@ from board_support import emulated_firmware, hosted_board, make, needs_emulator
 from test_wire_fuzz import any_line
 
 from ebb import Cell, Prognoser
-from ebb.pipeline import Pipeline
+from ebb.loop.pipeline import Pipeline
 from ebb_hil import emulator, plant
 from ebb_hil.logs import read_log
 from support import DISCHARGES, ROOT, ebb, json_lines, needs_data
@@ -145,7 +145,7 @@ def test_the_wire_parser_reads_fuzz_as_on_cpython(tmp_path):
     (tmp_path / "fuzz").write_bytes(b"".join(any_line(rng) for _ in range(3000)))
     script = f"""
 import struct
-from ebb.wire import SampleReader
+from ebb.core.wire import SampleReader
 reader = SampleReader()
 for time_ms, *values in reader.feed(open("{tmp_path}/fuzz", "rb").read()):
     print(time_ms, [struct.pack("<d", v).hex() for v in values if v is not None and v == v])
@@ -156,7 +156,9 @@ print(sorted(reader.counters.items()))
 
 
 def test_every_portable_module_imports():
-    apart = {"__main__", "__init__", "cli", "binding", "native"}
-    names = {path.stem for path in (ROOT / "firmware_py" / "ebb").glob("*.py")} - apart
+    apart = {"__main__", "__init__", "cli", "commands", "linux", "binding", "native"}
+    package = ROOT / "firmware_py" / "ebb"
+    paths = [path.relative_to(package).with_suffix("").parts for path in package.rglob("*.py")]
+    names = {".".join(parts) for parts in paths if not apart & set(parts)}
     script = "".join(f"import ebb.{name}\n" for name in sorted(names)) + "print('done')"
     assert micropython("serial", "-c", script) == "done\n"

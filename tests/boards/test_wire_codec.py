@@ -6,7 +6,8 @@ import struct
 
 import pytest
 
-from ebb import EbbError, wire
+from ebb import EbbError
+from ebb.core import wire
 from support import ROOT
 
 MANUAL = (ROOT / "docs" / "wire.md").read_text()

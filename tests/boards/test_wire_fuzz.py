@@ -12,7 +12,8 @@ from pathlib import Path
 import pytest
 from board_support import compile_for_test
 
-from ebb import EbbError, wire
+from ebb import EbbError
+from ebb.core import wire
 from support import ROOT
 
 EVENTS = {"2": "malformed", "3": "overlong", "4": "bad_checksum", "5": "wrong_version"}

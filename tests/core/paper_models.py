@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ebb import Cell
-from ebb.models import ESC_SOC_GRID
+from ebb.core.models import ESC_SOC_GRID
 
 CELLS = {
     "acuna": Cell.load("acuna2017"),

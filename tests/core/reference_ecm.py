@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ebb.ecm import SOC_GRID, TEMPERATURE_GRID_C
+from ebb.core.ecm import SOC_GRID, TEMPERATURE_GRID_C
 
 
 def bend(value, rate):

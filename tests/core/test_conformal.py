@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 from paper_models import CELLS
 
-from ebb import EbbError, Load, Prediction, Prognoser, binding
-from ebb.intervals import INTERVALS, WINDOW_BYTES
-from ebb.results import PREDICTION_FORMAT, STATUSES
+from ebb import EbbError, Load, Prediction, Prognoser
+from ebb.core import binding
+from ebb.core.intervals import INTERVALS, WINDOW_BYTES
+from ebb.core.results import PREDICTION_FORMAT, STATUSES
 from ebb_hil.calibration import from_scores, score
 from ebb_hil.plant import Pack, Sensor, simulate, write_discharge
 from support import ebb, json_lines

@@ -6,7 +6,8 @@ from filter_probe import Filter, resample
 from filterpy import kalman
 from scipy.integrate import solve_ivp
 
-from ebb import Cell, Prognoser, binding
+from ebb import Cell, Prognoser
+from ebb.core import binding
 
 DAIGLE = Cell.load("daigle2012")
 FILE = DAIGLE.to_dict()

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from paper_models import CELLS, Acuna, Esc, Saha
 
-from ebb.filters import filter_config
+from ebb.core.filters import filter_config
 from support import ROOT
 
 SD_V = 0.01

@@ -11,10 +11,10 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 from ebb import Cell, EbbError, Prognoser
-from ebb.binding import Core
-from ebb.cell import cell_members
-from ebb.filters import ADAPTABLE, FILTERS, PARAMETERS
-from ebb.predictors import PREDICTORS
+from ebb.core.binding import Core
+from ebb.core.cell import cell_members
+from ebb.core.filters import ADAPTABLE, FILTERS, PARAMETERS
+from ebb.core.predictors import PREDICTORS
 from ebb_hil.fitting import acuna, esc, saha
 from ebb_hil.fitting.simulate import simulate
 from ebb_hil.logs import Log

@@ -7,9 +7,9 @@ import pytest
 from futures import DAIGLE, job
 
 from ebb import Cell, EbbError, Load, Prognoser
-from ebb.binding import Core
-from ebb.load import LOAD_FIELDS
-from ebb.predictors import PREDICTOR_OPTIONS
+from ebb.core.binding import Core
+from ebb.core.load import LOAD_FIELDS
+from ebb.core.predictors import PREDICTOR_OPTIONS
 from ebb_hil import plant
 
 CELL = Cell.load("generic-nmc").resized(capacity_ah=3)

@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ebb import Cell, EbbError, Load, Prognoser, binding
-from ebb.filters import FILTERS
-from ebb.models import MODEL_NAMES
-from ebb.predictors import PREDICTORS
+from ebb import Cell, EbbError, Load, Prognoser
+from ebb.core import binding
+from ebb.core.filters import FILTERS
+from ebb.core.models import MODEL_NAMES
+from ebb.core.predictors import PREDICTORS
 
 CELLS = Path(__file__).parent / "cells"
 SOURCES = ["generic-nmc", "daigle2012", "acuna2017", CELLS / "saha.json", CELLS / "esc.json"]

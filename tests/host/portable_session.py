@@ -2,19 +2,20 @@
 
 import sys
 
-from ebb import Cell, Prognoser, wire
-from ebb.alarms import Alarms
-from ebb.console import Console
+from ebb import Cell, Prognoser
+from ebb.console.editor import Console
+from ebb.core import wire
 from ebb.events import Events
-from ebb.keeper import Keeper
-from ebb.loop import Loop
-from ebb.mavlink import Mavlink
-from ebb.outputs import LineOutput
-from ebb.pipeline import Pipeline
-from ebb.recording import Recorder
-from ebb.sources import StreamSource
-from ebb.store import Store
-from ebb.view import LiveView
+from ebb.loop.alarms import Alarms
+from ebb.loop.pipeline import Pipeline
+from ebb.loop.scheduler import Loop
+from ebb.outputs.lines import LineOutput
+from ebb.outputs.mavlink import Mavlink
+from ebb.outputs.view import LiveView
+from ebb.sources.stream import StreamSource
+from ebb.state.autosave import Autosave
+from ebb.state.recording import Recorder
+from ebb.state.store import Store
 
 TYPED = {
     10: "help\rstatus\rstate\rtiming\rleft 2A\rchance 6A 5m, 1A 20m\rmax 20m W\r\xff\rfly\r",
@@ -47,7 +48,7 @@ def session(folder, device=None):
     if device:
         from replay import SerialPort
 
-        from ebb.remote import RemoteCore
+        from ebb.core.remote import RemoteCore
 
         core = RemoteCore(SerialPort(device))
     write, sensor, terminal, radio, clock = sys.stdout.write, Port(), Port(), Port(), Clock()
@@ -55,7 +56,7 @@ def session(folder, device=None):
     prognoser = Prognoser(Cell.load(folder + "/cell.json"), core=core)
     outputs = [LineOutput(write, style) for style in ("human", "jsonl", "csv")]
     pipeline = Pipeline(prognoser, outputs, 30, Alarms(300), events)
-    keeper = Keeper(pipeline, Store(folder + "/state", events))
+    keeper = Autosave(pipeline, Store(folder + "/state", events))
     recorder = Recorder(pipeline, folder + "/record")
     tasks = [Console(terminal), Mavlink(radio), keeper, recorder]
     loop = Loop(pipeline, StreamSource(sensor, events), tasks, clock)

@@ -7,8 +7,8 @@ import re
 import pytest
 from host_support import Bench, MemoryPort, Running, as_csv, truth, wait_for
 
-from ebb.console import Console
-from ebb.figures import parse_duration_s
+from ebb.common.figures import parse_duration_s
+from ebb.console.editor import Console
 from ebb_hil.plant.terminal import PseudoTerminal
 from support import ebb
 

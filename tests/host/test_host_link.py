@@ -10,7 +10,7 @@ import sys
 import pytest
 from host_support import CELL, PATIENCE_S, Running, as_csv, send, truth, wait_for
 
-from ebb import wire
+from ebb.core import wire
 from ebb_hil.plant.terminal import PseudoTerminal
 from support import DISCHARGES, EBB, ebb, json_lines, needs_data
 

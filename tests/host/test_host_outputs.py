@@ -26,10 +26,10 @@ from host_support import (
 from pymavlink.dialects.v20 import common
 
 from ebb import EbbError
-from ebb.figures import fixed, hms, parse_duration_s, seconds
-from ebb.mavlink import Mavlink
-from ebb.outputs import LineOutput
-from ebb.view import LiveView
+from ebb.common.figures import fixed, hms, parse_duration_s, seconds
+from ebb.outputs.lines import LineOutput
+from ebb.outputs.mavlink import Mavlink
+from ebb.outputs.view import LiveView
 from ebb_hil.plant.terminal import PseudoTerminal
 from support import EBB, ROOT, ebb, json_lines
 

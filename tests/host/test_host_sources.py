@@ -6,11 +6,13 @@ import tracemalloc
 import pytest
 from host_support import MemoryPort, Running, as_csv, prognoser, truth, wait_for
 
-from ebb import EbbError, wire
+from ebb import EbbError
+from ebb.core import wire
 from ebb.events import Events
 from ebb.linux.sysfs import Sensor
-from ebb.sources import PROTOCOLS, PolledSource, StreamSource
-from ebb.vedirect import VeDirectReader
+from ebb.sources.polled import PolledSource
+from ebb.sources.stream import PROTOCOLS, StreamSource
+from ebb.sources.vedirect import VeDirectReader
 from support import json_lines
 
 

@@ -11,13 +11,13 @@ import pytest
 from host_support import CELL, Bench, Running, as_csv, prognoser, truth
 
 from ebb import EbbError, Load
+from ebb.common.files import Files
 from ebb.events import Events
-from ebb.files import Files
-from ebb.keeper import Keeper
-from ebb.outputs import LineOutput
-from ebb.pipeline import Pipeline
-from ebb.recording import Recorder
-from ebb.store import Store, seal
+from ebb.loop.pipeline import Pipeline
+from ebb.outputs.lines import LineOutput
+from ebb.state.autosave import Autosave
+from ebb.state.recording import Recorder
+from ebb.state.store import Store, seal
 from ebb_hil.logs import read_log
 from ebb_hil.plant import Pack, simulate
 from ebb_hil.replaying import Playback
@@ -30,7 +30,7 @@ SAMPLES = truth().samples
 KILLER = """
 import os, random, signal, sys, time
 from ebb.events import Events
-from ebb.store import Store
+from ebb.state.store import Store
 os.fsync = lambda _: None
 path, chance, newest, between = sys.argv[1], random.Random(1), 0, 0
 Store(path, Events()).save({"count": 0, "filler": "x" * 9000})
@@ -88,7 +88,7 @@ def test_a_file_torn_or_flipped_anywhere_falls_back_to_the_last_good_one(tmp_pat
 
 def test_a_newer_version_is_refused_and_left_alone(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("ebb.store.VERSION", 2)
+        patch.setattr("ebb.state.store.VERSION", 2)
         (tmp_path / "state").write_bytes(seal("ebb-state", {}))
     with pytest.raises(EbbError, match="version 2"):
         Store(str(tmp_path / "state"), Events()).load()
@@ -129,11 +129,11 @@ def test_health_carries_from_one_replay_to_the_next(tmp_path):
 def test_time_away_under_load_makes_the_remembered_charge_less_sure(tmp_path):
     def restored(away_s):
         pipeline = Pipeline(prognoser())
-        Keeper(pipeline, Store(str(tmp_path / "s"), Events()), date_s=lambda: 5000 + away_s)
+        Autosave(pipeline, Store(str(tmp_path / "s"), Events()), date_s=lambda: 5000 + away_s)
         return pipeline.prognoser.memory()
 
     bench = Bench().play(SAMPLES[:900])
-    Keeper(bench.pipeline, Store(str(tmp_path / "s"), Events()), date_s=lambda: 5000).save()
+    Autosave(bench.pipeline, Store(str(tmp_path / "s"), Events()), date_s=lambda: 5000).save()
     now, later = restored(0), restored(600)
     assert later["soc"] - 2 * later["soc_sd"] < now["soc"] - 600 / 3600
     assert restored(-99)["soc"] == later["soc"]
@@ -152,7 +152,7 @@ class CountingFiles(Files):
 
 def test_saves_are_seldom(tmp_path):
     bench, files = Bench(every_s=60), CountingFiles()
-    bench.loop.tasks.append(Keeper(bench.pipeline, Store(str(tmp_path / "s"), Events(), files)))
+    bench.loop.tasks.append(Autosave(bench.pipeline, Store(str(tmp_path / "s"), Events(), files)))
     bench.play([(1000 * t, 3.9 + t % 7 * 1e-4, 0, None, None) for t in range(0, 7200, 10)])
     assert 12 <= files.writes <= 14
 

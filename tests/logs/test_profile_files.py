@@ -4,8 +4,8 @@ import pytest
 from log_support import CYCLE, bdf_text, save
 
 from ebb import EbbError
-from ebb.profile import read_profile
-from ebb.text import decode, printable, read_text
+from ebb.common.text import decode, printable, read_text
+from ebb.core.profile import read_profile
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from ebb import Cell, EbbError, Load, Prognoser
-from ebb.cell import presets
+from ebb.core.cell import presets
 from support import ebb
 
 STORED = Path(__file__).with_name("cell_version_1.json")

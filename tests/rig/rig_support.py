@@ -5,7 +5,7 @@ import os
 import sys
 import time
 
-from ebb.wire import SampleReader
+from ebb.core.wire import SampleReader
 
 # A few minutes of discharge, with limits that only a broken device misses.
 SHORT = """

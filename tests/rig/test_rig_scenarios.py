@@ -6,7 +6,7 @@ import pytest
 from rig_support import SHORT
 
 from ebb import Cell, EbbError, Load
-from ebb.wire import SampleReader
+from ebb.core.wire import SampleReader
 from ebb_hil.plant import pulsed, write_discharge
 from ebb_hil.rig.faults import Fault, transmit
 from ebb_hil.rig.scenario import load_scenario

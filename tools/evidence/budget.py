@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import serial
 
-from ebb import Prognoser, wire
-from ebb.remote import RemoteCore
+from ebb import Prognoser
+from ebb.core import wire
+from ebb.core.remote import RemoteCore
 from ebb_hil import emulator
 from tools.evidence import bits, rules, workloads
 from tools.evidence.finding import Finding, at_most

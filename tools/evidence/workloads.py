@@ -9,14 +9,15 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
-from ebb import Cell, EbbError, Load, Prognoser, binding
-from ebb.cell import presets
-from ebb.filters import FILTER_OPTIONS, FILTERS
-from ebb.intervals import INTERVAL_OPTIONS
-from ebb.load import LOADS
-from ebb.models import MODEL_NAMES
-from ebb.predictors import PREDICTOR_OPTIONS, PREDICTORS
-from ebb.prognoser import Job
+from ebb import Cell, EbbError, Load, Prognoser
+from ebb.core import binding
+from ebb.core.cell import presets
+from ebb.core.filters import FILTER_OPTIONS, FILTERS
+from ebb.core.intervals import INTERVAL_OPTIONS
+from ebb.core.load import LOADS
+from ebb.core.models import MODEL_NAMES
+from ebb.core.predictors import PREDICTOR_OPTIONS, PREDICTORS
+from ebb.core.prognoser import Job
 from ebb_hil import plant
 from ebb_hil.logs import read_log
 from tools.evidence.targets import ROOT

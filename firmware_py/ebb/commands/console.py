@@ -10,10 +10,10 @@ import sys
 import time
 
 from ebb.commands.pipeline_options import duration
-from ebb.console import MAX_LINE, PROMPT
+from ebb.common.text import printable
+from ebb.console.editor import MAX_LINE, PROMPT
 from ebb.errors import EbbError
 from ebb.linux.ports import DEFAULT_BAUD, open_serial
-from ebb.text import printable
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

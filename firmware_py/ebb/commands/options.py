@@ -4,10 +4,10 @@ import argparse
 import os
 import sys
 
-from ebb.cell import Cell, presets
+from ebb.core.cell import Cell, presets
+from ebb.core.load import Load
+from ebb.core.prognoser import OPTIONS, Prognoser
 from ebb.errors import EbbError
-from ebb.load import Load
-from ebb.prognoser import OPTIONS, Prognoser
 
 
 def add_cell_options(parser: argparse.ArgumentParser) -> None:

@@ -3,13 +3,13 @@
 import argparse
 import os
 
-from ebb.alarms import Alarms
 from ebb.commands.options import add_prognoser_options, prognoser_from
+from ebb.common.figures import parse_duration_s
 from ebb.errors import EbbError
 from ebb.events import Events
-from ebb.figures import parse_duration_s
-from ebb.outputs import FORMATS
-from ebb.pipeline import EVERY_S, Pipeline
+from ebb.loop.alarms import Alarms
+from ebb.loop.pipeline import EVERY_S, Pipeline
+from ebb.outputs.lines import FORMATS
 
 
 def duration(text: str) -> float:

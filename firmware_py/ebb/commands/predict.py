@@ -8,10 +8,10 @@ import argparse
 import sys
 
 from ebb.commands.options import add_prognoser_options, prognoser_from
+from ebb.common.figures import hms, percent
 from ebb.errors import EbbError
-from ebb.figures import hms, percent
-from ebb.outputs import FORMATS, MEANINGS, LineOutput, interval
-from ebb.pipeline import Report
+from ebb.loop.pipeline import Report
+from ebb.outputs.lines import FORMATS, MEANINGS, LineOutput, interval
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

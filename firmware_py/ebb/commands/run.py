@@ -12,8 +12,8 @@ import argparse
 
 from ebb.commands.pipeline_options import add_pipeline_options, duration
 from ebb.commands.settings import add_settings_option
-from ebb.loop import SLICE_STEPS
-from ebb.sources import PROTOCOLS
+from ebb.loop.scheduler import SLICE_STEPS
+from ebb.sources.stream import PROTOCOLS
 from ebb.table import SIGNS
 
 
@@ -91,6 +91,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ebb.linux.service import serve
+    from ebb.commands.service import serve
 
     return serve(args)

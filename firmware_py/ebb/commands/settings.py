@@ -40,7 +40,7 @@ def _bare(value: str) -> str:
 
 def read_settings(path: str) -> dict[str, tuple[str, str]]:
     """Each name in the file, with its value and its place."""
-    from ebb.text import read_text
+    from ebb.common.text import read_text
 
     settings: dict[str, tuple[str, str]] = {}
     for number, line in enumerate(read_text(path).splitlines(), 1):

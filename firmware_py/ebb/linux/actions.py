@@ -7,12 +7,12 @@ import subprocess
 import sys
 from collections import deque
 
+from ebb.common.figures import fixed
+from ebb.common.files import reason
 from ebb.errors import EbbError
-from ebb.figures import fixed
-from ebb.files import reason
 from ebb.linux.background import Worker
-from ebb.loop import Loop
-from ebb.pipeline import Pipeline
+from ebb.loop.pipeline import Pipeline
+from ebb.loop.scheduler import Loop
 
 _MOST_RUNNING = 8
 

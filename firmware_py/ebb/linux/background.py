@@ -6,8 +6,8 @@ import threading
 from collections import deque
 from collections.abc import Callable
 
+from ebb.common.files import reason
 from ebb.events import Events
-from ebb.files import reason
 
 _PATIENCE_S = 5.0
 

@@ -8,10 +8,10 @@ import threading
 import time
 from types import MethodType
 
-from ebb.clock import Clock
+from ebb.common.clock import Clock
+from ebb.common.files import reason
 from ebb.errors import EbbError
 from ebb.events import Events
-from ebb.files import reason
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

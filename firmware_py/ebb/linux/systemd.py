@@ -3,8 +3,8 @@
 import os
 import socket
 
-from ebb.figures import hms, percent
-from ebb.loop import Loop
+from ebb.common.figures import hms, percent
+from ebb.loop.scheduler import Loop
 
 _STATUS_MS = 5000
 

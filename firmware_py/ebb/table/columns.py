@@ -1,7 +1,7 @@
 """Which column is which, from names and units."""
 
+from ebb.common.text import printable
 from ebb.errors import EbbError
-from ebb.text import printable
 
 ROLES = ("time", "voltage", "current", "temperature", "min_cell", "power", "state", "date")
 

@@ -1,11 +1,11 @@
 """Finds the table in a run of lines, past preambles and banners, and reads its rows."""
 
+from ebb.common.text import decode_narrow, printable
 from ebb.errors import EbbError
 from ebb.table.cells import split, unlabel
 from ebb.table.columns import Choice, Column, counts_steps, is_units_row, recognise
 from ebb.table.layout import MAX_CURRENT_A, MAX_TIME_MS, MAX_VOLTAGE_V, Layout, direction_of
 from ebb.table.tally import IMPOSSIBLE, UNREADABLE, Tally
-from ebb.text import decode_narrow, printable
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

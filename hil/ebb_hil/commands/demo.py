@@ -15,15 +15,15 @@ import tempfile
 from pathlib import Path
 
 from ebb.commands.pipeline_options import pipeline_from
+from ebb.commands.service import live_view
+from ebb.common.figures import hms
+from ebb.common.text import printable
 from ebb.events import Events
-from ebb.figures import hms
 from ebb.linux.ports import PortClock, SerialPort
-from ebb.linux.service import live_view
-from ebb.loop import Loop
-from ebb.outputs import LineOutput, interval
-from ebb.pipeline import Report
-from ebb.sources import StreamSource
-from ebb.text import printable
+from ebb.loop.pipeline import Report
+from ebb.loop.scheduler import Loop
+from ebb.outputs.lines import LineOutput, interval
+from ebb.sources.stream import StreamSource
 from ebb_hil.rig import options
 from ebb_hil.rig.pack import serving
 from ebb_hil.rig.scenario import load_scenario

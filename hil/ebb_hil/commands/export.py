@@ -17,8 +17,8 @@ from pathlib import Path
 import numpy as np
 
 from ebb import Cell, EbbError, __version__
-from ebb.cell import cell_members
 from ebb.commands.options import add_cell_options, cell_from
+from ebb.core.cell import cell_members
 
 _KEYWORDS = """auto bool break case char const continue default do double else enum extern false
 float for goto if inline int long main register restrict return short signed sizeof static struct

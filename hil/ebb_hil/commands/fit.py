@@ -15,7 +15,7 @@ from importlib import import_module
 from importlib.util import find_spec
 
 from ebb import Cell, EbbError
-from ebb.models import MODEL_NAMES
+from ebb.core.models import MODEL_NAMES
 from ebb_hil.fitting.review import infer_series, review, usable
 from ebb_hil.logs import add_log_options, chosen_discharges, open_log
 from ebb_hil.progress import progress_line

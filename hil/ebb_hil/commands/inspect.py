@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ebb.figures import hms
-from ebb.text import printable
+from ebb.common.figures import hms
+from ebb.common.text import printable
 from ebb_hil.logs import Discharge, Log, add_log_options, open_log
 
 FORMAT_VERSION = 1

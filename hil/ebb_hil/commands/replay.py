@@ -13,9 +13,9 @@ import sys
 from ebb.commands.pipeline_options import add_pipeline_options, check_writable, pipeline_from
 from ebb.errors import EbbError
 from ebb.events import Events
-from ebb.keeper import Keeper
-from ebb.outputs import LineOutput
-from ebb.store import Store
+from ebb.outputs.lines import LineOutput
+from ebb.state.autosave import Autosave
+from ebb.state.store import Store
 from ebb_hil.logs import add_log_options, open_stream
 from ebb_hil.replaying import Playback, is_recording, replay
 
@@ -39,7 +39,7 @@ def run(args: argparse.Namespace) -> int:
     keeper = None
     if args.state is not None:
         check_writable("--state", args.state, args.log, args.cell, args.load)
-        keeper = Keeper(pipeline, Store(args.state, pipeline.events))
+        keeper = Autosave(pipeline, Store(args.state, pipeline.events))
     if is_recording(args.log) and not args.discharge:
         given = {"every": args.every, "load": args.load, "limits": args.reserve or args.critical}
         Playback(pipeline, args.log, [name for name in given if given[name] is not None]).run()

@@ -16,9 +16,9 @@ from typing import NoReturn
 
 from ebb.commands.options import add_prognoser_options, cell_from
 from ebb.commands.pipeline_options import duration, pipeline_from
+from ebb.common.text import printable
 from ebb.errors import EbbError
 from ebb.events import Events
-from ebb.text import printable
 from ebb_hil.logs import Discharge, add_log_options, chosen_discharges, open_log
 from ebb_hil.progress import progress_line
 from ebb_hil.reporting import tables

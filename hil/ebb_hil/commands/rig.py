@@ -12,7 +12,7 @@ examples:
 import argparse
 import sys
 
-from ebb.text import read_text
+from ebb.common.text import read_text
 from ebb_hil.rig import command_judge, command_pack
 from ebb_hil.rig.scenario import load_scenario, locate, shipped
 from ebb_hil.testbed import command as command_testbed

@@ -17,8 +17,8 @@ import numpy as np
 from ebb import EbbError, Prognoser
 from ebb.commands.options import add_prognoser_options, prognoser_from
 from ebb.commands.pipeline_options import duration
-from ebb.figures import hms, percent
-from ebb.prognoser import Job
+from ebb.common.figures import hms, percent
+from ebb.core.prognoser import Job
 from ebb_hil.logs import add_log_options, chosen_discharges, open_log
 from ebb_hil.progress import progress_line
 from ebb_hil.reporting.trial import cutoff_time_s

@@ -9,7 +9,7 @@ import json
 from dataclasses import asdict
 
 from ebb.commands.options import add_cell_options, cell_from, load_from
-from ebb.figures import hms
+from ebb.common.figures import hms
 from ebb_hil.sensitivity import rank
 
 FORMAT_VERSION = 1

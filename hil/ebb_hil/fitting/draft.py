@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ebb import Cell
-from ebb.cell import FORMAT, VERSION
+from ebb.core.cell import FORMAT, VERSION
 from ebb_hil.fitting.errors import coverage
 from ebb_hil.fitting.training import Training
 

@@ -7,7 +7,7 @@ is true of lithium-ion cells in general.
 
 import numpy as np
 
-from ebb.ecm import SOC_GRID, TEMPERATURE_GRID_C
+from ebb.core.ecm import SOC_GRID, TEMPERATURE_GRID_C
 from ebb_hil.fitting.solver import Array
 from ebb_hil.fitting.training import Training
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ebb import Cell
-from ebb.models import ESC_SOC_GRID
+from ebb.core.models import ESC_SOC_GRID
 from ebb_hil.fitting.plain import Form, Logs, fit_form
 from ebb_hil.fitting.solver import Array, Progress
 from ebb_hil.logs import Log

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ebb import Cell, EbbError
-from ebb.figures import hms
+from ebb.common.figures import hms
 from ebb_hil.fitting.errors import continued_plan, cutoff_errors
 from ebb_hil.fitting.simulate import VOLTAGE, model_alone
 from ebb_hil.fitting.training import Training

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ebb import Cell, binding
-from ebb.cell import cell_members
-from ebb.fields import Table
-from ebb.models import MODELS
+from ebb import Cell
+from ebb.core import binding
+from ebb.core.cell import cell_members
+from ebb.core.fields import Table
+from ebb.core.models import MODELS
 from ebb_hil.fitting.solver import Array
 from ebb_hil.logs.log import SAMPLE, Log
 

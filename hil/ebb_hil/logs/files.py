@@ -7,9 +7,9 @@ import zlib
 from collections.abc import Callable, Iterator
 from io import BufferedReader
 
+from ebb.common.text import wide_encoding
 from ebb.errors import EbbError
 from ebb.table import MAX_LINE
-from ebb.text import wide_encoding
 from ebb_hil.logs.workbook import workbook_text
 
 Progress = Callable[[float], None]

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import IO, Any
 
+from ebb.common.extras import require
 from ebb.errors import EbbError
-from ebb.extras import require
 from ebb.table import CsvParser
 from ebb.table.rows import MAX_COLUMNS
 

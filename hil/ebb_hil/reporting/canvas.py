@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from ebb.commands.pipeline_options import check_writable
+from ebb.common.extras import require
+from ebb.common.text import printable
 from ebb.errors import EbbError
-from ebb.extras import require
-from ebb.text import printable
 from ebb_hil.metrics import Array
 from ebb_hil.reporting.tables import Table
 

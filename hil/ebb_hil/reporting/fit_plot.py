@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ebb import Cell
-from ebb.ecm import SOC_GRID, TEMPERATURE_GRID_C
-from ebb.text import printable
+from ebb.common.text import printable
+from ebb.core.ecm import SOC_GRID, TEMPERATURE_GRID_C
 from ebb_hil.fitting.simulate import SOC, VOLTAGE, model_alone
 from ebb_hil.logs import Log
 from ebb_hil.reporting import canvas

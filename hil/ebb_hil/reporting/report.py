@@ -4,7 +4,7 @@ import textwrap
 from typing import Any
 
 from ebb import __version__
-from ebb.text import printable
+from ebb.common.text import printable
 from ebb_hil.logs import Discharge
 from ebb_hil.reporting import canvas, tables
 from ebb_hil.reporting.panels import Panels

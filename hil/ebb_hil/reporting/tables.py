@@ -4,7 +4,7 @@ from itertools import groupby
 
 import numpy as np
 
-from ebb.figures import hms, percent
+from ebb.common.figures import hms, percent
 from ebb_hil import metrics
 from ebb_hil.logs import Discharge
 from ebb_hil.reporting.trial import Trial

@@ -8,8 +8,8 @@ from operator import attrgetter
 import numpy as np
 
 from ebb import Cell, Prognoser
-from ebb.counters import FAULTS
-from ebb.pipeline import Pipeline, Report
+from ebb.core.counters import FAULTS
+from ebb.loop.pipeline import Pipeline, Report
 from ebb_hil import metrics
 from ebb_hil.logs import Discharge
 from ebb_hil.logs.log import SAMPLE

@@ -12,7 +12,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from ebb.figures import hms
+from ebb.common.figures import hms
 from ebb_hil.rig import options
 from ebb_hil.rig.pack import serving
 from ebb_hil.rig.scenario import load_scenario

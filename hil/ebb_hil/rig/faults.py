@@ -5,7 +5,7 @@ import random
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from ebb import wire
+from ebb.core import wire
 from ebb_hil.plant.discharge import bdf_header, bdf_row
 from ebb_hil.plant.sensor import Sample
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
 from typing import Any
 
-from ebb.text import printable
+from ebb.common.text import printable
 from ebb_hil.rig.devices import Device, DeviceFailure
 from ebb_hil.rig.trial import Trial
 from ebb_hil.rig.verdict import Answer, Transcript

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ebb.cell import presets
+from ebb.common.text import read_text
+from ebb.core.cell import presets
 from ebb.errors import EbbError
 from ebb.table import SIGNS
-from ebb.text import read_text
 from ebb_hil import plant
 from ebb_hil.plant.chemistry import CHEMISTRIES
 from ebb_hil.rig.faults import ENCODINGS, KINDS, Fault

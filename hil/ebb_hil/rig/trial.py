@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ebb.cell import Cell, presets
+from ebb.core.cell import Cell, presets
 from ebb.errors import EbbError
 from ebb_hil import plant
 from ebb_hil.logs import chosen_discharges, read_log

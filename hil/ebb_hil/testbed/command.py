@@ -20,16 +20,16 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from ebb.cell import Cell
 from ebb.commands.options import add_cell_options, cell_from, load_from
 from ebb.commands.pipeline_options import duration
+from ebb.common.figures import hms
+from ebb.core.cell import Cell
+from ebb.core.profile import read_profile
+from ebb.core.prognoser import Prognoser
 from ebb.errors import EbbError
 from ebb.events import Events
-from ebb.figures import hms
-from ebb.outputs import FORMATS, LineOutput
-from ebb.pipeline import Pipeline
-from ebb.profile import read_profile
-from ebb.prognoser import Prognoser
+from ebb.loop.pipeline import Pipeline
+from ebb.outputs.lines import FORMATS, LineOutput
 from ebb_hil import plant
 from ebb_hil.plant.discharge import bdf_header, bdf_row
 from ebb_hil.plant.sensor import Sample

@@ -1,0 +1,224 @@
+"""Assembles `ebb run` from its flags. Each optional part is imported only if it is asked for."""
+
+import argparse
+import os
+import signal
+import sys
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+
+from ebb.commands.pipeline_options import check_writable, pipeline_from
+from ebb.errors import EbbError
+from ebb.events import Events
+from ebb.linux import ports, sysfs
+from ebb.linux.background import Stream, Worker
+from ebb.loop.scheduler import SLICE_STEPS, Loop
+from ebb.outputs.lines import LineOutput
+from ebb.sources.polled import PolledSource
+from ebb.sources.stream import StreamSource
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ebb.common.interfaces import Port
+    from ebb.outputs.view import LiveView
+
+_VEDIRECT_BAUD = 19200
+_DISK_CHORES = 256
+_HOOKS = {"reserve": "reserve", "critical": "critical", "empty": "empty", "none": "clear"}
+
+
+def live_view(
+    write: Callable[[str], object],
+    title: str,
+    rows: Callable[[], list[tuple[str, str]]] | None = None,
+) -> "LiveView | None":
+    """A view that suits this terminal, or None if standard output is not one that can show it."""
+    if not sys.stdout.isatty() or os.environ.get("TERM") == "dumb":
+        return None
+    from ebb.outputs.view import LiveView
+
+    unicode = (sys.stdout.encoding or "").lower().startswith("utf")
+    return LiveView(write, title, colour=not os.environ.get("NO_COLOR"), unicode=unicode, rows=rows)
+
+
+class _Service:
+    """Everything that one run opens. `stack` closes it all, last opened first."""
+
+    def __init__(self, args: argparse.Namespace, stack: ExitStack) -> None:
+        self.args, self.stack = args, stack
+        errors = Stream(2, capacity=256)
+        stack.callback(errors.drain)
+        self.events = Events(errors.write)
+        self.pipeline = pipeline_from(args, self.events)
+        self.clock = ports.PortClock()
+        self.live = True
+        self.output: Stream | None = None
+        self.source = self._open_sensor() if sysfs.suits(args.port) else self._open_stream()
+        self.loop = Loop(
+            self.pipeline,
+            self.source,
+            [self],
+            self.clock,
+            slice_steps=args.slice or SLICE_STEPS,
+            deadline_s=args.deadline,
+            silence_s=args.silence,
+            live=self.live,
+        )
+
+    def poll(self, loop: Loop) -> None:
+        """Stop when the reader of the output has left, unless the run has other purposes."""
+        args = self.args
+        if self.output and self.output.broken:
+            hooks = any(getattr(args, f"on_{name}") for name in _HOOKS.values())
+            if not (hooks or args.mavlink or args.console or args.record):
+                raise BrokenPipeError
+
+    def _open_sensor(self) -> PolledSource:
+        args = self.args
+        if args.shunt is not None and not 0 < args.shunt < 1000:
+            raise EbbError(f"--shunt is in ohms, such as 0.002, not {args.shunt:g}")
+        sensor = sysfs.Sensor(args.port, args.shunt, args.current_sign)
+        try:
+            sensor.read()
+        except (OSError, ValueError) as error:
+            if not args.wait:
+                raise EbbError(f"cannot read the sensor {args.port}: {error}") from None
+        return PolledSource(sensor.read, self.events, args.period or 1.0)
+
+    def _open_stream(self) -> StreamSource:
+        args = self.args
+        port: ports.FilePort | ports.SerialPort
+        if ports.FilePort.suits(args.port):
+            port = ports.FilePort(args.port)
+            self.live = not port.is_file
+        else:
+            baud = _VEDIRECT_BAUD if args.protocol == "vedirect" else ports.DEFAULT_BAUD
+            port = ports.SerialPort(args.port, self.events, args.baud or baud, args.once, args.wait)
+        self.stack.callback(port.close)
+        self.clock.ports.append(port)
+        protocol = args.protocol or "auto"
+        return StreamSource(port, self.events, protocol, args.columns, args.current_sign)
+
+    def _open_port(self, name: str, baud: int) -> "Port":
+        port: ports.PseudoTerminal | ports.UdpPort | ports.SerialPort
+        if name.startswith("pty:"):
+            port = ports.PseudoTerminal(name[4:])
+        elif name.startswith("udp:"):
+            port = ports.UdpPort(name[4:])
+        else:
+            port = ports.SerialPort(name, self.events, baud, wait=self.args.wait)
+        self.stack.callback(port.close)
+        return port
+
+    def add_output(self) -> None:
+        args = self.args
+        write: Callable[[str], object] = sys.stdout.write
+        if self.live:
+            self.output = Stream(1, self.events)
+            self.stack.callback(self.output.drain)
+            write = self.output.write
+        title = f"{args.port}  {self.pipeline.prognoser.cell.name or args.cell}"
+        view = live_view(write, title) if self.live and not args.format else None
+        if view:
+            self.loop.tasks.append(view)
+            self.stack.callback(view.draw, self.loop)
+            if sys.stderr.isatty():
+                self.events.write = None  # the view shows them
+        else:
+            lines = LineOutput(write, args.format or "human", args.print_every or 0)
+            self.pipeline.outputs.append(lines)
+
+    def add_ports(self) -> None:
+        args = self.args
+        if args.console:
+            from ebb.console.editor import Console
+
+            if args.console.startswith("udp:"):
+                raise EbbError("--console takes a serial port, a pyserial URL or pty:PATH")
+            port = self._open_port(args.console, args.console_baud or ports.DEFAULT_BAUD)
+            self.clock.ports.append(port)
+            self.loop.tasks.append(Console(port))
+        if args.mavlink:
+            from ebb.outputs.mavlink import BAUD, Mavlink
+
+            if (args.mavlink_system or 1) > 255:
+                raise EbbError("--mavlink-system must be from 1 to 255")
+            port = self._open_port(args.mavlink, args.mavlink_baud or BAUD)
+            self.loop.tasks.append(Mavlink(port, args.mavlink_system or 1))
+
+    def add_commands(self) -> None:
+        given = {level: getattr(self.args, f"on_{name}") for level, name in _HOOKS.items()}
+        if not any(command is not None for command in given.values()):
+            return
+        from ebb.linux.actions import Actions, split_command
+
+        for level in ("reserve", "critical"):
+            if given[level] is not None and getattr(self.args, level) is None:
+                raise EbbError(f"--on-{level} needs --{level} TIME")
+        commands = {
+            level: split_command(f"--on-{_HOOKS[level]}", command)
+            for level, command in given.items()
+            if command is not None
+        }
+        actions = Actions(self.pipeline, commands)
+        self.loop.tasks.append(actions)
+        self.stack.callback(actions.close)
+
+    def add_state(self) -> None:
+        from ebb.state.autosave import SAVE_EVERY_S, Autosave
+        from ebb.state.store import Store
+
+        args, disk = self.args, Worker(_DISK_CHORES)
+        check_writable("--state", args.state, args.cell, args.load, args.port, args.record)
+        every_s = SAVE_EVERY_S if args.save_every is None else args.save_every
+        store = Store(args.state, self.events)
+        autosave = Autosave(self.pipeline, store, every_s, time.time, disk.defer)
+        self.loop.tasks.append(autosave)
+        for step in (autosave.tell_failure, disk.drain, autosave.save, disk.drain):
+            self.stack.callback(step)
+
+    def add_recording(self) -> None:
+        from ebb.state.recording import LIMIT_BYTES, Recorder
+
+        args, disk = self.args, Worker(_DISK_CHORES)
+        check_writable("--record", args.record, args.port)
+        limit_bytes = LIMIT_BYTES if args.record_limit is None else args.record_limit
+        recorder = Recorder(self.pipeline, args.record, limit_bytes, defer=disk.defer)
+        self.loop.tasks.append(recorder)
+        for step in (recorder.tell_failure, disk.drain, recorder.flush):
+            self.stack.callback(step)
+
+    def add_watchdog(self, address: str) -> None:
+        from ebb.linux.systemd import Notifier
+
+        notifier = Notifier(address)
+        self.loop.tasks.append(notifier)
+        self.stack.callback(notifier.close)
+
+
+def serve(args: argparse.Namespace) -> int:
+    """Run until the source ends or a signal asks for a stop. Either way, the state is saved."""
+    if not args.port:
+        raise EbbError("--port is needed: a serial device, a pyserial URL or a sensor")
+    with ExitStack() as stack:
+        service = _Service(args, stack)
+        service.add_commands()
+        service.add_ports()
+        if args.state is not None:
+            service.add_state()
+        if args.record is not None:
+            service.add_recording()
+        service.add_output()
+        if os.environ.get("NOTIFY_SOCKET"):
+            service.add_watchdog(os.environ["NOTIFY_SOCKET"])
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+            if number == signal.SIGTERM or signal.getsignal(number) != signal.SIG_IGN:  # nohup
+                signal.signal(number, lambda *_: service.loop.stop())
+        service.events.note("started", f"reading {args.port}")
+        service.loop.run()
+        service.pipeline.note_faults(service.pipeline.prognoser.estimate().counters)
+        source = service.source
+        if service.loop.ended and isinstance(source, StreamSource) and not source.samples:
+            raise EbbError(f"no sample from {args.port}: {source.problem}")
+    return 0

@@ -1,0 +1,1 @@
+"""What every stage uses: the clock, files, text, and numbers as text."""

@@ -1,0 +1,245 @@
+"""What the console's commands say and do.
+
+Each is a generator of lines. It yields None after each slice of prediction, to let sampling go on.
+"""
+
+from ebb.common.figures import fixed, hms, parse_duration_s, percent
+from ebb.core.load import Load
+from ebb.errors import EbbError
+from ebb.events import describe
+from ebb.outputs.lines import interval
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Generator, Iterator
+
+    from ebb.core.prognoser import Job
+    from ebb.loop.scheduler import Loop
+
+    Reply = Iterator[str | None]
+
+_LOWEST_C_RATE, _HIGHEST_C_RATE, _BISECTIONS = 0.0001, 100.0, 12
+_AFTER_PLAN_S = 604800
+_DOUBTFUL = ("extrapolating", "model_mismatch")
+
+
+def _row(name: str, text: str) -> str:
+    return "%-13s%s" % (name, text)
+
+
+def _spread(mean: "float | None", sd: float) -> str:
+    return "%s +/- %s" % (percent(mean), percent(sd))
+
+
+def _help(loop: "Loop", rest: str) -> "Reply":
+    for name, argument, about, _ in _COMMANDS:
+        yield "%-25s%s" % (name + " " + argument, about)
+    yield "LOAD is 2A, 8W or 0.75..2A. TIME is 90s, 5m, 1.5h, 1:30:00, or plain minutes."
+
+
+def _status(loop: "Loop", rest: str) -> "Reply":
+    answer, pipeline = loop.answer(), loop.pipeline
+    yield _row("status", answer.status)
+    yield _row("charge", percent(answer.soc))
+    yield _row("time left", hms(answer.rul_p50_s))
+    yield _row("90% interval", interval(answer.rul_p05_s, answer.rul_p95_s))
+    yield _row("age", "-" if answer.age_s is None else fixed(answer.age_s, 1) + " s")
+    yield _row("load", pipeline.prognoser.load.text)
+    yield _row("alarm", "%s (%s)" % (answer.alarm, pipeline.alarms.describe()))
+
+
+def _state(loop: "Loop", rest: str) -> "Reply":
+    now = loop.pipeline.prognoser.estimate()
+    yield _row("status", "stale" if loop.silent and loop.sample else now.status)
+    if now.soc is None:
+        return
+    yield _row("charge", _spread(now.soc, now.soc_sd))
+    yield _row("health", _spread(now.capacity_ratio, now.capacity_sd) + " of the cell's capacity")
+    yield _row("resistance", _spread(now.resistance_ratio, now.resistance_sd))
+    yield _row("voltage", fixed(now.voltage_v, 3) + " V")
+    yield _row("current", fixed(now.current_a, 3) + " A")
+    yield _row("temperature", fixed(now.temperature_c, 1) + " C")
+    residual = (fixed(1000 * now.residual_v, 1), fixed(1000 * now.residual_sd_v, 1))
+    yield _row("residual", "%s mV, where +/- %s mV is expected" % residual)
+
+
+def _timing(loop: "Loop", rest: str) -> "Reply":
+    pipeline, counts = loop.pipeline, loop.events.counts
+    up_ms = max(loop.now_ms - loop.started_ms, 1)
+    steps = (pipeline.latest.steps if pipeline.latest else 0, pipeline.prognoser.work_bound())
+    yield _row("running", "%s, %s of it busy" % (hms(up_ms // 1000), percent(loop.busy_ms / up_ms)))
+    yield _row("samples", "%d" % loop.samples)
+    yield _row("cycles", "%d, the longest %d ms" % (loop.cycles, loop.worst_cycle_ms))
+    yield _row("steps", "%d of a budget of %d, " % steps + "%d to a slice" % loop.slice_steps)
+    yield _row("latency", "%d ms, at worst %d ms" % (loop.latency_ms, loop.worst_latency_ms))
+    yield _row(
+        "deadline", "%d ms, missed %d" % (loop.deadline_ms, counts.get("deadline_missed", 0))
+    )
+    yield _row("skipped", "%d predictions" % counts.get("prediction_skipped", 0))
+
+
+def _faults(loop: "Loop", rest: str) -> "Reply":
+    counters = loop.pipeline.prognoser.estimate().counters
+    counts = dict(loop.events.counts)
+    for name, count in counters.items():  # the events lag by up to one prediction
+        counts[name] = max(count, counts.get(name, 0))
+    for name in sorted(counts):
+        yield "%-20s%d" % (name, counts[name])
+
+
+def _events(loop: "Loop", rest: str) -> "Reply":
+    yield from [describe(event) for event in loop.events.recent] or ["none"]
+
+
+def _load(loop: "Loop", rest: str) -> "Reply":
+    if rest:
+        load = Load.parse(rest)
+        loop.pipeline.prognoser.work_bound(load)  # refuses one that the predictor cannot take
+        loop.pipeline.set_load(load)
+    yield _row("load", loop.pipeline.prognoser.load.text)
+
+
+def _limit_s(text: str) -> "float | None":
+    return None if text.lower() == "off" else parse_duration_s(text, "m")
+
+
+def _reserve(loop: "Loop", rest: str) -> "Reply":
+    if rest:
+        loop.pipeline.set_limits(_limit_s(rest), loop.pipeline.alarms.critical_s)
+    yield loop.pipeline.alarms.describe()
+
+
+def _critical(loop: "Loop", rest: str) -> "Reply":
+    if rest:
+        loop.pipeline.set_limits(loop.pipeline.alarms.reserve_s, _limit_s(rest))
+    yield loop.pipeline.alarms.describe()
+
+
+def _new(loop: "Loop", rest: str) -> "Reply":
+    if rest.lower() != "pack":
+        raise EbbError("type 'new pack' to forget this pack's charge and health")
+    loop.pipeline.new_pack()
+    yield "starting afresh at the next sample"
+
+
+def _predict(loop: "Loop", load: "Load | None") -> "Generator[None, None, Job]":
+    if loop.pipeline.latest is None or loop.stale:
+        raise EbbError("no answer: the status is " + loop.answer().status)
+    job = loop.pipeline.prognoser.start(load)
+    yield None
+    while not job.advance(loop.slice_steps):
+        yield None
+    status = job.result().status
+    if status in ("no_data", "sensor_fault", "over_budget"):
+        raise EbbError("no answer: the status is " + status)
+    return job
+
+
+def _caveat(status: str) -> str:
+    return "" if status == "ok" else " (%s)" % status
+
+
+def _left(loop: "Loop", rest: str) -> "Reply":
+    load = Load.parse(rest) if rest else loop.pipeline.prognoser.load
+    result = (yield from _predict(loop, load)).result()
+    band = interval(result.rul_p05_s, result.rul_p95_s)
+    words = (hms(result.rul_p50_s), load.text, band, _caveat(result.status))
+    yield "%s at %s, 90%% interval %s%s" % words
+
+
+def _plan(loop: "Loop", words: "list[str]") -> "tuple[Load, float]":
+    """The profile that LOAD TIME pairs describe, starting now, and how long it is."""
+    start_s = loop.pipeline.prognoser.estimate().time_ms / 1000
+    rows, units, total_s, area = [], set(), 0.0, 0.0
+    for at in range(0, len(words), 2):
+        leg = Load.parse(words[at])
+        text = leg.text
+        if leg.kind != "constant" or ".." in text:
+            raise EbbError("each leg of a plan needs one level, such as 2A")
+        length_s = parse_duration_s(words[at + 1], "m")
+        total_s, area = total_s + length_s, area + length_s * float(text[:-1])
+        rows.append((start_s + total_s, float(text[:-1])))
+        units.add(text[-1])
+    if len(units) > 1:
+        raise EbbError("a plan is all in amps or all in watts")
+    # Its mean load carries on, so that the futures which finish also say by how much.
+    rows.append((start_s + total_s + _AFTER_PLAN_S, area / max(total_s, 0.001)))
+    return Load.profile(rows, units.pop()), total_s
+
+
+def _chance(loop: "Loop", rest: str) -> "Reply":
+    words = [word for word in rest.replace(",", " ").split() if word.lower() not in ("for", "then")]
+    load: Load | None = None
+    if len(words) in (1, 2):
+        load = Load.parse(words[0]) if len(words) == 2 else None
+        duration_s = parse_duration_s(words[-1], "m")
+    elif words and len(words) % 2 == 0:
+        load, duration_s = _plan(loop, words)
+    else:
+        raise EbbError("give each leg a load and a time, as in: chance 10A 2m, 4A 15m")
+    job = yield from _predict(loop, load)
+    chance, status = job.chance(duration_s), job.result().status
+    if chance is None:
+        raise EbbError("no answer: the status is " + status)
+    # The tails rest on assumptions that no log can check.
+    text = "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else "%d%%" % (100 * chance)
+    yield "%s to last %s%s" % (text, hms(duration_s), _caveat(status) * (status in _DOUBTFUL))
+
+
+def _max(loop: "Loop", rest: str) -> "Reply":
+    cell, words = loop.pipeline.prognoser.cell, rest.upper().split()
+    unit = words.pop() if words and words[-1] in ("A", "W") else "A"
+    if not words:
+        raise EbbError("say for how long, as in: max 20m")
+    duration_s = parse_duration_s(" ".join(words).lower(), "m")
+    one_c = cell.capacity_ah * (1 if unit == "A" else cell.cutoff_v)
+    low, high = _LOWEST_C_RATE * one_c, _HIGHEST_C_RATE * one_c
+    best, status = None, "ok"
+    for _ in range(_BISECTIONS):
+        level = (low * high) ** 0.5
+        job = yield from _predict(loop, Load.constant(level, unit=unit))
+        result = job.result()
+        if result.rul_p05_s is None:  # beyond the horizon, which may yet be too short
+            lasts = (job.chance(duration_s) or 0) >= 0.95
+        else:
+            lasts = result.rul_p05_s >= duration_s and result.status != "empty"
+        if lasts:
+            low = best = level
+            status = result.status
+        else:
+            high = level
+    if best is None:
+        yield "no load is 95%% sure to last %s" % hms(duration_s)
+    else:
+        amount = fixed(best, 2 if best >= 1 else 4) + unit
+        caveat = _caveat(status) * (status in _DOUBTFUL)
+        yield "%s is 95%% sure to last %s%s" % (amount, hms(duration_s), caveat)
+
+
+_COMMANDS = (
+    ("help", "", "this list", _help),
+    ("status", "", "charge, time left, its age, the alarm", _status),
+    ("state", "", "the filter's estimate, health and residual", _state),
+    ("timing", "", "time and budget used, missed deadlines", _timing),
+    ("faults", "", "every counter", _faults),
+    ("events", "", "what happened lately", _events),
+    ("load", "[LOAD | learned]", "show or change the future load", _load),
+    ("reserve", "[TIME | off]", "show or change the reserve alarm", _reserve),
+    ("critical", "[TIME | off]", "show or change the critical alarm", _critical),
+    ("new", "pack", "forget this pack's charge, health and load", _new),
+    ("left", "[LOAD]", "how long at this load?", _left),
+    ("chance", "LOAD TIME, ...", "what is the chance that this plan finishes?", _chance),
+    ("max", "TIME [A | W]", "what is the highest load that lasts this long?", _max),
+)
+
+
+def respond(loop: "Loop", line: str) -> "Reply":
+    """The reply to one line. Raises EbbError, as it is read, for a line that it cannot use."""
+    word, _, rest = line.strip().partition(" ")
+    word = "help" if word == "?" else word.lower()
+    for name, _, _, command in _COMMANDS:
+        if word == name:
+            yield from command(loop, rest.strip())
+            return
+    if word:
+        raise EbbError("no command '%s'; type help" % word[:20])

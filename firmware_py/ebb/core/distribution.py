@@ -1,0 +1,84 @@
+"""What a prediction says beyond its three quantiles."""
+
+import struct
+
+from ebb.core.fields import Field
+from ebb.core.results import known
+from ebb.errors import EbbError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_WORST_CASE, _BEST_CASE, _FIRST_SAMPLE = 0, 1, 2
+_TAIL = 0.0001
+_MOST_BINS = 100000
+
+
+class Distribution:
+    """The part of a Job that describes the time left. Each method first finishes the work."""
+
+    _predictor: "Any"
+
+    def chance(self, duration_s: float) -> "float | None":
+        raise NotImplementedError
+
+    def _finished(self) -> "Any":
+        self._predictor.advance(0xFFFFFFFF)
+        return self._predictor
+
+    def jitp(self, risk: float) -> "float | None":
+        """The just-in-time point: the seconds until the chance of failure reaches `risk`."""
+        if not Field("risk").checked(risk, "the risk") or risk > 0.999999:
+            raise EbbError(f"the risk must lie between 0 and 1, not at {risk:g}")
+        return known(self._finished().jitp(max(risk, 1e-6)))
+
+    def mass(self, width_s: float = 1) -> "list[tuple[float, float]]":
+        """The time-of-failure mass function: (time_s, chance of failing in the `width_s` up to it).
+
+        The first row includes all earlier failures. What the rows lack of 1 is at most 0.0001,
+        or else lies beyond the horizon.
+        """
+        Field("width_s", 0.001, 1e7).checked(width_s, "the width of a bin")
+        first_s, last_s = self.jitp(_TAIL), self.jitp(1 - _TAIL)
+        rows: list[tuple[float, float]] = []
+        number, lasting = -int(-(first_s or 0) // width_s), 1.0
+        while first_s is not None:
+            if len(rows) == _MOST_BINS:
+                raise EbbError(f"bins of {width_s:g} s give over {_MOST_BINS} rows; widen them")
+            time_s = number * width_s
+            chance = self.chance(time_s)
+            if chance is None:
+                break
+            rows.append((time_s, max(lasting - chance, 0)))
+            if last_s is not None and time_s >= last_s:
+                break
+            number, lasting = number + 1, chance
+        return rows
+
+    def _outcome(self, index: int) -> "tuple[float | None, float] | None":
+        packed = self._finished().outcome(index)
+        if not packed:
+            return None
+        rul_s, weight = struct.unpack("<2f", packed)
+        return known(rul_s), weight
+
+    def bounds(self) -> "tuple[float | None, float | None]":
+        """The time left under the heaviest and under the lightest load that a bounded one allows.
+
+        They hold for the mean state, and need the predictor monte-carlo, unscented or exhaustive.
+        """
+        worst, best = self._outcome(_WORST_CASE), self._outcome(_BEST_CASE)
+        return (worst[0], best[0]) if worst and best else (None, None)
+
+    def samples(self) -> "list[tuple[float | None, float]]":
+        """Each trajectory's (rul_s, weight), for those three predictors.
+
+        The time is None beyond the horizon. A sigma point's weight can be negative.
+        """
+        rows: list[tuple[float | None, float]] = []
+        while True:
+            outcome = self._outcome(_FIRST_SAMPLE + len(rows))
+            if outcome is None:
+                return rows
+            rows.append(outcome)

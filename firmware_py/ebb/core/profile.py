@@ -1,0 +1,115 @@
+"""Load profiles: files of time and current or power, in which a row is the load since the last."""
+
+from array import array
+
+from ebb.common.text import read_text
+from ebb.errors import EbbError
+from ebb.table.columns import DIVISORS, MILLISECONDS
+from ebb.table.layout import MAX_TIME_MS, Layout
+from ebb.table.rows import RowReader
+from ebb.table.sign import parse_sign
+from ebb.table.tally import Tally
+from ebb.table.timeline import Timeline
+
+MAX_BYTES = 64 << 20
+_BULK_ROWS = 1000  # shorter files are read line by line
+
+
+class Profile:
+    """A planned load.
+
+    `time_ms` is an array('q') that never falls and has at least two entries. `values` is an
+    array('f') in `unit`, "A" or "W", with discharge positive. `notes` are for the user to see.
+    """
+
+    def __init__(
+        self, time_ms: "array[int]", values: "array[float]", unit: str, notes: "list[str]"
+    ) -> None:
+        self.time_ms, self.values, self.unit, self.notes = time_ms, values, unit, notes
+
+
+def read_profile(path: object, current_sign: "str | None" = None) -> Profile:
+    """Read a load profile, or a measured log to be used as one.
+
+    Battery Data Format's names fix the sign. Under other names, the sign that prevails is taken
+    for discharge. A bad row is an error in a plan, and is dropped from a measured log.
+    """
+    lines = read_text(path, MAX_BYTES).rstrip().split("\n")
+    try:
+        tally = Tally()
+        layout, times, values = _read(lines, tally)
+        if len(times) < 2 or times[-1] == times[0]:
+            raise EbbError("a load profile needs rows at two times or more")
+    except EbbError as error:
+        raise EbbError(f"{path}: {error}") from None
+    net = sum(values[k] * (times[k] - times[k - 1]) for k in range(1, len(times)))
+    sign = parse_sign(current_sign) or (-1 if layout.bdf else 0)
+    if not sign:
+        sign = -1 if net < 0 else 1
+        if min(values) < 0:
+            tally.note("took %s values for discharge" % ("negative" if sign < 0 else "positive"))
+    elif net * sign < 0:
+        why = "; in Battery Data Format discharge is negative" if layout.bdf and sign < 0 else ""
+        tally.note(f"this load charges the pack more than it drains it{why}")
+    signed = array("f", values if sign > 0 else [0.0 - value for value in values])
+    unit = "W" if "power" in layout.columns and "voltage" not in layout.columns else "A"
+    notes = [f"{path}: {note}" for note in tally.notes + tally.losses()]
+    return Profile(array("q", times), signed, unit, notes)
+
+
+def _read(lines: "list[str]", tally: Tally) -> "tuple[Layout, list[int], list[float]]":
+    headed = any(c.isalpha() and c not in "eE" for c in "".join(lines[:20]))
+    reader = RowReader(None if headed else "time,current", tally, need_voltage=False)
+    timeline = Timeline(tally)
+    times: list[int] = []
+    values: list[float] = []
+    for number, line in enumerate(lines, 1):
+        row, layout = reader.read(line), reader.layout
+        if not row or not layout:
+            continue
+        if "voltage" in layout.columns:
+            rows = timeline.push(row, number)
+        elif times and row[0] < times[-1]:
+            raise EbbError(f"line {number}: the time goes backwards")
+        else:
+            rows = [row]
+        for row in rows:
+            times.append(row[0])
+            values.append(row[2])
+        if len(times) == 2 and len(lines) > _BULK_ROWS:
+            bulk = _bulk(layout, lines[number:], times[-1])
+            if bulk:
+                times, values = times + bulk[0], values + bulk[1]
+                break
+    for row in timeline.finish():
+        times.append(row[0])
+        values.append(row[2])
+    if not reader.layout:
+        header = "'time (s),current (A)' or 'time (s),power (W)'"
+        detail = "" if "--columns" in reader.problem else f" ({reader.problem})"
+        raise EbbError(f"found no load profile{detail}; it needs a header such as {header}")
+    if not headed and reader.layout.width > 2:
+        raise EbbError("it has several columns and no header to say which is the load")
+    if tally.dropped and "voltage" not in reader.layout.columns:
+        raise EbbError("cannot use " + min(tally.examples.values()))
+    tally.notes = [note.replace("with --columns", "in the header") for note in tally.notes]
+    return reader.layout, times, values
+
+
+def _bulk(
+    layout: Layout, lines: "list[str]", last_ms: int
+) -> "tuple[list[int], list[float]] | None":
+    """The rest of a plain two-column file in one go, or None if any line needs a closer look."""
+    time, delimiter = layout.columns["time"], layout.delimiter
+    plain = layout.width == 2 and layout.time_style == "number" and layout.decimal != ","
+    if not plain or any(line.count(delimiter) != 1 for line in lines):
+        return None
+    cells = delimiter.join(lines).split(delimiter)
+    scale, divisor = MILLISECONDS[time.unit], DIVISORS.get(layout.load.unit, 1.0)
+    try:
+        times = [int((float(cell) * scale + 0.5) // 1) for cell in cells[time.index :: 2]]
+        values = [float(cell) / divisor for cell in cells[layout.load.index :: 2]]
+    except (ValueError, OverflowError):
+        return None
+    ordered = times == sorted(times) and last_ms <= times[0] and times[-1] <= MAX_TIME_MS
+    return (times, values) if ordered and sum(map(abs, values)) < 1e9 else None

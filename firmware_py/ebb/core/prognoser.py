@@ -1,0 +1,232 @@
+"""The prognoser: samples in, predictions out."""
+
+import struct
+import sys
+from binascii import crc32
+
+from ebb.core.cell import Cell
+from ebb.core.distribution import Distribution
+from ebb.core.fields import option_members, pack
+from ebb.core.filters import FILTER_OPTIONS, filter_config
+from ebb.core.intervals import INTERVAL_OPTIONS, Interval, carried
+from ebb.core.load import Load
+from ebb.core.predictors import PREDICTOR_OPTIONS, check_predictor_options
+from ebb.core.results import MEMORY_FIELDS, MEMORY_FORMAT, Estimate, Prediction, known
+from ebb.errors import EbbError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    Sample = tuple[int, float, float, float | None, float | None]
+
+OPTIONS = FILTER_OPTIONS + PREDICTOR_OPTIONS + INTERVAL_OPTIONS
+
+_NAN = float("nan")
+_ALL_STEPS = 0xFFFFFFFF
+_FAILURES = {
+    3: "the core refused the cell: a parameter is out of range, or its model is not in this build",
+    4: "the core refused the options: one is out of range, or the method is not in this build",
+    5: "the core refused the load: it is out of range, or its kind is not in this build",
+    6: "a value is out of range",
+    8: "the core has too little memory for these options",
+}
+
+
+def _default_core() -> "Any":
+    if sys.implementation.name == "micropython":
+        from ebb.core import native
+
+        return native.Core()
+    from ebb.core import binding
+
+    return binding.Core()
+
+
+def _as_load(load: "Load | str | None") -> Load:
+    return load if isinstance(load, Load) else Load.parse(load or "learned")
+
+
+class Job(Distribution):
+    """A prediction under way. Later samples do not change it."""
+
+    def __init__(self, predictor: "Any", interval: Interval, own_load: "Load | None") -> None:
+        self._predictor, self._interval, self._own_load = predictor, interval, own_load
+        self._packed = b""
+
+    def advance(self, max_steps: int = _ALL_STEPS) -> bool:
+        """Spend at most `max_steps` model steps. True once the prediction is done."""
+        return not self._predictor.advance(max(0, min(max_steps, _ALL_STEPS)))
+
+    def result(self) -> Prediction:
+        """The prediction, after whatever work is left."""
+        if not self._packed:
+            self.advance()
+            self._packed = self._interval.around(self._predictor.result(), self._own_load)
+        return Prediction(self._packed)
+
+    def chance(self, duration_s: float) -> "float | None":
+        """The probability that the pack lasts `duration_s`, or None if unknown."""
+        bounded = self.result()
+        if self._interval.active and duration_s >= 0:
+            duration_s = carried(duration_s, bounded, Prediction(self._predictor.result()))
+        return known(self._predictor.chance(duration_s))
+
+    def jitp(self, risk: float) -> "float | None":
+        """The just-in-time point: the seconds until the chance of failure reaches `risk`."""
+        own_s = super().jitp(risk)
+        if own_s is None or not self._interval.active:
+            return own_s
+        return carried(own_s, Prediction(self._predictor.result()), self.result())
+
+
+class Prognoser:
+    """Follows one pack, and predicts its time to cut-off.
+
+    `cell` is a Cell, a file or a preset's name. `load` is a Load or text such as "2A"; without it
+    the load is learned. The options are those of the command line, such as filter="pf".
+    """
+
+    def __init__(
+        self,
+        cell: "Cell | str",
+        load: "Load | str | None" = None,
+        *,
+        core: "Any" = None,
+        **options: "Any",
+    ) -> None:
+        names = [field.name for field in OPTIONS]
+        for name in options:
+            if name not in names:
+                raise EbbError(f"no option '{name}'; the options are {', '.join(names)}")
+        self.cell = cell if isinstance(cell, Cell) else Cell.load(cell)
+        self.load = _as_load(load)
+        self._options = options
+        self._filter_config = filter_config(options, self.cell.model)
+        self._predictor_config = pack(option_members(PREDICTOR_OPTIONS, options))
+        check_predictor_options(options)
+        self._core = core or _default_core()
+        self._check(self._core.open(self.cell.packed, self._filter_config))
+        self._update = self._core.update
+        self._interval = Interval(self._core, options)
+        self._own = self._new_predictor()
+        self.work_bound()  # an unsuitable combination fails now, not at the first prediction
+
+    def _check(self, result: int, load: "Load | None" = None) -> None:
+        if result == 7:
+            methods = FILTER_OPTIONS[0], PREDICTOR_OPTIONS[0]
+            chosen = [f"{m.name} {self._options.get(m.name) or m.choices[0]}" for m in methods]
+            chosen += [f"model {self.cell.model}", f"{(load or self.load).kind} load"]
+            chosen += [name for name in ("max_temperature_c", "kappa") if name in self._options]
+            raise EbbError(f"these do not work together: {', '.join(chosen)}; see docs/methods.md")
+        if result in _FAILURES:
+            raise EbbError(_FAILURES[result])
+
+    def _new_predictor(self) -> "Any":
+        predictor = self._core.predictor()
+        self._check(predictor.open(self._predictor_config))
+        return predictor
+
+    def _start(self, predictor: "Any", load: "Load | str | None") -> Job:
+        chosen = _as_load(self.load if load is None else load)
+        self._check(predictor.start(chosen.packed, chosen.points), chosen)
+        return Job(predictor, self._interval, self.load if load is None else None)
+
+    def update(
+        self,
+        time_s: float,
+        voltage_v: float,
+        current_a: float,
+        temperature_c: "float | None" = None,
+        min_cell_v: "float | None" = None,
+    ) -> bool:
+        """Take a sample of the pack, discharge positive. False if the guard refused it."""
+        if not -9e15 < time_s < 9e15:
+            raise EbbError(f"time_s must be a number of seconds, not {time_s}")
+        return not self._update(
+            round(time_s * 1000),
+            voltage_v,
+            current_a,
+            _NAN if temperature_c is None else temperature_c,
+            _NAN if min_cell_v is None else min_cell_v,
+        )
+
+    def feed(self, sample: "Sample") -> bool:
+        """Like `update`, for a tuple of its five arguments with the time in whole milliseconds."""
+        time_ms, volts, amps, celsius, low = sample
+        return not self._update(
+            time_ms, volts, amps, _NAN if celsius is None else celsius, _NAN if low is None else low
+        )
+
+    def feed_packed(self, samples: "Any") -> int:
+        """Take a buffer of samples packed as "<qffff", NaN for unknown. Returns the number used."""
+        return int(self._core.feed(samples))
+
+    def assume(self, soc: float, temperature_c: "float | None" = None) -> None:
+        """State that the pack rests at `soc`, instead of inferring that from a sample."""
+        celsius = self.cell.ambient_c if temperature_c is None else temperature_c
+        self._interval.clear()
+        if self._core.assume(soc, celsius):
+            raise EbbError(
+                f"the charge must be from 0 to 1 and the temperature from -60 to 120 °C, "
+                f"not {soc:g} and {celsius:g}"
+            )
+
+    def predict(self, load: "Load | str | None" = None) -> Prediction:
+        """Predict from the present state, under `load` or else this prognoser's own."""
+        return self._start(self._own, load).result()
+
+    def start(self, load: "Load | str | None" = None) -> Job:
+        """Begin a prediction that the caller advances in slices."""
+        return self._start(self._new_predictor(), load)
+
+    def work_bound(self, load: "Load | str | None" = None) -> int:
+        """The most model steps that one prediction can take, whatever the samples."""
+        chosen = _as_load(self.load if load is None else load)
+        result, steps = self._own.bound(chosen.packed)
+        self._check(result, chosen)
+        return int(steps)
+
+    def estimate(self) -> Estimate:
+        return Estimate(self._core.estimate())
+
+    def memory(self) -> "dict[str, float | None]":
+        """The charge and health, in a form that every later release can restore."""
+        values = struct.unpack(MEMORY_FORMAT, self._core.save())
+        return {name: known(value) for name, value in zip(MEMORY_FIELDS, values)}
+
+    def restore(self, memory: "dict[str, Any]") -> None:
+        """Start again from a `memory`. Its charge is used if the next sample agrees with it."""
+        values = []
+        for name in MEMORY_FIELDS:
+            value = -1 if name == "soc" and memory.get(name) is None else memory.get(name)
+            if not isinstance(value, (int, float)) or not -1 <= value <= 10:
+                raise EbbError(f"the remembered '{name}' is missing or out of range")
+            values.append(value)
+        self._check(self._core.restore(struct.pack(MEMORY_FORMAT, *values)))
+        self._interval.clear()
+
+    def reset(self) -> None:
+        """Start again with a new pack, of unknown charge and health."""
+        self._core.restore(None)
+        self._interval.clear()
+
+    def _seal(self, state: bytes) -> bytes:
+        from ebb import __version__
+
+        settings = __version__.encode() + self.cell.packed + self._filter_config
+        settings += self._interval.config if self._interval.window else b""
+        return struct.pack("<I", crc32(state, crc32(settings)))
+
+    def snapshot(self) -> bytes:
+        """All that samples have changed. `resume` goes on from it to the same bits."""
+        state: bytes = self._core.snapshot() + bytes(self._interval.window)
+        return self._seal(state) + state
+
+    def resume(self, snapshot: bytes) -> None:
+        """Go on from a snapshot made by the same release, with the same cell and filter."""
+        state = bytes(snapshot[4:])
+        end = len(state) - len(self._interval.window)
+        if snapshot[:4] != self._seal(state) or self._core.resume(state[:end]):
+            raise EbbError("the snapshot is damaged, or from another release, cell or filter")
+        self._interval.resume(state[end:], self.load)

@@ -1,0 +1,258 @@
+"""The core on a board, over the wire protocol: `Prognoser(cell, core=RemoteCore(port))`."""
+
+import struct
+import time
+from binascii import hexlify, unhexlify
+
+from ebb import __version__
+from ebb.common.clock import Clock
+from ebb.core import wire
+from ebb.errors import EbbError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_SAMPLE_FORMAT, _SAMPLE_BYTES = "<qffff", 24
+_CHUNK_BYTES = 48
+_RESEND_MS = 1000
+_SLICE_STEPS = 20000  # keeps the wait for one reply short, even on a slow board
+_ALL_STEPS = 0xFFFFFFFF
+_PENDING, _UNKNOWN = 1, -1.0
+_REFUSALS = {
+    "not_ready": "the board has restarted and lost its state; make a new Prognoser",
+    "unknown": "the board's firmware leaves this method out; build it with METHODS=all",
+    "no_room": "the board has too little memory for this; build it with more SPARE_BYTES",
+}
+
+
+class _Link:
+    """Requests and their replies. A request is repeated until its reply arrives."""
+
+    def __init__(self, port: "Any", timeout_s: float) -> None:
+        self._port, self._timeout_s = port, timeout_s
+        self._reader, self._clock = wire.FrameReader(), Clock()
+        self._sequence = 0
+
+    def ask(self, kind: str, *fields: object) -> "list[str]":
+        self._sequence = (self._sequence + 1) % wire.SEQUENCES
+        request = unsent = wire.encode(self._sequence, kind, fields)
+        asked_ms = sent_ms = self._clock.now_ms()
+        while True:
+            if unsent:
+                unsent = unsent[self._port.write(unsent) or 0 :]
+            for sequence, verdict, answer in self._receive():
+                if sequence == self._sequence and verdict == "OK":
+                    return answer
+                if sequence == self._sequence and verdict == "ERROR":
+                    reason = answer[0] if answer else ""
+                    raise EbbError(_REFUSALS.get(reason, f"the board refused {kind}: {reason}"))
+            now_ms = self._clock.now_ms()
+            if now_ms - asked_ms > 1000 * self._timeout_s:
+                raise EbbError(
+                    f"the board did not answer {kind} in {self._timeout_s:g} s; "
+                    f"check its firmware, the wiring and the baud rate"
+                )
+            if now_ms - sent_ms > _RESEND_MS:
+                unsent, sent_ms = request, now_ms
+
+    def _receive(self) -> "list[wire.Frame]":
+        # pyserial waits for as many bytes as it is asked for.
+        data = self._port.read(getattr(self._port, "in_waiting", wire.MAX_FRAME_BYTES) or 1)
+        if not data:
+            time.sleep(0.001)
+        return self._reader.feed(data or b"")
+
+    def number(self, kind: str, *fields: object) -> int:
+        return wire.parse_integer(self.ask(kind, *fields)[0])
+
+    def put(self, region: str, data: bytes) -> None:
+        for offset in range(0, len(data), _CHUNK_BYTES):
+            chunk = hexlify(data[offset : offset + _CHUNK_BYTES]).decode()
+            self.ask("PUT", region, len(data), offset, chunk)
+
+    def get(self, kind: str, enough: int = 1 << 29) -> bytes:
+        data = b""
+        while True:
+            size, chunk = self.ask(kind, len(data))[:2]
+            data += unhexlify(chunk)
+            if not chunk or len(data) >= min(wire.parse_integer(size), enough):
+                return data
+
+
+class RemoteCore:
+    """Stands in for the local core. `port` has `write(data)`, and a `read(count)` that does not
+    wait for ever: a `machine.UART`, or a pyserial port with a time-out.
+
+    A lost or damaged frame costs a second and changes no result. A board that stays silent for
+    `timeout_s`, or has restarted, raises EbbError.
+    """
+
+    def __init__(self, port: "Any", timeout_s: float = 30) -> None:
+        self._link = _Link(port, timeout_s)
+        self._slot = _Slot(self._link)
+
+    def open(self, cell: bytes, config: bytes) -> int:
+        release = self._link.ask("HELLO")[0]
+        if release != __version__:
+            raise EbbError(f"the board runs Ebb {release} and this is {__version__}; rebuild it")
+        self._slot.owner = None  # the board may have restarted, so there is nothing to finish
+        self._slot.vacate()
+        self._link.put("CELL", cell)
+        self._link.put("FILTER", config)
+        return self._link.number("OPEN")
+
+    def update(self, time_ms: int, volts: float, amps: float, celsius: float, low: float) -> int:
+        return self._link.number("S", *wire.sample_fields((time_ms, volts, amps, celsius, low)))
+
+    def feed(self, samples: "Any") -> int:
+        data, accepted = bytes(samples), 0
+        for offset in range(0, len(data) - _SAMPLE_BYTES + 1, _SAMPLE_BYTES):
+            accepted += not self.update(*struct.unpack_from(_SAMPLE_FORMAT, data, offset))
+        return accepted
+
+    def assume(self, soc: float, temperature_c: float) -> int:
+        return self._link.number("ASSUME", wire.format_float(soc), wire.format_float(temperature_c))
+
+    def estimate(self) -> bytes:
+        return self._link.get("ESTIMATE")
+
+    def save(self) -> bytes:
+        return self._link.get("SAVE")
+
+    def restore(self, memory: "bytes | None") -> int:
+        self._link.put("MEMORY", memory or b"")
+        return self._link.number("RESTORE" if memory else "RESET")
+
+    def snapshot(self) -> bytes:
+        self._slot.vacate()
+        return self._link.get("SNAPSHOT")
+
+    def resume(self, snapshot: bytes) -> int:
+        self._slot.vacate()
+        self._link.put("SNAPSHOT", snapshot)
+        return self._link.number("RESUME", len(snapshot))
+
+    def interval(
+        self, config: bytes, window: "bytearray | None", prediction: bytes
+    ) -> "tuple[int, bytes]":
+        data, end = config + prediction + bytes(window or b""), len(config) + len(prediction)
+        self._link.put("INTERVAL", data)
+        result = self._link.number("APPLY", "WINDOW" if window else "")
+        data = self._link.get("INTERVAL", len(data))
+        if window:
+            window[:] = data[end:]
+        return result, data[len(config) : end]
+
+    def predictor(self) -> "_Predictor":
+        return _Predictor(self._link, self._slot)
+
+    def usage(self) -> "dict[str, float]":
+        """By the board's own timer, the longest update, slice and whole prediction since the last
+        call. Also the most stack that it has used since reset."""
+        per_s, update, part, whole, stack = map(wire.parse_integer, self._link.ask("USAGE")[:5])
+        return {
+            "update_s": update / per_s,
+            "slice_s": part / per_s,
+            "prediction_s": whole / per_s,
+            "stack_bytes": stack,
+        }
+
+
+class _Slot:
+    """The board's one predictor, and what it already holds, which need not be sent again."""
+
+    def __init__(self, link: _Link) -> None:
+        self._link = link
+        self._held: dict[str, bytes] = {}
+        self.owner: _Predictor | None = None
+
+    def release(self) -> None:
+        """Finish the prediction in hand, so that its result is kept. Slicing cannot change it."""
+        owner = self.owner
+        try:
+            if owner:
+                owner.advance(_ALL_STEPS)
+        finally:
+            self.owner = None
+
+    def vacate(self) -> None:
+        self._held = {}
+        self.release()
+
+    def put(self, region: str, data: bytes) -> None:
+        if self._held.get(region) != data:
+            self._held.pop(region, None)
+            self._link.put(region, data)
+            self._held[region] = data
+
+    def prepare(self, config: bytes) -> int:
+        if self._held.get("PREDICTOR") == config:
+            return 0
+        self.vacate()
+        self._link.put("PREDICTOR", config)
+        result = self._link.number("PREPARE")
+        if not result:
+            self._held["PREDICTOR"] = config
+        return result
+
+
+class _Predictor:
+    def __init__(self, link: _Link, slot: _Slot) -> None:
+        self._link, self._slot = link, slot
+        self._config = self._result = b""
+
+    def open(self, config: bytes) -> int:
+        self._config = config
+        return self._slot.prepare(config)
+
+    def bound(self, load: bytes) -> "tuple[int, int]":
+        self._slot.prepare(self._config)
+        self._slot.put("LOAD", load)
+        result, steps = map(wire.parse_integer, self._link.ask("BOUND")[:2])
+        return result, steps
+
+    def start(self, load: bytes, points: bytes) -> int:
+        self._slot.release()
+        self._slot.prepare(self._config)
+        self._slot.put("LOAD", load)
+        if points:
+            self._slot.put("POINTS", points)
+        result = self._link.number("START")
+        if not result:
+            self._slot.owner, self._result = self, b""
+        return result
+
+    def advance(self, max_steps: int) -> int:
+        while not self._result:
+            self._require_place()
+            steps = min(max_steps, _SLICE_STEPS)
+            max_steps -= steps
+            if self._link.number("ADVANCE", steps) != _PENDING:
+                self._result = self._link.get("RESULT")
+            elif not max_steps:
+                return _PENDING
+        return 0
+
+    def result(self) -> bytes:
+        return self._result or self._link.get("RESULT")
+
+    def chance(self, duration_s: float) -> float:
+        return self._question("CHANCE", duration_s)
+
+    def jitp(self, risk: float) -> float:
+        return self._question("JITP", risk)
+
+    def outcome(self, index: int) -> bytes:
+        self._require_place()
+        return unhexlify(self._link.ask("OUTCOME", index)[0])
+
+    def _require_place(self) -> None:
+        if self._slot.owner is not self:
+            raise EbbError("later work has taken this prediction's place on the board")
+
+    def _question(self, kind: str, value: float) -> float:
+        """Unknown once a later prediction has taken this one's place on the board."""
+        if self._slot.owner is not self:
+            return _UNKNOWN
+        return wire.parse_float(self._link.ask(kind, wire.format_float(value))[0])

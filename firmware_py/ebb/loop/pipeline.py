@@ -1,0 +1,241 @@
+"""Samples in, reports out: update, predict on schedule, judge the alarms, tell the outputs.
+
+Only the samples' clock is read here, so a live run and a replay give the same reports.
+"""
+
+from binascii import a2b_base64, b2a_base64
+
+from ebb.common.figures import hms
+from ebb.core.counters import FAULTS
+from ebb.core.load import Load
+from ebb.errors import EbbError
+from ebb.events import Events
+from ebb.loop.alarms import Alarms
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Sequence
+    from typing import Any, Protocol
+
+    from ebb.common.interfaces import Sample
+    from ebb.core.prognoser import Job, Prognoser
+    from ebb.core.results import Estimate, Prediction
+
+    class Journal(Protocol):
+        """Is told all that a pipeline is given, so that the run can be replayed."""
+
+        def sample(self, sample: Sample) -> None: ...
+        def change(self, name: str, value: object) -> None: ...
+
+
+EVERY_S = 5.0
+_NO_DANGER = float("inf")
+_UNSEEING = ("no_data", "sensor_fault")
+
+
+class Report:
+    """A prediction's fields, with the `estimate` that it started from and the `alarm` it left."""
+
+    def __init__(self, time_ms: int, prediction: "Prediction", estimate: "Estimate") -> None:
+        self.time_ms, self.time_s = time_ms, time_ms / 1000
+        self.status, self.soc, self.steps = prediction.status, prediction.soc, prediction.steps
+        self.rul_p05_s, self.rul_p50_s = prediction.rul_p05_s, prediction.rul_p50_s
+        self.rul_p95_s = prediction.rul_p95_s
+        self.rul_mean_s, self.rul_sd_s = prediction.rul_mean_s, prediction.rul_sd_s
+        self.estimate = estimate
+        self.alarm = "none"
+
+
+class Pipeline:
+    """Predicts at the first sample, then at the first sample of each `every_s` after it.
+
+    Each of `outputs` is called with every Report. `latest` is the newest, and `busy` says that
+    the next is under way: `advance` or `finish` completes it.
+    """
+
+    def __init__(
+        self,
+        prognoser: "Prognoser",
+        outputs: "Sequence[Callable[[Report], object]]" = (),
+        every_s: float = EVERY_S,
+        alarms: "Alarms | None" = None,
+        events: "Events | None" = None,
+    ) -> None:
+        self.prognoser, self.outputs = prognoser, list(outputs)
+        self.alarms, self.events = alarms or Alarms(), events or Events()
+        self.every_ms = int(every_s * 1000 + 0.5)
+        self.recorder: Journal | None = None
+        self.latest: Report | None = None
+        self.lag_ms = 0  # from `latest` to the sample that started it, if the guard refused that
+        self.busy = False
+        self.due_ms: int | None = None
+        self.bound_s: float | None = None  # what the alarms last judged
+        self._job: tuple[Job, int, Estimate] | None = None
+        self._promise_ms: int | None = None  # when the last known 5% bound runs out
+        self._shift_ms = 0  # the core's clock less the source's, once that has restarted
+        self._counters: dict[str, int] = {}
+        self.alarms.listeners.append(self._announce)
+
+    def is_due(self, time_ms: int) -> bool:
+        """Will a sample at this time start a prediction? One well in the past does too."""
+        due_ms = self.due_ms
+        return due_ms is None or not due_ms - 2 * self.every_ms <= time_ms < due_ms
+
+    def feed(self, sample: "Sample") -> None:
+        """One update, which starts a prediction if one is due."""
+        time_ms = sample[0]
+        due = self.is_due(time_ms)
+        if due:
+            self.finish()
+        if self.recorder:
+            self.recorder.sample(sample)
+        self.prognoser.feed(sample)
+        self.events.time_ms = time_ms + self._shift_ms
+        if due:
+            self._schedule(time_ms)
+            self._job = (self.prognoser.start(), time_ms, self.prognoser.estimate())
+            self.busy = True
+
+    def advance(self, max_steps: int) -> bool:
+        """Spend at most `max_steps` model steps, and say whether that delivered a report."""
+        if self._job is None or not self._job[0].advance(max_steps):
+            return False
+        self.finish()
+        return True
+
+    def finish(self) -> None:
+        """Complete the prediction under way, if there is one."""
+        if self._job:
+            job, time_ms, estimate = self._job
+            self._job, self.busy = None, False
+            self._deliver(time_ms, job.result(), estimate)
+
+    def predict_now(self, time_ms: int) -> None:
+        """Do all that a due sample causes, for one that was given straight to the prognoser."""
+        self._schedule(time_ms)
+        self.events.time_ms = time_ms + self._shift_ms
+        self._deliver(time_ms, self.prognoser.predict(), self.prognoser.estimate())
+
+    def skip(self, time_ms: int) -> None:
+        """Leave out the prediction that a sample at this time would start."""
+        self._record("skip", time_ms)
+        self._schedule(time_ms)
+
+    def coast(self, age_ms: int) -> None:
+        """With no new prediction for `age_ms`, judge the alarms by the last, counted down."""
+        if self.latest and not self.busy and self._judge_blind(self.latest.time_ms + age_ms):
+            self._record("coast", age_ms)
+
+    def set_load(self, load: Load) -> None:
+        self.finish()
+        self._record("load", load.text)
+        self.prognoser.load = load
+        self.events.note("load_changed", load.text)
+
+    def set_limits(self, reserve_s: "float | None", critical_s: "float | None") -> None:
+        self.finish()
+        self.alarms.set_limits(reserve_s, critical_s)
+        self._record("limits", [reserve_s, critical_s])
+        self.events.note("alarms_changed", self.alarms.describe())
+
+    def new_pack(self) -> None:
+        """Forget the charge, health, load and alarms, and predict at the next sample."""
+        self.finish()
+        self._record("new_pack", None)
+        self.prognoser.reset()
+        self.latest = self.due_ms = self._promise_ms = None
+        self.events.note("new_pack", "by request")
+        self.alarms.clear()
+
+    def checkpoint(self) -> "dict[str, Any]":
+        """Plain data from which `resume` goes on to the same reports."""
+        self.finish()
+        load = self.prognoser.load
+        return {
+            "every_ms": self.every_ms,
+            "load": None if load.kind == "profile" else load.text,
+            "clock": [self.due_ms, self._promise_ms, self._shift_ms],
+            "counters": self._counters,
+            "alarms": self.alarms.checkpoint(),
+            "memory": self.prognoser.memory(),
+            "snapshot": b2a_base64(self.prognoser.snapshot()).decode().strip(),
+        }
+
+    def resume(self, checkpoint: "dict[str, Any]") -> None:
+        self.finish()
+        self.every_ms = checkpoint["every_ms"]
+        if checkpoint["load"]:
+            self.prognoser.load = Load.parse(checkpoint["load"])
+        self.due_ms, self._promise_ms, self._shift_ms = checkpoint["clock"]
+        self.alarms.resume(checkpoint["alarms"])
+        try:
+            self.prognoser.resume(a2b_base64(checkpoint["snapshot"]))
+        except EbbError:
+            self.prognoser.restore(checkpoint["memory"])
+            self._counters, self._shift_ms = self.prognoser.estimate().counters, 0
+            detail = "recorded with another release, cell or filter; predictions will differ"
+            self.events.note("not_identical", detail)
+        else:
+            self._counters = dict(checkpoint["counters"])
+
+    def note_faults(self, counters: "dict[str, int]") -> None:
+        """Make events of what the guard has counted since the last call."""
+        self._counters["accepted"] = counters["accepted"]
+        self.events.follow(counters, self._counters, FAULTS)
+
+    def _record(self, name: str, value: object) -> None:
+        if self.recorder:
+            self.recorder.change(name, value)
+
+    def _schedule(self, time_ms: int) -> None:
+        every_ms = self.every_ms
+        if self.due_ms is None or not every_ms:
+            self.due_ms = time_ms + every_ms
+        else:
+            self.due_ms += ((time_ms - self.due_ms) // every_ms + 1) * every_ms
+
+    def _deliver(self, sample_ms: int, prediction: "Prediction", estimate: "Estimate") -> None:
+        counters, seen, status = estimate.counters, self._counters, prediction.status
+        swapped = counters["pack_swap"] > seen.get("pack_swap", 0)
+        if counters["clock_restart"] > seen.get("clock_restart", 0):
+            self._shift_ms = estimate.time_ms - sample_ms
+        self.note_faults(counters)
+        time_ms = sample_ms + self._shift_ms if status in _UNSEEING else prediction.time_ms
+        self.lag_ms = max(sample_ms + self._shift_ms - time_ms, 0)
+        if status == "empty" and self.latest is None:
+            self.events.note("starts_empty", "if the pack is not, check --series and --cutoff")
+        report = self.latest = Report(time_ms, prediction, estimate)
+        if swapped and report.soc is not None:
+            self.alarms.pack_swapped(report.soc)
+        self._judge(report)
+        report.alarm = self.alarms.level
+        for output in self.outputs:
+            output(report)
+
+    def _judge(self, report: Report) -> None:
+        bound_s, status = report.rul_p05_s, report.status
+        if status in _UNSEEING or status == "over_budget":
+            self.alarms.update(report.time_ms, None, 0.0, self.every_ms)
+            self._judge_blind(report.time_ms)
+            return
+        if status == "charging" or (bound_s is None and status != "resting"):
+            bound_s = _NO_DANGER
+        draining = bound_s is not None and bound_s < _NO_DANGER and status != "resting"
+        self._promise_ms = report.time_ms + int(1000 * (bound_s or 0)) if draining else None
+        if bound_s is not None and status != "empty":
+            bound_s = max(bound_s, 0.001)  # only the real cut-off is `empty`
+        self.bound_s = bound_s
+        self.alarms.update(report.time_ms, bound_s, report.soc or 0.0, self.every_ms)
+
+    def _judge_blind(self, time_ms: int) -> bool:
+        if self._promise_ms is None:
+            return False
+        self.bound_s = max(self._promise_ms - time_ms, 0) / 1000
+        return self.alarms.update_blind(self.bound_s)
+
+    def _announce(self, level: str) -> None:
+        if level in ("reserve", "critical"):
+            detail = "%s, with %s left at the 5%% bound" % (level, hms(self.bound_s))
+        else:
+            detail = "cleared" if level == "none" else "empty, the cut-off is reached"
+        self.events.note("alarm", detail, always=True)

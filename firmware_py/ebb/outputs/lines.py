@@ -1,0 +1,128 @@
+"""Reports as lines of text: for people, or as JSON lines or CSV for programs."""
+
+from ebb.common.figures import fixed, hms, percent, seconds
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from ebb.loop.pipeline import Report
+
+FORMATS = ("human", "jsonl", "csv")
+# New fields go at the end.
+FIELDS = (
+    "time_s",
+    "soc",
+    "rul_p05_s",
+    "rul_p50_s",
+    "rul_p95_s",
+    "rul_mean_s",
+    "rul_sd_s",
+    "status",
+    "alarm",
+    "voltage_v",
+    "current_a",
+    "soh",
+    "resistance_ratio",
+)
+MEANINGS = {
+    "waiting": "no sample yet",
+    "no_data": "no usable sample yet",
+    "stale": "no fresh prediction; the last is withheld",
+    "resting": "no load to learn from",
+    "empty": "the cut-off is reached",
+    "beyond_horizon": "the pack may outlast the horizon",
+    "outlasts_plan": "the pack may outlast the plan",
+    "over_budget": "the prediction ran out of steps",
+    "extrapolating": "outside what the cell file covers",
+    "model_mismatch": "the pack does not behave like the cell file",
+    "sensor_fault": "the readings cannot be trusted",
+}
+_QUOTED = ("status", "alarm")
+_JSON = ", ".join(['"%s": %s' % (name, '"%s"' if name in _QUOTED else "%s") for name in FIELDS])
+_HUMAN = "%9s %7s %10s  %-22s %6s  %s\n"
+_HEADINGS = {
+    "human": _HUMAN % ("time", "charge", "time left", "90% interval", "health", "status"),
+    "jsonl": "",
+    "csv": ",".join(FIELDS) + "\n",
+}
+
+
+def interval(low_s: "float | None", high_s: "float | None") -> str:
+    if low_s is None:
+        return "-"
+    return "%s or more" % hms(low_s) if high_s is None else "%s to %s" % (hms(low_s), hms(high_s))
+
+
+def _values(report: "Report", unknown: str) -> "tuple[str, ...]":
+    estimate, seen = report.estimate, report.soc is not None
+    measured = seen and estimate.voltage_v > 0  # a stated charge comes with no reading
+    return (
+        seconds(report.time_ms),
+        fixed(report.soc, 4, unknown),
+        fixed(report.rul_p05_s, 1, unknown),
+        fixed(report.rul_p50_s, 1, unknown),
+        fixed(report.rul_p95_s, 1, unknown),
+        fixed(report.rul_mean_s, 1, unknown),
+        fixed(report.rul_sd_s, 1, unknown),
+        report.status,
+        report.alarm,
+        fixed(estimate.voltage_v, 3) if measured else unknown,
+        fixed(estimate.current_a, 4) if measured else unknown,
+        fixed(estimate.capacity_ratio, 3) if seen else unknown,
+        fixed(estimate.resistance_ratio, 3) if seen else unknown,
+    )
+
+
+class LineOutput:
+    """An output that gives `write` one line for each report, after a heading if `style` has one.
+
+    With `every_s` it leaves out reports until that long has passed or the status or alarm changes.
+    """
+
+    def __init__(
+        self, write: "Callable[[str], object]", style: str = "human", every_s: float = 0
+    ) -> None:
+        self._write, self._style = write, style
+        self._heading = _HEADINGS[style]
+        self._every_ms = int(1000 * every_s)
+        self._first_ms: int | None = None
+        self._shown = (0, "", "")
+
+    def __call__(self, report: "Report") -> None:
+        if self._first_ms is None:
+            self._first_ms = report.time_ms
+        if self._every_ms:
+            shown = (
+                (report.time_ms - self._first_ms) // self._every_ms,
+                report.status,
+                report.alarm,
+            )
+            if shown == self._shown:
+                return
+            self._shown = shown
+        if self._style == "jsonl":
+            line = "{" + _JSON % _values(report, "null") + "}\n"
+        elif self._style == "csv":
+            line = ",".join(_values(report, "")) + "\n"
+        else:
+            line = self._for_people(report, self._first_ms)
+        self._write(self._heading + line)
+        self._heading = ""
+
+    @staticmethod
+    def _for_people(report: "Report", first_ms: int) -> str:
+        health = (
+            "-" if report.soc is None else "%d%%" % (100 * report.estimate.capacity_ratio + 0.5)
+        )
+        status = report.status.replace("_", " ")
+        if report.alarm not in ("none", report.status):
+            status = report.alarm.upper() + ("" if status == "ok" else ", " + status)
+        return _HUMAN % (
+            hms((report.time_ms - first_ms) // 1000),
+            percent(report.soc),
+            hms(report.rul_p50_s),
+            interval(report.rul_p05_s, report.rul_p95_s),
+            health,
+            status,
+        )

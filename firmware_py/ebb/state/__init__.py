@@ -1,0 +1,1 @@
+"""What outlives a run: the state file and recordings."""
