@@ -35,3 +35,19 @@ def log_of(truth):
 
     time_ms, *readings = np.array([sample[:4] for sample in truth.samples], float).T
     return Log("simulated", time_ms / 1000, *readings)
+
+
+def parser_of(command):
+    """The parser of a command, or of one of its actions, such as "rig test"."""
+    from importlib import import_module
+
+    from ebb.cli import COMMANDS
+    from ebb.commands.help import Parser
+
+    name, *actions = command.split()
+    module = import_module(f"{COMMANDS[name][0]}.{name}")
+    parser = Parser(prog=f"ebb {name}", description=module.__doc__)
+    module.configure(parser)
+    for action in actions:
+        parser = parser._subparsers._group_actions[0].choices[action]
+    return parser

@@ -31,14 +31,15 @@ def _overview() -> str:
         "usage: ebb [--version] COMMAND [options]\n\n"
         "How long until the battery's cut-off, and how sure are we?\n\n"
         f"commands:\n{rows}\n"
-        "'ebb COMMAND --help' lists a command's options.\n\n"
+        "'ebb COMMAND --help' lists a command's usual options, and --help-all every one.\n\n"
         "example:\n  ebb demo\n"
     )
 
 
 def _dispatch(name: str, arguments: list[str]) -> int:
-    import argparse
     from importlib import import_module
+
+    from ebb.commands.help import Parser
 
     gc.disable()  # what imports make lasts for ever, so collecting it would only cost time
     try:
@@ -46,14 +47,7 @@ def _dispatch(name: str, arguments: list[str]) -> int:
     finally:
         gc.freeze()
         gc.enable()
-    width = max(os.get_terminal_size(1).columns - 2, 78) if os.isatty(1) else 78
-    parser = argparse.ArgumentParser(
-        prog=f"ebb {name}",
-        description=module.__doc__,
-        # Left to find the width itself, argparse imports shutil and three compressors.
-        formatter_class=lambda prog: argparse.RawDescriptionHelpFormatter(prog, width=width),
-        allow_abbrev=False,  # an abbreviation would break when a later release adds a flag
-    )
+    parser = Parser(prog=f"ebb {name}", description=module.__doc__)
     module.configure(parser)
     status: int = module.run(parser.parse_args(arguments))
     sys.stdout.flush()
@@ -63,7 +57,7 @@ def _dispatch(name: str, arguments: list[str]) -> int:
 def main(argv: list[str] | None = None) -> int:
     """Run one command. The exit status is 0 for success, 1 for a failed check, 2 for bad input."""
     name, *arguments = (sys.argv[1:] if argv is None else argv) or ["--help"]
-    if name in ("-h", "--help", "--version"):
+    if name in ("-h", "--help", "--help-all", "--version"):
         print(f"ebb {__version__}\n" if name == "--version" else _overview(), end="")
         return 0
     if name not in COMMANDS:

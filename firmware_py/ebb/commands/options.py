@@ -4,6 +4,7 @@ import argparse
 import os
 import sys
 
+from ebb.commands.help import advanced
 from ebb.core.cell import Cell, presets
 from ebb.core.load import Load
 from ebb.core.prognoser import OPTIONS, Prognoser
@@ -16,7 +17,7 @@ def add_cell_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--cutoff", type=float, metavar="VOLTS", help="the pack's cut-off voltage")
     group.add_argument("--capacity", type=float, metavar="AH", help="the pack's capacity")
     group.add_argument("--series", type=int, metavar="N", help="cells in series")
-    group.add_argument("--parallel", type=int, metavar="N", help="cells in parallel")
+    advanced(group.add_argument("--parallel", type=int, metavar="N", help="cells in parallel"))
 
 
 def add_prognoser_options(parser: argparse.ArgumentParser) -> None:
@@ -28,6 +29,7 @@ def add_prognoser_options(parser: argparse.ArgumentParser) -> None:
         help="the future load: 2A, 8W, a range such as 0.75..2A, a file of time and current or "
         "power, or a form in docs/predictors.md (default: learned from the past)",
     )
+    group = advanced(parser.add_argument_group("the methods"))
     for field in {field.name: field for field in OPTIONS}.values():
         # The unit moves from the name to the placeholder: horizon_s is --horizon SECONDS.
         stem, _, unit = field.name.rpartition("_")

@@ -3,6 +3,7 @@
 import argparse
 import os
 
+from ebb.commands.help import advanced
 from ebb.commands.options import add_prognoser_options, prognoser_from
 from ebb.common.figures import parse_duration_s
 from ebb.errors import EbbError
@@ -22,7 +23,7 @@ def duration(text: str) -> float:
 
 def add_pipeline_options(parser: argparse.ArgumentParser) -> None:
     add_prognoser_options(parser)
-    group = parser.add_argument_group("the output; a TIME is 90, 90s, 5m, 1.5h or 1:30:00")
+    group = parser.add_argument_group("the output")
     group.add_argument(
         "--every",
         type=duration,
@@ -30,11 +31,13 @@ def add_pipeline_options(parser: argparse.ArgumentParser) -> None:
         help=f"between predictions on the samples' clock, 0 for all (default: {EVERY_S:g}s)",
     )
     group.add_argument("--format", choices=FORMATS, help="(default: human)")
-    group.add_argument(
-        "--print-every",
-        type=duration,
-        metavar="TIME",
-        help="print only this often, and when the status or alarm changes",
+    advanced(
+        group.add_argument(
+            "--print-every",
+            type=duration,
+            metavar="TIME",
+            help="print only this often, and when the status or alarm changes",
+        )
     )
     group.add_argument(
         "--reserve", type=duration, metavar="TIME", help="raise an alarm at this 5%% bound"

@@ -15,6 +15,7 @@ from ebb.outputs.lines import FORMATS, MEANINGS, LineOutput, interval
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s --cell CELL --load SPEC [options]"
     parser.add_argument("--soc", type=float, default=1, help="the charge, from 0 to 1 (default: 1)")
     parser.add_argument("--temperature", type=float, metavar="CELSIUS", help="of the pack")
     parser.add_argument("--format", choices=FORMATS, default="human", help="(default: human)")

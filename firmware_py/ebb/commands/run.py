@@ -10,6 +10,7 @@ examples:
 
 import argparse
 
+from ebb.commands.help import advanced
 from ebb.commands.pipeline_options import add_pipeline_options, duration
 from ebb.commands.settings import add_settings_option
 from ebb.loop.scheduler import SLICE_STEPS
@@ -41,6 +42,8 @@ def _add_source_options(parser: argparse.ArgumentParser) -> None:
         "under /sys, or - for standard input",
     )
     add("--baud", type=_count, help="(default: 115200, or 19200 with --protocol vedirect)")
+
+    add = advanced(parser.add_argument_group("reading the source")).add_argument
     add("--protocol", choices=PROTOCOLS, help="(default: told from the data)")
     add("--columns", metavar="NAMES", help="for CSV with no header, such as time,current,voltage")
     add(
@@ -57,21 +60,24 @@ def _add_source_options(parser: argparse.ArgumentParser) -> None:
 
 def _add_service_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("commands to run, without a shell").add_argument
-    for level in ("reserve", "critical", "empty"):
-        add(f"--on-{level}", metavar="COMMAND", help=f"when the alarm becomes {level}")
-    add("--on-clear", metavar="COMMAND", help="when the alarm falls")
+    add("--on-reserve", metavar="COMMAND", help="to run when the alarm becomes reserve")
+    add("--on-critical", metavar="COMMAND", help="to run when it becomes critical")
+    advanced(add("--on-empty", metavar="COMMAND", help="to run when it becomes empty"))
+    advanced(add("--on-clear", metavar="COMMAND", help="to run when it falls"))
 
     add = parser.add_argument_group("other ports and files").add_argument
     add("--console", metavar="DEV", help="serve the console on a port, or on pty:PATH")
-    add("--console-baud", type=_count, metavar="BAUD", help="(default: 115200)")
     add("--mavlink", metavar="DEV", help="send MAVLink to a port, or to udp:HOST:PORT")
+    add("--record", metavar="FILE", help="record the samples, for `ebb replay`")
+
+    add = advanced(parser.add_argument_group("their details")).add_argument
+    add("--console-baud", type=_count, metavar="BAUD", help="(default: 115200)")
     add("--mavlink-baud", type=_count, metavar="BAUD", help="(default: 57600)")
     add("--mavlink-system", type=_count, metavar="ID", help="the vehicle's system id (default: 1)")
-    add("--record", metavar="FILE", help="record the samples, for `ebb replay`")
     add("--record-limit", type=_size_bytes, metavar="SIZE", help="in all (default: 100MB)")
     add("--save-every", type=duration, metavar="TIME", help="for --state (default: 10m)")
 
-    add = parser.add_argument_group("the time budget").add_argument
+    add = advanced(parser.add_argument_group("the time budget")).add_argument
     add("--slice", type=_count, metavar="STEPS", help=f"for one cycle (default: {SLICE_STEPS})")
     add("--deadline", type=duration, metavar="TIME", help="for a prediction (default: --every)")
     add(

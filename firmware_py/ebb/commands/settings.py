@@ -91,13 +91,14 @@ class _Settings(argparse.Action):
         option_string: str | None = None,
     ) -> None:
         flags = {flag[2:]: action for action in parser._actions for flag in action.option_strings}
-        del flags["help"], flags["settings"], flags[""]
+        for name in ("", "help", "help-all", "settings"):
+            flags.pop(name, None)
         for name, (value, where) in read_settings(path).items():
             if name not in flags:
                 from difflib import get_close_matches
 
                 near = get_close_matches(name, flags, 1)
-                hint = f"did you mean '{near[0]}'?" if near else f"see '{parser.prog} --help'"
+                hint = f"did you mean '{near[0]}'?" if near else f"see '{parser.prog} --help-all'"
                 raise EbbError(f"{where}: no setting '{name}'; {hint}")
             beside = os.path.join(os.path.dirname(path), value)
             is_path = name in _ALWAYS_PATHS or name in _PERHAPS_PATHS and os.path.isfile(beside)

@@ -22,6 +22,7 @@ FORMAT_VERSION = 1
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s LOG [LOG ...] --cell CELL [options]"
     parser.add_argument("logs", nargs="+", metavar="LOG", help="discharges that reach cut-off")
     parser.add_argument(
         "--every",

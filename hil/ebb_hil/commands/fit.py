@@ -15,6 +15,7 @@ from importlib import import_module
 from importlib.util import find_spec
 
 from ebb import Cell, EbbError
+from ebb.commands.help import advanced
 from ebb.core.models import MODEL_NAMES
 from ebb_hil.fitting.review import infer_series, review, usable
 from ebb_hil.logs import add_log_options, chosen_discharges, open_log
@@ -28,7 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--cutoff", type=float, required=True, metavar="VOLTS", help="the pack's cut-off voltage")
     add("--output", default="cell.json", metavar="FILE", help="default: cell.json")
     add("--series", type=int, metavar="N", help="cells in series (default: from the voltage)")
-    add("--model", choices=models, default="ecm", help="default: ecm")
+    advanced(add("--model", choices=models, default="ecm", help="default: ecm"))
     add("--plot", metavar="FILE", help="draw the fit and its tables, as .html or .png")
     add_log_options(parser)
 

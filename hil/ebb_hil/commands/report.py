@@ -14,6 +14,7 @@ import sys
 from collections.abc import Callable
 from typing import NoReturn
 
+from ebb.commands.help import advanced
 from ebb.commands.options import add_prognoser_options, cell_from
 from ebb.commands.pipeline_options import duration, pipeline_from
 from ebb.common.text import printable
@@ -39,19 +40,23 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help=".html or .png (default: report.html)",
     )
-    group.add_argument(
-        "--compare",
-        action="append",
-        default=[],
-        metavar="FLAG=VALUE,...",
-        help="also replay with these flags changed, such as filter=pf,particles=100 (repeatable)",
+    advanced(
+        group.add_argument(
+            "--compare",
+            action="append",
+            default=[],
+            metavar="FLAG=VALUE,...",
+            help="also replay with these flags changed, such as filter=pf,particles=100 (repeatable)",
+        )
     )
-    group.add_argument(
-        "--cone",
-        type=float,
-        default=0.1,
-        metavar="ALPHA",
-        help="half-width of the accuracy cone, as a share of the time left (default: 0.1)",
+    advanced(
+        group.add_argument(
+            "--cone",
+            type=float,
+            default=0.1,
+            metavar="ALPHA",
+            help="half-width of the accuracy cone, as a share of the time left (default: 0.1)",
+        )
     )
     group.add_argument(
         "--every",

@@ -38,8 +38,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
             name,
             help=text.partition("\n")[0].rstrip("."),
             description=text,
-            formatter_class=parser.formatter_class,
-            allow_abbrev=False,
         )
 
     modules = {"test": command_judge, "pack": command_pack, "testbed": command_testbed}

@@ -15,6 +15,7 @@ from dataclasses import asdict
 import numpy as np
 
 from ebb import EbbError, Prognoser
+from ebb.commands.help import advanced
 from ebb.commands.options import add_prognoser_options, prognoser_from
 from ebb.commands.pipeline_options import duration
 from ebb.common.figures import hms, percent
@@ -37,7 +38,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     stated = parser.add_argument_group("without a log")
     stated.add_argument("--soc", type=float, help="the charge, from 0 to 1 (default: 1)")
     stated.add_argument("--temperature", type=float, metavar="CELSIUS", help="of the pack")
-    stated.add_argument("--bin", type=duration, metavar="TIME", help="of the mass function")
+    advanced(
+        stated.add_argument("--bin", type=duration, metavar="TIME", help="of the mass function")
+    )
     parser.add_argument_group("with a log").add_argument(
         "--every", type=duration, metavar="TIME", help=f"(default: enough for {_ROWS} predictions)"
     )

@@ -18,6 +18,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+from ebb.commands.help import advanced
 from ebb.commands.pipeline_options import check_writable
 from ebb.errors import EbbError
 from ebb.linux.ports import DEFAULT_BAUD
@@ -41,9 +42,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     options.add_seed(parser)
     add("--cell", help="give the device this cell, in place of the scenario's")
-    add("--run-options", default="", metavar="FLAGS", help='of `ebb run`, such as "--filter pf"')
-    add("--junit", metavar="FILE", help="also write the verdicts as JUnit XML")
-    add("--keep", metavar="FOLDER", help="keep each scenario's cell, samples and answers there")
+    advanced(
+        add(
+            "--run-options", default="", metavar="FLAGS", help='of `ebb run`, such as "--filter pf"'
+        )
+    )
+    advanced(add("--junit", metavar="FILE", help="also write the verdicts as JUnit XML"))
+    advanced(
+        add("--keep", metavar="FOLDER", help="keep each scenario's cell, samples and answers there")
+    )
 
     group = parser.add_argument_group("the device (default: `ebb run` on a pseudo-terminal)")
     add = group.add_mutually_exclusive_group().add_argument

@@ -20,6 +20,7 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
+from ebb.commands.help import advanced
 from ebb.commands.options import add_cell_options, cell_from, load_from
 from ebb.commands.pipeline_options import duration
 from ebb.common.figures import hms
@@ -47,24 +48,39 @@ _MOST_CAPACITIES = 1.5
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s --instrument NAME --load SPEC --output FILE [options]"
     add = parser.add_argument
     add("--instrument", choices=DIALECTS, required=True)
     where = parser.add_mutually_exclusive_group(required=True).add_argument
     where("--port", metavar="DEV", help="the instrument's serial device or pyserial URL")
     where("--rehearse", action="store_true", help="use an emulated instrument and a simulated pack")
-    add("--baud", type=int, help="(default: 9600, or 115200 for the Korad)")
+    advanced(add("--baud", type=int, help="(default: 9600, or 115200 for the Korad)"))
     add("--load", required=True, metavar="SPEC", help="2A, 8W, or a file of time and either")
     add("--output", required=True, metavar="FILE", help="a new Battery Data Format file")
-    add(
-        "--period",
-        type=options.number(0.1, 10),
-        default=1.0,
-        metavar="SECONDS",
-        help="(default: 1)",
+    advanced(
+        add(
+            "--period",
+            type=options.number(0.1, 10),
+            default=1.0,
+            metavar="SECONDS",
+            help="(default: 1)",
+        )
     )
-    add("--every", type=duration, default=30.0, metavar="TIME", help="between lines (default: 30s)")
-    add("--format", choices=FORMATS, default="human", help="of the predictions, given --cell")
-    add("--speed", type=options.speed, help="of a rehearsal, in times real time (default: max)")
+    advanced(
+        add(
+            "--every",
+            type=duration,
+            default=30.0,
+            metavar="TIME",
+            help="between lines (default: 30s)",
+        )
+    )
+    advanced(
+        add("--format", choices=FORMATS, default="human", help="of the predictions, given --cell")
+    )
+    advanced(
+        add("--speed", type=options.speed, help="of a rehearsal, in times real time (default: max)")
+    )
     add_cell_options(parser)
 
     group = parser.add_argument_group("safety")
