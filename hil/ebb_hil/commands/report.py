@@ -46,7 +46,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
             action="append",
             default=[],
             metavar="FLAG=VALUE,...",
-            help="also replay with these flags changed, such as filter=pf,particles=100 (repeatable)",
+            help="also replay with flags changed, such as filter=pf,particles=100 (repeatable)",
         )
     )
     advanced(
