@@ -6,7 +6,8 @@ READY ?= $(VENV)/.testing
 BASE := $(if $(READY),$(VENV)/.base)
 
 CORE_SOURCES := $(wildcard csrc/src/*.c)
-CORE_HEADERS := $(wildcard csrc/include/ebb/*.h csrc/src/*.h csrc/src/*/*.h)
+CORE_INCLUDED := $(wildcard csrc/include/ebb/*.h csrc/src/*.h csrc/src/kernels/*.h \
+	csrc/src/optional/*/*.[ch])
 CORE_CFLAGS := -std=c11 -ffp-contract=off -fno-math-errno -Icsrc/include \
 	-Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wdouble-promotion -Wvla -Werror
 C_FILES = $(shell git ls-files '*.c' '*.h')
@@ -30,7 +31,7 @@ $(VENV)/.testing: $(VENV)/.base
 	$(PYTHON) -m pip install -q --disable-pip-version-check -e '.[test]'
 	@touch $@
 
-build/extension: $(CORE_SOURCES) $(CORE_HEADERS) csrc/build_binding.py | $(BASE)
+build/extension: $(CORE_SOURCES) $(CORE_INCLUDED) csrc/build_binding.py | $(BASE)
 	@[ -z "$$(find $^ -newer $@ 2>&1)" ] || $(PYTHON) setup.py -q build_ext --inplace --force
 	@touch $@
 

@@ -53,7 +53,7 @@ ffi.set_source(
     }
     """,
     sources=sorted(glob("csrc/src/*.c")),
-    depends=sorted(glob("csrc/**/*.h", recursive=True)),
+    depends=sorted(glob("csrc/**/*.[ch]", recursive=True)),
     include_dirs=["csrc/include"],
     extra_compile_args=FLAGS,
 )

@@ -1,8 +1,8 @@
 /* What arithmetic.py needs from a compiler: each model's step as straight-line code whose
  * operations can be counted, a chain that gives the clock rate, and the most arithmetic that the
  * processor can do without fused multiply-adds. */
-#include "kernels/daigle.h"
 #include "kernels/ecm.h"
+#include "optional/models/daigle.h"
 
 __attribute__((flatten)) terminal counted_ecm(const ebb_cell *cell, const ebb_stride *stride,
                                               ebb_block *block, float current_a) {

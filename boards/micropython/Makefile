@@ -17,4 +17,5 @@ CFLAGS_EXTRA = -std=gnu11 -O2 $(UNALIGNED) -ffp-contract=off -fno-math-errno -I$
 
 include $(MPY_DIR)/py/dynruntime.mk
 
-$(SRC_O): $(wildcard $(CORE)/include/ebb/*.h $(CORE)/src/*.h $(CORE)/src/*/*.h)
+$(SRC_O): $(wildcard $(CORE)/include/ebb/*.h $(CORE)/src/*.h $(CORE)/src/kernels/*.h \
+	$(CORE)/src/optional/*/*.[ch])

@@ -1,7 +1,7 @@
 /* The table of filters, and what they share. */
-#include "feedback.h"
-#include "filter_method.h"
+#include "filter.h"
 #include "numeric.h"
+#include "optional/filters/feedback.h"
 
 const ebb_filter_method *ebb_filter_method_of(const ebb_filter_config *config) {
     switch (config->method) {

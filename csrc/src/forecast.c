@@ -1,27 +1,9 @@
 /* From the past load to a distribution of the future one: its mean, its peaks, and whether it
- * holds its current or its power. docs/accuracy.md says how the constants were chosen. */
-#include "learning.h"
+ * holds its current or its power. */
+#include "forecast.h"
+#include "history.h"
 #include "numeric.h"
-
-/* Most loads hold their power. Levels this close, as a share of their sum, count as the same. */
-#define POWER_ODDS 2.5f
-#define TIE        0.0035f
-#define TIE_WEIGHT 4.0f
-/* Deviations of the future mean: for not knowing current from power, and for a steady load that
- * may yet change. */
-#define SHARE_SD  0.2f
-#define CHANGE_SD 0.02f
-/* Until it has been watched for YOUNG_S, a varying load is assumed to hold each level this long. */
-#define SWING_MEMORY_S 8.0f
-#define YOUNG_S        800.0f
-/* A mean is more often exceeded by far than undercut by far. */
-#define LIGHTER 0.6f
-/* Cut-off is in doubt over about this share of the capacity, so that is the window for peaks. */
-#define PEAK_WINDOW 0.05f
-#define PEAK_MIX    0.15f
-#define PEAK_UNSEEN 0.5f
-/* A step of this many deviations is as likely as not a new regime. */
-#define STEP_SCORE 2.5f
+#include "tuning.h"
 
 /* The history, with its filling span, as currents at one reference voltage. */
 typedef struct {
@@ -41,7 +23,7 @@ typedef struct {
 } stretch;
 
 static float tie(float a, float b) {
-    const float apart = (a - b) / (TIE * v_max(v_abs(a + b), 1e-9f));
+    const float apart = (a - b) / (FORECAST_TIE_SHARE * v_max(v_abs(a + b), 1e-9f));
     return v_max(1.0f - apart * apart, 0.0f);
 }
 
@@ -59,8 +41,8 @@ static float power_share(const ebb_history *history) {
             amps += v_max(-means, 0.0f) + v_max(-peaks, 0.0f);
         }
     }
-    const float evidence = TIE_WEIGHT * (v_sqrt(watts) - v_sqrt(amps));
-    const float odds = POWER_ODDS * ebb_exp(v_clamp(evidence, -20.0f, 20.0f));
+    const float evidence = FORECAST_TIE_WEIGHT * (v_sqrt(watts) - v_sqrt(amps));
+    const float odds = FORECAST_POWER_ODDS * ebb_exp(v_clamp(evidence, -20.0f, 20.0f));
     return odds / (1.0f + odds);
 }
 
@@ -93,16 +75,18 @@ static stretch over(const past *p, uint32_t first, uint32_t end) {
  * to a level that has come and gone before is expected. */
 static float novelty(const stretch *before, const stretch *after) {
     const float step_a = after->mean_a - before->mean_a;
-    const float seen_a = step_a > 0.0f ? 0.6f * (before->peak_a - before->mean_a) : 0.0f;
+    const float seen_a =
+        step_a > 0.0f ? FORECAST_STEP_PEAK_SHARE * (before->peak_a - before->mean_a) : 0.0f;
     const float usual = v_max(before->variance, seen_a * seen_a) + after->variance +
-                        ebb_square(0.01f * before->mean_a) + 1e-18f;
-    const float lasting = v_clamp(10.0f * after->duration_s / before->duration_s, 0.5f, 4.0f);
-    return v_sqrt(step_a * step_a * lasting / usual) / STEP_SCORE;
+                        ebb_square(FORECAST_STEP_MEAN_SHARE * before->mean_a) + 1e-18f;
+    const float lasting = v_clamp(FORECAST_LASTING_RATIO * after->duration_s / before->duration_s,
+                                  FORECAST_LEAST_LASTING, FORECAST_MOST_LASTING);
+    return v_sqrt(step_a * step_a * lasting / usual) / FORECAST_STEP_SD;
 }
 
 /* The chance that the load has changed for good, the first span since, and the load since. */
 static float find_change(const past *p, uint32_t *first, stretch *since) {
-    const stretch recent = of_span(p, &p->history->recent, EBB_RECENT_S);
+    const stretch recent = of_span(p, &p->history->recent, HISTORY_RECENT_S);
     float best = 0.0f;
     *first = p->count;
     *since = recent;
@@ -149,7 +133,8 @@ static float long_run_variance(const past *p, uint32_t first, float mean_a) {
         widths += 1.0f;
     }
     const float typical = total / widths + 1e-20f;
-    return p->history->span_s * typical * v_sqrt(v_sqrt(least / typical + 0.01f));
+    return p->history->span_s * typical *
+           v_sqrt(v_sqrt(least / typical + FORECAST_QUIET_FLOOR_SHARE));
 }
 
 /* The highest load in a window, above the mean: of the quietest window, of a typical one, and of
@@ -165,9 +150,11 @@ static void find_peaks(const past *p, uint32_t first, const stretch *all, float 
         windows += 1.0f;
     }
     const float typical_a = sum_a / windows;
-    const float unseen = PEAK_UNSEEN * v_sqrt(v_min(window_s / all->duration_s, 2.0f));
+    const float unseen =
+        FORECAST_PEAK_UNSEEN_SHARE * v_sqrt(v_min(window_s / all->duration_s, 2.0f));
     peak_a[0] = v_max(low_a - all->mean_a, 0.0f);
-    peak_a[1] = v_max(typical_a + PEAK_MIX * (all->peak_a - typical_a) - all->mean_a, 0.0f);
+    peak_a[1] =
+        v_max(typical_a + FORECAST_PEAK_MIX_SHARE * (all->peak_a - typical_a) - all->mean_a, 0.0f);
     peak_a[2] = v_max((1.0f + unseen) * (all->peak_a - all->mean_a), 0.0f);
 }
 
@@ -176,30 +163,34 @@ static void find_peaks(const past *p, uint32_t first, const stretch *all, float 
 static void extend(const past *p, uint32_t first, const stretch *all, ebb_forecast *out) {
     const float capacity_as = 3600.0f * p->cell->capacity_ah;
     const float mean_a = v_max(all->mean_a, 1e-3f * ebb_rest_a(p->cell));
-    const float ahead_s = v_max(3600.0f * p->left_ah, 0.02f * capacity_as) / mean_a;
-    const float young = SWING_MEMORY_S * all->variance * YOUNG_S / (YOUNG_S + all->duration_s);
+    const float ahead_s =
+        v_max(3600.0f * p->left_ah, FORECAST_LEAST_AHEAD_SOC * capacity_as) / mean_a;
+    const float young = FORECAST_SWING_MEMORY_S * all->variance * FORECAST_YOUNG_S /
+                        (FORECAST_YOUNG_S + all->duration_s);
     const float sampling = (long_run_variance(p, first, all->mean_a) + young) *
                            (1.0f / all->duration_s + 1.0f / ahead_s) / (mean_a * mean_a);
-    const float change = CHANGE_SD * CHANGE_SD * ahead_s / (ahead_s + all->duration_s);
-    const float share = SHARE_SD * SHARE_SD * p->power_share * (1.0f - p->power_share);
+    const float change =
+        FORECAST_CHANGE_SD * FORECAST_CHANGE_SD * ahead_s / (ahead_s + all->duration_s);
+    const float share = FORECAST_POWER_SHARE_SD * FORECAST_POWER_SHARE_SD * p->power_share *
+                        (1.0f - p->power_share);
     const float reach = EBB_Z95 * v_sqrt(v_min(sampling, 1.0f) + change + share);
-    out->mean_a[0] = mean_a * ebb_exp(-LIGHTER * reach);
+    out->mean_a[0] = mean_a * ebb_exp(-FORECAST_LIGHTER_SHARE * reach);
     out->mean_a[1] = mean_a;
     out->mean_a[2] = mean_a * ebb_exp(reach);
     out->ripple = v_min(1.0f + all->variance / (mean_a * mean_a), 1000.0f);
-    find_peaks(p, first, all, PEAK_WINDOW * capacity_as / mean_a, out->peak_a);
+    find_peaks(p, first, all, FORECAST_PEAK_WINDOW_SOC * capacity_as / mean_a, out->peak_a);
 }
 
 /* Move three quantiles towards those of another case. Either case has its say in the bounds as
  * soon as its chance nears that of a tail, and `kept` holds the upper bound regardless. */
 static void mix(float into[3], const float other[3], float chance, float kept) {
     const float low = v_min(into[0], other[0]), high = v_max(into[2], other[2]);
-    const float both = v_min(10.0f * v_min(chance, 1.0f - chance), 1.0f);
+    const float both = v_min(FORECAST_TAIL_ONE_IN * v_min(chance, 1.0f - chance), 1.0f);
     for (uint32_t k = 0; k < 3u; k++) {
         into[k] += chance * (other[k] - into[k]);
     }
     into[0] += both * (low - into[0]);
-    into[2] += v_max(both, kept * v_min(10.0f * chance, 1.0f)) * (high - into[2]);
+    into[2] += v_max(both, kept * v_min(FORECAST_TAIL_ONE_IN * chance, 1.0f)) * (high - into[2]);
 }
 
 void ebb_history_forecast(const ebb_history *history, const ebb_cell *cell, float left_ah,
@@ -221,9 +212,10 @@ void ebb_history_forecast(const ebb_history *history, const ebb_cell *cell, floa
     extend(&p, 0u, &all, forecast);
     extend(&p, first, &since, &changed);
 
-    const float trust = chance * since.duration_s / (since.duration_s + 0.02f * all.duration_s);
+    const float trust =
+        chance * since.duration_s / (since.duration_s + FORECAST_TRUST_SHARE * all.duration_s);
     /* A heavier load may well come back, so the upper bounds let go of it slowly. */
-    const float gone = since.duration_s / (0.25f * all.duration_s + 300.0f);
+    const float gone = since.duration_s / (FORECAST_KEPT_SHARE * all.duration_s + FORECAST_KEPT_S);
     const float kept = v_max(1.0f - gone * gone, 0.0f);
     mix(forecast->mean_a, changed.mean_a, trust, kept);
     mix(forecast->peak_a, changed.peak_a, trust, kept);

@@ -1,36 +1,12 @@
 /* Judges each sample: its values, its time, the sensor's health, then spikes, steps and gaps. */
-#include "filter_method.h"
-#include "learning.h"
+#include "guard.h"
+#include "filter.h"
+#include "history.h"
 #include "numeric.h"
-#include "outlook.h"
-#include "screen.h"
+#include "prognoser.h"
+#include "tuning.h"
 
-#define MAX_C_RATE            200.0f
-#define MAX_TIME_MS           (INT64_C(1) << 60)
-#define MAX_TIES              250u
-#define REFUSALS_BEFORE_FAULT 5u
-/* A residual that jumps by this share of a full cell's voltage is suspect. */
-#define JUMP 0.035f
-/* Suspects become the truth when there are this many, or two over this long. */
-#define HELD_SAMPLES 5u
-#define HELD_S       20.0f
-/* A gap is this long, and this many periods. */
-#define GAP_S       20.0f
-#define GAP_PERIODS 2.4f
-#define LONG_GAP_S  3600.0f
-#define SWAP_GAP_S  600.0f /* after longer, the same pack has more likely been charged */
-#define LOST_SOC    0.12f
-#define STEADY_S    300.0f /* the longest that a steady load is taken to have held unseen */
-#define RECENT_S    120.0f
-/* A file that fits its own logs to a few millivolts does not fit every other run as well. */
-#define LEAST_SD 0.005f
-/* While the misfit is over its limit, the charge is put in doubt this often, by this much. */
-#define MISFIT_LIMIT 9.0f
-#define KNEE_SOC     0.2f
-#define DOUBT_S      60.0f
-#define DOUBT_SOC    0.04f
-/* A filter soon bends to fit anything, so the status stays until this much charge has flowed. */
-#define PROBATION_SOC 0.25f
+#define MAX_TIME_MS (INT64_C(1) << 60)
 
 #define UNUSABLE (~(uint32_t)EBB_FAULT_TOO_HIGH)
 /* These faults mislead the filter for some time before they are noticed. */
@@ -66,15 +42,16 @@ void ebb_guard_forget(ebb_guard *guard) {
 }
 
 static ebb_verdict refuse(ebb_guard *guard) {
-    guard->refused_in_a_row += guard->refused_in_a_row < REFUSALS_BEFORE_FAULT ? 1u : 0u;
+    guard->refused_in_a_row += guard->refused_in_a_row < GUARD_REFUSALS_BEFORE_FAULT ? 1u : 0u;
     return EBB_VERDICT_DROP;
 }
 
 /* Scale to one cell, the lowest if it is known now or was before. False if that is impossible. */
 static bool scale(ebb_guard *guard, const ebb_cell *cell, const ebb_sample *sample,
                   ebb_reading *reading) {
-    const float limit_a = MAX_C_RATE * cell->capacity_ah;
-    const float low_v = 0.3f * cell->cutoff_v, high_v = 1.6f * ebb_guard_full_v(guard);
+    const float limit_a = GUARD_MAX_C_RATE * cell->capacity_ah;
+    const float low_v = GUARD_MIN_OF_CUTOFF * cell->cutoff_v,
+                high_v = GUARD_MAX_OF_FULL * ebb_guard_full_v(guard);
     const float mean_v = sample->voltage_v / (float)cell->series;
     const bool lowest = ebb_within(sample->min_cell_v, low_v, high_v);
     *reading = (ebb_reading){.voltage_v = lowest ? sample->min_cell_v : mean_v - guard->imbalance_v,
@@ -87,11 +64,12 @@ static bool scale(ebb_guard *guard, const ebb_cell *cell, const ebb_sample *samp
 
 /* A temperature that leaps is left out, and believed only as fast as a cell could follow it. */
 static void take_temperature(ebb_guard *guard, float temperature_c, ebb_reading *reading) {
-    if (!ebb_within(temperature_c, -60.0f, 120.0f)) {
+    if (!ebb_within(temperature_c, GUARD_MIN_TEMPERATURE_C, GUARD_MAX_TEMPERATURE_C)) {
         return;
     }
-    const float move_k = temperature_c - guard->temperature_c, most_k = 0.5f * reading->dt_s;
-    if (guard->has_temperature != 0u && v_abs(move_k) > 10.0f + most_k) {
+    const float move_k = temperature_c - guard->temperature_c,
+                most_k = GUARD_TEMPERATURE_K_PER_S * reading->dt_s;
+    if (guard->has_temperature != 0u && v_abs(move_k) > GUARD_TEMPERATURE_LEAP_K + most_k) {
         guard->temperature_c += v_clamp(move_k, -most_k, most_k);
         guard->counters.spike += guard->has_temperature == 1u ? 1u : 0u;
         guard->has_temperature = 2u;
@@ -107,19 +85,23 @@ static bool suspect(ebb_prognoser *prognoser, const ebb_screened *in, float *res
     const ebb_guard *guard = &prognoser->guard;
     const ebb_reading *last = &prognoser->last, *now = &in->reading;
     ebb_filter *filter = &prognoser->filter;
-    const float jump_v = JUMP * ebb_guard_full_v(guard);
+    const float jump_v = GUARD_JUMP_OF_FULL * ebb_guard_full_v(guard);
     const float move_v = now->voltage_v - last->voltage_v;
     const float drop_v = filter->expected.ohm * (now->current_a - last->current_a);
-    const bool surge =
-        v_abs(now->current_a) > 3.0f * guard->largest_a && v_abs(drop_v) > 0.25f * jump_v &&
-        -move_v * drop_v < 0.15f * drop_v * drop_v && v_abs(move_v) < jump_v + v_abs(drop_v);
+    const bool unheard_of = v_abs(now->current_a) > GUARD_SURGE_RATIO * guard->largest_a;
+    const bool should_show = v_abs(drop_v) > GUARD_SURGE_OF_JUMP * jump_v;
+    const bool unanswered = -move_v * drop_v < GUARD_SURGE_ANSWER_SHARE * drop_v * drop_v;
+    const bool no_voltage_step = v_abs(move_v) < jump_v + v_abs(drop_v);
+    const bool surge = unheard_of && should_show && unanswered && no_voltage_step;
+    const bool jumped = v_abs(move_v) > jump_v;
     /* No model follows a cell that rebounds from past its cut-off. */
-    const bool rebound = prognoser->refill_soc > 0.0f &&
-                         now->voltage_v + filter->expected.ohm * now->current_a < guard->rest_v[2];
-    if (!surge && (v_abs(move_v) <= jump_v || rebound)) {
+    const bool rebound =
+        prognoser->refill_soc > 0.0f && now->voltage_v + filter->expected.ohm * now->current_a <
+                                            guard->rest_v[GUARD_REBOUND_TENTHS];
+    if (!surge && (!jumped || rebound)) {
         return false;
     }
-    ebb_guard_step_mean(filter, in->mean_a, v_min(now->dt_s, LONG_GAP_S));
+    ebb_guard_step_mean(filter, in->mean_a, v_min(now->dt_s, GUARD_LONG_GAP_S));
     const float model_v = filter->block.emf_v[0] - filter->block.ohm[0] * now->current_a;
     *residual_v = now->voltage_v - model_v;
     if (surge) {
@@ -129,13 +111,15 @@ static bool suspect(ebb_prognoser *prognoser, const ebb_screened *in, float *res
     /* The model may be well out in the size of a response, though not in its direction. */
     const float response_v = model_v - filter->expected.voltage_v;
     const float along_v = v_max(v_max(response_v * move_v, -drop_v * move_v), 0.0f) / v_abs(move_v);
-    const float unsure_v = (2.0f + 4.0f * filter->cell->uncertainty.resistance_sd) * along_v;
+    const float unsure_v = (GUARD_RESPONSE_SLACK_RATIO +
+                            GUARD_RESPONSE_SLACK_SD * filter->cell->uncertainty.resistance_sd) *
+                           along_v;
     /* The knee may come early, and there the voltage can fall a tenth for a hundredth of charge. */
-    const bool sinking = move_v < 0.0f && last->voltage_v < guard->rest_v[5];
+    const bool sinking = move_v < 0.0f && last->voltage_v < guard->rest_v[GUARD_SINKING_TENTHS];
     const float drawn = v_abs(ebb_drawn_soc(filter->cell, now->current_a, now->dt_s));
-    const float knee_v = sinking ? 10.0f * drawn * now->voltage_v : 0.0f;
-    *slack_v =
-        jump_v + unsure_v + knee_v + 3.0f * guard->roughness_v + in->doubt_soc * now->voltage_v;
+    const float knee_v = sinking ? GUARD_KNEE_SLOPE * drawn * now->voltage_v : 0.0f;
+    *slack_v = jump_v + unsure_v + knee_v + GUARD_ROUGHNESS_SLACK_RATIO * guard->roughness_v +
+               in->doubt_soc * now->voltage_v;
     return v_min(v_abs(*residual_v), v_abs(*residual_v - guard->residual_v)) > *slack_v;
 }
 
@@ -145,8 +129,8 @@ static ebb_verdict judge_jump(ebb_prognoser *prognoser, const ebb_screened *in) 
     float residual_v = 0.0f, slack_v = 0.0f;
     if (!suspect(prognoser, in, &residual_v, &slack_v)) {
         /* A surge that lasts was a real load, which the voltage answered a sample late. */
-        const bool loaded = v_abs(in->reading.current_a) >
-                            3.0f * guard->largest_a + ebb_rest_a(prognoser->filter.cell);
+        const bool loaded = v_abs(in->reading.current_a) > GUARD_SURGE_RATIO * guard->largest_a +
+                                                               ebb_rest_a(prognoser->filter.cell);
         guard->counters.spike += guard->held > 0u && !loaded ? 1u : 0u;
         guard->held = 0u;
         return EBB_VERDICT_ACCEPT;
@@ -156,7 +140,7 @@ static ebb_verdict judge_jump(ebb_prognoser *prognoser, const ebb_screened *in) 
     guard->counters.spike += guard->held > 0u && !agrees ? 1u : 0u;
     guard->held = agrees ? guard->held + 1u : 1u;
     guard->held_v = residual_v;
-    if (guard->held < (in->reading.dt_s < HELD_S ? HELD_SAMPLES : 2u)) {
+    if (guard->held < (in->reading.dt_s < GUARD_HELD_S ? GUARD_HELD_SAMPLES : 2u)) {
         return EBB_VERDICT_DROP;
     }
     guard->held = 0u;
@@ -171,11 +155,11 @@ static ebb_verdict judge_jump(ebb_prognoser *prognoser, const ebb_screened *in) 
         return EBB_VERDICT_FIND_CHARGE;
     }
     guard->counters.pack_swap++;
-    return in->reading.dt_s > SWAP_GAP_S ? EBB_VERDICT_FIND_CHARGE : EBB_VERDICT_NEW_PACK;
+    return in->reading.dt_s > GUARD_SWAP_GAP_S ? EBB_VERDICT_FIND_CHARGE : EBB_VERDICT_NEW_PACK;
 }
 
 static bool same_load(const ebb_cell *cell, float before_a, float now_a) {
-    return v_abs(now_a - before_a) <= 0.03f * v_abs(now_a) + ebb_rest_a(cell);
+    return v_abs(now_a - before_a) <= GUARD_SAME_LOAD_SHARE * v_abs(now_a) + ebb_rest_a(cell);
 }
 
 /* Across a gap the load is a guess, somewhere between the recent mean and the new reading. But
@@ -186,12 +170,14 @@ static void bridge(const ebb_prognoser *prognoser, ebb_screened *out) {
     const float current_a = out->reading.current_a, dt_s = out->reading.dt_s;
     const bool held = same_load(cell, prognoser->last.current_a, current_a) &&
                       (dt_s <= guard->steady_s ||
-                       (dt_s <= RECENT_S && same_load(cell, guard->usual_a, current_a)));
+                       (dt_s <= GUARD_RECENT_S && same_load(cell, guard->usual_a, current_a)));
     out->mean_a = current_a;
     out->doubt_soc = 0.0f;
-    if (!held && dt_s > v_max(GAP_S, GAP_PERIODS * guard->clock.period_s)) {
-        out->mean_a = 0.75f * guard->usual_a + 0.25f * current_a;
-        const float doubt_a = 0.4f * (v_abs(out->mean_a) + v_abs(current_a - out->mean_a));
+    if (!held && dt_s > v_max(GUARD_GAP_S, GUARD_GAP_PERIODS * guard->clock.period_s)) {
+        out->mean_a =
+            (1.0f - GUARD_GAP_NEW_SHARE) * guard->usual_a + GUARD_GAP_NEW_SHARE * current_a;
+        const float doubt_a =
+            GUARD_GAP_DOUBT_SHARE * (v_abs(out->mean_a) + v_abs(current_a - out->mean_a));
         out->doubt_soc = ebb_drawn_soc(cell, doubt_a, dt_s);
     }
 }
@@ -203,7 +189,7 @@ static ebb_verdict judge(ebb_prognoser *prognoser, ebb_screened *out, float step
     const bool tracking = prognoser->phase == EBB_PHASE_TRACKING;
     ebb_verdict verdict = EBB_VERDICT_ACCEPT;
     ebb_reading seen = out->reading;
-    seen.dt_s = v_min(step_s, LONG_GAP_S);
+    seen.dt_s = v_min(step_s, GUARD_LONG_GAP_S);
     ebb_guard_watch(guard, &prognoser->filter, &seen);
     if (tracking && (guard->sensor.faults & UNUSABLE) == 0u) {
         verdict = judge_jump(prognoser, out);
@@ -219,11 +205,11 @@ static ebb_verdict judge(ebb_prognoser *prognoser, ebb_screened *out, float step
                                                                    : EBB_VERDICT_DROP;
     }
     if (verdict == EBB_VERDICT_ACCEPT && tracking) {
-        guard->counters.gap += out->doubt_soc > 0.002f ? 1u : 0u;
-        if (out->doubt_soc > LOST_SOC) {
+        guard->counters.gap += out->doubt_soc > GUARD_COUNTED_GAP_SOC ? 1u : 0u;
+        if (out->doubt_soc > GUARD_LOST_SOC) {
             return EBB_VERDICT_FIND_CHARGE;
         }
-        return out->reading.dt_s > LONG_GAP_S ? EBB_VERDICT_CHECK_CHARGE : verdict;
+        return out->reading.dt_s > GUARD_LONG_GAP_S ? EBB_VERDICT_CHECK_CHARGE : verdict;
     }
     return verdict;
 }
@@ -236,7 +222,8 @@ ebb_verdict ebb_guard_screen(ebb_prognoser *prognoser, const ebb_sample *sample,
     float step_s = 0.0f;
     if (!scale(guard, cell, sample, reading)) {
         guard->counters.impossible++;
-        if (ebb_within(sample->voltage_v, -1.0f, 1.0f) && guard->refused_in_a_row > 1u) {
+        if (ebb_within(sample->voltage_v, -GUARD_UNPLUGGED_V, GUARD_UNPLUGGED_V) &&
+            guard->refused_in_a_row > 1u) {
             guard->sensor.high_soc[0] = guard->sensor.high_soc[1] = 0.0f; /* the pack is out */
         }
         return refuse(guard);
@@ -244,8 +231,8 @@ ebb_verdict ebb_guard_screen(ebb_prognoser *prognoser, const ebb_sample *sample,
     if (!ebb_guard_time(guard, sample->time_ms, &step_s)) {
         return refuse(guard);
     }
-    if (guard->clock.ties >= MAX_TIES) {
-        guard->counters.stuck += guard->clock.ties == MAX_TIES ? 1u : 0u;
+    if (guard->clock.ties >= GUARD_MAX_TIES) {
+        guard->counters.stuck += guard->clock.ties == GUARD_MAX_TIES ? 1u : 0u;
         return refuse(guard);
     }
     if (step_s == 0.0f && reading->voltage_v == guard->sensor.voltage_v &&
@@ -272,23 +259,23 @@ ebb_verdict ebb_guard_screen(ebb_prognoser *prognoser, const ebb_sample *sample,
 }
 
 static float weigh_misfit(ebb_guard *guard, const ebb_filter *filter, const ebb_reading *reading) {
-    guard->doubted_s = v_min(guard->doubted_s + reading->dt_s, DOUBT_S);
-    if (guard->misfit <= MISFIT_LIMIT) {
+    guard->doubted_s = v_min(guard->doubted_s + reading->dt_s, GUARD_DOUBT_S);
+    if (guard->misfit <= GUARD_MISFIT_LIMIT) {
         const float flow = ebb_drawn_soc(filter->cell, v_abs(reading->current_a), reading->dt_s);
         guard->probation_soc = v_max(guard->probation_soc - flow, 0.0f);
         return 0.0f;
     }
     /* At the knee a sound cell is volts away for a hundredth of its charge. The doubt still helps
      * the filter to follow it down. */
-    if (filter->belief.mean[EBB_SOC] > KNEE_SOC) {
+    if (filter->belief.mean[EBB_SOC] > GUARD_MISFIT_KNEE_SOC) {
         guard->counters.mismatch += guard->probation_soc > 0.0f ? 0u : 1u;
-        guard->probation_soc = PROBATION_SOC;
+        guard->probation_soc = GUARD_PROBATION_SOC;
     }
-    if (guard->doubted_s < DOUBT_S) {
+    if (guard->doubted_s < GUARD_DOUBT_S) {
         return 0.0f;
     }
     guard->doubted_s = 0.0f;
-    return DOUBT_SOC;
+    return GUARD_DOUBT_SOC;
 }
 
 /* The mean starts again with each spell of work, so that the rest before it does not dilute it. */
@@ -301,31 +288,36 @@ static void follow_load(ebb_guard *guard, const ebb_cell *cell, const ebb_readin
     }
     const float share = reading->dt_s / v_max(reading->dt_s + guard->usual_s, 1e-3f);
     guard->usual_a += share * (reading->current_a - guard->usual_a);
-    guard->usual_s = v_min(guard->usual_s + reading->dt_s, RECENT_S);
-    guard->steady_s = steady && !first ? v_min(guard->steady_s + reading->dt_s, STEADY_S) : 0.0f;
+    guard->usual_s = v_min(guard->usual_s + reading->dt_s, GUARD_RECENT_S);
+    guard->steady_s =
+        steady && !first ? v_min(guard->steady_s + reading->dt_s, GUARD_STEADY_S) : 0.0f;
 }
 
 float ebb_guard_review(ebb_guard *guard, const ebb_filter *filter, const ebb_reading *reading) {
     const float residual_v = reading->voltage_v - filter->expected.voltage_v;
-    const float z = residual_v / v_max(filter->expected.sd_v, LEAST_SD * ebb_guard_full_v(guard));
+    const float z =
+        residual_v / v_max(filter->expected.sd_v, GUARD_LEAST_SD_OF_FULL * ebb_guard_full_v(guard));
     const bool first = filter->updates == 0u;
-    const float share = first ? 1.0f : reading->dt_s / (reading->dt_s + RECENT_S);
+    const float share = first ? 1.0f : reading->dt_s / (reading->dt_s + GUARD_RECENT_S);
     follow_load(guard, filter->cell, reading, first);
     /* It takes a few readings to raise, so that a spike which slips through hides no others. */
-    const float most_a = 1.5f * guard->largest_a + 0.5f * filter->cell->capacity_ah;
-    guard->largest_a =
-        v_max(guard->largest_a * (1.0f - 0.1f * share), v_min(v_abs(reading->current_a), most_a));
+    const float most_a = GUARD_LARGEST_RISE_RATIO * guard->largest_a +
+                         GUARD_LARGEST_RISE_C_RATE * filter->cell->capacity_ah;
+    guard->largest_a = v_max(guard->largest_a * (1.0f - GUARD_LARGEST_FADE_SHARE * share),
+                             v_min(v_abs(reading->current_a), most_a));
     /* A first reading does not show how long its load has been on, nor what is still to settle. */
     const float rough_v =
         first ? filter->expected.ohm * reading->current_a : residual_v - guard->residual_v;
-    guard->roughness_v = v_max(0.8f * guard->roughness_v, v_abs(rough_v));
+    guard->roughness_v = v_max(GUARD_ROUGHNESS_KEPT_SHARE * guard->roughness_v, v_abs(rough_v));
     guard->residual_v = first ? 0.0f : residual_v;
-    guard->misfit += first ? 0.0f : share * (v_min(z * z, 4.0f * MISFIT_LIMIT) - guard->misfit);
+    guard->misfit +=
+        first ? 0.0f
+              : share * (v_min(z * z, GUARD_MISFIT_CAP_RATIO * GUARD_MISFIT_LIMIT) - guard->misfit);
     return weigh_misfit(guard, filter, reading);
 }
 
 ebb_status ebb_guard_status(const ebb_guard *guard) {
-    if (guard->refused_in_a_row >= REFUSALS_BEFORE_FAULT ||
+    if (guard->refused_in_a_row >= GUARD_REFUSALS_BEFORE_FAULT ||
         (guard->sensor.faults & UNUSABLE) != 0u) {
         return EBB_STATUS_SENSOR_FAULT;
     }

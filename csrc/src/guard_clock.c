@@ -1,18 +1,11 @@
 /* Tells a stray time stamp from a clock that has restarted, wrapped or leapt. */
+#include "guard.h"
 #include "numeric.h"
-#include "screen.h"
-
-/* A step this long, and this many periods, waits for the next sample to confirm it. */
-#define LEAP_S       600.0f
-#define LEAP_PERIODS 10.0f
-/* A clock that falls less than this, and not to near zero, is left to catch up. */
-#define SETBACK_S       10.0f
-#define RESTART_SAMPLES 3u
-/* A restarted clock that reads no more than this shows how long the device was away. */
-#define BOOT_S 30.0f
+#include "tuning.h"
 
 static bool leaps(const ebb_guard_clock *clock, int64_t from_ms, int64_t to_ms) {
-    return ebb_between_s(from_ms, to_ms) > v_max(LEAP_S, LEAP_PERIODS * clock->period_s);
+    return ebb_between_s(from_ms, to_ms) >
+           v_max(CLOCK_LEAP_S, CLOCK_LEAP_PERIODS * clock->period_s);
 }
 
 static void note_stray(ebb_guard_clock *clock, int64_t time_ms) {
@@ -25,15 +18,15 @@ static void note_stray(ebb_guard_clock *clock, int64_t time_ms) {
 /* True once enough samples have shown a new clock, which is then joined to the old one. */
 static bool restarted(ebb_guard *guard, int64_t time_ms) {
     ebb_guard_clock *clock = &guard->clock;
-    const bool far =
-        time_ms < clock->seen_ms / 2 ||
-        ebb_between_s(time_ms, clock->seen_ms) > v_max(SETBACK_S, LEAP_PERIODS * clock->period_s);
-    if (clock->strays < RESTART_SAMPLES || !far) {
+    const bool far = time_ms < clock->seen_ms / 2 ||
+                     ebb_between_s(time_ms, clock->seen_ms) >
+                         v_max(CLOCK_SETBACK_S, CLOCK_LEAP_PERIODS * clock->period_s);
+    if (clock->strays < CLOCK_RESTART_SAMPLES || !far) {
         guard->counters.backward++;
         return false;
     }
-    float away_s = v_min((float)RESTART_SAMPLES * clock->period_s, LEAP_S);
-    if (time_ms > 0 && ebb_between_s(0, time_ms) <= BOOT_S) {
+    float away_s = v_min((float)CLOCK_RESTART_SAMPLES * clock->period_s, CLOCK_LEAP_S);
+    if (time_ms > 0 && ebb_between_s(0, time_ms) <= CLOCK_BOOT_S) {
         away_s = v_max(away_s, ebb_between_s(0, time_ms));
     }
     const int64_t before_ms = time_ms - (int32_t)(1000.0f * away_s + 0.5f);
@@ -64,8 +57,9 @@ bool ebb_guard_time(ebb_guard *guard, int64_t time_ms, float *step_s) {
     *step_s = ebb_between_s(clock->seen_ms, time_ms);
     if (*step_s > 0.0f) {
         /* It grows by steps, so that one gap does not hide the next. */
-        const float most_s = clock->period_s > 0.0f ? 4.0f * clock->period_s : *step_s;
-        clock->period_s = v_clamp(*step_s, 0.5f * clock->period_s, most_s);
+        const float most_s =
+            clock->period_s > 0.0f ? CLOCK_PERIOD_RISE_RATIO * clock->period_s : *step_s;
+        clock->period_s = v_clamp(*step_s, CLOCK_PERIOD_FALL_RATIO * clock->period_s, most_s);
     }
     clock->ties = *step_s > 0.0f ? 0u : clock->ties + 1u;
     clock->seen_ms = time_ms;

@@ -1,25 +1,11 @@
 /* Failures that no single reading shows. Each test rests on physics that holds for every cell,
  * and takes from the cell file only the rough size of things. Voltages are shares of a full cell's.
  */
-#include "learning.h"
+#include "guard.h"
+#include "history.h"
 #include "model.h"
 #include "numeric.h"
-#include "screen.h"
-
-#define STUCK_SAMPLES  8u
-#define FROZEN_SAMPLES 30u
-#define STUCK_S        10.0f
-/* A stuck voltage should have moved by three of the sensor's steps, within these limits. */
-#define LEAST_MISSED 0.005f
-#define MOST_MISSED  0.025f
-#define SWING        0.012f /* a move of the voltage that takes a change of load */
-#define CLEAR_MOVE   0.003f
-#define SAG          0.025f
-#define SAG_MEMORY_S 3600.0f
-#define HIGH         1.06f
-#define FAR_TOO_HIGH 1.12f
-/* A pack fresh from the charger loses its surplus voltage within this much charge. */
-#define SURFACE_SOC 0.015f
+#include "tuning.h"
 
 static void set_fault(ebb_guard *guard, uint32_t fault, bool present, uint32_t *counter) {
     *counter += present && (guard->sensor.faults & fault) == 0u ? 1u : 0u;
@@ -57,13 +43,15 @@ static void watch_voltage(ebb_guard *guard, const ebb_filter *filter, const ebb_
     }
     s->least_a = v_min(s->least_a, load_a);
     s->most_a = v_max(s->most_a, load_a);
-    if (++s->same_voltages >= STUCK_SAMPLES && s->same_voltage_s >= STUCK_S) {
-        const float soc = v_clamp(filter->belief.mean[EBB_SOC], 0.25f, 0.9f);
+    if (++s->same_voltages >= SENSOR_STUCK_SAMPLES && s->same_voltage_s >= SENSOR_STUCK_S) {
+        const float soc =
+            v_clamp(filter->belief.mean[EBB_SOC], SENSOR_STUCK_LOW_SOC, SENSOR_STUCK_HIGH_SOC);
         const float fall_v = rest_v(guard, soc) - rest_v(guard, soc - s->same_voltage_soc);
         const float missed_v =
-            v_max(fall_v, 0.5f * filter->expected.ohm * (s->most_a - s->least_a));
-        if (missed_v >
-            v_clamp(3.0f * s->resolution_v, LEAST_MISSED * full_v, MOST_MISSED * full_v)) {
+            v_max(fall_v, SENSOR_STUCK_OHM_SHARE * filter->expected.ohm * (s->most_a - s->least_a));
+        if (missed_v > v_clamp(SENSOR_MISSED_STEPS * s->resolution_v,
+                               SENSOR_LEAST_MISSED_OF_FULL * full_v,
+                               SENSOR_MOST_MISSED_OF_FULL * full_v)) {
             set_fault(guard, EBB_FAULT_VOLTAGE_STUCK, true, &guard->counters.stuck);
         }
     }
@@ -73,7 +61,8 @@ static void watch_voltage(ebb_guard *guard, const ebb_filter *filter, const ebb_
 static void watch_current(ebb_guard *guard, const ebb_filter *filter, const ebb_reading *reading) {
     ebb_guard_sensor *s = &guard->sensor;
     if (reading->current_a != s->current_a) {
-        s->liveliness += 0.1f * (1.0f / (float)(s->same_currents + 1u) - s->liveliness);
+        s->liveliness +=
+            SENSOR_LIVELINESS_GAIN * (1.0f / (float)(s->same_currents + 1u) - s->liveliness);
         s->same_currents = 0u;
         s->loose_swings = 0.0f;
         set_fault(guard, EBB_FAULT_CURRENT_STUCK, false, &guard->counters.stuck);
@@ -82,18 +71,21 @@ static void watch_current(ebb_guard *guard, const ebb_filter *filter, const ebb_
     s->same_currents += s->same_currents < 1000u ? 1u : 0u;
     const float move_v = reading->voltage_v - s->voltage_v;
     /* A load that hardly ever read the same twice, and now always does, needs smaller swings. */
-    const bool frozen =
-        s->liveliness > 0.9f && s->same_currents >= FROZEN_SAMPLES && s->current_a != 0.0f;
-    const float least_v = (frozen ? 1.5f * CLEAR_MOVE : SWING) * ebb_guard_full_v(guard);
-    const float swing_v = v_max(least_v, 3.0f * filter->cell->uncertainty.voltage_sd_v);
+    const bool frozen = s->liveliness > SENSOR_FROZEN_LIVELY_SHARE &&
+                        s->same_currents >= SENSOR_FROZEN_SAMPLES && s->current_a != 0.0f;
+    const float least_v =
+        (frozen ? SENSOR_FROZEN_SWING_MOVES * SENSOR_CLEAR_MOVE_OF_FULL : SENSOR_SWING_OF_FULL) *
+        ebb_guard_full_v(guard);
+    const float swing_v = v_max(least_v, SENSOR_SWING_SD * filter->cell->uncertainty.voltage_sd_v);
     /* loose_swings counts the swings that turn round, and its sign is the last one's. */
-    s->loose_swings *= 0.998f;
-    if (s->same_currents >= STUCK_SAMPLES && v_abs(move_v) > swing_v &&
+    s->loose_swings *= SENSOR_SWINGS_KEPT_SHARE;
+    if (s->same_currents >= SENSOR_STUCK_SAMPLES && v_abs(move_v) > swing_v &&
         move_v * s->loose_swings <= 0.0f) {
         s->loose_swings = (v_abs(s->loose_swings) + 1.0f) * (move_v > 0.0f ? 1.0f : -1.0f);
     }
     /* A spike is two swings, and a sensor that used to flicker needs less proof. */
-    if (v_abs(s->loose_swings) > (s->liveliness > 0.5f ? 2.2f : 6.0f)) {
+    if (v_abs(s->loose_swings) >
+        (s->liveliness > SENSOR_LIVELY_SHARE ? SENSOR_LIVELY_SWINGS : SENSOR_QUIET_SWINGS)) {
         set_fault(guard, EBB_FAULT_CURRENT_STUCK, true, &guard->counters.stuck);
     }
 }
@@ -101,7 +93,8 @@ static void watch_current(ebb_guard *guard, const ebb_filter *filter, const ebb_
 bool ebb_guard_blame_current(ebb_guard *guard) {
     const ebb_guard_sensor *s = &guard->sensor;
     /* Many sensors show an exact zero at rest, which is when packs are changed. */
-    const bool stuck = s->same_currents >= 4u && s->liveliness > 0.5f && s->current_a != 0.0f;
+    const bool stuck = s->same_currents >= SENSOR_BLAME_SAMPLES &&
+                       s->liveliness > SENSOR_LIVELY_SHARE && s->current_a != 0.0f;
     set_fault(guard, EBB_FAULT_CURRENT_STUCK, stuck, &guard->counters.stuck);
     return stuck;
 }
@@ -111,10 +104,11 @@ static void watch_sign(ebb_guard *guard, const ebb_filter *filter, const ebb_rea
     ebb_guard_sensor *s = &guard->sensor;
     const float move_v = reading->voltage_v - s->voltage_v;
     const float move_a = reading->current_a - s->current_a;
-    const float clear_v = CLEAR_MOVE * ebb_guard_full_v(guard);
+    const float clear_v = SENSOR_CLEAR_MOVE_OF_FULL * ebb_guard_full_v(guard);
     if (v_abs(move_v) > clear_v && v_abs(move_a) * filter->expected.ohm > clear_v) {
-        s->sign_votes += 0.15f * ((move_v * move_a > 0.0f ? 1.0f : -1.0f) - s->sign_votes);
-        const float limit = has_fault(guard, EBB_FAULT_REVERSED) ? 0.0f : 0.6f;
+        s->sign_votes +=
+            SENSOR_SIGN_GAIN * ((move_v * move_a > 0.0f ? 1.0f : -1.0f) - s->sign_votes);
+        const float limit = has_fault(guard, EBB_FAULT_REVERSED) ? 0.0f : SENSOR_SIGN_LIMIT;
         set_fault(guard, EBB_FAULT_REVERSED, s->sign_votes > limit, &guard->counters.reversed_sign);
     }
 }
@@ -126,7 +120,7 @@ void ebb_guard_watch(ebb_guard *guard, const ebb_filter *filter, const ebb_readi
         watch_current(guard, filter, reading);
         watch_sign(guard, filter, reading);
     } else {
-        s->resolution_v = 0.5f * MOST_MISSED * reading->voltage_v;
+        s->resolution_v = 0.5f * SENSOR_MOST_MISSED_OF_FULL * reading->voltage_v;
         s->least_a = s->most_a = v_max(reading->current_a, 0.0f);
     }
     s->voltage_v = reading->voltage_v;
@@ -140,14 +134,16 @@ static void watch_idle(ebb_guard *guard, const ebb_filter *filter, const ebb_rea
         s->idle_v = s->idle_a = 0.0f;
     } else {
         const float level_v = rest_v(guard, filter->belief.mean[EBB_SOC]);
-        const float share = reading->dt_s / (reading->dt_s + SAG_MEMORY_S);
+        const float share = reading->dt_s / (reading->dt_s + SENSOR_SAG_MEMORY_S);
         s->idle_v -= share * v_max(s->idle_v - reading->voltage_v, 0.0f);
         s->idle_v = v_max(s->idle_v, v_min(reading->voltage_v, level_v));
         s->idle_a = v_min(s->idle_a * (1.0f - share), reading->current_a);
     }
-    const float sag_v = SAG * ebb_guard_full_v(guard);
-    const float relaxed_v = 4.0f * filter->expected.ohm * (reading->current_a - s->idle_a);
-    const float most_v = has_fault(guard, EBB_FAULT_UNMETERED) ? 0.5f * sag_v : sag_v + relaxed_v;
+    const float sag_v = SENSOR_SAG_OF_FULL * ebb_guard_full_v(guard);
+    const float relaxed_v =
+        SENSOR_RELAXATION_RATIO * filter->expected.ohm * (reading->current_a - s->idle_a);
+    const float most_v = has_fault(guard, EBB_FAULT_UNMETERED) ? SENSOR_SAG_CLEARED_SHARE * sag_v
+                                                               : sag_v + relaxed_v;
     set_fault(guard, EBB_FAULT_UNMETERED, reading->voltage_v < s->idle_v - most_v,
               &guard->counters.unmetered);
 }
@@ -157,18 +153,20 @@ static void watch_idle(ebb_guard *guard, const ebb_filter *filter, const ebb_rea
 static void watch_height(ebb_guard *guard, const ebb_filter *filter, const ebb_reading *reading) {
     ebb_guard_sensor *s = &guard->sensor;
     const float full_v = ebb_guard_full_v(guard), rest_a = ebb_rest_a(filter->cell);
-    const float drop_v = v_clamp(filter->expected.ohm * reading->current_a, 0.0f, SAG * full_v);
+    const float drop_v =
+        v_clamp(filter->expected.ohm * reading->current_a, 0.0f, SENSOR_SAG_OF_FULL * full_v);
     const float height = (reading->voltage_v + drop_v) / full_v;
     const float drawn = ebb_drawn_soc(filter->cell, reading->current_a, reading->dt_s);
     bool high[2];
     for (uint32_t k = 0; k < 2u; k++) {
-        const bool above = height > (k == 0u ? HIGH : FAR_TOO_HIGH) && reading->current_a > rest_a;
-        if (s->high_soc[k] < SURFACE_SOC && (above || drawn < 0.0f)) {
+        const bool above = height > (k == 0u ? SENSOR_HIGH_OF_FULL : SENSOR_FAR_TOO_HIGH_OF_FULL) &&
+                           reading->current_a > rest_a;
+        if (s->high_soc[k] < SENSOR_SURFACE_SOC && (above || drawn < 0.0f)) {
             s->high_soc[k] = v_max(s->high_soc[k] + drawn, 0.0f);
         }
-        high[k] = s->high_soc[k] >= SURFACE_SOC;
+        high[k] = s->high_soc[k] >= SENSOR_SURFACE_SOC;
     }
-    high[1] |= height > FAR_TOO_HIGH && reading->current_a > -rest_a;
+    high[1] |= height > SENSOR_FAR_TOO_HIGH_OF_FULL && reading->current_a > -rest_a;
     uint32_t uncounted = 0u;
     set_fault(guard, EBB_FAULT_TOO_HIGH, high[0] || high[1], &guard->counters.overvoltage);
     set_fault(guard, EBB_FAULT_FAR_TOO_HIGH, high[1], &uncounted);

@@ -1,22 +1,10 @@
 #include "health.h"
 
-#include "filter_method.h"
+#include "filter.h"
 #include "numeric.h"
+#include "tuning.h"
 
-/* The chance that a pack has aged unseen, and by how many of ageing_sd it then has on average. */
-#define AGED_CHANCE 0.15f
-#define AGED_SHIFT  1.3f
-/* A remembered pack differs a little from run to run. It may well have been used in between, but
- * will have aged by less than an unknown one can have. */
-#define BETWEEN_RUNS_SD 0.012f
-#define USED_CHANCE     0.4f
-#define USED_AGEING     0.5f
-/* Within what their file covers, measured cells less often outlast the model than fall short of it.
- * The 95% point of the charge left comes in by this share, and by ever less as the doubt grows
- * beyond FAMILIAR_SOC. The 5% point is never pulled in. */
-#define UPPER_PULL   0.3f
-#define FAMILIAR_SOC 0.04f
-#define BISECTIONS   14u
+#define BISECTIONS 14u
 
 /* The two cases before any evidence. Returns the chance of the second. */
 static float cases(const ebb_cell *cell, const ebb_memory *prior, ebb_normal out[2]) {
@@ -24,12 +12,12 @@ static float cases(const ebb_cell *cell, const ebb_memory *prior, ebb_normal out
     const float drain = 1.0f / prior->capacity_ratio;
     const bool known = prior->capacity_sd < 1.0f && u->ageing_sd > 0.0f;
     const float sd =
-        known ? ebb_hypot(prior->capacity_sd * drain, BETWEEN_RUNS_SD) : u->capacity_sd;
-    const float ageing_sd = known ? USED_AGEING * u->ageing_sd : u->ageing_sd;
+        known ? ebb_hypot(prior->capacity_sd * drain, HEALTH_BETWEEN_RUNS_SD) : u->capacity_sd;
+    const float ageing_sd = known ? HEALTH_USED_AGEING_SHARE * u->ageing_sd : u->ageing_sd;
     out[0] = (ebb_normal){drain, drain * sd};
-    out[1] =
-        (ebb_normal){drain * (1.0f + AGED_SHIFT * ageing_sd), drain * ebb_hypot(sd, ageing_sd)};
-    return known ? USED_CHANCE : AGED_CHANCE;
+    out[1] = (ebb_normal){drain * (1.0f + HEALTH_AGED_SHIFT_SD * ageing_sd),
+                          drain * ebb_hypot(sd, ageing_sd)};
+    return known ? HEALTH_USED_CHANCE : HEALTH_AGED_CHANCE;
 }
 
 ebb_normal ebb_health_broad(const ebb_cell *cell, const ebb_memory *prior) {
@@ -41,7 +29,7 @@ ebb_normal ebb_health_broad(const ebb_cell *cell, const ebb_memory *prior) {
 bool ebb_health_learned(const ebb_prognoser *prognoser, const ebb_belief *belief) {
     const uint32_t drain = prognoser->filter.model->drain;
     const ebb_normal broad = ebb_health_broad(prognoser->filter.cell, &prognoser->prior);
-    return drain != 0u && ebb_root_sd(belief, drain) < 0.5f * broad.sd;
+    return drain != 0u && ebb_root_sd(belief, drain) < HEALTH_LEARNED_SHARE * broad.sd;
 }
 
 static float quantile(const ebb_normal both[2], float second, float share) {
@@ -136,6 +124,6 @@ void ebb_health_skew(const ebb_tails *tails, const ebb_belief *belief, uint32_t 
     }
     skew[0] = v_max(-quantile(left, tails->aged, 0.05f), 0.0f) / (EBB_Z95 * sd);
     const float upper = v_max(quantile(left, tails->aged, 0.95f), 1e-6f);
-    const float familiar = v_min(ebb_square(FAMILIAR_SOC / upper), 1.0f);
-    skew[1] = (1.0f - UPPER_PULL * familiar * familiar) * upper / (EBB_Z95 * sd);
+    const float familiar = v_min(ebb_square(HEALTH_FAMILIAR_SOC / upper), 1.0f);
+    skew[1] = (1.0f - HEALTH_UPPER_PULL_SHARE * familiar * familiar) * upper / (EBB_Z95 * sd);
 }

@@ -1,30 +1,19 @@
 /* The past load as a row of equal spans. When the row is full, neighbours merge and the spans
  * double, so the same memory covers a ten-minute flight or a week on standby. */
-#include "learning.h"
-#include "markov.h"
+#include "history.h"
 #include "numeric.h"
+#include "optional/loads/markov.h"
+#include "tuning.h"
 
-#define FIRST_SPAN_S 10.0f
-/* Peaks are read from the load smoothed over this long. */
-#define SMOOTH_S 1.7f
-/* Older load is forgotten once the row holds this much of the capacity, or this much time. */
-#define KEPT_CAPACITY 1.0f
-#define KEPT_S        604800.0f
-/* A pause is part of the duty for this long, or for twice the longest recent one. */
-#define PAUSE_S     180.0f
-#define MAX_PAUSE_S 3600.0f
-/* Regeneration is briefer than a pause, so time spent charging counts this much more. */
-#define CHARGING_HASTE 3.0f
-/* A current of this many times the resting limit is a load at once. */
-#define CLEAR_LOAD           4.0f
 #define MAX_SPANS_PER_SAMPLE 8u
 
 void ebb_history_clear(ebb_history *history) {
-    *history = (ebb_history){.span_s = FIRST_SPAN_S, .idle_s = 2.0f * MAX_PAUSE_S};
+    *history = (ebb_history){.span_s = HISTORY_FIRST_SPAN_S, .idle_s = 2.0f * HISTORY_MAX_PAUSE_S};
 }
 
 static bool on_duty(const ebb_history *history) {
-    return history->idle_s <= v_clamp(2.0f * history->pause_s, PAUSE_S, MAX_PAUSE_S);
+    return history->idle_s <=
+           v_clamp(HISTORY_PAUSE_RATIO * history->pause_s, HISTORY_PAUSE_S, HISTORY_MAX_PAUSE_S);
 }
 
 static void blend(ebb_span *into, const ebb_span *other, float share) {
@@ -41,8 +30,8 @@ static void make_room(ebb_history *history, const ebb_cell *cell) {
     for (uint32_t k = 0; k < EBB_HISTORY_SPANS; k++) {
         charge_as += spans[k].current_a * history->span_s;
     }
-    if (charge_as > KEPT_CAPACITY * 3600.0f * cell->capacity_ah ||
-        history->span_s > KEPT_S / EBB_HISTORY_SPANS) {
+    if (charge_as > HISTORY_KEPT_SOC * 3600.0f * cell->capacity_ah ||
+        history->span_s > HISTORY_KEPT_S / EBB_HISTORY_SPANS) {
         history->count--;
         for (uint32_t k = 0; k < history->count; k++) {
             spans[k] = spans[k + 1u];
@@ -84,7 +73,7 @@ void ebb_history_add(ebb_history *history, const ebb_cell *cell, const ebb_readi
     const float current_a = reading->current_a, dt_s = reading->dt_s;
     /* A load that has just begun owes nothing to the rest before it. */
     const bool fresh = !on_duty(history);
-    const float quick = fresh ? 1.0f : dt_s / (dt_s + SMOOTH_S);
+    const float quick = fresh ? 1.0f : dt_s / (dt_s + HISTORY_SMOOTH_S);
     const ebb_span now = {
         .current_a = current_a,
         .voltage_v = reading->voltage_v,
@@ -92,21 +81,22 @@ void ebb_history_add(ebb_history *history, const ebb_cell *cell, const ebb_readi
         .peak_a = recent->peak_a + quick * (current_a - recent->peak_a),
         .peak_w = recent->peak_w + quick * (current_a * reading->voltage_v - recent->peak_w),
     };
-    blend(recent, &now, fresh ? 1.0f : dt_s / (dt_s + EBB_RECENT_S));
+    blend(recent, &now, fresh ? 1.0f : dt_s / (dt_s + HISTORY_RECENT_S));
     recent->peak_a = now.peak_a;
     recent->peak_w = now.peak_w;
     /* A small current must last to count as a load, since a sensor's noise can be as large. */
-    history->slow_a += (current_a - history->slow_a) * dt_s / (dt_s + EBB_RECENT_S);
+    history->slow_a += (current_a - history->slow_a) * dt_s / (dt_s + HISTORY_RECENT_S);
     const float rest_a = ebb_rest_a(cell);
-    if (current_a > (history->slow_a > rest_a ? rest_a : CLEAR_LOAD * rest_a)) {
-        if (history->idle_s <= MAX_PAUSE_S) {
+    if (current_a > (history->slow_a > rest_a ? rest_a : HISTORY_CLEAR_LOAD_RATIO * rest_a)) {
+        if (history->idle_s <= HISTORY_MAX_PAUSE_S) {
             history->pause_s = v_max(history->pause_s, history->idle_s);
         }
         history->idle_s = 0.0f;
     } else {
-        history->idle_s = v_min(
-            history->idle_s + (current_a < -CLEAR_LOAD * rest_a ? CHARGING_HASTE * dt_s : dt_s),
-            2.0f * MAX_PAUSE_S);
+        history->idle_s = v_min(history->idle_s + (current_a < -HISTORY_CLEAR_LOAD_RATIO * rest_a
+                                                       ? HISTORY_CHARGING_RATIO * dt_s
+                                                       : dt_s),
+                                2.0f * HISTORY_MAX_PAUSE_S);
     }
     if (on_duty(history)) {
         record(history, cell, &now, dt_s);

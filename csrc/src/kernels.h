@@ -6,7 +6,7 @@
 
 #include "ebb/predictor.h"
 #include "model.h"
-#include "swarm.h"
+#include "optional/filters/pf.h"
 
 typedef struct {
     float soc;

@@ -1,5 +1,5 @@
 /* The table of loads, and the stated ones: constant and planned. */
-#include "load_family.h"
+#include "load.h"
 #include "numeric.h"
 
 const ebb_load_family *ebb_load_family_of(const ebb_load *load) {

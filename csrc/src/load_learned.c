@@ -1,9 +1,9 @@
 /* The learned load: a steady mean, with a peak tried after every leg. Cut-off under a varying
  * load comes at a peak, and trying one costs a single step where resolving them would cost
  * thousands. */
-#include "learning.h"
-#include "load_family.h"
+#include "load.h"
 #include "numeric.h"
+#include "tuning.h"
 
 static bool valid(const ebb_load *load) {
     (void)load;
@@ -42,4 +42,4 @@ static uint32_t level(ebb_predictor *predictor) {
 }
 
 const ebb_load_family ebb_load_learned = {
-    .peak_s = EBB_PEAK_S, .valid = valid, .axes = axes, .level = level};
+    .peak_s = FORECAST_PEAK_S, .valid = valid, .axes = axes, .level = level};

@@ -4,15 +4,7 @@
 #include <stddef.h>
 
 #include "numeric.h"
-
-/* Random walks, as deviations after a whole capacity of charge has flowed. */
-#define SOC_WALK        0.002f
-#define DRAIN_WALK      0.005f
-#define RESISTANCE_WALK 0.05f
-/* A current sensor's offset makes the count wander even at rest; this is per root hour. */
-#define SOC_DRIFT 0.001f
-/* Voltage errors last about this long, so quicker sampling brings no more information. */
-#define ERROR_MEMORY_S 30.0f
+#include "tuning.h"
 
 void ebb_model_stride(const ebb_model *model, const ebb_cell *cell, float dt_s,
                       ebb_stride *stride) {
@@ -56,15 +48,16 @@ void ebb_model_noise(const ebb_model *model, const ebb_cell *cell, const ebb_rea
     const float flow = v_abs(reading->current_a) * hours / cell->capacity_ah;
     const float root_flow = v_sqrt(flow);
     *noise = (ebb_noise){
-        .process = {v_sqrt(SOC_WALK * SOC_WALK * flow + SOC_DRIFT * SOC_DRIFT * hours)},
+        .process = {v_sqrt(MODEL_SOC_WALK_SD * MODEL_SOC_WALK_SD * flow +
+                           MODEL_SOC_DRIFT_SD * MODEL_SOC_DRIFT_SD * hours)},
         .voltage_v = cell->uncertainty.voltage_sd_v,
-        .weight = v_clamp(reading->dt_s * (1.0f / ERROR_MEMORY_S), 1e-6f, 1.0f),
+        .weight = v_clamp(reading->dt_s * (1.0f / MODEL_ERROR_MEMORY_S), 1e-6f, 1.0f),
     };
     if (model->drain != 0u) {
-        noise->process[model->drain] = DRAIN_WALK * root_flow;
+        noise->process[model->drain] = MODEL_DRAIN_WALK_SD * root_flow;
     }
     if (model->resistance != 0u) {
-        noise->process[model->resistance] = RESISTANCE_WALK * root_flow;
+        noise->process[model->resistance] = MODEL_RESISTANCE_WALK_SD * root_flow;
     }
     if (model->noise != NULL) {
         model->noise(cell, reading, x, noise);
@@ -83,7 +76,7 @@ float ebb_novel_k(const ebb_model *model, const ebb_cell *cell, const float *x) 
     }
     const float temperature_c = x[model->ambient] + x[model->warming];
     return v_max(cell->coverage.min_temperature_c - temperature_c, 0.0f) +
-           0.2f * v_max(temperature_c - cell->coverage.max_temperature_c, 0.0f);
+           MODEL_HEAT_SHARE * v_max(temperature_c - cell->coverage.max_temperature_c, 0.0f);
 }
 
 void ebb_block_fill(ebb_block *block, const ebb_model *model, const ebb_belief *belief,

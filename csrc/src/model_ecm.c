@@ -1,22 +1,6 @@
 #include "kernels/ecm.h"
 #include "numeric.h"
-
-/* Shares of the settled voltage loss that are in doubt: slowly, for current beyond what the
- * cell file covers, and from sample to sample, for current that differs from its recent mean. */
-#define NOVEL_ERROR 0.25f
-#define SWING_ERROR 0.1f
-/* And slowly, for each kelvin beyond what it covers. */
-#define ERROR_PER_K 0.008f
-/* Towards the knee a reading is off by this share of the fall over the next KNEE_SOC of charge. */
-#define KNEE_ERROR 0.15f
-#define KNEE_SOC   0.1f
-/* A fit's slow error shows in full as an offset, and only partly as a drift. What the cell did
- * before the first sample, hysteresis included, adds to the offset. */
-#define BIAS_OFFSET 1.5f
-#define BIAS_DRIFT  0.5f
-#define HISTORY_V   0.008f
-/* Its quick error is far from independent, and informs like noise this many times as large. */
-#define NOISE_GAIN 3.0f
+#include "tuning.h"
 
 static bool table_valid(const float (*table)[4], uint32_t rows) {
     bool ok = true;
@@ -63,9 +47,9 @@ static float settled_ohm(const ebb_ecm *p, const float cold[4], float soc, float
 /* A load that is on at the first reading may have begun just now or long ago. */
 static void begin(const ebb_cell *cell, const ebb_reading *reading, ebb_belief *belief) {
     belief->root[ECM_BIAS][ECM_BIAS] =
-        ebb_hypot(HISTORY_V, BIAS_OFFSET * cell->uncertainty.bias_sd_v);
-    belief->mean[ECM_FAST_A] = 0.5f * reading->current_a;
-    belief->mean[ECM_MIDDLE_A] = 0.2f * reading->current_a;
+        ebb_hypot(ECM_HISTORY_V, ECM_BIAS_OFFSET_RATIO * cell->uncertainty.bias_sd_v);
+    belief->mean[ECM_FAST_A] = ECM_FIRST_FAST_SHARE * reading->current_a;
+    belief->mean[ECM_MIDDLE_A] = ECM_FIRST_MIDDLE_SHARE * reading->current_a;
 }
 
 static void noise(const ebb_cell *cell, const ebb_reading *reading, const float *x,
@@ -74,21 +58,23 @@ static void noise(const ebb_cell *cell, const ebb_reading *reading, const float 
     float cold[4], ocv_v, lower_v, fall_v = 0.0f;
     ecm_by_temperature(p, x[ECM_AMBIENT] + x[ECM_WARMING], cold);
     const float ohm = settled_ohm(p, cold, x[EBB_SOC], &ocv_v);
-    if (x[EBB_SOC] < 0.5f) {
-        const float lower_ohm = settled_ohm(p, cold, x[EBB_SOC] - KNEE_SOC, &lower_v);
+    if (x[EBB_SOC] < ECM_KNEE_BELOW_SOC) {
+        const float lower_ohm = settled_ohm(p, cold, x[EBB_SOC] - ECM_KNEE_AHEAD_SOC, &lower_v);
         fall_v = ocv_v - lower_v + (lower_ohm - ohm) * v_abs(x[ECM_MIDDLE_A]);
     }
     /* The walk that holds a fading bias at a steady deviation. */
     const float flow = ebb_drawn_soc(cell, v_abs(reading->current_a), reading->dt_s);
     const float novel_v =
-        ohm * ebb_hypot(NOVEL_ERROR * ebb_novel_a(cell, x[ECM_MIDDLE_A]),
-                        ERROR_PER_K * ebb_novel_k(&ebb_model_ecm, cell, x) * x[ECM_MIDDLE_A]);
-    out->process[ECM_BIAS] = ebb_hypot(BIAS_DRIFT * cell->uncertainty.bias_sd_v, novel_v) *
-                             v_sqrt(v_min(2.0f * flow / ECM_BIAS_MEMORY, 1.0f));
+        ohm *
+        ebb_hypot(ECM_NOVEL_ERROR_SHARE * ebb_novel_a(cell, x[ECM_MIDDLE_A]),
+                  ECM_ERROR_SHARE_PER_K * ebb_novel_k(&ebb_model_ecm, cell, x) * x[ECM_MIDDLE_A]);
+    out->process[ECM_BIAS] =
+        ebb_hypot(ECM_BIAS_DRIFT_RATIO * cell->uncertainty.bias_sd_v, novel_v) *
+        v_sqrt(v_min(2.0f * flow / ECM_BIAS_MEMORY_SOC, 1.0f));
 
-    const float swing_v = SWING_ERROR * ohm * (reading->current_a - x[ECM_SLOW_A]);
-    const float passing_v = ebb_hypot(swing_v, KNEE_ERROR * fall_v);
-    const float informing_v = ebb_hypot(NOISE_GAIN * out->voltage_v, passing_v);
+    const float swing_v = ECM_SWING_ERROR_SHARE * ohm * (reading->current_a - x[ECM_SLOW_A]);
+    const float passing_v = ebb_hypot(swing_v, ECM_KNEE_ERROR_SHARE * fall_v);
+    const float informing_v = ebb_hypot(ECM_NOISE_RATIO * out->voltage_v, passing_v);
     out->voltage_v = ebb_hypot(out->voltage_v, passing_v);
     out->weight *= ebb_square(out->voltage_v / informing_v);
 }

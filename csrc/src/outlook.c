@@ -3,16 +3,7 @@
 #include "health.h"
 #include "model.h"
 #include "numeric.h"
-
-/* Further doubt about where cut-off falls, as a share of capacity: for each 1C beyond the currents
- * that the cell file covers, and for each unit of extra drain in an aged cell. */
-#define NOVEL_CHARGE 0.02f
-#define AGED_CHARGE  0.15f
-/* And about that and the resistance, for each kelvin beyond the temperatures that it covers. */
-#define CHARGE_PER_K         0.002f
-#define END_RESISTANCE_PER_K 0.006f
-/* Measured cells lose about this much more capacity there than the priors of a fit foresee. */
-#define LOSS_PER_K 0.0018f
+#include "tuning.h"
 
 static void widen(ebb_belief *belief, uint32_t n, uint32_t state, float sd) {
     float v[EBB_MAX_ESTIMATED] = {0.0f};
@@ -49,8 +40,9 @@ static float end_charge_sd(const ebb_prognoser *prognoser, const ebb_belief *bel
     const float novel_c =
         ebb_novel_a(cell, prognoser->history.recent.current_a) / cell->capacity_ah;
     const float aged = drain != 0u ? belief->mean[drain] - 1.0f : 0.0f;
-    return ebb_hypot(ebb_hypot(cell->uncertainty.end_charge_sd, CHARGE_PER_K * novel_k),
-                     ebb_hypot(NOVEL_CHARGE * novel_c, AGED_CHARGE * aged));
+    return ebb_hypot(
+        ebb_hypot(cell->uncertainty.end_charge_sd, OUTLOOK_SOC_SD_PER_K * novel_k),
+        ebb_hypot(OUTLOOK_SOC_SD_PER_C_RATE * novel_c, OUTLOOK_SOC_SD_PER_DRAIN * aged));
 }
 
 float ebb_prognoser_outlook(const ebb_prognoser *prognoser, ebb_belief *belief, float skew[2]) {
@@ -61,11 +53,11 @@ float ebb_prognoser_outlook(const ebb_prognoser *prognoser, ebb_belief *belief, 
     const float novel_k = ebb_novel_k(model, prognoser->filter.cell, belief->mean);
     const float end_sd = end_charge_sd(prognoser, belief, novel_k);
     const float soc = v_clamp(belief->mean[EBB_SOC], 0.0f, 1.0f);
-    belief->mean[EBB_SOC] -= LOSS_PER_K * novel_k;
+    belief->mean[EBB_SOC] -= OUTLOOK_LOST_SOC_PER_K * novel_k;
     widen(belief, model->estimated, EBB_SOC, end_sd);
     if (model->resistance != 0u) {
         widen(belief, model->estimated, model->resistance,
-              ebb_hypot(u->end_resistance_sd, END_RESISTANCE_PER_K * novel_k));
+              ebb_hypot(u->end_resistance_sd, OUTLOOK_RESISTANCE_SD_PER_K * novel_k));
     }
     if (model->foreseeing != 0u) {
         belief->mean[model->foreseeing] = 1.0f;

@@ -4,10 +4,6 @@
 
 #include "ebb/predictor.h"
 
-typedef enum { EBB_PHASE_UNKNOWN, EBB_PHASE_ASSUMED, EBB_PHASE_TRACKING } ebb_phase;
-
-ebb_status ebb_prognoser_status(const ebb_prognoser *prognoser);
-
 /* The filter's belief, widened by what the model gets wrong about cut-off. Its root is rotated,
  * and so no longer triangular, to put all doubt about the charge left in the first column. That
  * doubt need not be symmetric: skew[0] scales the column downwards and skew[1] upwards.

@@ -1,9 +1,12 @@
 /* The table of predictors, and the life of a prediction: start, advance, result. */
-#include "learning.h"
-#include "markov.h"
+#include "predictor.h"
+#include "forecast.h"
+#include "history.h"
 #include "numeric.h"
+#include "optional/loads/markov.h"
 #include "outlook.h"
-#include "predictor_method.h"
+#include "prognoser.h"
+#include "rollout.h"
 
 #define WITH_METHODS (EBB_WITH_SAMPLING || EBB_WITH_MIXTURE)
 #define WITH_LOADS   (EBB_WITH_LOAD_FAMILIES || EBB_WITH_MARKOV)

@@ -2,11 +2,8 @@
  * each axis of the state and of the load. For one axis these are Daigle's three points with
  * kappa = 2; for more, each axis's mean shift and variance add up, so no weight is negative. */
 #include "numeric.h"
-#include "predictor_method.h"
-
-/* Futures that all end on one peak would give an interval of no width. Each side gets at least
- * this share of the time left. */
-#define PAD 0.002f
+#include "predictor.h"
+#include "tuning.h"
 
 static uint32_t count(const ebb_predictor_config *config, const ebb_model *model,
                       const ebb_load *load) {
@@ -73,10 +70,10 @@ static void finish(ebb_predictor *predictor) {
     ebb_prediction *out = &predictor->prediction;
     out->rul_p50_s = ends[0];
     if (ends[0] >= 0.0f || early > 0.0f) {
-        out->rul_p05_s = centre_s * ebb_exp(-v_sqrt(early + PAD * PAD));
+        out->rul_p05_s = centre_s * ebb_exp(-v_sqrt(early + SIGMA_PAD_SHARE * SIGMA_PAD_SHARE));
     }
     if (!censored) {
-        out->rul_p95_s = centre_s + v_sqrt(late + ebb_square(PAD * centre_s));
+        out->rul_p95_s = centre_s + v_sqrt(late + ebb_square(SIGMA_PAD_SHARE * centre_s));
         out->rul_mean_s = v_max(centre_s + shift_s, 0.0f);
         out->rul_sd_s = v_sqrt(v_max(variance, 0.0f));
     }

@@ -1,14 +1,12 @@
 /* The path of one sample: guard, filter, load history. */
-#include "filter_method.h"
+#include "prognoser.h"
+#include "filter.h"
+#include "guard.h"
 #include "health.h"
-#include "learning.h"
+#include "history.h"
 #include "numeric.h"
-#include "outlook.h"
-#include "screen.h"
 #include "start.h"
-
-/* An empty pack's voltage recovers at rest, so it stays empty until this much is put back. */
-#define REFILL_SOC 0.02f
+#include "tuning.h"
 
 static const ebb_memory NEW_PACK = {EBB_UNKNOWN, 0.0f, 1.0f, 1.0f, 1.0f, 1.0f};
 
@@ -79,7 +77,8 @@ ebb_result ebb_prognoser_save(const ebb_prognoser *prognoser, ebb_memory *memory
 }
 
 ebb_result ebb_prognoser_assume(ebb_prognoser *prognoser, float soc, float temperature_c) {
-    if (!ebb_within(soc, 0.0f, 1.0f) || !ebb_within(temperature_c, -60.0f, 120.0f)) {
+    if (!ebb_within(soc, 0.0f, 1.0f) ||
+        !ebb_within(temperature_c, GUARD_MIN_TEMPERATURE_C, GUARD_MAX_TEMPERATURE_C)) {
         return EBB_BAD_VALUE;
     }
     prognoser->last = (ebb_reading){.temperature_c = temperature_c, .has_temperature = 1u};
@@ -96,12 +95,12 @@ ebb_result ebb_prognoser_assume(ebb_prognoser *prognoser, float soc, float tempe
 static void watch_cutoff(ebb_prognoser *prognoser, const ebb_reading *reading, float before_v) {
     const ebb_cell *cell = prognoser->filter.cell;
     const ebb_expectation *expected = &prognoser->filter.expected;
-    const float likely_v = expected->voltage_v - EBB_OUTLIER_SD * expected->sd_v;
+    const float likely_v = expected->voltage_v - FILTER_OUTLIER_SD * expected->sd_v;
     if (reading->voltage_v <= cell->cutoff_v && v_min(before_v, likely_v) <= cell->cutoff_v) {
-        prognoser->refill_soc = REFILL_SOC;
+        prognoser->refill_soc = STATUS_REFILL_SOC;
     } else if (prognoser->refill_soc > 0.0f) {
         const float used = ebb_drawn_soc(cell, reading->current_a, reading->dt_s);
-        prognoser->refill_soc = v_min(prognoser->refill_soc + used, REFILL_SOC);
+        prognoser->refill_soc = v_min(prognoser->refill_soc + used, STATUS_REFILL_SOC);
     }
 }
 
@@ -202,10 +201,10 @@ static bool covered(const ebb_prognoser *prognoser) {
     const ebb_coverage *c = &prognoser->filter.cell->coverage;
     const ebb_history *history = &prognoser->history;
     const bool light = prognoser->phase == EBB_PHASE_TRACKING && c->min_current_a > 0.0f &&
-                       ebb_history_mean_a(history) < 0.6f * c->min_current_a;
-    return ebb_within(temperature_c(prognoser), c->min_temperature_c - 8.0f,
-                      c->max_temperature_c + 12.0f) &&
-           !light && history->recent.peak_a <= 1.5f * c->max_current_a;
+                       ebb_history_mean_a(history) < STATUS_LIGHT_RATIO * c->min_current_a;
+    return ebb_within(temperature_c(prognoser), c->min_temperature_c - STATUS_COLD_MARGIN_K,
+                      c->max_temperature_c + STATUS_HOT_MARGIN_K) &&
+           !light && history->recent.peak_a <= STATUS_HEAVY_RATIO * c->max_current_a;
 }
 
 ebb_status ebb_prognoser_status(const ebb_prognoser *prognoser) {

@@ -1,17 +1,11 @@
 /* Runs a block of trajectories to cut-off, and can stop after any single model step. */
+#include "rollout.h"
 #include "numeric.h"
-#include "predictor_method.h"
-
-/* A leg takes this share of the emptiest lane's charge, within limits: long while the curve is
- * flat, short at the knee. */
-#define LEG_SHARE   0.0625f
-#define MIN_LEG_SOC 0.005f
-#define MAX_LEG_SOC 0.02f
-/* The default budget allows this many legs, besides one for each point of a profile. */
-#define LEGS 380u
+#include "predictor.h"
+#include "tuning.h"
 
 uint64_t ebb_rollout_bound(const ebb_predictor_config *config, const ebb_load *load) {
-    uint64_t legs = LEGS;
+    uint64_t legs = ROLLOUT_LEGS;
     if (config->step_s > 0.0f) {
         const uint32_t step_ms = (uint32_t)(1000.0f * config->step_s + 0.5f);
         legs = (uint32_t)(1000.0f * config->horizon_s) / step_ms + 2u;
@@ -80,7 +74,8 @@ void ebb_rollout_begin(ebb_predictor *predictor, uint32_t lanes) {
 
 uint32_t ebb_rollout_leg_ms(const ebb_predictor *predictor, float soc, float current_a) {
     const float left = EBB_WITH_LIMITS ? soc - predictor->config.min_soc : soc;
-    const float leg_soc = v_clamp(LEG_SHARE * left, MIN_LEG_SOC, MAX_LEG_SOC);
+    const float leg_soc =
+        v_clamp(ROLLOUT_LEG_SHARE * left, ROLLOUT_MIN_LEG_SOC, ROLLOUT_MAX_LEG_SOC);
     return (uint32_t)v_clamp(3.6e6f * predictor->cell->capacity_ah * leg_soc / current_a, 1, 4e9f);
 }
 

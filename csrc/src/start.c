@@ -2,27 +2,14 @@
  * full. No normal distribution has that shape, so the charge is first found on a grid. */
 #include "start.h"
 
-#include "filter_method.h"
+#include "filter.h"
 #include "health.h"
 #include "numeric.h"
+#include "tuning.h"
 
-/* A remembered pack has aged since, and may be in other conditions. */
-#define RESISTANCE_BETWEEN_RUNS 0.05f
-/* Doubt about resistance for each kelvin beyond what the cell file covers. */
-#define RESISTANCE_PER_K 0.01f
-/* A cell that has lost capacity has gained resistance, by about this share of its extra drain. */
-#define RESISTANCE_PER_DRAIN 0.5f
-/* A pack is as likely to start full, which is between these charges, as anywhere else. */
-#define FULL_LOW  0.98f
-#define FULL_HIGH 1.005f
-#define FULL_ODDS 1.0f
 /* The model is tried at NODES charges, twice, and the second lot is integrated in PARTS. */
 #define NODES 8u
 #define PARTS 3u
-/* Charges whose voltage is further off than this many deviations are ruled out. */
-#define REACH        3.5f
-#define FIRST_NOISE  2.0f
-#define LEAST_SOC_SD 0.003f
 
 /* Charges from soc_at(low) to soc_at(high), and how far the reading lies above the model there. */
 typedef struct {
@@ -52,12 +39,12 @@ void ebb_start_at(ebb_filter *filter, const ebb_memory *prior, const ebb_reading
     if (model->resistance != 0u) {
         float *sd = &filter->belief.root[model->resistance][model->resistance];
         filter->belief.mean[model->resistance] = prior->resistance_ratio;
-        *sd = v_min(ebb_hypot(prior->resistance_sd, RESISTANCE_BETWEEN_RUNS), *sd);
-        *sd = ebb_hypot(*sd,
-                        RESISTANCE_PER_K * ebb_novel_k(model, filter->cell, filter->belief.mean));
+        *sd = v_min(ebb_hypot(prior->resistance_sd, START_RESISTANCE_BETWEEN_RUNS_SD), *sd);
+        *sd = ebb_hypot(*sd, START_RESISTANCE_SD_PER_K *
+                                 ebb_novel_k(model, filter->cell, filter->belief.mean));
         if (model->drain != 0u && model->drain < model->resistance) {
             filter->belief.root[model->resistance][model->drain] =
-                RESISTANCE_PER_DRAIN * filter->belief.root[model->drain][model->drain];
+                START_RESISTANCE_PER_DRAIN * filter->belief.root[model->drain][model->drain];
         }
     }
 }
@@ -137,8 +124,10 @@ static moments integrate(const scan *s, float variance_v2) {
         const float to = soc_at(node_place(s, (float)(k + 1u) / PARTS));
         const float rise_v = (s->off_v[k / PARTS + 1u] - s->off_v[k / PARTS]) / PARTS;
         const float off_v = s->off_v[k / PARTS] + rise_v * ((float)(k % PARTS) + 0.5f);
-        const float full = v_max(v_min(to, FULL_HIGH) - v_max(from, FULL_LOW), 0.0f);
-        const float chance = v_abs(to - from) + full * (FULL_ODDS / (FULL_HIGH - FULL_LOW));
+        const float full =
+            v_max(v_min(to, START_FULL_HIGH_SOC) - v_max(from, START_FULL_LOW_SOC), 0.0f);
+        const float chance = v_abs(to - from) +
+                             full * (START_FULL_ODDS / (START_FULL_HIGH_SOC - START_FULL_LOW_SOC));
         /* Student's t with 7 degrees of freedom, which no offset rules out altogether. */
         const float spread_v2 = variance_v2 + rise_v * rise_v / 12.0f;
         const float near = spread_v2 / (spread_v2 + off_v * off_v / 7.0f);
@@ -160,7 +149,7 @@ static moments integrate(const scan *s, float variance_v2) {
  * them by Potter's square-root update, which ties their errors to that of the charge. */
 static void condition(ebb_belief *belief, uint32_t n, const moments *m, const float *slope_v,
                       float noise_v2, float variance_v2) {
-    const float soc_sd = v_sqrt(m->soc_variance + LEAST_SOC_SD * LEAST_SOC_SD);
+    const float soc_sd = v_sqrt(m->soc_variance + START_LEAST_SOC_SD * START_LEAST_SOC_SD);
     const float with_soc_v = m->covariance / soc_sd;
     const float alone_v = v_sqrt(v_max(m->off_variance - with_soc_v * with_soc_v, 0.0f));
     const float shrink = 1.0f / (1.0f + v_sqrt(noise_v2 / variance_v2));
@@ -198,14 +187,14 @@ void ebb_start_from(ebb_filter *filter, const ebb_memory *prior, const ebb_readi
     const float likely_soc =
         remembered ? prior->soc : soc_at(node_place(&s, (float)nearest_node(&s)));
     const float off_v = find_slopes(filter, reading, likely_soc, slope_v);
-    const float noise_v2 = ebb_square(FIRST_NOISE * noise.voltage_v);
+    const float noise_v2 = ebb_square(START_NOISE_RATIO * noise.voltage_v);
     float variance_v2 = noise_v2;
     for (uint32_t j = 1; j < n; j++) {
         variance_v2 += ebb_square(slope_v[j]);
     }
     filter->expected =
         (ebb_expectation){reading->voltage_v, v_sqrt(variance_v2), filter->block.ohm[0]};
-    narrow(&s, REACH * filter->expected.sd_v);
+    narrow(&s, START_REACH_SD * filter->expected.sd_v);
     run_scan(filter, reading, &s);
     moments m = integrate(&s, variance_v2);
 
@@ -213,7 +202,7 @@ void ebb_start_from(ebb_filter *filter, const ebb_memory *prior, const ebb_readi
     const float recalled_variance = ebb_square(prior->soc_sd);
     if (remembered && recalled_variance < m.soc_variance &&
         (v_abs(off_v) < filter->expected.sd_v ||
-         ebb_square(prior->soc - m.soc) < 4.0f * m.soc_variance)) {
+         ebb_square(prior->soc - m.soc) < START_AGREEMENT_VARIANCES * m.soc_variance)) {
         m = (moments){.soc = prior->soc, .off_v = off_v, .soc_variance = recalled_variance};
     }
     condition(&filter->belief, n, &m, slope_v, noise_v2, variance_v2);

@@ -1,5 +1,5 @@
 /* Gives the tests the core's mathematics, and its filters under a stated belief and noise. */
-#include "filter_pf.c"
+#include "optional_filters.c"
 
 void probe_map(int which, const float *in, float *out, uint32_t count) {
     float (*const functions[])(float) = {ebb_exp,      v_exp2,        ebb_log,
@@ -75,7 +75,7 @@ void probe_resample(float *weights, uint32_t count, float start) {
         AT(&swarm, weight, k) = weights[k];
         AT(&swarm, block.x[1], k) = (float)k;
     }
-    resample(&swarm, start);
+    pf_resample(&swarm, start);
     for (uint32_t k = 0; k < count; k++) {
         weights[k] = AT(&swarm, block.x[1], k);
     }

@@ -17,7 +17,7 @@ FEATURES = "-DEBB_WITH_ALL=0 -DEBB_WITH_DAIGLE=1 -DEBB_WITH_PF=1"
 
 @functools.cache
 def library():
-    sources = [path for path in (ROOT / "csrc/src").glob("*.c") if path.name != "filter_pf.c"]
+    sources = sorted({*ROOT.glob("csrc/src/*.c")} - {ROOT / "csrc/src/optional_filters.c"})
     includes = [f"-I{ROOT}/csrc/{folder}" for folder in ("include", "src")]
     with tempfile.TemporaryDirectory() as folder:
         built, probe = Path(folder, "probe.so"), Path(__file__).with_suffix(".c")

@@ -1,10 +1,10 @@
 /* Defines the table named by KERNELS. */
 #include "../kernels.h"
-#include "roll.h"
+#include "rollout.h"
 #include "step.h"
 #include "unscented.h"
 #if EBB_WITH_PF
-#include "particles.h"
+#include "../optional/filters/pf_kernels.h"
 #endif
 
 const ebb_kernels KERNELS = {

@@ -9,6 +9,7 @@
 #ifndef EBB_KERNELS_ECM_H
 #define EBB_KERNELS_ECM_H
 
+#include "../tuning.h"
 #include "terminal.h"
 
 enum {
@@ -26,12 +27,6 @@ enum {
 };
 /* Terms of a stride: how far each lag moves, and a reciprocal. */
 enum { ECM_FAST, ECM_MIDDLE, ECM_SLOW, ECM_THERMAL, ECM_SOC_PER_AS };
-
-/* The bias forgets itself as this share of the capacity flows. */
-#define ECM_BIAS_MEMORY 0.3f
-/* An aged cell's curve is not just shorter: it sags in the middle, by this share of its rise
- * from 16% to 96% for each unit of extra drain. Without it the sag is read as lost capacity. */
-#define ECM_SAG 0.16f
 
 /* Rows are 1% of charge apart below 16% and above 96%, where the curves bend, and 4% between. */
 enum { ECM_ROW_16 = 16, ECM_ROW_96 = 36 };
@@ -70,7 +65,7 @@ static inline vf ecm_bend(vf value, float rate) {
 static inline vf ecm_sag_v(const ebb_ecm *p, vf soc, vf drain) {
     const float rise_v = p->by_soc[ECM_ROW_96][0] - p->by_soc[ECM_ROW_16][0];
     const vf inside = v_clamp(soc, 0.0f, 1.0f);
-    return (4.0f * ECM_SAG * rise_v) * (drain - 1.0f) * (inside * (1.0f - inside));
+    return (4.0f * ECM_SAG_PER_DRAIN * rise_v) * (drain - 1.0f) * (inside * (1.0f - inside));
 }
 
 static inline terminal step_ecm(const ebb_cell *cell, const ebb_stride *stride, ebb_block *block,
@@ -83,7 +78,7 @@ static inline terminal step_ecm(const ebb_cell *cell, const ebb_stride *stride, 
     const vf middle_a = ecm_lag(block, ECM_MIDDLE_A, lane, current_a, terms[ECM_MIDDLE], keep);
     const vf slow_a = ecm_lag(block, ECM_SLOW_A, lane, current_a, terms[ECM_SLOW], keep);
     const vf bias_v =
-        state(block, ECM_BIAS, lane) / (1.0f + v_abs(used) * (1.0f / ECM_BIAS_MEMORY));
+        state(block, ECM_BIAS, lane) / (1.0f + v_abs(used) * (1.0f / ECM_BIAS_MEMORY_SOC));
 
     vf cold[4], at[4];
     ecm_by_temperature(p, state(block, ECM_AMBIENT, lane) + state(block, ECM_WARMING, lane), cold);

@@ -1,11 +1,11 @@
 #ifndef EBB_KERNELS_MODELS_H
 #define EBB_KERNELS_MODELS_H
 
-#include "acuna.h"
-#include "daigle.h"
+#include "../optional/models/acuna.h"
+#include "../optional/models/daigle.h"
+#include "../optional/models/esc.h"
+#include "../optional/models/saha.h"
 #include "ecm.h"
-#include "esc.h"
-#include "saha.h"
 
 /* One step of the cell's model, which ebb_cell_check has found to be in this build. */
 static inline terminal step_model(const ebb_cell *cell, const ebb_stride *stride, ebb_block *block,

@@ -11,7 +11,8 @@
 #ifndef EBB_KERNELS_UNSCENTED_H
 #define EBB_KERNELS_UNSCENTED_H
 
-#include "../filter_method.h"
+#include "../filter.h"
+#include "../tuning.h"
 #include "step.h"
 
 #define HALF 8u
@@ -193,7 +194,7 @@ static void unscented(ebb_filter *filter, const ebb_reading *reading, const ebb_
     const float expected_v = centre_v + offset[0], residual_v = reading->voltage_v - expected_v;
     const float sd_v =
         ebb_sqrt(row_product(&rows, n, 0u, 0u) + noise->voltage_v * noise->voltage_v);
-    const float limit_v = EBB_OUTLIER_SD * sd_v;
+    const float limit_v = FILTER_OUTLIER_SD * sd_v;
     filter->expected = (ebb_expectation){expected_v, sd_v, block->ohm[n]};
     set_row_noise(&rows, 0u, noise->voltage_v / ebb_sqrt(noise->weight));
     triangulate(&rows, n, gain, belief);

@@ -1,0 +1,23 @@
+/* The past load, and whether the pack is on duty. */
+#ifndef EBB_SRC_HISTORY_H
+#define EBB_SRC_HISTORY_H
+
+#include "ebb/prognoser.h"
+#include "tuning.h"
+
+void ebb_history_clear(ebb_history *history);
+
+void ebb_history_add(ebb_history *history, const ebb_cell *cell, const ebb_reading *reading);
+
+/* EBB_STATUS_OK while the pack is on duty, else EBB_STATUS_RESTING or EBB_STATUS_CHARGING. */
+ebb_status ebb_history_status(const ebb_history *history, const ebb_cell *cell);
+
+/* The mean current over all that the history holds. */
+float ebb_history_mean_a(const ebb_history *history);
+
+/* A current below this is no load. */
+static inline float ebb_rest_a(const ebb_cell *cell) {
+    return HISTORY_REST_C_RATE * cell->capacity_ah;
+}
+
+#endif

@@ -1,0 +1,363 @@
+/* Every tuned number of the default path, in the order in which a sample meets them.
+ *
+ * A name starts with its stage and ends with its unit: _SOC is a share of the capacity, _SD a
+ * standard deviation or a count of them, and _SHARE and _RATIO have no unit. Sizes, physical
+ * constants and floors that only keep the arithmetic finite stay beside their code. */
+#ifndef EBB_TUNING_H
+#define EBB_TUNING_H
+
+/* ---- Guard: values. "Of full" is a share of a full cell's voltage ---- */
+
+/* Outside these a reading is impossible: a C-rate, a share of the cut-off, a share of full. */
+#define GUARD_MAX_C_RATE    200.0f
+#define GUARD_MIN_OF_CUTOFF 0.3f
+#define GUARD_MAX_OF_FULL   1.6f
+/* No cell works outside these temperatures. */
+#define GUARD_MIN_TEMPERATURE_C (-60.0f)
+#define GUARD_MAX_TEMPERATURE_C 120.0f
+/* A temperature that leaps further is believed only as fast as a cell could follow it. */
+#define GUARD_TEMPERATURE_LEAP_K  10.0f
+#define GUARD_TEMPERATURE_K_PER_S 0.5f
+/* Within this of zero, the pack has been unplugged. */
+#define GUARD_UNPLUGGED_V 1.0f
+/* Samples in a row: with one time stamp before the clock is stuck, and refused before it is a
+ * fault. */
+#define GUARD_MAX_TIES              250u
+#define GUARD_REFUSALS_BEFORE_FAULT 5u
+
+/* ---- Guard: spikes and steps ---- */
+
+/* A residual that jumps by this share of full is suspect. */
+#define GUARD_JUMP_OF_FULL 0.035f
+/* A surge is this many times the largest recent current. It is suspect if it should drop the
+ * voltage by this share of a jump, and less than this share of the drop shows. */
+#define GUARD_SURGE_RATIO        3.0f
+#define GUARD_SURGE_OF_JUMP      0.25f
+#define GUARD_SURGE_ANSWER_SHARE 0.15f
+/* The largest current rises by at most this ratio and this C-rate a sample, so that one spike hides
+ * no other. It fades by this share in GUARD_RECENT_S. */
+#define GUARD_LARGEST_RISE_RATIO  1.5f
+#define GUARD_LARGEST_RISE_C_RATE 0.5f
+#define GUARD_LARGEST_FADE_SHARE  0.1f
+/* The model may be out by this many times a response, and this many deviations of its
+ * resistance. */
+#define GUARD_RESPONSE_SLACK_RATIO 2.0f
+#define GUARD_RESPONSE_SLACK_SD    4.0f
+/* At the knee the voltage can fall by this share of itself for each share of charge. */
+#define GUARD_KNEE_SLOPE 10.0f
+/* A rough signal gets this many times its recent jumps as slack. Each sample keeps this share of
+ * them. */
+#define GUARD_ROUGHNESS_SLACK_RATIO 3.0f
+#define GUARD_ROUGHNESS_KEPT_SHARE  0.8f
+/* Tenths of charge. Under the rest voltage at the first a spent cell may rebound, and under that at
+ * the second the knee may come. */
+#define GUARD_REBOUND_TENTHS 2
+#define GUARD_SINKING_TENTHS 5
+/* Suspects become the truth when there are this many, or two over this long. */
+#define GUARD_HELD_SAMPLES 5u
+#define GUARD_HELD_S       20.0f
+
+/* ---- Guard: gaps ---- */
+
+/* A gap is this long, and this many periods. */
+#define GUARD_GAP_S       20.0f
+#define GUARD_GAP_PERIODS 2.4f
+/* After this long the charge is checked against the voltage. */
+#define GUARD_LONG_GAP_S 3600.0f
+/* A step after longer is more likely the same pack, charged, than another. */
+#define GUARD_SWAP_GAP_S 600.0f
+/* The load in a gap is a guess: this share is the new reading, the rest the recent mean. Its
+ * deviation is this share of its size. */
+#define GUARD_GAP_NEW_SHARE   0.25f
+#define GUARD_GAP_DOUBT_SHARE 0.4f
+/* Doubt from a gap is counted above the first, and loses the count of charge above the second. */
+#define GUARD_COUNTED_GAP_SOC 0.002f
+#define GUARD_LOST_SOC        0.12f
+/* Loads within this share of each other are the same, and are taken to hold unseen for this
+ * long. */
+#define GUARD_SAME_LOAD_SHARE 0.03f
+#define GUARD_STEADY_S        300.0f
+/* The memory of the guard's means. */
+#define GUARD_RECENT_S 120.0f
+
+/* ---- Guard: misfit ---- */
+
+/* The least deviation: a file that fits its own logs to a few millivolts fits other runs less
+ * well. */
+#define GUARD_LEAST_SD_OF_FULL 0.005f
+/* The limit of the mean squared residual, in variances. One reading counts as at most this many
+ * limits. */
+#define GUARD_MISFIT_LIMIT     9.0f
+#define GUARD_MISFIT_CAP_RATIO 4.0f
+/* Below this a sound cell can be volts away, so a misfit is no mismatch. */
+#define GUARD_MISFIT_KNEE_SOC 0.2f
+/* While the misfit is over its limit, the charge is put in doubt this often, by this much. */
+#define GUARD_DOUBT_S   60.0f
+#define GUARD_DOUBT_SOC 0.04f
+/* A filter soon bends to fit anything, so the status stays until this much charge has flowed. */
+#define GUARD_PROBATION_SOC 0.25f
+
+/* ---- Guard: clock ---- */
+
+/* A step this long, and this many periods, waits for the next sample to confirm it. */
+#define CLOCK_LEAP_S       600.0f
+#define CLOCK_LEAP_PERIODS 10.0f
+/* A clock that falls less than this, and not to near zero, is left to catch up. Otherwise this many
+ * samples show that it has restarted. */
+#define CLOCK_SETBACK_S       10.0f
+#define CLOCK_RESTART_SAMPLES 3u
+/* A restarted clock that reads no more than this shows how long the device was away. */
+#define CLOCK_BOOT_S 30.0f
+/* The period moves by at most these ratios a sample, so that one gap does not hide the next. */
+#define CLOCK_PERIOD_RISE_RATIO 4.0f
+#define CLOCK_PERIOD_FALL_RATIO 0.5f
+
+/* ---- Guard: sensors ---- */
+
+/* A reading may be stuck once it has stood for this many samples, and a voltage for this long. */
+#define SENSOR_STUCK_SAMPLES 8u
+#define SENSOR_STUCK_S       10.0f
+/* A stuck voltage should have moved by this many of the sensor's steps, within these limits. */
+#define SENSOR_MISSED_STEPS         3.0f
+#define SENSOR_LEAST_MISSED_OF_FULL 0.005f
+#define SENSOR_MOST_MISSED_OF_FULL  0.025f
+/* That move is judged between these charges, where the curve is sure, and with this share of the
+ * resistance. */
+#define SENSOR_STUCK_LOW_SOC   0.25f
+#define SENSOR_STUCK_HIGH_SOC  0.9f
+#define SENSOR_STUCK_OHM_SHARE 0.5f
+/* A move of the voltage that noise does not explain. */
+#define SENSOR_CLEAR_MOVE_OF_FULL 0.003f
+/* A swing takes a change of load: this share of full, and this many deviations of a reading. */
+#define SENSOR_SWING_OF_FULL 0.012f
+#define SENSOR_SWING_SD      3.0f
+/* Liveliness is the share of currents that differ from the last. Each change moves it by this
+ * share, and above the second a sensor flickers. */
+#define SENSOR_LIVELINESS_GAIN 0.1f
+#define SENSOR_LIVELY_SHARE    0.5f
+/* A current this lively that stands for this many samples is frozen, and swings of this many clear
+ * moves count against it. */
+#define SENSOR_FROZEN_LIVELY_SHARE 0.9f
+#define SENSOR_FROZEN_SAMPLES      30u
+#define SENSOR_FROZEN_SWING_MOVES  1.5f
+/* Swings that prove a current stuck, if it flickered and if not: a spike is two. Each sample keeps
+ * this share of the count. */
+#define SENSOR_LIVELY_SWINGS     2.2f
+#define SENSOR_QUIET_SWINGS      6.0f
+#define SENSOR_SWINGS_KEPT_SHARE 0.998f
+/* A flickering current that has stood for this many samples is blamed for a step in the voltage. */
+#define SENSOR_BLAME_SAMPLES 4u
+/* Each clear move votes on the current's sign, from -1 to 1, with this weight. Above the limit it
+ * is reversed. */
+#define SENSOR_SIGN_GAIN  0.15f
+#define SENSOR_SIGN_LIMIT 0.6f
+/* An idle pack that sags this far within about this time has an unmetered load, until the sag is
+ * back to this share. After a charge it may relax by this many times the ohmic drop. */
+#define SENSOR_SAG_OF_FULL       0.025f
+#define SENSOR_SAG_MEMORY_S      3600.0f
+#define SENSOR_SAG_CLEARED_SHARE 0.5f
+#define SENSOR_RELAXATION_RATIO  4.0f
+/* Above the first the file has too few cells, and above the second the readings are of no use. */
+#define SENSOR_HIGH_OF_FULL         1.06f
+#define SENSOR_FAR_TOO_HIGH_OF_FULL 1.12f
+/* A pack fresh from the charger loses its surplus voltage within this much charge. */
+#define SENSOR_SURFACE_SOC 0.015f
+
+/* ---- Start ---- */
+
+/* A deviation of the resistance ratio: a remembered pack has aged, and may be in other
+ * conditions. */
+#define START_RESISTANCE_BETWEEN_RUNS_SD 0.05f
+/* And for each kelvin beyond what the cell file covers. */
+#define START_RESISTANCE_SD_PER_K 0.01f
+/* A cell that has lost capacity has gained resistance, by about this share of its extra drain. */
+#define START_RESISTANCE_PER_DRAIN 0.5f
+/* A pack is as likely to start full, which is between these charges, as anywhere else. */
+#define START_FULL_LOW_SOC  0.98f
+#define START_FULL_HIGH_SOC 1.005f
+#define START_FULL_ODDS     1.0f
+/* Charges whose voltage is further off than this many deviations are ruled out. */
+#define START_REACH_SD 3.5f
+/* A first reading has no past to explain it, and is this many times as noisy as a later one. */
+#define START_NOISE_RATIO 2.0f
+/* One reading never gives the charge better than this. */
+#define START_LEAST_SOC_SD 0.003f
+/* A remembered charge stands if its squared distance from the one found is under this many
+ * variances. */
+#define START_AGREEMENT_VARIANCES 4.0f
+
+/* ---- Filter: every model ---- */
+
+/* Random walks, as deviations after a whole capacity of charge has flowed. */
+#define MODEL_SOC_WALK_SD        0.002f
+#define MODEL_DRAIN_WALK_SD      0.005f
+#define MODEL_RESISTANCE_WALK_SD 0.05f
+/* A current sensor's offset makes the count wander even at rest; this is per root hour. */
+#define MODEL_SOC_DRIFT_SD 0.001f
+/* Voltage errors last about this long, so quicker sampling brings no more information. */
+#define MODEL_ERROR_MEMORY_S 30.0f
+/* Heat changes a cell less than cold: a kelvin above what the file covers counts as this share of
+ * one. */
+#define MODEL_HEAT_SHARE 0.2f
+/* A residual beyond this many deviations pulls no harder than one at it. */
+#define FILTER_OUTLIER_SD 4.0f
+/* Julier's kappa. Being positive, it keeps every weight positive. */
+#define FILTER_UKF_KAPPA 1.0f
+
+/* ---- Filter: the default model ---- */
+
+/* Shares of the settled voltage loss that are in doubt: slowly, for current and for each kelvin
+ * beyond what the cell file covers, and from sample to sample, for current that differs from its
+ * recent mean. */
+#define ECM_NOVEL_ERROR_SHARE 0.25f
+#define ECM_ERROR_SHARE_PER_K 0.008f
+#define ECM_SWING_ERROR_SHARE 0.1f
+/* Below the first charge the knee is near, and a reading is off by this share of the fall over the
+ * next stretch of charge. */
+#define ECM_KNEE_BELOW_SOC   0.5f
+#define ECM_KNEE_ERROR_SHARE 0.15f
+#define ECM_KNEE_AHEAD_SOC   0.1f
+/* A fit's slow error shows in full as an offset, and only partly as a drift. What the cell did
+ * before the first sample, hysteresis included, adds to the offset. */
+#define ECM_BIAS_OFFSET_RATIO 1.5f
+#define ECM_BIAS_DRIFT_RATIO  0.5f
+#define ECM_HISTORY_V         0.008f
+/* Its quick error is far from independent, and informs like noise this many times as large. */
+#define ECM_NOISE_RATIO 3.0f
+/* A load that is on at the first reading may have begun just now or long ago, so the lags start at
+ * these shares of it. */
+#define ECM_FIRST_FAST_SHARE   0.5f
+#define ECM_FIRST_MIDDLE_SHARE 0.2f
+/* The bias forgets itself as this share of the capacity flows. */
+#define ECM_BIAS_MEMORY_SOC 0.3f
+/* An aged cell's curve is not just shorter: it sags in the middle, by this share of its rise from
+ * 16% to 96% for each unit of extra drain. Without it the sag is read as lost capacity. */
+#define ECM_SAG_PER_DRAIN 0.16f
+
+/* ---- Health ---- */
+
+/* The chance that a pack has aged unseen, and by how many of ageing_sd it then has on average. */
+#define HEALTH_AGED_CHANCE   0.15f
+#define HEALTH_AGED_SHIFT_SD 1.3f
+/* A remembered pack's capacity ratio differs a little from run to run. It may well have been used
+ * in between, but will have aged by only a share of what an unknown one can have. */
+#define HEALTH_BETWEEN_RUNS_SD   0.012f
+#define HEALTH_USED_CHANCE       0.4f
+#define HEALTH_USED_AGEING_SHARE 0.5f
+/* The capacity is worth remembering once its deviation is down to this share of the prior's. */
+#define HEALTH_LEARNED_SHARE 0.5f
+/* Within what their file covers, measured cells less often outlast the model than fall short of it.
+ * The 95% point of the charge left comes in by this share, and by ever less as the doubt grows
+ * beyond this charge. The 5% point is never pulled in. */
+#define HEALTH_UPPER_PULL_SHARE 0.3f
+#define HEALTH_FAMILIAR_SOC     0.04f
+
+/* ---- Status ---- */
+
+/* An empty pack's voltage recovers at rest, so it stays empty until this much is put back. */
+#define STATUS_REFILL_SOC 0.02f
+/* A file's priors are a fair guide this far beyond its ranges of current and temperature. */
+#define STATUS_LIGHT_RATIO   0.6f
+#define STATUS_HEAVY_RATIO   1.5f
+#define STATUS_COLD_MARGIN_K 8.0f
+#define STATUS_HOT_MARGIN_K  12.0f
+
+/* ---- Load history ---- */
+
+/* A current below this is no load. */
+#define HISTORY_REST_C_RATE 0.005f
+/* The time constant of the recent means. */
+#define HISTORY_RECENT_S 20.0f
+/* Spans start this short, to resolve a brief flight. */
+#define HISTORY_FIRST_SPAN_S 10.0f
+/* Peaks are read from the load smoothed over this long. */
+#define HISTORY_SMOOTH_S 1.7f
+/* Older load is forgotten once the row holds this share of the capacity, or this much time. */
+#define HISTORY_KEPT_SOC 1.0f
+#define HISTORY_KEPT_S   604800.0f
+/* A pause is part of the duty for this long, or this many times the longest recent one, up to a
+ * limit. */
+#define HISTORY_PAUSE_S     180.0f
+#define HISTORY_PAUSE_RATIO 2.0f
+#define HISTORY_MAX_PAUSE_S 3600.0f
+/* Regeneration is briefer than a pause, so time spent charging counts this many times. */
+#define HISTORY_CHARGING_RATIO 3.0f
+/* A current of this many times the resting limit is a load at once. */
+#define HISTORY_CLEAR_LOAD_RATIO 4.0f
+
+/* ---- Forecast of the load. docs/accuracy.md says how these were chosen ---- */
+
+/* Most loads hold their power. Levels this close, as a share of their sum, count as the same, and
+ * ties move the log odds with this weight. */
+#define FORECAST_POWER_ODDS 2.5f
+#define FORECAST_TIE_SHARE  0.0035f
+#define FORECAST_TIE_WEIGHT 4.0f
+/* Deviations of the future mean, as shares: for not knowing current from power, and for a steady
+ * load that may yet change. */
+#define FORECAST_POWER_SHARE_SD 0.2f
+#define FORECAST_CHANGE_SD      0.02f
+/* Until it has been watched for the second time, a varying load is assumed to hold each level for
+ * the first. */
+#define FORECAST_SWING_MEMORY_S 8.0f
+#define FORECAST_YOUNG_S        800.0f
+/* The future is averaged over at least this much charge, which bounds the doubt at the end. */
+#define FORECAST_LEAST_AHEAD_SOC 0.02f
+/* The quietest window's variance counts as this share of a typical one's more, since none is
+ * exact. */
+#define FORECAST_QUIET_FLOOR_SHARE 0.01f
+/* A mean is more often exceeded by far than undercut by far: the lower reach is this share. */
+#define FORECAST_LIGHTER_SHARE 0.6f
+/* Cut-off is in doubt over about this share of the capacity, so that is the window for peaks. */
+#define FORECAST_PEAK_WINDOW_SOC 0.05f
+/* The median peak lies this share of the way from a typical one to the worst. After one window, the
+ * worst may yet be exceeded by this share. */
+#define FORECAST_PEAK_MIX_SHARE    0.15f
+#define FORECAST_PEAK_UNSEEN_SHARE 0.5f
+/* A step of this many deviations is as likely as not a new regime. The deviation is at least this
+ * share of an earlier peak, for a rise, and this share of the mean. */
+#define FORECAST_STEP_SD         2.5f
+#define FORECAST_STEP_PEAK_SHARE 0.6f
+#define FORECAST_STEP_MEAN_SHARE 0.01f
+/* A step that lasts counts for more: this many times its share of the past, within limits. */
+#define FORECAST_LASTING_RATIO 10.0f
+#define FORECAST_LEAST_LASTING 0.5f
+#define FORECAST_MOST_LASTING  4.0f
+/* A new regime is half trusted when it has lasted this share of the past. */
+#define FORECAST_TRUST_SHARE 0.02f
+/* A case has its full say in the bounds when its chance is one in this many, which is near a
+ * tail's. */
+#define FORECAST_TAIL_ONE_IN 10.0f
+/* A heavier load may come back, so the upper bounds keep it for this share of the past and this
+ * long. */
+#define FORECAST_KEPT_SHARE 0.25f
+#define FORECAST_KEPT_S     300.0f
+/* How long a prediction holds a peak. */
+#define FORECAST_PEAK_S 6.0f
+
+/* ---- Outlook ---- */
+
+/* Further doubt about where cut-off falls, as a share of capacity: for each 1C beyond the currents
+ * that the cell file covers, and for each unit of extra drain in an aged cell. */
+#define OUTLOOK_SOC_SD_PER_C_RATE 0.02f
+#define OUTLOOK_SOC_SD_PER_DRAIN  0.15f
+/* And about that and the resistance ratio, for each kelvin beyond the temperatures that it
+ * covers. */
+#define OUTLOOK_SOC_SD_PER_K        0.002f
+#define OUTLOOK_RESISTANCE_SD_PER_K 0.006f
+/* Measured cells lose about this much more capacity there than the priors of a fit foresee. */
+#define OUTLOOK_LOST_SOC_PER_K 0.0018f
+
+/* ---- Prediction ---- */
+
+/* A leg takes this share of the emptiest lane's charge, within limits: long while the curve is
+ * flat, short at the knee. */
+#define ROLLOUT_LEG_SHARE   0.0625f
+#define ROLLOUT_MIN_LEG_SOC 0.005f
+#define ROLLOUT_MAX_LEG_SOC 0.02f
+/* The default budget allows this many legs, besides one for each point of a profile. */
+#define ROLLOUT_LEGS 380u
+/* Futures that all end on one peak would give an interval of no width. Each side gets at least this
+ * share of the time left. */
+#define SIGMA_PAD_SHARE 0.002f
+
+#endif
