@@ -22,14 +22,12 @@ endif
 
 include boards/$(BOARD)/board.mk
 
-RELEASE := $(shell sed -n 's/^__version__ = "\(.*\)"/\1/p' firmware_py/ebb/__init__.py)
 SOURCES := $(wildcard csrc/src/*.c boards/$(BOARD)/*.c) boards/firmware/main.c $(BOARD_SOURCES) \
 	$(EXTRA_SOURCES)
 OBJECTS := $(SOURCES:%.c=$(FIRMWARE).objects/%.o)
 COMPILE := $(BOARD_CC) $(BOARD_CFLAGS) -std=c11 $(OPTIMIZE) $(DEBUG) \
 	-ffp-contract=off -fno-math-errno -ffunction-sections -fdata-sections -Wall -Wextra \
-	-Icsrc/include -Iboards/firmware $(SWITCHES) -DSPARE_BYTES=$(SPARE_BYTES) \
-	-DRELEASE=\"$(RELEASE)\" $(EXTRA_CFLAGS)
+	-Icsrc/include -Iboards/firmware $(SWITCHES) -DSPARE_BYTES=$(SPARE_BYTES) $(EXTRA_CFLAGS)
 LINK := $(BOARD_LD) $(BOARD_CFLAGS) -Wl,--gc-sections $(BOARD_LDFLAGS) $(EXTRA_LDFLAGS)
 
 $(FIRMWARE): $(OBJECTS) $(FIRMWARE).objects/LINK \

@@ -100,7 +100,7 @@ static bool get_float(float *value) {
 }
 
 static void serve_hello(void) {
-    ebb_wire_put_word(&reply, RELEASE);
+    ebb_wire_put_word(&reply, EBB_VERSION);
 }
 
 /* Takes part of `target`, whose change the stages above `survives` do not outlive. */

@@ -1,7 +1,6 @@
 # Builds ebb_native.mpy in the current folder. `make micropython` runs it.
 HERE := $(dir $(lastword $(MAKEFILE_LIST)))
 CORE := $(HERE)../../csrc
-RELEASE := $(shell sed -n 's/^__version__ = "\(.*\)"/\1/p' $(HERE)../../firmware_py/ebb/__init__.py)
 
 MOD = ebb_native
 SRC = ebb_native.c $(notdir $(wildcard $(CORE)/src/*.c))
@@ -13,7 +12,7 @@ LINK_RUNTIME = $(if $(filter x64,$(ARCH)),0,1)
 # The loader does not promise the 16-byte alignment that -O2 asks of x86 code.
 UNALIGNED = $(if $(filter x64 x86,$(ARCH)),-falign-functions=1 -falign-loops=1 -falign-jumps=1)
 CFLAGS_EXTRA = -std=gnu11 -O2 $(UNALIGNED) -ffp-contract=off -fno-math-errno -I$(CORE)/include \
-	-DEBB_WITH_VECTOR=0 -DEBB_WITH_ALL=$(if $(filter all,$(METHODS)),1,0) -DRELEASE=\"$(RELEASE)\"
+	-DEBB_WITH_VECTOR=0 -DEBB_WITH_ALL=$(if $(filter all,$(METHODS)),1,0)
 
 include $(MPY_DIR)/py/dynruntime.mk
 

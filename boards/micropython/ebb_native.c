@@ -80,7 +80,7 @@ FUNCTIONS(DEFINE)
 
 mp_obj_t mpy_init(mp_obj_fun_bc_t *self, size_t n_args, size_t n_kw, mp_obj_t *args) {
     MP_DYNRUNTIME_INIT_ENTRY
-    mp_store_global(MP_QSTR_release, mp_obj_new_str(RELEASE, sizeof RELEASE - 1));
+    mp_store_global(MP_QSTR_release, mp_obj_new_str(EBB_VERSION, sizeof EBB_VERSION - 1));
     FUNCTIONS(PUBLISH)
     MP_DYNRUNTIME_INIT_EXIT
 }

@@ -9,6 +9,7 @@
 #include "ebb/features.h"
 #include "ebb/status.h"
 #include "ebb/trust.h"
+#include "ebb/version.h"
 
 #ifdef __cplusplus
 extern "C" {

@@ -1,4 +1,5 @@
-/* Build switches. Define one as 0 or 1 for every file that includes Ebb's headers. */
+/* Build switches. Define one as 0 or 1 for every file that includes Ebb's headers. A new one also
+ * goes into switches.h. */
 #ifndef EBB_FEATURES_H
 #define EBB_FEATURES_H
 

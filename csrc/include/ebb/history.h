@@ -5,7 +5,7 @@
 #include <stdint.h>
 
 #include "ebb/chain.h"
-#include "ebb/features.h"
+#include "ebb/switches.h"
 
 #define EBB_HISTORY_SPANS 32
 

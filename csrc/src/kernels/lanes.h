@@ -6,6 +6,12 @@
 
 #include <stdint.h>
 
+/* These would remove the checks for NaN and the compensated sum of charge. */
+#if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(_M_FP_FAST) ||              \
+    (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
+#error "Ebb's core needs exact floats: add -fno-fast-math after -ffast-math, -Ofast or their parts"
+#endif
+
 #define EBB_LOG2_E 1.44269504f
 #define V_ROUNDER  12582912.0f /* adding 1.5 * 2^23 leaves the nearest integer in the low bits */
 
