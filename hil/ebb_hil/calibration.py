@@ -10,7 +10,7 @@ import numpy as np
 from ebb import Cell, EbbError, Load, Prediction, Prognoser
 from ebb.core import binding
 from ebb.core.intervals import INTERVAL_OPTIONS
-from ebb.core.results import PREDICTION_FORMAT
+from ebb.core.layout import PREDICTION
 from ebb_hil.logs import Log
 from ebb_hil.logs.log import SAMPLE
 
@@ -57,7 +57,7 @@ def score(prediction: Prediction, true_rul_s: float) -> float:
     times = prediction.rul_p05_s, prediction.rul_p50_s, prediction.rul_p95_s
     known = [-1 if time_s is None else time_s for time_s in times]
     return binding.interval_score(
-        struct.pack(PREDICTION_FORMAT, 0, 0, 0, 0, *known, 0, 0), true_rul_s
+        struct.pack(PREDICTION.format, 0, 0, 0, 0, *known, 0, 0), true_rul_s
     )
 
 

@@ -7,13 +7,12 @@ from collections.abc import Callable, Iterable
 from decimal import Decimal
 from typing import Any
 
+from ebb.core.layout import SAMPLE
 from ebb.core.load import Load
 from ebb.errors import EbbError
 from ebb.loop.pipeline import Pipeline
 from ebb.state.recording import HEADER, KIND, MARK
 from ebb.state.store import unseal
-
-_SAMPLE_BYTES = 24
 
 
 def replay(pipeline: Pipeline, chunks: Iterable[bytes]) -> None:
@@ -25,13 +24,13 @@ def replay(pipeline: Pipeline, chunks: Iterable[bytes]) -> None:
     pipeline.finish()
     for chunk in chunks:
         samples = memoryview(chunk).cast("B")
-        times_ms = samples.cast("q")[:: _SAMPLE_BYTES // 8]
+        times_ms = samples.cast("q")[:: SAMPLE.size // 8]
         start, count = 0, len(times_ms)
         while start < count:
             due = start
             if not pipeline.is_due(times_ms[start]):
                 due = bisect_left(times_ms, pipeline.due_ms or 0, start)
-            feed(samples[_SAMPLE_BYTES * start : _SAMPLE_BYTES * (due + 1)])
+            feed(samples[SAMPLE.size * start : SAMPLE.size * (due + 1)])
             if due < count:
                 pipeline.predict_now(times_ms[due])
             start = due + 1

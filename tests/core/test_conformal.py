@@ -10,8 +10,9 @@ from paper_models import CELLS
 
 from ebb import EbbError, Load, Prediction, Prognoser
 from ebb.core import binding
-from ebb.core.intervals import INTERVALS, WINDOW_BYTES
-from ebb.core.results import PREDICTION_FORMAT, STATUSES
+from ebb.core.intervals import INTERVALS
+from ebb.core.layout import PREDICTION, WINDOW
+from ebb.core.results import STATUSES
 from ebb_hil.calibration import from_scores, score
 from ebb_hil.plant import Pack, Sensor, simulate, write_discharge
 from support import ebb, json_lines
@@ -25,13 +26,13 @@ def packed(time_s, median_s, low_s=None, high_s=None, soc=0.5, status="ok"):
         median_s + 500 if high_s is None else high_s,
     )
     head = round(1000 * time_s), STATUSES.index(status), 0, soc
-    return struct.pack(PREDICTION_FORMAT, *head, bounds[0], median_s, bounds[1], 0, 0)
+    return struct.pack(PREDICTION.format, *head, bounds[0], median_s, bounds[1], 0, 0)
 
 
 class Window:
     def __init__(self, method="kde", size=0, confidence=0, stretch=0):
         self.config = struct.pack("<IIff", INTERVALS.index(method), size, confidence, stretch)
-        self.window = bytearray(WINDOW_BYTES)
+        self.window = bytearray(WINDOW.size)
 
     def add(self, prediction):
         code, bounded = binding.Core().interval(self.config, self.window, prediction)

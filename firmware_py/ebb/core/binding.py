@@ -7,13 +7,11 @@ with these methods can stand in for it.
 from types import MethodType
 
 from ebb._native import ffi, lib
+from ebb.core.layout import ESTIMATE, MEMORY, OUTCOME, PREDICTION, RESPONSE, SAMPLE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
-
-_SAMPLE_BYTES, _RESPONSE_BYTES = 24, 12
-_ESTIMATE_BYTES, _MEMORY_BYTES, _PREDICTION_BYTES = 256, 24, 40
 
 
 def _aligned(data: bytes, size: int = 0) -> "Any":
@@ -26,7 +24,7 @@ def _aligned(data: bytes, size: int = 0) -> "Any":
 def simulate(cell: bytes, soc: float, samples: "Any", responses: "Any") -> int:
     """Run the model alone, from one buffer of ebb_sample into another of ebb_response."""
     given, taken = ffi.from_buffer(samples), ffi.from_buffer(responses, require_writable=True)
-    count = min(len(given) // _SAMPLE_BYTES, len(taken) // _RESPONSE_BYTES)
+    count = min(len(given) // SAMPLE.size, len(taken) // RESPONSE.size)
     return int(lib.ebb_cell_simulate(_aligned(cell, lib.CELL_BYTES), soc, given, count, taken))
 
 
@@ -54,13 +52,14 @@ class Core:
         self.update = MethodType(lib.update, self._state)
         self._cell, settings = _aligned(cell, lib.CELL_BYTES), _aligned(config)
         size = lib.ebb_prognoser_workspace(settings)
-        self._workspace, self._out = _aligned(b"", size), _aligned(b"", _ESTIMATE_BYTES)
+        self._workspace = _aligned(b"", size)
+        self._out = _aligned(b"", max(ESTIMATE.size, MEMORY.size))
         return int(lib.ebb_prognoser_init(self._state, self._cell, settings, self._workspace, size))
 
     def feed(self, samples: "Any") -> int:
         """Returns how many of the packed samples were accepted."""
         buffer = ffi.from_buffer(samples)
-        count = len(buffer) // _SAMPLE_BYTES
+        count = len(buffer) // SAMPLE.size
         if int(ffi.cast("uintptr_t", buffer)) % 8:
             buffer = _aligned(bytes(samples))
         return int(lib.ebb_prognoser_feed(self._state, buffer, count))
@@ -69,13 +68,12 @@ class Core:
         return int(lib.ebb_prognoser_assume(self._state, soc, temperature_c))
 
     def estimate(self) -> bytes:
-        """An ebb_estimate, which padding may follow."""
         lib.ebb_prognoser_estimate(self._state, self._out)
-        return bytes(ffi.buffer(self._out, _ESTIMATE_BYTES))
+        return bytes(ffi.buffer(self._out, ESTIMATE.size))
 
     def save(self) -> bytes:
         lib.ebb_prognoser_save(self._state, self._out)
-        return bytes(ffi.buffer(self._out, _MEMORY_BYTES))
+        return bytes(ffi.buffer(self._out, MEMORY.size))
 
     def restore(self, memory: "bytes | None") -> int:
         return int(lib.ebb_prognoser_restore(self._state, _aligned(memory) if memory else ffi.NULL))
@@ -106,7 +104,7 @@ class CorePredictor:
     def __init__(self, prognoser: "Any", cell: "Any") -> None:
         self._prognoser, self._cell = prognoser, cell  # the core keeps a pointer to the cell
         self._state = ffi.new("ebb_predictor *")
-        self._out = _aligned(b"", _PREDICTION_BYTES)
+        self._out = _aligned(b"", PREDICTION.size)
         self._points = b""
 
     def open(self, config: bytes) -> int:
@@ -130,7 +128,7 @@ class CorePredictor:
 
     def result(self) -> bytes:
         lib.ebb_predictor_result(self._state, self._out)
-        return bytes(ffi.buffer(self._out, _PREDICTION_BYTES))
+        return bytes(ffi.buffer(self._out, PREDICTION.size))
 
     def chance(self, duration_s: float) -> float:
         chance = ffi.new("float *")
@@ -145,4 +143,4 @@ class CorePredictor:
     def outcome(self, index: int) -> bytes:
         """An ebb_outcome, or nothing if there is none of that number."""
         missing = lib.ebb_predictor_outcome(self._state, index, self._out)
-        return b"" if missing else bytes(ffi.buffer(self._out, 8))
+        return b"" if missing else bytes(ffi.buffer(self._out, OUTCOME.size))

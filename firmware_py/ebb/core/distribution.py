@@ -3,6 +3,7 @@
 import struct
 
 from ebb.core.fields import Field
+from ebb.core.layout import OUTCOME
 from ebb.core.results import known
 from ebb.errors import EbbError
 
@@ -60,7 +61,7 @@ class Distribution:
         packed = self._finished().outcome(index)
         if not packed:
             return None
-        rul_s, weight = struct.unpack("<2f", packed)
+        rul_s, weight = struct.unpack(OUTCOME.format, packed)
         return known(rul_s), weight
 
     def bounds(self) -> "tuple[float | None, float | None]":

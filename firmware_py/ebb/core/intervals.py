@@ -1,9 +1,8 @@
 """Distribution-free intervals around any predictor, as ebb/interval.h gives them."""
 
-import struct
-
 from ebb.core.fields import Field, option_members, pack
-from ebb.core.results import PREDICTION_FORMAT, Prediction
+from ebb.core.layout import PREDICTION, WINDOW
+from ebb.core.results import Prediction
 from ebb.errors import EbbError
 
 TYPE_CHECKING = False
@@ -27,8 +26,6 @@ INTERVAL_OPTIONS = (
     Field("stretch", 0.001, 1000, about="widens the interval by a factor from `ebb calibrate`"),
 )
 
-WINDOW_BYTES = 2064  # an ebb_window
-
 
 class Interval:
     """Replaces the bounds of one prognoser's predictions, and keeps the window that this needs."""
@@ -44,14 +41,14 @@ class Interval:
         self.clear()
         if self.active and not hasattr(core, "interval"):
             raise EbbError("this core has no conformal intervals; leave out interval and stretch")
-        blank = bytes(struct.calcsize(PREDICTION_FORMAT))
+        blank = bytes(PREDICTION.size)
         if self.active and core.interval(self.config, None, blank)[0]:
             raise EbbError(
                 "interval_window is too short: it needs at least 1 / (1 - confidence) estimates"
             )
 
     def clear(self) -> None:
-        self.window = bytearray(WINDOW_BYTES if self._density else 0)
+        self.window = bytearray(WINDOW.size if self._density else 0)
 
     def resume(self, window: bytes, load: "Load") -> None:
         self.window, self._load = bytearray(window), (load.packed, load.points)

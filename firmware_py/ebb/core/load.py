@@ -3,6 +3,7 @@
 import struct
 
 from ebb.core.fields import Field, option_members, pack
+from ebb.core.layout import LOAD_PART, LOAD_POINT
 from ebb.core.load_text import FORMS, read_length_s, read_levels, written
 from ebb.errors import EbbError
 
@@ -89,7 +90,7 @@ class Load:
         for number, (time_s, level) in enumerate(rows, 1):
             if not last_s <= time_s < 1e15 or not -1e9 <= level <= 1e9:
                 raise EbbError(f"row {number} of the plan goes back in time or is not a number")
-            points.append(struct.pack("<qfI", round(time_s * 1000), level, 0))
+            points.append(struct.pack(LOAD_POINT.format, round(time_s * 1000), level, 0))
             last_s = time_s
         if not points:
             raise EbbError("a plan needs at least one row")
@@ -101,7 +102,9 @@ class Load:
         from ebb.core.profile import read_profile
 
         plan = read_profile(path)
-        points = b"".join([struct.pack("<qfI", t, v, 0) for t, v in zip(plan.time_ms, plan.values)])
+        points = b"".join(
+            [struct.pack(LOAD_POINT.format, t, v, 0) for t, v in zip(plan.time_ms, plan.values)]
+        )
         load = cls(str(path), points, kind="profile", unit=plan.unit, point_count=len(plan.values))
         load.notes = plan.notes
         return load
@@ -111,11 +114,13 @@ class Load:
         if not 1 <= len(parts) <= _MOST_PARTS:
             raise EbbError(f"a load has 1 to {_MOST_PARTS} parts, not {len(parts)}")
         packed = [
-            struct.pack("<2f2I", low, high, round(1000 * shortest_s), round(1000 * longest_s))
+            struct.pack(
+                LOAD_PART.format, low, high, round(1000 * shortest_s), round(1000 * longest_s)
+            )
             for (low, high), (shortest_s, longest_s) in parts
         ]
         # As the core will see them, after rounding.
-        rows = [struct.unpack("<2f2I", part) for part in packed]
+        rows = [struct.unpack(LOAD_PART.format, part) for part in packed]
         period_ms = sum([row[2] for row in rows]) if rows[-1][3] else 0
         if period_ms > 1000 * _LENGTH_S.high:
             raise EbbError("one round of the blocks must last less than 40 days")

@@ -7,6 +7,7 @@ them; a bytes object may lie unaligned in flash, so each is copied first.
 import struct
 
 from ebb import __version__
+from ebb.core.layout import OUTCOME, SAMPLE
 from ebb.errors import EbbError
 
 try:
@@ -42,13 +43,13 @@ class Core:
         if lib.release != __version__:
             raise EbbError(f"ebb_native.mpy is from Ebb {lib.release}; rebuild it")
         settings = bytearray(config)
-        self._state, self._sample = bytearray(lib.prognoser_size()), bytearray(24)
+        self._state, self._sample = bytearray(lib.prognoser_size()), bytearray(SAMPLE.size)
         self._cell = bytearray(cell + bytes(lib.cell_size() - len(cell)))
         self._workspace = bytearray(lib.prognoser_workspace(settings))
         return int(lib.prognoser_init(self._state, self._cell, settings, self._workspace))
 
     def update(self, time_ms: int, volts: float, amps: float, celsius: float, low: float) -> int:
-        struct.pack_into("<qffff", self._sample, 0, time_ms, volts, amps, celsius, low)
+        struct.pack_into(SAMPLE.format, self._sample, 0, time_ms, volts, amps, celsius, low)
         return int(lib.update(self._state, self._sample))
 
     def feed(self, samples: "Any") -> int:
@@ -116,7 +117,7 @@ class _Predictor:
         return self._question(_optional("jitp"), risk)
 
     def outcome(self, index: int) -> bytes:
-        out = _floats(0, 0)
+        out = bytearray(OUTCOME.size)
         return b"" if _optional("outcome")(self._state, index, out) else bytes(out)
 
     def _question(self, call: "Any", value: float) -> float:

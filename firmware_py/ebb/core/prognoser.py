@@ -9,9 +9,10 @@ from ebb.core.distribution import Distribution
 from ebb.core.fields import option_members, pack
 from ebb.core.filters import FILTER_OPTIONS, filter_config
 from ebb.core.intervals import INTERVAL_OPTIONS, Interval, carried
+from ebb.core.layout import MEMORY
 from ebb.core.load import Load
 from ebb.core.predictors import PREDICTOR_OPTIONS, check_predictor_options
-from ebb.core.results import MEMORY_FIELDS, MEMORY_FORMAT, Estimate, Prediction, known
+from ebb.core.results import MEMORY_FIELDS, Estimate, Prediction, known
 from ebb.errors import EbbError
 
 TYPE_CHECKING = False
@@ -192,7 +193,7 @@ class Prognoser:
 
     def memory(self) -> "dict[str, float | None]":
         """The charge and health, in a form that every later release can restore."""
-        values = struct.unpack(MEMORY_FORMAT, self._core.save())
+        values = struct.unpack(MEMORY.format, self._core.save())
         return {name: known(value) for name, value in zip(MEMORY_FIELDS, values)}
 
     def restore(self, memory: "dict[str, Any]") -> None:
@@ -203,7 +204,7 @@ class Prognoser:
             if not isinstance(value, (int, float)) or not -1 <= value <= 10:
                 raise EbbError(f"the remembered '{name}' is missing or out of range")
             values.append(value)
-        self._check(self._core.restore(struct.pack(MEMORY_FORMAT, *values)))
+        self._check(self._core.restore(struct.pack(MEMORY.format, *values)))
         self._interval.clear()
 
     def reset(self) -> None:

@@ -7,13 +7,13 @@ from binascii import hexlify, unhexlify
 from ebb import __version__
 from ebb.common.clock import Clock
 from ebb.core import wire
+from ebb.core.layout import SAMPLE
 from ebb.errors import EbbError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_SAMPLE_FORMAT, _SAMPLE_BYTES = "<qffff", 24
 _CHUNK_BYTES = 48
 _RESEND_MS = 1000
 _SLICE_STEPS = 20000  # keeps the wait for one reply short, even on a slow board
@@ -107,8 +107,8 @@ class RemoteCore:
 
     def feed(self, samples: "Any") -> int:
         data, accepted = bytes(samples), 0
-        for offset in range(0, len(data) - _SAMPLE_BYTES + 1, _SAMPLE_BYTES):
-            accepted += not self.update(*struct.unpack_from(_SAMPLE_FORMAT, data, offset))
+        for offset in range(0, len(data) - SAMPLE.size + 1, SAMPLE.size):
+            accepted += not self.update(*struct.unpack_from(SAMPLE.format, data, offset))
         return accepted
 
     def assume(self, soc: float, temperature_c: float) -> int:

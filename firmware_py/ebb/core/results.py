@@ -3,6 +3,7 @@
 import struct
 
 from ebb.core.counters import COUNTERS
+from ebb.core.layout import ESTIMATE, MEMORY, PREDICTION
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -23,16 +24,7 @@ STATUSES = (
     "sensor_fault",
 )
 
-PREDICTION_FORMAT = "<qII6f"
-MEMORY_FORMAT = "<6f"
-MEMORY_FIELDS = (
-    "soc",
-    "soc_sd",
-    "capacity_ratio",
-    "capacity_sd",
-    "resistance_ratio",
-    "resistance_sd",
-)
+MEMORY_FIELDS = tuple(MEMORY.members.split())
 
 
 def known(value: float) -> "float | None":
@@ -70,7 +62,7 @@ class Prediction(_Record):
 
     def __init__(self, packed: bytes) -> None:
         time_ms, status, steps, soc, p05, p50, p95, mean, sd = struct.unpack(
-            PREDICTION_FORMAT, packed
+            PREDICTION.format, packed
         )
         self.time_ms: int = time_ms
         self.time_s: float = time_ms / 1000
@@ -91,7 +83,7 @@ class Estimate(_Record):
     )
 
     def __init__(self, packed: bytes) -> None:
-        values = struct.unpack_from(f"<qI11f{len(COUNTERS)}I", packed)
+        values = struct.unpack_from(ESTIMATE.format, packed)
         self.time_ms: int = values[0]
         self.time_s: float = values[0] / 1000
         self.status: str = STATUSES[values[1]]

@@ -8,6 +8,7 @@ from ebb import Cell
 from ebb.core import binding
 from ebb.core.cell import cell_members
 from ebb.core.fields import Table
+from ebb.core.layout import RESPONSE
 from ebb.core.models import MODELS
 from ebb_hil.fitting.solver import Array
 from ebb_hil.logs.log import SAMPLE, Log
@@ -18,7 +19,7 @@ _SEARCH_SAMPLES = 30_000
 
 def run_packed(cell: bytes, soc: float, samples: bytes) -> Array:
     """Rows of pack voltage, charge and self-heating; infinite if the core refuses the cell."""
-    responses = np.empty((len(samples) // SAMPLE.itemsize, 3), np.float32)
+    responses = np.empty((len(samples) // SAMPLE.itemsize, RESPONSE.size // 4), np.float32)
     if binding.simulate(cell, soc, samples, responses):
         responses[:] = np.inf
     return responses.T.astype(float)
