@@ -2,9 +2,16 @@
  * It never speaks first, and no request, in any order, takes it outside its own memory. */
 #include "board.h"
 #include "ebb/interval.h"
+#include "ebb/layout.h"
 #include "ebb/wire.h"
 
 #define CHUNK_BYTES 64u
+
+/* The oldest host that can drive this firmware, and the sizes that it takes for granted. */
+#define FIRST_RELEASE          "0.1.0"
+#define FIRST_MEMORY_BYTES     24u
+#define FIRST_ESTIMATE_BYTES   104u
+#define FIRST_PREDICTION_BYTES 40u
 
 /* Each stage builds on those before it. */
 typedef enum { CLOSED, OPEN, PREPARED, STARTED } stage;
@@ -41,9 +48,13 @@ static struct {
 } ticks;
 
 #if EBB_WITH_CONFORMAL
+typedef struct {
+    uint8_t bytes[FIRST_PREDICTION_BYTES];
+} first_prediction;
+
 static struct {
     ebb_interval_config config;
-    ebb_prediction prediction;
+    first_prediction prediction; /* so that the window never moves */
     ebb_window window;
 } interval;
 #endif
@@ -100,18 +111,27 @@ static bool get_float(float *value) {
 }
 
 static void serve_hello(void) {
+    static const uint16_t sizes[] = {
+        sizeof(ebb_cell),      sizeof(ebb_filter_config), sizeof(ebb_predictor_config),
+        sizeof(ebb_load),      sizeof(ebb_memory),        sizeof(ebb_estimate),
+        sizeof(ebb_prediction)};
+    ebb_wire_put_word(&reply, FIRST_RELEASE);
     ebb_wire_put_word(&reply, EBB_VERSION);
+    ebb_wire_put_integer(&reply, ebb_layout_hash());
+    for (size_t i = 0; i < sizeof sizes / sizeof *sizes; i++) {
+        ebb_wire_put_integer(&reply, sizes[i]);
+    }
 }
 
 /* Takes part of `target`, whose change the stages above `survives` do not outlive. */
-static void put(region target, stage survives) {
+static void put(region target, stage survives, bool is_struct) {
     size_t total, offset, count;
     if (!get_count(target.size, &total) || !get_count(total, &offset)) {
         return;
     }
     fall_back_to(survives);
-    /* A cell's model may be shorter than the union that holds it. */
-    for (size_t i = total; survives == CLOSED && i < target.size; i++) {
+    /* An older host's struct is shorter, as a cell's model may be than the union that holds it. */
+    for (size_t i = total; is_struct && i < target.size; i++) {
         target.bytes[i] = 0u;
     }
     if (!ebb_wire_get_bytes(&request, target.bytes + offset, total - offset, &count)) {
@@ -141,7 +161,8 @@ static void serve_put(void) {
         if (ebb_wire_take(&request, regions[i].name)) {
             if (reached(regions[i].needs)) {
                 const region *moving = regions[i].needs == OPEN ? &core.spare : &core.points;
-                put(regions[i].target.size ? regions[i].target : *moving, regions[i].survives);
+                const bool is_struct = regions[i].target.size != 0u;
+                put(is_struct ? regions[i].target : *moving, regions[i].survives, is_struct);
             }
             return;
         }
@@ -149,11 +170,13 @@ static void serve_put(void) {
     refuse("unknown");
 }
 
-static void send_chunk(const void *bytes, size_t size) {
+/* Sends no more than the host knows of: the size that it names, or else `known`. */
+static void send_chunk(const void *bytes, size_t size, size_t known) {
     size_t offset;
-    if (get_count(size, &offset)) {
-        const size_t left = size - offset;
-        ebb_wire_put_integer(&reply, (int64_t)size);
+    if (get_count(size, &offset) && (!ebb_wire_more(&request) || get_count(UINT32_MAX, &known))) {
+        const size_t sent = known < size ? known : size;
+        const size_t left = offset < sent ? sent - offset : 0u;
+        ebb_wire_put_integer(&reply, (int64_t)sent);
         ebb_wire_put_bytes(&reply, (const uint8_t *)bytes + offset,
                            left < CHUNK_BYTES ? left : CHUNK_BYTES);
     }
@@ -194,14 +217,13 @@ static void serve_assume(void) {
 static void serve_estimate(void) {
     ebb_estimate estimate;
     (void)ebb_prognoser_estimate(&core.prognoser, &estimate);
-    /* Without the padding that may follow the counters, whose bytes are anybody's guess. */
-    send_chunk(&estimate, offsetof(ebb_estimate, counters) + sizeof estimate.counters);
+    send_chunk(&estimate, sizeof estimate, FIRST_ESTIMATE_BYTES);
 }
 
 static void serve_save(void) {
     ebb_memory memory;
     (void)ebb_prognoser_save(&core.prognoser, &memory);
-    send_chunk(&memory, sizeof memory);
+    send_chunk(&memory, sizeof memory, FIRST_MEMORY_BYTES);
 }
 
 static void serve_restore(void) {
@@ -220,7 +242,7 @@ static void serve_snapshot(void) {
         return;
     }
     (void)ebb_prognoser_snapshot(&core.prognoser, core.spare.bytes, size);
-    send_chunk(core.spare.bytes, size);
+    send_chunk(core.spare.bytes, size, size);
 }
 
 static void serve_resume(void) {
@@ -284,7 +306,7 @@ static void serve_advance(void) {
 static void serve_result(void) {
     ebb_prediction prediction;
     (void)ebb_predictor_result(predictor(), &prediction);
-    send_chunk(&prediction, sizeof prediction);
+    send_chunk(&prediction, sizeof prediction, FIRST_PREDICTION_BYTES);
 }
 
 static void serve_chance(void) {
@@ -317,12 +339,17 @@ static void serve_outcome(void) {
 #if EBB_WITH_CONFORMAL
 static void serve_apply(void) {
     ebb_window *window = ebb_wire_take(&request, "WINDOW") ? &interval.window : NULL;
-    ebb_wire_put_integer(&reply,
-                         ebb_interval_apply(&interval.config, window, &interval.prediction));
+    union {
+        ebb_prediction whole;
+        first_prediction first;
+    } prediction = {0};
+    prediction.first = interval.prediction;
+    ebb_wire_put_integer(&reply, ebb_interval_apply(&interval.config, window, &prediction.whole));
+    interval.prediction = prediction.first;
 }
 
 static void serve_interval(void) {
-    send_chunk(&interval, sizeof interval);
+    send_chunk(&interval, sizeof interval, sizeof interval);
 }
 #endif
 
