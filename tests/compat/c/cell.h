@@ -1,0 +1,100 @@
+/* Generic NMC, NCA or LiPo cell
+ * 2S1P, 3 Ah, cut-off 6 V, model ecm. Written by `ebb export` for Ebb 0.1.0. */
+#ifndef EBB_EXPORTED_cell_H
+#define EBB_EXPORTED_cell_H
+
+#include <stddef.h>
+
+#include "ebb/cell.h"
+
+#if defined(EBB_WITH_ECM) && !EBB_WITH_ECM
+#error "this cell needs a core built with EBB_WITH_ECM=1"
+#endif
+
+_Static_assert(offsetof(ebb_cell, parameters.ecm.thermal_tau_s) == 940,
+               "ebb_cell has changed: export this cell again");
+
+static const ebb_cell cell = {
+    .model = 0u,
+    .series = 2u,
+    .parallel = 1u,
+    .capacity_ah = 3.0f,
+    .cutoff_v = 3.0f,
+    .ambient_c = 25.0f,
+    .uncertainty.voltage_sd_v = 0.025f,
+    .uncertainty.bias_sd_v = 0.08f,
+    .uncertainty.capacity_sd = 0.07f,
+    .uncertainty.resistance_sd = 0.4f,
+    .uncertainty.ageing_sd = 0.13f,
+    .uncertainty.end_charge_sd = 0.045f,
+    .uncertainty.end_resistance_sd = 0.18f,
+    .coverage.min_current_a = 0.0f,
+    .coverage.max_current_a = 15.0f,
+    .coverage.min_temperature_c = 15.0f,
+    .coverage.max_temperature_c = 45.0f,
+    .parameters.ecm.by_soc[0] = {2.7f, 0.02f, 0.03734733f, 0.008333334f},
+    .parameters.ecm.by_soc[1] = {3.0f, 0.02f, 0.0323793f, 0.008333334f},
+    .parameters.ecm.by_soc[2] = {3.12f, 0.02f, 0.028456034f, 0.008333334f},
+    .parameters.ecm.by_soc[3] = {3.24f, 0.02f, 0.025317367f, 0.008333334f},
+    .parameters.ecm.by_soc[4] = {3.295f, 0.02f, 0.022776833f, 0.008333334f},
+    .parameters.ecm.by_soc[5] = {3.35f, 0.02f, 0.020698467f, 0.008333334f},
+    .parameters.ecm.by_soc[6] = {3.372f, 0.02f, 0.0189818f, 0.008333334f},
+    .parameters.ecm.by_soc[7] = {3.394f, 0.02f, 0.017551534f, 0.008333334f},
+    .parameters.ecm.by_soc[8] = {3.416f, 0.02f, 0.016350467f, 0.008333334f},
+    .parameters.ecm.by_soc[9] = {3.438f, 0.02f, 0.0153347f, 0.008333334f},
+    .parameters.ecm.by_soc[10] = {3.46f, 0.02f, 0.014470067f, 0.008333334f},
+    .parameters.ecm.by_soc[11] = {3.47f, 0.02f, 0.013729833f, 0.008333334f},
+    .parameters.ecm.by_soc[12] = {3.48f, 0.02f, 0.0130927f, 0.008333334f},
+    .parameters.ecm.by_soc[13] = {3.49f, 0.02f, 0.012541734f, 0.008333334f},
+    .parameters.ecm.by_soc[14] = {3.5f, 0.02f, 0.0120632f, 0.008333334f},
+    .parameters.ecm.by_soc[15] = {3.51f, 0.02f, 0.011645966f, 0.008333334f},
+    .parameters.ecm.by_soc[16] = {3.52f, 0.02f, 0.011280866f, 0.008333334f},
+    .parameters.ecm.by_soc[17] = {3.56f, 0.02f, 0.010208966f, 0.008333334f},
+    .parameters.ecm.by_soc[18] = {3.588f, 0.02f, 0.0095481f, 0.008333334f},
+    .parameters.ecm.by_soc[19] = {3.616f, 0.02f, 0.0091292f, 0.008333334f},
+    .parameters.ecm.by_soc[20] = {3.64f, 0.02f, 0.008858766f, 0.008333334f},
+    .parameters.ecm.by_soc[21] = {3.66f, 0.02f, 0.008681967f, 0.008333334f},
+    .parameters.ecm.by_soc[22] = {3.68f, 0.02f, 0.008565467f, 0.008333334f},
+    .parameters.ecm.by_soc[23] = {3.708f, 0.02f, 0.008488233f, 0.008333334f},
+    .parameters.ecm.by_soc[24] = {3.736f, 0.02f, 0.0084368335f, 0.008333334f},
+    .parameters.ecm.by_soc[25] = {3.766f, 0.02f, 0.008402566f, 0.008333334f},
+    .parameters.ecm.by_soc[26] = {3.798f, 0.02f, 0.0083797f, 0.008333334f},
+    .parameters.ecm.by_soc[27] = {3.83f, 0.02f, 0.008364366f, 0.008333334f},
+    .parameters.ecm.by_soc[28] = {3.862f, 0.02f, 0.008354133f, 0.008333334f},
+    .parameters.ecm.by_soc[29] = {3.894f, 0.02f, 0.008347266f, 0.008333334f},
+    .parameters.ecm.by_soc[30] = {3.926f, 0.02f, 0.008342667f, 0.008333334f},
+    .parameters.ecm.by_soc[31] = {3.958f, 0.02f, 0.0083396f, 0.008333334f},
+    .parameters.ecm.by_soc[32] = {3.99f, 0.02f, 0.008337533f, 0.008333334f},
+    .parameters.ecm.by_soc[33] = {4.026f, 0.02f, 0.008336133f, 0.008333334f},
+    .parameters.ecm.by_soc[34] = {4.062f, 0.02f, 0.008335234f, 0.008333334f},
+    .parameters.ecm.by_soc[35] = {4.09667f, 0.02f, 0.0083346f, 0.008333334f},
+    .parameters.ecm.by_soc[36] = {4.13f, 0.02f, 0.008334166f, 0.008333334f},
+    .parameters.ecm.by_soc[37] = {4.14333f, 0.02f, 0.0083341f, 0.008333334f},
+    .parameters.ecm.by_soc[38] = {4.15667f, 0.02f, 0.008334033f, 0.008333334f},
+    .parameters.ecm.by_soc[39] = {4.17f, 0.02f, 0.008333967f, 0.008333334f},
+    .parameters.ecm.by_soc[40] = {4.19f, 0.02f, 0.0083339f, 0.008333334f},
+    .parameters.ecm.by_temperature[0] = {711.645f, 5.40808f, 16.8355f, 4.39823f},
+    .parameters.ecm.by_temperature[1] = {448.689f, 3.04422f, 8.88588f, 3.06366f},
+    .parameters.ecm.by_temperature[2] = {296.877f, 1.96663f, 4.96476f, 2.23019f},
+    .parameters.ecm.by_temperature[3] = {205.813f, 1.44706f, 2.93125f, 1.69255f},
+    .parameters.ecm.by_temperature[4] = {149.288f, 1.18369f, 1.82837f, 1.33555f},
+    .parameters.ecm.by_temperature[5] = {113.106f, 1.04404f, 1.2057f, 1.09225f},
+    .parameters.ecm.by_temperature[6] = {89.2957f, 0.966944f, 0.841195f, 0.922503f},
+    .parameters.ecm.by_temperature[7] = {73.2293f, 0.922797f, 0.620724f, 0.80153f},
+    .parameters.ecm.by_temperature[8] = {62.1387f, 0.896664f, 0.483354f, 0.713636f},
+    .parameters.ecm.by_temperature[9] = {54.3224f, 0.880722f, 0.39542f, 0.648642f},
+    .parameters.ecm.by_temperature[10] = {48.7085f, 0.870725f, 0.337725f, 0.599803f},
+    .parameters.ecm.fast_tau_s = 2.0f,
+    .parameters.ecm.middle_tau_s = 25.0f,
+    .parameters.ecm.slow_tau_s = 300.0f,
+    .parameters.ecm.diffusion_mix = 0.5f,
+    .parameters.ecm.surface_mix = 0.5f,
+    .parameters.ecm.transfer_per_v = 4.0f,
+    .parameters.ecm.surface_bend = 10.0f,
+    .parameters.ecm.depletion_per_v = 0.5f,
+    .parameters.ecm.peak_margin = 0.18f,
+    .parameters.ecm.heating_k_per_w = 13.333333f,
+    .parameters.ecm.thermal_tau_s = 900.0f,
+};
+
+#endif
