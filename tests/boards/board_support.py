@@ -55,11 +55,11 @@ def hosted_firmware():
 
 
 @contextmanager
-def hosted_board():
+def hosted_board(firmware=None):
     """The path of a pseudo-terminal with the hosted firmware at its far end."""
     far, near = os.openpty()
     tty.setraw(near)
-    with subprocess.Popen([hosted_firmware()], stdin=far, stdout=far) as board:
+    with subprocess.Popen([firmware or hosted_firmware()], stdin=far, stdout=far) as board:
         try:
             yield os.ttyname(near)
             assert board.poll() is None, "the firmware crashed"

@@ -151,12 +151,6 @@ def test_a_board_that_restarted_is_named_and_can_be_opened_again(port):
             unfinished.result()
 
 
-def test_another_release_is_refused(port, monkeypatch):
-    monkeypatch.setattr(remote, "__version__", "0.0.0")
-    with pytest.raises(EbbError, match="rebuild"):
-        Prognoser(CELL, core=RemoteCore(port))
-
-
 def test_a_port_that_only_echoes_is_no_board():
     with pytest.raises(EbbError, match="did not answer HELLO"):
         Prognoser(CELL, core=RemoteCore(serial.serial_for_url("loop://", timeout=0.01), 0.05))

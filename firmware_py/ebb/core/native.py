@@ -7,7 +7,7 @@ them; a bytes object may lie unaligned in flash, so each is copied first.
 import struct
 
 from ebb import __version__
-from ebb.core.layout import OUTCOME, SAMPLE
+from ebb.core.layout import ESTIMATE, MEMORY, OUTCOME, PREDICTION, SAMPLE
 from ebb.errors import EbbError
 
 try:
@@ -42,6 +42,9 @@ class Core:
     def open(self, cell: bytes, config: bytes) -> int:
         if lib.release != __version__:
             raise EbbError(f"ebb_native.mpy is from Ebb {lib.release}; rebuild it")
+        sizes = lib.estimate_size(), lib.memory_size(), lib.prediction_size()
+        if sizes != (ESTIMATE.size, MEMORY.size, PREDICTION.size) or len(cell) > lib.cell_size():
+            raise EbbError("ebb_native.mpy has another struct layout; rebuild it")
         settings = bytearray(config)
         self._state, self._sample = bytearray(lib.prognoser_size()), bytearray(SAMPLE.size)
         self._cell = bytearray(cell + bytes(lib.cell_size() - len(cell)))

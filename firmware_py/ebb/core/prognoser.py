@@ -228,6 +228,8 @@ class Prognoser:
         """Go on from a snapshot made by the same release, with the same cell and filter."""
         state = bytes(snapshot[4:])
         end = len(state) - len(self._interval.window)
-        if snapshot[:4] != self._seal(state) or self._core.resume(state[:end]):
+        if snapshot[:4] != self._seal(state):
             raise EbbError("the snapshot is damaged, or from another release, cell or filter")
+        if self._core.resume(state[:end]):
+            raise EbbError("the snapshot is from a core with another layout; restore a memory")
         self._interval.resume(state[end:], self.load)

@@ -4,10 +4,10 @@ import struct
 import time
 from binascii import hexlify, unhexlify
 
-from ebb import __version__
 from ebb.common.clock import Clock
 from ebb.core import wire
-from ebb.core.layout import SAMPLE
+from ebb.core.handshake import FIRST_RELEASE, Peer, completed
+from ebb.core.layout import ESTIMATE, MEMORY, PREDICTION, SAMPLE, Struct
 from ebb.errors import EbbError
 
 TYPE_CHECKING = False
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _CHUNK_BYTES = 48
+_INTERVAL_PREDICTION_BYTES = 40  # the part that an interval needs, and all that INTERVAL holds
 _RESEND_MS = 1000
 _SLICE_STEPS = 20000  # keeps the wait for one reply short, even on a slow board
 _ALL_STEPS = 0xFFFFFFFF
@@ -33,6 +34,7 @@ class _Link:
         self._port, self._timeout_s = port, timeout_s
         self._reader, self._clock = wire.FrameReader(), Clock()
         self._sequence = 0
+        self.peer = Peer([FIRST_RELEASE])
 
     def ask(self, kind: str, *fields: object) -> "list[str]":
         self._sequence = (self._sequence + 1) % wire.SEQUENCES
@@ -67,6 +69,7 @@ class _Link:
         return wire.parse_integer(self.ask(kind, *fields)[0])
 
     def put(self, region: str, data: bytes) -> None:
+        data = self.peer.fitted(region, data)
         for offset in range(0, len(data), _CHUNK_BYTES):
             chunk = hexlify(data[offset : offset + _CHUNK_BYTES]).decode()
             self.ask("PUT", region, len(data), offset, chunk)
@@ -74,10 +77,13 @@ class _Link:
     def get(self, kind: str, enough: int = 1 << 29) -> bytes:
         data = b""
         while True:
-            size, chunk = self.ask(kind, len(data))[:2]
+            size, chunk = self.ask(kind, len(data), enough)[:2]
             data += unhexlify(chunk)
             if not chunk or len(data) >= min(wire.parse_integer(size), enough):
                 return data
+
+    def get_struct(self, kind: str, shape: Struct) -> bytes:
+        return completed(self.get(kind, shape.size), shape)
 
 
 class RemoteCore:
@@ -93,9 +99,7 @@ class RemoteCore:
         self._slot = _Slot(self._link)
 
     def open(self, cell: bytes, config: bytes) -> int:
-        release = self._link.ask("HELLO")[0]
-        if release != __version__:
-            raise EbbError(f"the board runs Ebb {release} and this is {__version__}; rebuild it")
+        self._link.peer = Peer(self._link.ask("HELLO"))
         self._slot.owner = None  # the board may have restarted, so there is nothing to finish
         self._slot.vacate()
         self._link.put("CELL", cell)
@@ -115,10 +119,10 @@ class RemoteCore:
         return self._link.number("ASSUME", wire.format_float(soc), wire.format_float(temperature_c))
 
     def estimate(self) -> bytes:
-        return self._link.get("ESTIMATE")
+        return self._link.get_struct("ESTIMATE", ESTIMATE)
 
     def save(self) -> bytes:
-        return self._link.get("SAVE")
+        return self._link.get_struct("SAVE", MEMORY)
 
     def restore(self, memory: "bytes | None") -> int:
         self._link.put("MEMORY", memory or b"")
@@ -136,13 +140,17 @@ class RemoteCore:
     def interval(
         self, config: bytes, window: "bytearray | None", prediction: bytes
     ) -> "tuple[int, bytes]":
-        data, end = config + prediction + bytes(window or b""), len(config) + len(prediction)
+        head, tail = (
+            prediction[:_INTERVAL_PREDICTION_BYTES],
+            prediction[_INTERVAL_PREDICTION_BYTES:],
+        )
+        data, end = config + head + bytes(window or b""), len(config) + len(head)
         self._link.put("INTERVAL", data)
         result = self._link.number("APPLY", "WINDOW" if window else "")
         data = self._link.get("INTERVAL", len(data))
         if window:
             window[:] = data[end:]
-        return result, data[len(config) : end]
+        return result, data[len(config) : end] + tail
 
     def predictor(self) -> "_Predictor":
         return _Predictor(self._link, self._slot)
@@ -229,13 +237,13 @@ class _Predictor:
             steps = min(max_steps, _SLICE_STEPS)
             max_steps -= steps
             if self._link.number("ADVANCE", steps) != _PENDING:
-                self._result = self._link.get("RESULT")
+                self._result = self._link.get_struct("RESULT", PREDICTION)
             elif not max_steps:
                 return _PENDING
         return 0
 
     def result(self) -> bytes:
-        return self._result or self._link.get("RESULT")
+        return self._result or self._link.get_struct("RESULT", PREDICTION)
 
     def chance(self, duration_s: float) -> float:
         return self._question("CHANCE", duration_s)

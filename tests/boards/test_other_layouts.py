@@ -1,0 +1,139 @@
+"""Hosts, boards and snapshots whose structs differ, made by editing a copy of the headers."""
+
+import shutil
+import struct
+import subprocess
+from contextlib import contextmanager
+
+import pytest
+import serial
+from board_support import hosted_board
+from test_firmware import CELL, SAMPLES, session
+
+from ebb import EbbError, Prognoser
+from ebb.core import handshake, layout, remote, wire
+from ebb.core.remote import RemoteCore
+from support import ROOT
+
+FIRST_HELLO = ["0.1.0"]
+FIRST_SIZES = {"ESTIMATE": 104, "SAVE": 24, "RESULT": 40}
+GROWING = "cell filter_config predictor_config load memory estimate prediction prognoser"
+GROWN = [(f"}} ebb_{name};", f"uint32_t later[2];}} ebb_{name};") for name in GROWING.split()]
+PRINT_HASH = """#include <stdio.h>
+#include "ebb/layout.h"
+int main(void) { printf("%lu", (unsigned long)ebb_layout_hash()); }"""
+
+
+def compiled(folder, edits, *words):
+    headers = shutil.copytree(ROOT / "csrc/include", folder / "include")
+    for old, new in edits:
+        (header,) = [path for path in headers.rglob("*.h") if old in path.read_text()]
+        header.write_text(header.read_text().replace(old, new))
+    flags = "-std=c11", "-ffp-contract=off", "-fno-math-errno", f"-I{headers}"
+    subprocess.run(["cc", *flags, *words, "-o", folder / "program"], check=True)
+    return folder / "program"
+
+
+def layout_hash(folder, edits):
+    (folder / "main.c").write_text(PRINT_HASH)
+    program = compiled(folder, edits, folder / "main.c", ROOT / "csrc/src/layout.c")
+    return int(subprocess.check_output([program]))
+
+
+@pytest.fixture(scope="module")
+def grown_firmware(tmp_path_factory):
+    sources = [*ROOT.glob("csrc/src/*.c"), *ROOT.glob("boards/stdio/*.c")]
+    sources += [ROOT / "boards/firmware/main.c", f"-I{ROOT}/boards/firmware"]
+    switches = "-DEBB_WITH_VECTOR=0", "-DSPARE_BYTES=8000"
+    return compiled(tmp_path_factory.mktemp("grown"), GROWN, *switches, *sources)
+
+
+@contextmanager
+def connected(firmware=None):
+    with hosted_board(firmware) as device, serial.Serial(device, timeout=0.005) as port:
+        yield RemoteCore(port)
+
+
+@pytest.mark.parametrize("edits", [[], GROWN], ids=["as they are", "grown"])
+def test_the_host_knows_the_hash_of_the_headers(tmp_path, edits):
+    assert layout_hash(tmp_path, edits) == handshake.LAYOUT_HASH
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        ("float rul_p05_s;\n    float rul_p50_s;", "float rul_p50_s; float rul_p05_s;"),
+        ("float rul_p05_s;", "float inserted, rul_p05_s;"),
+        ("float rul_p05_s;", "uint32_t rul_p05_s;"),
+        ("} ebb_coverage;", "float later;} ebb_coverage;"),
+        ("} ebb_load_point;", "float later;} ebb_load_point;"),
+    ],
+    ids=["swapped", "inserted", "retyped", "grown inside a cell", "grown in an array"],
+)
+def test_any_other_change_changes_the_hash(tmp_path, edit):
+    assert layout_hash(tmp_path, [edit]) != handshake.LAYOUT_HASH
+
+
+@pytest.mark.parametrize("options", [{}, {"interval": "kde", "stretch": 2}])
+def test_a_board_with_longer_structs_answers_alike(grown_firmware, options):
+    with connected(grown_firmware) as core:
+        seen = session(Prognoser(CELL, core=core, **options))
+    assert seen == session(Prognoser(CELL, **options))
+
+
+def test_a_host_of_the_first_release_gets_the_sizes_that_it_expects(grown_firmware):
+    with connected(grown_firmware) as core:
+        board = Prognoser(CELL, core=core)
+        board.assume(1)
+        board.predict("2A")
+        assert core._link.ask("HELLO")[:1] == FIRST_HELLO
+        for kind, size in FIRST_SIZES.items():
+            stated, last = core._link.ask(kind, size - 4)
+            assert (wire.parse_integer(stated), len(last)) == (size, 8)
+
+
+def test_what_a_board_lacks_reads_as_unknown(monkeypatch):
+    longer = layout.Struct("ebb_estimate", layout.ESTIMATE.members + " later_s later:I")
+    monkeypatch.setattr(remote, "ESTIMATE", longer)
+    with connected() as core:
+        board, local = Prognoser(CELL, core=core), Prognoser(CELL)
+        assert board.feed(SAMPLES[0]) and local.feed(SAMPLES[0])
+        assert board.estimate() == local.estimate()
+        assert struct.unpack(longer.format, core.estimate())[-2:] == (-1, 0)
+
+
+def test_a_board_of_the_first_release_gets_only_what_it_knows():
+    peer = handshake.Peer(FIRST_HELLO)
+    assert peer.fitted("MEMORY", b"\1" * 32) == b"\1" * 24
+    assert peer.fitted("CELL", b"\1" * 960) == b"\1" * 944
+    assert peer.fitted("FILTER", b"\1" * 32 + bytes(8)) == b"\1" * 32
+    with pytest.raises(EbbError, match="too old for one of these filter settings"):
+        peer.fitted("FILTER", b"\1" * 36)
+
+
+def test_a_board_with_another_layout_is_refused(monkeypatch):
+    monkeypatch.setattr(handshake, "LAYOUT_HASH", 1)
+    with connected() as core, pytest.raises(EbbError, match="another struct layout.*rebuild"):
+        Prognoser(CELL, core=core)
+
+
+@pytest.mark.parametrize("hello", [[], ["0.0.9"], ["0.1.0", "0.2.0"]])
+def test_a_board_that_does_not_state_its_layout_is_refused(hello):
+    with pytest.raises(EbbError, match="another struct layout"):
+        handshake.Peer(hello)
+
+
+def test_a_snapshot_moves_only_between_cores_of_one_layout(grown_firmware):
+    local = Prognoser(CELL)
+    local.feed(SAMPLES[0])
+    with connected() as core:
+        board = Prognoser(CELL, core=core)
+        board.resume(local.snapshot())
+        assert board.estimate() == local.estimate()
+    with connected(grown_firmware) as core:
+        board = Prognoser(CELL, core=core)
+        with pytest.raises(EbbError, match="another layout; restore a memory"):
+            board.resume(local.snapshot())
+        # At the right size, the hash alone tells them apart.
+        ours, theirs = local._core.snapshot(), core.snapshot()
+        assert core.resume(ours[:4] + theirs[4:]) and not core.resume(theirs)
