@@ -1,18 +1,14 @@
 """Drives a pipeline from a log or a recording, to the reports that a live run would give."""
 
-import json
-import os
 from bisect import bisect_left
 from collections.abc import Callable, Iterable
-from decimal import Decimal
 from typing import Any
 
 from ebb.core.layout import SAMPLE
 from ebb.core.load import Load
 from ebb.errors import EbbError
 from ebb.loop.pipeline import Pipeline
-from ebb.state.recording import HEADER, KIND, MARK
-from ebb.state.store import unseal
+from ebb_hil.logs.recordings import CHECKPOINT_ENTRY, DAMAGE_ENTRY, SAMPLE_ENTRY, read_recording
 
 
 def replay(pipeline: Pipeline, chunks: Iterable[bytes]) -> None:
@@ -36,13 +32,6 @@ def replay(pipeline: Pipeline, chunks: Iterable[bytes]) -> None:
             start = due + 1
 
 
-def is_recording(path: str) -> bool:
-    if not os.path.isfile(path):  # looking into a pipe would take its first bytes
-        return False
-    with open(path, "rb") as file:
-        return file.read(len(MARK)) == MARK.encode()
-
-
 class Playback:
     """Plays the file at `path`, made by `ebb run --record`, into `pipeline`.
 
@@ -52,7 +41,6 @@ class Playback:
 
     def __init__(self, pipeline: Pipeline, path: str, kept: Iterable[str] = ()) -> None:
         self._pipeline, self._path, self._kept = pipeline, path, set(kept)
-        self._pieces: list[str] = []
         self._changes: dict[str, Callable[[Any], object]] = {
             "skip": pipeline.skip,
             "coast": self._coast,
@@ -62,44 +50,31 @@ class Playback:
         }
 
     def run(self) -> None:
-        with open(self._path, encoding="ascii", errors="replace") as file:
-            for number, line in enumerate(iter(lambda: file.readline(1 << 16), ""), 1):
-                try:
-                    self._take(line)
-                except EbbError:
-                    raise
-                except (ValueError, TypeError, ArithmeticError):
-                    self._pipeline.events.note("unreadable", f"line {number} is damaged")
+        for number, name, value in read_recording(self._path):
+            try:
+                self._take(name, value)
+            except EbbError:
+                raise
+            except (ValueError, TypeError, ArithmeticError):
+                self._pipeline.events.note("unreadable", f"line {number} is damaged")
         self._pipeline.finish()
 
-    def _take(self, line: str) -> None:
-        if line.endswith(MARK) or line == HEADER:
-            self._pieces = []
-        elif not line.endswith("\n"):
+    def _take(self, name: str, value: Any) -> None:
+        if name == SAMPLE_ENTRY:
+            self._pipeline.feed(value)
+        elif name == CHECKPOINT_ENTRY:
+            self._resume(value)
+        elif name == DAMAGE_ENTRY:
             raise ValueError
-        elif line.startswith("#> "):
-            self._pieces.append(line[3:-1])
-        elif line == "# start\n":
-            self._resume()
-        elif line.startswith("# "):
-            name, _, value = line[2:].partition(" ")
-            if name in self._changes and name not in self._kept:
-                self._changes[name](json.loads(value))
-        else:
-            time_s, *texts = line[:-1].split(",")
-            voltage_v, charge_a, temperature_c, min_cell_v = (float(t or "nan") for t in texts)
-            time_ms = int(Decimal(time_s) * 1000)
-            if not -(2**63) <= time_ms < 2**63:
-                raise ValueError
-            self._pipeline.feed((time_ms, voltage_v, 0.0 - charge_a, temperature_c, min_cell_v))
+        elif name in self._changes and name not in self._kept:
+            self._changes[name](value)
 
     def _coast(self, age_ms: int) -> None:
         self._pipeline.finish()
         self._pipeline.coast(age_ms)
 
-    def _resume(self) -> None:
+    def _resume(self, checkpoint: dict[str, Any] | None) -> None:
         pipeline, kept = self._pipeline, self._kept
-        checkpoint = unseal(KIND, "".join(self._pieces).encode(), self._path)
         if checkpoint is None:
             pipeline.new_pack()
             raise ValueError

@@ -202,7 +202,7 @@ def test_a_recording_replays_faults_changes_and_silence_exactly(tmp_path):
     bench.pipeline.new_pack()
     bench.play(thirds[2500:2600])
     recorder.flush()
-    assert "# coast" in (tmp_path / "r.csv").read_text()
+    assert "coast " in (tmp_path / "r.csv").read_text()
     assert played(tmp_path / "r.csv") == lines
 
 

@@ -36,6 +36,11 @@ class Files:
         with open(path, "rb") as file:
             return file.read(min(most_bytes, os.stat(path)[6]))
 
+    def tail(self, path: str, most_bytes: int) -> bytes:
+        with open(path, "rb") as file:
+            file.seek(max(os.stat(path)[6] - most_bytes, 0))
+            return file.read()
+
     def write(self, path: str, data: bytes, mode: str = "wb") -> None:
         """Write or ("ab") append, and return once the data is on the medium."""
         with open(path, mode) as file:

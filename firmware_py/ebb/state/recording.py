@@ -1,15 +1,15 @@
 """Recordings: every sample as it arrived, in files that rotate within a size limit.
 
-A recording is Battery Data Format CSV. Its comment lines hold a checkpoint of the pipeline at the
-start of each stretch, and each later change of settings, so any one file replays exactly.
+Each stretch opens with a checkpoint of the pipeline, and each later change is kept with the sample
+that follows it, so any one file replays exactly.
 """
 
 import json
-import struct
 
 from ebb.common.figures import seconds
 from ebb.common.files import Files, at_once, reason
 from ebb.errors import EbbError
+from ebb.state import recording_format as form
 from ebb.state.store import seal
 
 TYPE_CHECKING = False
@@ -19,24 +19,15 @@ if TYPE_CHECKING:
     from ebb.loop.pipeline import Pipeline
     from ebb.loop.scheduler import Loop
 
-KIND = "ebb-recording"
-MARK = "# Ebb recording\n"
-HEADER = "Test Time / s,Voltage / V,Current / A,Surface Temperature / degC,Min Cell Voltage / V\n"
 LIMIT_BYTES = 100000000
 PARTS = 4  # FILE, FILE.1, FILE.2 and FILE.3
 _FLUSH_MS, _FLUSH_BYTES = 30000, 8192
-_PIECE = 4000  # characters of a checkpoint on one line
+_SPARE_BYTES = 256  # kept at the end of a file, for the changes after its last sample
+_TAIL_BYTES = 2 * form.CELL_CHARACTERS
 
 
-def _exact(value: "float | None") -> str:
-    """Short text that reads back as the same binary32."""
-    if value is None or not -3e38 < value < 3e38:
-        return "" if value is None or value != value else "inf" if value > 0 else "-inf"
-    bits = struct.pack("<f", value)
-    text = "%.7g" % value
-    if struct.pack("<f", float(text)) == bits:
-        return text
-    return "%.9g" % struct.unpack("<f", bits)[0]
+def _is_current(head: bytes) -> bool:
+    return form.HEADER.encode().startswith(head)
 
 
 class Recorder:
@@ -53,12 +44,22 @@ class Recorder:
         self._pipeline, self._path, self._defer = pipeline, path, defer
         self._files = files or Files()
         self._part_bytes = limit_bytes // PARTS
-        least_bytes = PARTS * (2 * len(self._opening()) + 1024)
+        self._changes: list[str] = []  # entries that wait for a row
+        self._readings = ""  # of the last sample
+        self._written_ms: int | None = None
+        self._offset_ms = self._former_offset_ms = 0
+        least_bytes = PARTS * (2 * len("".join(self._opening())) + 1024)
         if limit_bytes < least_bytes:
             raise EbbError("a recording needs a limit of %d kB or more" % (least_bytes // 1000 + 1))
         self._size = self._files.size(path) or 0
-        if not MARK.encode().startswith(self._files.read(path, len(MARK)) if self._size else b""):
+        head = self._files.read(path, len(form.HEADER)) if self._size else b""
+        if head.startswith(form.VERSION_1_MARK.encode()):
+            self._size = self._part_bytes  # it becomes FILE.1
+        elif not (_is_current(head) or form.VERSION_1_MARK.encode().startswith(head)):
             raise EbbError("%s exists and is not a recording; name another file" % path)
+        elif head:
+            self._written_ms = form.last_time_ms(self._files.tail(path, _TAIL_BYTES))
+        self._size = max(self._size, len(form.HEADER))
         self._lines: list[str] = []
         self._unwritten_bytes = self._flushed_ms = 0
         self._opens = self._rotates = False  # what the unwritten lines begin with
@@ -68,12 +69,26 @@ class Recorder:
         pipeline.recorder = self
 
     def sample(self, sample: "Sample") -> None:
-        time_ms, voltage_v, current_a, temperature_c, min_cell_v = sample
-        values = (voltage_v, 0.0 - current_a, temperature_c, min_cell_v)  # charging is positive
-        self._add("%s,%s\n" % (seconds(time_ms), ",".join([_exact(value) for value in values])))
+        offset_ms = self._offset_for(sample[0])
+        readings = "%s,%s" % (seconds(sample[0] + offset_ms), form.values_of(sample))
+        moved = [form.entry(form.OFFSET, str(offset_ms))] * (offset_ms != self._offset_ms)
+        if moved:
+            self._former_offset_ms, self._offset_ms = self._offset_ms, offset_ms
+        text = form.rows(readings, self._changes + moved)
+        if self._interrupted or not self._fits(len(text) + _SPARE_BYTES):
+            self.flush()
+            text = form.rows(readings, self._opening())
+            self._rotates = not self._fits(len(text) + _SPARE_BYTES)
+            self._size = len(form.HEADER) if self._rotates else self._size
+            self._opens, self._interrupted = True, False
+        self._readings, self._written_ms = readings, sample[0] + offset_ms
+        self._add(text)
+        if self._unwritten_bytes >= _FLUSH_BYTES:
+            self.flush()
 
     def change(self, name: str, value: object) -> None:
-        self._add("# %s %s\n" % (name, json.dumps(value)))
+        """Keep anything that playback must do again. `value` is plain data, and `name` one word."""
+        self._changes.append(form.entry(name, json.dumps(value)))
 
     def poll(self, loop: "Loop") -> None:
         if loop.now_ms - self._flushed_ms >= _FLUSH_MS:
@@ -83,6 +98,12 @@ class Recorder:
 
     def flush(self) -> None:
         """Hand the lines so far to the disk."""
+        if self._changes:
+            text = form.rows(self._readings, self._changes, False)
+            if self._interrupted or not self._fits(len(text)):
+                self._changes, self._interrupted = [], True  # the next checkpoint has their effect
+            else:
+                self._add(text)
         if self._lines:
             data, opens, rotates = "".join(self._lines).encode(), self._opens, self._rotates
             self._lines, self._unwritten_bytes = [], 0
@@ -97,24 +118,31 @@ class Recorder:
             self._pipeline.events.note("recording_failed", "%s: %s" % (self._path, failure))
             self._lines, self._unwritten_bytes, self._interrupted = [], 0, True
 
-    def _opening(self) -> str:
-        text = seal(KIND, self._pipeline.checkpoint()).decode().rstrip()
-        pieces = [text[at : at + _PIECE] for at in range(0, len(text), _PIECE)]
-        return MARK + HEADER + "".join(["#> %s\n" % piece for piece in pieces]) + "# start\n"
+    def _offset_for(self, time_ms: int) -> int:
+        """The format's time never falls, but a source's does: at a restart, or for one sample."""
+        written_ms, former_ms = self._written_ms, self._former_offset_ms
+        if written_ms is None:
+            return self._offset_ms
+        if former_ms < self._offset_ms and time_ms + former_ms >= written_ms:
+            return former_ms
+        return max(self._offset_ms, written_ms - time_ms)
 
-    def _add(self, line: str) -> None:
-        if self._interrupted or self._size + len(line) > self._part_bytes:
-            self.flush()
-            opening = self._opening()
-            self._rotates = self._size + len(opening) + len(line) > self._part_bytes
-            self._size = 0 if self._rotates else self._size
-            self._opens, self._interrupted = True, False
-            line = opening + line  # after a torn row, the mark's "#" makes that row unreadable
-        self._lines.append(line)
-        self._size += len(line)
-        self._unwritten_bytes += len(line)
-        if self._unwritten_bytes >= _FLUSH_BYTES:
-            self.flush()
+    def _opening(self) -> "list[str]":
+        text = seal(form.KIND, self._pipeline.checkpoint()).decode().rstrip()
+        size = form.CELL_CHARACTERS - 200
+        pieces = [text[at : at + size] for at in range(0, len(text), size)]
+        entries = [form.entry(form.OPEN, str(form.VERSION))]
+        entries += [form.entry(form.CHECKPOINT, piece) for piece in pieces]
+        return entries + [form.START, form.entry(form.OFFSET, str(self._offset_ms))]
+
+    def _fits(self, size: int) -> bool:
+        return self._size + size <= self._part_bytes
+
+    def _add(self, text: str) -> None:
+        self._changes = []
+        self._lines.append(text)
+        self._size += len(text)
+        self._unwritten_bytes += len(text)
 
     def _write(self, data: bytes, opens: bool, rotates: bool) -> None:
         """The disk's side. It judges the size afresh, since after a failure `_size` is a guess."""
@@ -122,16 +150,27 @@ class Recorder:
             return
         try:
             size = self._files.size(self._path) or 0
-            if size + len(data) > self._part_bytes or (rotates and not self._gap):
-                if not opens:
-                    self._gap, self._failure = True, "starting a new file after lost lines"
-                    return
-                if size:
-                    self._rotate()
+            full = size + len(data) > self._part_bytes
+            if not opens and (full or not size):
+                self._gap, self._failure = True, "starting a new file after lost lines"
+                return
+            if opens:
+                data = self._prepare(size, len(data), rotates and not self._gap) + data
             self._files.write(self._path, data, "ab")
             self._gap = False
         except OSError as error:
             self._gap, self._failure = True, reason(error)
+
+    def _prepare(self, size: int, more_bytes: int, rotates: bool) -> bytes:
+        """Make the file ready for a new stretch. Returns what must be written before it."""
+        files, path = self._files, self._path
+        if size and not rotates and _is_current(files.read(path, len(form.HEADER))):
+            mending = form.mending(files.tail(path, _TAIL_BYTES), size)
+            if size + len(mending) + more_bytes <= self._part_bytes:
+                return mending
+        if size:
+            self._rotate()
+        return form.HEADER.encode()
 
     def _rotate(self) -> None:
         names = [self._path] + ["%s.%d" % (self._path, k) for k in range(1, PARTS)]

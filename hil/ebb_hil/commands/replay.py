@@ -17,7 +17,8 @@ from ebb.outputs.lines import LineOutput
 from ebb.state.autosave import Autosave
 from ebb.state.store import Store
 from ebb_hil.logs import add_log_options, open_stream
-from ebb_hil.replaying import Playback, is_recording, replay
+from ebb_hil.logs.recordings import is_recording
+from ebb_hil.replaying import Playback, replay
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

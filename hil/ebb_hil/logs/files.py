@@ -10,6 +10,7 @@ from io import BufferedReader
 from ebb.common.text import wide_encoding
 from ebb.errors import EbbError
 from ebb.table import MAX_LINE
+from ebb_hil.logs.recordings import is_recording, samples_only
 from ebb_hil.logs.workbook import workbook_text
 
 Progress = Callable[[float], None]
@@ -31,6 +32,11 @@ _BINARY = {
 
 def line_blocks(path: str, columns: str | None, progress: Progress | None) -> Iterator[bytes]:
     """Blocks of 8-bit text in which every line ends in LF, and no byte is NUL."""
+    blocks = _line_blocks(path, columns, progress)
+    return map(samples_only, blocks) if is_recording(path) else blocks
+
+
+def _line_blocks(path: str, columns: str | None, progress: Progress | None) -> Iterator[bytes]:
     with open(path, "rb") as file:
         size = os.fstat(file.fileno()).st_size
         tail, after_cr = b"", False
