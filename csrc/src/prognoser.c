@@ -1,21 +1,11 @@
-/* The path of one sample: guard, filter, load history. */
+/* The path of one sample: the guard, then the pack that it describes. */
 #include "prognoser.h"
 #include "filter.h"
 #include "guard.h"
-#include "health.h"
 #include "history.h"
 #include "numeric.h"
-#include "start.h"
+#include "pack.h"
 #include "tuning.h"
-
-static const ebb_memory NEW_PACK = {EBB_UNKNOWN, 0.0f, 1.0f, 1.0f, 1.0f, 1.0f};
-
-static void start_again(ebb_prognoser *prognoser, const ebb_memory *memory) {
-    prognoser->prior = *memory;
-    prognoser->phase = EBB_PHASE_UNKNOWN;
-    prognoser->refill_soc = 0.0f;
-    ebb_history_clear(&prognoser->history);
-}
 
 ebb_result ebb_prognoser_init(ebb_prognoser *prognoser, const ebb_cell *cell,
                               const ebb_filter_config *config, void *workspace, size_t size) {
@@ -23,56 +13,17 @@ ebb_result ebb_prognoser_init(ebb_prognoser *prognoser, const ebb_cell *cell,
     const ebb_result result = ebb_filter_init(&prognoser->filter, cell, config, workspace, size);
     if (result == EBB_OK) {
         ebb_guard_init(&prognoser->guard, &prognoser->filter);
-        start_again(prognoser, &NEW_PACK);
+        ebb_pack_init(prognoser);
     }
     return result;
 }
 
 ebb_result ebb_prognoser_restore(ebb_prognoser *prognoser, const ebb_memory *memory) {
-    const ebb_memory *m = memory != NULL ? memory : &NEW_PACK;
-    bool valid = ebb_within(m->soc, EBB_UNKNOWN, 1.0f);
-    valid &= ebb_within(m->soc_sd, 0.0f, 1.0f);
-    valid &= ebb_within(m->capacity_ratio, 0.1f, 10.0f);
-    valid &= ebb_within(m->capacity_sd, 0.0f, 1.0f);
-    valid &= ebb_within(m->resistance_ratio, 0.1f, 10.0f);
-    valid &= ebb_within(m->resistance_sd, 0.0f, 1.0f);
-    if (!valid) {
+    if (!ebb_pack_restore(prognoser, memory)) {
         return EBB_BAD_VALUE;
     }
-    start_again(prognoser, m);
+    prognoser->refill_soc = 0.0f;
     ebb_guard_forget(&prognoser->guard);
-    return EBB_OK;
-}
-
-static void summarise(const ebb_model *model, const ebb_belief *belief, ebb_memory *memory) {
-    memory->soc = v_clamp(belief->mean[EBB_SOC], 0.0f, 1.0f);
-    memory->soc_sd = v_min(ebb_root_sd(belief, EBB_SOC), 1.0f);
-    if (model->drain != 0u) {
-        const float ratio = 1.0f / v_clamp(belief->mean[model->drain], 0.125f, 8.0f);
-        memory->capacity_ratio = ratio;
-        memory->capacity_sd = v_min(ebb_root_sd(belief, model->drain) * ratio * ratio, 1.0f);
-    }
-    if (model->resistance != 0u) {
-        memory->resistance_ratio = v_clamp(belief->mean[model->resistance], 0.1f, 10.0f);
-        memory->resistance_sd = v_min(ebb_root_sd(belief, model->resistance), 1.0f);
-    }
-}
-
-/* Each start allows for some ageing. Saving that allowance as a finding would let mere restarts
- * wear the remembered capacity away, so the health stays as it was until a run has shown more. */
-ebb_result ebb_prognoser_save(const ebb_prognoser *prognoser, ebb_memory *memory) {
-    ebb_belief belief;
-    *memory = prognoser->prior;
-    if (prognoser->phase != EBB_PHASE_UNKNOWN) {
-        ebb_memory now = prognoser->prior;
-        ebb_filter_belief(&prognoser->filter, &belief);
-        summarise(prognoser->filter.model, &belief, &now);
-        if (ebb_health_learned(prognoser, &belief)) {
-            *memory = now;
-        }
-        memory->soc = now.soc;
-        memory->soc_sd = now.soc_sd;
-    }
     return EBB_OK;
 }
 
@@ -81,13 +32,9 @@ ebb_result ebb_prognoser_assume(ebb_prognoser *prognoser, float soc, float tempe
         !ebb_within(temperature_c, GUARD_MIN_TEMPERATURE_C, GUARD_MAX_TEMPERATURE_C)) {
         return EBB_BAD_VALUE;
     }
-    prognoser->last = (ebb_reading){.temperature_c = temperature_c, .has_temperature = 1u};
-    prognoser->filter.expected = (ebb_expectation){0};
     prognoser->guard.pack_v = 0.0f;
-    prognoser->phase = EBB_PHASE_ASSUMED;
     prognoser->refill_soc = 0.0f;
-    ebb_start_at(&prognoser->filter, &prognoser->prior, &prognoser->last, soc);
-    ebb_filter_adopt(&prognoser->filter);
+    ebb_pack_assume(prognoser, soc, temperature_c);
     return EBB_OK;
 }
 
@@ -104,22 +51,8 @@ static void watch_cutoff(ebb_prognoser *prognoser, const ebb_reading *reading, f
     }
 }
 
-/* Add `sd` to the charge's deviation, after running the model for a time with no readings. */
-static void doubt_charge(ebb_filter *filter, float sd, float current_a, float blind_s) {
-    float v[EBB_MAX_ESTIMATED] = {sd};
-    ebb_filter_belief(filter, &filter->belief);
-    ebb_guard_step_mean(filter, current_a, blind_s);
-    for (uint32_t i = 0; i < filter->model->states; i++) {
-        filter->belief.mean[i] = filter->block.x[i][0];
-    }
-    filter->belief.soc_rest = filter->block.soc_rest[0];
-    ebb_root_add(filter->belief.root, filter->model->estimated, v);
-    ebb_filter_adopt(filter);
-}
-
 /* Do what the guard's verdict asks before the filter sees the reading. */
 static void heed(ebb_prognoser *prognoser, ebb_verdict verdict, ebb_screened *in) {
-    ebb_filter *filter = &prognoser->filter;
     if (verdict == EBB_VERDICT_ACCEPT) {
         if (in->doubt_soc > 0.0f && prognoser->phase == EBB_PHASE_TRACKING) {
             /* The reading's own current is taken to have flowed for one period only. */
@@ -127,24 +60,24 @@ static void heed(ebb_prognoser *prognoser, ebb_verdict verdict, ebb_screened *in
             in->reading.dt_s = prognoser->guard.clock.period_s;
             gap.dt_s -= in->reading.dt_s;
             gap.current_a = in->mean_a;
-            doubt_charge(filter, in->doubt_soc, gap.current_a, gap.dt_s);
-            ebb_history_add(&prognoser->history, filter->cell, &gap);
+            ebb_pack_bridge(prognoser, &gap, in->doubt_soc);
         }
         return;
     }
-    ebb_memory memory = verdict == EBB_VERDICT_NEW_PACK ? NEW_PACK : prognoser->prior;
-    if (verdict == EBB_VERDICT_CHECK_CHARGE || verdict == EBB_VERDICT_FIND_CHARGE) {
-        (void)ebb_prognoser_save(prognoser, &memory);
+    prognoser->refill_soc = 0.0f;
+    if (verdict == EBB_VERDICT_NEW_PACK) {
+        ebb_pack_swap(prognoser);
+    } else if (verdict == EBB_VERDICT_DISOWN) {
+        ebb_pack_disown(prognoser);
+    } else {
+        const float drawn = ebb_drawn_soc(prognoser->filter.cell, in->mean_a, in->reading.dt_s);
+        ebb_pack_recheck(prognoser, drawn,
+                         verdict == EBB_VERDICT_FIND_CHARGE ? 1.0f : in->doubt_soc);
     }
-    const float drawn = ebb_drawn_soc(filter->cell, in->mean_a, in->reading.dt_s);
-    memory.soc =
-        verdict == EBB_VERDICT_CHECK_CHARGE ? v_clamp(memory.soc - drawn, 0.0f, 1.0f) : EBB_UNKNOWN;
-    memory.soc_sd = v_min(memory.soc_sd + in->doubt_soc, 1.0f);
-    start_again(prognoser, &memory);
 }
 
 ebb_result ebb_prognoser_update(ebb_prognoser *prognoser, const ebb_sample *sample) {
-    ebb_filter *filter = &prognoser->filter;
+    const ebb_filter *filter = &prognoser->filter;
     ebb_screened in;
     ebb_reading *reading = &in.reading;
     const ebb_verdict verdict = ebb_guard_screen(prognoser, sample, &in);
@@ -156,22 +89,15 @@ ebb_result ebb_prognoser_update(ebb_prognoser *prognoser, const ebb_sample *samp
     }
     const float before_v =
         prognoser->phase == EBB_PHASE_TRACKING ? prognoser->last.voltage_v : 0.0f;
-    reading->dt_s = prognoser->phase == EBB_PHASE_TRACKING ? reading->dt_s : 0.0f;
-    if (prognoser->phase == EBB_PHASE_UNKNOWN) {
-        ebb_start_from(filter, &prognoser->prior, reading);
-        ebb_filter_adopt(filter);
-    } else if (!ebb_filter_update(filter, reading)) {
-        start_again(prognoser, &NEW_PACK);
+    if (!ebb_pack_update(prognoser, reading)) {
+        prognoser->refill_soc = 0.0f;
         return EBB_DROPPED;
     }
-    prognoser->phase = EBB_PHASE_TRACKING;
-    prognoser->last = *reading;
     prognoser->time_ms = in.time_ms;
     const float doubt_soc = ebb_guard_review(&prognoser->guard, filter, reading);
     if (doubt_soc > 0.0f) {
-        doubt_charge(filter, doubt_soc, 0.0f, 0.0f);
+        ebb_pack_bridge(prognoser, &(ebb_reading){0}, doubt_soc);
     }
-    ebb_history_add(&prognoser->history, filter->cell, reading);
     watch_cutoff(prognoser, reading, before_v);
     return EBB_OK;
 }
@@ -229,12 +155,8 @@ ebb_result ebb_prognoser_estimate(const ebb_prognoser *prognoser, ebb_estimate *
     const ebb_filter *filter = &prognoser->filter;
     const float series = (float)filter->cell->series;
     const bool known = prognoser->phase != EBB_PHASE_UNKNOWN;
-    ebb_memory memory = prognoser->prior;
-    if (known) {
-        ebb_belief belief;
-        ebb_health_belief(prognoser, &belief, NULL);
-        summarise(filter->model, &belief, &memory);
-    }
+    ebb_memory memory;
+    ebb_pack_summary(prognoser, &memory);
     *estimate = (ebb_estimate){
         .time_ms = prognoser->time_ms,
         .status = ebb_prognoser_status(prognoser),
