@@ -7,6 +7,7 @@ group's training logs only.
 """
 
 import sys
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -20,15 +21,74 @@ from ebb_hil.fitting.ecm_parameters import BY_TEMPERATURE, typical_log_factors
 
 FOLDER = Path(__file__).resolve().parents[1] / "firmware_py" / "ebb" / "presets"
 
-# Cobalt-rich LiPo cells hold their voltage up longer than nickel-rich ones. The generic curve lies
-# between them, and its bias covers both.
 CURVE_SOC = [0, 0.01, 0.03, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.96, 0.99, 1]
-NMC_MV = [2700, 3000, 3240, 3350, 3460, 3560, 3630, 3680, 3750, 3830, 3910, 3990, 4080, 4130, 4170]
-LFP_MV = [2100, 2600, 2950, 3100, 3190, 3230, 3260, 3275, 3280, 3290, 3305, 3320, 3325, 3330, 3370]
-# Name, curve, cut-off and bias.
+
+
+@dataclass(frozen=True)
+class Chemistry:
+    """A typical cell of 1 Ah. Resistances are the series, fast and slow ones, at half charge."""
+
+    name: str
+    ocv_mv: str
+    cutoff_v: float
+    ohms: tuple[float, float, float]
+    surface_lag_s: float
+    voltage_sd_v: float
+    bias_sd_v: float
+    max_c_rate: float
+    heating_k_per_w: float = 40
+    time_scale: float = 1  # of the middle and the slow lag
+    capacity_sd: float = 0.07
+    end_charge_sd: float = 0.045
+
+
 GENERIC = {
-    "generic-nmc": ("Generic NMC, NCA or LiPo cell", [*NMC_MV, 4190], 3.0, 0.08),
-    "generic-lfp": ("Generic LFP cell", [*LFP_MV, 3480], 2.5, 0.04),
+    "generic-nmc": Chemistry(
+        "Generic NMC, NCA or LiPo cell",
+        "2700 3000 3240 3350 3460 3560 3630 3680 3750 3830 3910 3990 4080 4130 4170 4190",
+        cutoff_v=3.0,
+        ohms=(0.06, 0.025, 0.025),
+        surface_lag_s=100,
+        voltage_sd_v=0.025,
+        bias_sd_v=0.08,
+        max_c_rate=5,
+    ),
+    "generic-lfp": Chemistry(
+        "Generic LFP cell",
+        "2100 2600 2950 3100 3190 3230 3260 3275 3280 3290 3305 3320 3325 3330 3370 3480",
+        cutoff_v=2.5,
+        ohms=(0.06, 0.025, 0.025),
+        surface_lag_s=100,
+        voltage_sd_v=0.025,
+        bias_sd_v=0.04,
+        max_c_rate=5,
+    ),
+    # Cobalt oxide holds its voltage until nearly empty, and thin electrodes lose little to load.
+    "generic-lipo": Chemistry(
+        "Generic LiPo cell",
+        "3000 3250 3500 3620 3685 3730 3770 3795 3830 3875 3945 4015 4100 4155 4187 4200",
+        cutoff_v=3.3,
+        ohms=(0.016, 0.005, 0.012),
+        surface_lag_s=15,
+        voltage_sd_v=0.015,
+        bias_sd_v=0.05,
+        max_c_rate=30,
+        capacity_sd=0.1,
+    ),
+    # The voltage follows the acid's strength, which diffuses slowly: hence Peukert's effect.
+    "generic-lead": Chemistry(
+        "Generic lead-acid cell",
+        "1700 1790 1860 1890 1925 1962 1990 2015 2040 2063 2086 2109 2132 2146 2156 2170",
+        cutoff_v=1.75,
+        ohms=(0.05, 0.05, 0.08),
+        surface_lag_s=2000,
+        voltage_sd_v=0.008,
+        bias_sd_v=0.025,
+        max_c_rate=3,
+        heating_k_per_w=10,
+        time_scale=6,
+        capacity_sd=0.1,
+    ),
 }
 
 NASA = "B. Saha and K. Goebel, Battery Data Set, NASA Ames Prognostics Center of Excellence"
@@ -49,50 +109,50 @@ MEASURED = {
 }
 
 
-def generic(name: str, ocv_mv: list[int], cutoff_v: float, bias_sd_v: float) -> Cell:
+def generic(kind: Chemistry) -> Cell:
     """A cell of 1 Ah, for the user to scale."""
     soc = np.array(SOC_GRID)
     factors = np.exp(typical_log_factors(np.array(TEMPERATURE_GRID_C, float)))
     by_temperature = dict(zip(BY_TEMPERATURE, factors, strict=True))
     parameters = {
-        "ocv_v": np.interp(soc, CURVE_SOC, ocv_mv) / 1000,
-        "series_ohm": np.full_like(soc, 0.06),
-        "fast_ohm": 0.025 * np.exp(1.5 * np.exp(-soc / 0.1)),
-        "slow_ohm": np.full_like(soc, 0.025),
+        "ocv_v": np.interp(soc, CURVE_SOC, np.array(kind.ocv_mv.split(), float)) / 1000,
+        "series_ohm": np.full_like(soc, kind.ohms[0]),
+        "fast_ohm": kind.ohms[1] * np.exp(1.5 * np.exp(-soc / 0.1)),
+        "slow_ohm": np.full_like(soc, kind.ohms[2]),
         **by_temperature,
-        "surface_lag_s": 100 * by_temperature["surface_lag_s"],
+        "surface_lag_s": kind.surface_lag_s * by_temperature["surface_lag_s"],
         "fast_tau_s": 2,
-        "middle_tau_s": 25,
-        "slow_tau_s": 300,
+        "middle_tau_s": 25 * kind.time_scale,
+        "slow_tau_s": 300 * kind.time_scale,
         "diffusion_mix": 0.5,
         "surface_mix": 0.5,
         "transfer_per_v": 4,
         "surface_bend": 10,
         "depletion_per_v": 0.5,
         "peak_margin": 0.18,
-        "heating_k_per_w": 40,
+        "heating_k_per_w": kind.heating_k_per_w,
         "thermal_tau_s": 900,
     }
     uncertainty = {
-        "voltage_sd_v": 0.025,
-        "bias_sd_v": bias_sd_v,
-        "capacity_sd": 0.07,
+        "voltage_sd_v": kind.voltage_sd_v,
+        "bias_sd_v": kind.bias_sd_v,
+        "capacity_sd": kind.capacity_sd,
         "resistance_sd": 0.4,
         "ageing_sd": 0.13,
-        "end_charge_sd": 0.045,
+        "end_charge_sd": kind.end_charge_sd,
         "end_resistance_sd": 0.18,
     }
-    currents = {"min_current_a": 0, "max_current_a": 5}
+    currents = {"min_current_a": 0, "max_current_a": kind.max_c_rate}
     return Cell(
         {
             "format": FORMAT,
             "version": VERSION,
-            "name": name,
+            "name": kind.name,
             "model": "ecm",
             "series": 1,
             "parallel": 1,
             "capacity_ah": 1,
-            "cutoff_v": cutoff_v,
+            "cutoff_v": kind.cutoff_v,
             "ambient_c": 25,
             "uncertainty": uncertainty,
             "coverage": {**currents, "min_temperature_c": 15, "max_temperature_c": 45},
@@ -102,8 +162,8 @@ def generic(name: str, ocv_mv: list[int], cutoff_v: float, bias_sd_v: float) -> 
 
 
 def main(suite: str | None = None) -> None:
-    for preset, description in GENERIC.items():
-        generic(*description).save(FOLDER / f"{preset}.json")
+    for preset, kind in GENERIC.items():
+        generic(kind).save(FOLDER / f"{preset}.json")
     if suite:
         groups = read_suite(Path(suite))
         for preset, (group, name, source) in MEASURED.items():
