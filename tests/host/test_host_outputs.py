@@ -55,9 +55,8 @@ def test_numbers_round_as_decimals_do():
 
 @pytest.mark.skipif(not MICROPYTHON, reason="no micropython")
 def test_micropython_prints_the_same_digits():
-    program = (
-        f"from ebb.figures import fixed\nprint(*[fixed(v, 1) + fixed(v, 4) for v in {VALUES}])"
-    )
+    program = "from ebb.common.figures import fixed\n"
+    program += f"print(*[fixed(v, 1) + fixed(v, 4) for v in {VALUES}])"
     environment = {"MICROPYPATH": str(ROOT / "firmware_py")}
     done = subprocess.run([MICROPYTHON, "-c", program], env=environment, capture_output=True)
     assert done.stdout.decode().split() == [fixed(v, 1) + fixed(v, 4) for v in VALUES]
