@@ -49,6 +49,7 @@ static struct {
 
 #if EBB_WITH_CONFORMAL
 typedef struct {
+    // cppcheck-suppress unusedStructMember ; it is copied whole
     uint8_t bytes[FIRST_PREDICTION_BYTES];
 } first_prediction;
 

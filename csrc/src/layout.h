@@ -13,6 +13,6 @@
 /* A member's place, its size, and whether it is a float. */
 #define EBB_HASH_MEMBER(hash, type, member)                                                        \
     EBB_HASH(hash, offsetof(type, member) << 16 ^ sizeof(((type *)0)->member) << 1 ^               \
-                       _Generic(((type *)0)->member, float : 1u, default : 0u))
+                       _Generic((type){0}.member, float : 1u, default : 0u))
 
 #endif

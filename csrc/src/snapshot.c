@@ -18,7 +18,7 @@
 /* Offsets count from the start of their run, since pointers differ in size between targets. */
 static uint32_t layout_hash(void) {
     uint32_t hash = EBB_HASH_START;
-    EBB_HASH(hash, EBB_VERSION_MAJOR << 16 | EBB_VERSION_MINOR << 8 | EBB_VERSION_PATCH);
+    EBB_HASH(hash, (EBB_VERSION_MAJOR * 256 + EBB_VERSION_MINOR) * 256 + EBB_VERSION_PATCH);
     EBB_HASH(hash, REST_BYTES), EBB_HASH(hash, FILTER_BYTES), EBB_HASH(hash, sizeof(ebb_belief));
     IN_REST(guard), IN_REST(guard.clock), IN_REST(guard.sensor), IN_REST(guard.counters);
     IN_REST(history), IN_REST(history.count), IN_REST(prior), IN_REST(last), IN_REST(time_ms),
