@@ -1,5 +1,8 @@
 """Before a fit, whether the logs can give a cell; after it, how good that cell is."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 
 from ebb import Cell, EbbError
@@ -17,6 +20,17 @@ FLAT_CELL_V, FLAT_SHARE, FULL_CELL_V = 3.2, 0.06, 4.15
 PART_CHARGED_V = (3.68, 3.95)
 
 
+@dataclass(frozen=True)
+class Row:
+    """How the fitted cell does on one of its own logs."""
+
+    name: str
+    duration_s: float
+    charge_ah: float
+    rms_error_v: float  # of the pack's voltage
+    cutoff_error: float | None  # as a share of the discharge, + is late; None if not reached
+
+
 def infer_series(discharges: list[Discharge]) -> int:
     """How many cells are in series, from the voltage."""
     log = max(discharges, key=lambda d: d.charge_ah)
@@ -28,8 +42,10 @@ def infer_series(discharges: list[Discharge]) -> int:
     return max(1, round(float(log.voltage_v.max()) / FULL_CELL_V))
 
 
-def usable(discharges: list[Discharge], cutoff_v: float) -> tuple[list[Discharge], list[str]]:
+def usable(discharges: Sequence[Discharge], cutoff_v: float) -> tuple[list[Discharge], list[str]]:
     """The discharges to fit, and a sentence for those left out."""
+    if not discharges:
+        raise EbbError("there is no discharge to fit")
     deepest_ah = max(d.charge_ah for d in discharges)
     kept = [d for d in discharges if len(d) >= MIN_SAMPLES and d.charge_ah > 0.1 * deepest_ah]
     if not kept:
@@ -83,20 +99,28 @@ def _warnings(trainings: list[Training], cell_error_v: float) -> list[str]:
     return found
 
 
-def review(cell: Cell, discharges: list[Discharge]) -> tuple[list[str], list[str]]:
-    """A table of the fit's errors on its own logs, and warnings about what they cannot support."""
+def review(cell: Cell, discharges: list[Discharge]) -> tuple[list[Row], list[str]]:
+    """The fit's errors on its own logs, and warnings about what they cannot support."""
     trainings = [Training.of(d, cell.cutoff_v, cell.series) for d in discharges]
     one = cell.resized(series=1)
     errors_v = [
         float(np.sqrt(np.mean((d.voltage_v - model_alone(cell, d)[VOLTAGE]) ** 2)))
         for d in discharges
     ]
-    rows = [f"{'discharge':32} {'length':>8} {'Ah':>7} {'mV rms':>7}  cut-off error"]
+    rows = []
     for log, training, error_v in zip(discharges, trainings, errors_v, strict=True):
-        timing = "not reached"
+        late = None
         if training.end is not None:
-            errors = cutoff_errors(one, training, continued_plan(training.log))
-            timing = f"{100 * np.median(errors):+.1f}%"
-        figures = f"{hms(log.duration_s):>8} {log.charge_ah:7.3f} {1000 * error_v:7.1f}"
-        rows.append(f"{log.name[-32:]:32} {figures}  {timing}")
+            late = float(np.median(cutoff_errors(one, training, continued_plan(training.log))))
+        rows.append(Row(log.name, log.duration_s, log.charge_ah, error_v, late))
     return rows, _warnings(trainings, max(errors_v) / cell.series)
+
+
+def table(rows: Sequence[Row]) -> str:
+    """The rows as `ebb fit` prints them."""
+    lines = [f"{'discharge':32} {'length':>8} {'Ah':>7} {'mV rms':>7}  cut-off error"]
+    for row in rows:
+        timing = "not reached" if row.cutoff_error is None else f"{row.cutoff_error:+.1%}"
+        figures = f"{hms(row.duration_s):>8} {row.charge_ah:7.3f} {1000 * row.rms_error_v:7.1f}"
+        lines.append(f"{row.name[-32:]:32} {figures}  {timing}")
+    return "\n".join(lines)
