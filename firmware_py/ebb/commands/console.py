@@ -6,14 +6,17 @@ examples:
 """
 
 import argparse
+import os
 import sys
 import time
 
 from ebb.commands.pipeline_options import duration
+from ebb.common.files import reason
 from ebb.common.text import printable
 from ebb.console.editor import MAX_LINE, PROMPT
 from ebb.errors import EbbError
-from ebb.linux.ports import DEFAULT_BAUD, open_serial
+from ebb.linux.ports import DEFAULT_BAUD, open_serial, read_waiting
+from ebb.linux.sharing import is_pseudo_terminal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -40,7 +43,7 @@ def _ask(link: "Any", command: str, timeout_s: float) -> list[str]:
     echo, heard = PROMPT + command.encode() + b"\r\n", b""
     deadline = time.monotonic() + timeout_s
     while time.monotonic() < deadline:
-        heard = heard[-_MOST_REPLY_BYTES:] + link.read(max(link.in_waiting, 1))
+        heard = heard[-_MOST_REPLY_BYTES:] + (read_waiting(link, _MOST_REPLY_BYTES) or link.read(1))
         _, found, reply = heard.rpartition(echo)
         if found and (reply == PROMPT or reply.endswith(b"\n" + PROMPT)):
             lines = reply[: -len(PROMPT)].decode(errors="replace").splitlines()
@@ -66,14 +69,28 @@ def _typed() -> "Iterator[str]":
             yield line
 
 
+def _open(port: str, baud: int, timeout_s: float) -> "Any":
+    path = port.removeprefix("pty:")
+    is_hardware = path == port and path.startswith("/dev/") and not is_pseudo_terminal(path)
+    if not (is_hardware or "://" in path or os.path.exists(path)):
+        raise EbbError(
+            f"no Ebb is running with a console at {path}. Start one with 'ebb run --console "
+            f"pty:{path}', or name another --port; for a service, see 'systemctl status ebb'"
+        )
+    return open_serial(path, baud, 0.1, timeout_s)
+
+
 def run(args: argparse.Namespace) -> int:
     failed = False
-    with open_serial(args.port.removeprefix("pty:"), args.baud) as link:
-        link.timeout, link.write_timeout = 0.1, args.timeout
-        link.read(link.in_waiting)  # replies that an earlier visitor left unread
+    with _open(args.port, args.baud, args.timeout) as link:
+        read_waiting(link, _MOST_REPLY_BYTES)  # replies that an earlier visitor left unread
         for command in [" ".join(args.words)] if args.words else _typed():
-            for line in _ask(link, command, args.timeout):
-                error = line.startswith("error:")
-                failed |= error
-                print(line, file=sys.stderr if error else sys.stdout, flush=True)
+            try:
+                lines = _ask(link, command, args.timeout)
+            except OSError as error:
+                raise EbbError(f"lost {link.port}; has Ebb stopped? ({reason(error)})") from None
+            for line in lines:
+                refused = line.startswith("error:")
+                failed |= refused
+                print(line, file=sys.stderr if refused else sys.stdout, flush=True)
     return 2 if failed and (args.words or not sys.stdin.isatty()) else 0

@@ -10,8 +10,10 @@ from types import MethodType
 
 from ebb.common.clock import Clock
 from ebb.common.files import reason
+from ebb.common.text import printable
 from ebb.errors import EbbError
 from ebb.events import Events
+from ebb.linux import sharing
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -19,6 +21,14 @@ if TYPE_CHECKING:
 
 DEFAULT_BAUD = 115200
 _RETRY_S = 0.25
+_PROBE_S, _PROBES = 3, 4  # a silent serial server is given up after 15 s
+
+
+def _busy(name: str, holder: str) -> str:
+    return (
+        f"{name} is busy: {holder} has it open. Stop what 'sudo fuser -v {name}' lists "
+        "(often another ebb, a terminal program, serial-getty or ModemManager)"
+    )
 
 
 def _advice(name: str, error: Exception) -> str:
@@ -37,10 +47,9 @@ def _advice(name: str, error: Exception) -> str:
             f"'sudo usermod -aG {group} $USER', then log in again"
         )
     if code in (errno.EBUSY, errno.EAGAIN):
-        return (
-            f"{name} is busy: another program has it open. 'sudo fuser -v {name}' names it; stop "
-            "it (often another ebb, a terminal program, serial-getty or ModemManager)"
-        )
+        return _busy(name, "another program")
+    if code == errno.ENOENT and sharing.is_pseudo_terminal(name):
+        return f"{name} does not exist: the program that made that pseudo-terminal has ended"
     if code == errno.ENOENT:
         return (
             f"{name} does not exist. Plug the device in; 'python -m serial.tools.list_ports' "
@@ -51,18 +60,57 @@ def _advice(name: str, error: Exception) -> str:
     return f"cannot open {name}: {os.strerror(code) if code else error}"
 
 
-def open_serial(name: str, baud: int) -> "Any":
+def _keep_alive(connection: "Any") -> None:
+    """A serial server that restarts or loses power says nothing, so ask whether it is there."""
+    import socket
+
+    connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+    for name, value in (
+        ("TCP_KEEPIDLE", _PROBE_S),
+        ("TCP_KEEPINTVL", _PROBE_S),
+        ("TCP_KEEPCNT", _PROBES),
+        # No probe is sent while written bytes wait for their acknowledgement.
+        ("TCP_USER_TIMEOUT", 1000 * _PROBE_S * (_PROBES + 1)),
+    ):
+        if hasattr(socket, name):
+            connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
+
+
+def open_serial(
+    name: str, baud: int, timeout_s: float = 0, write_timeout_s: float | None = None
+) -> "Any":
     """Open a device or pyserial URL for this process alone, or say how to make that possible."""
     import serial
 
+    is_device = "://" not in name
+    # Before opening, which would reset the other's board and change its baud rate.
+    if is_device and (reader := sharing.other_reader(name)):
+        raise EbbError(_busy(name, printable(reader, 80)))
     try:
-        link = serial.serial_for_url(name, baud, timeout=0, exclusive=True, do_not_open=True)
+        link = serial.serial_for_url(name, baud, exclusive=True, do_not_open=True)
+        link.timeout = timeout_s
+        if not name.lower().startswith("rfc2217://"):  # that refuses one, and has its own of 5 s
+            link.write_timeout = write_timeout_s
         # pyserial empties the input as it opens, which loses a header sent on connection.
         link.reset_input_buffer = link._reset_input_buffer = MethodType(lambda _: None, link)
         link.open()
+        if is_device:
+            sharing.keep_others_out(name, link.fileno())
+        elif hasattr(link, "_socket"):
+            _keep_alive(link._socket)
     except (OSError, ValueError, OverflowError) as error:
         raise EbbError(_advice(name, error)) from None
     return link
+
+
+def read_waiting(link: "Any", most: int) -> bytes:
+    """What a pyserial port holds already. Over socket://, `in_waiting` is never more than 1."""
+    data = bytearray()
+    while len(data) < most and (waiting := link.in_waiting):
+        if not (more := link.read(min(waiting, most - len(data)))):
+            break
+        data += more
+    return bytes(data)
 
 
 def _read_ready(descriptor: int, most: int) -> bytes:
@@ -127,7 +175,8 @@ class SerialPort:
             return b""
         try:
             if self._descriptor is None:
-                return bytes(self._link.read(most))
+                # One plain read, which is how rfc2217:// reports a lost connection.
+                return read_waiting(self._link, most) or bytes(self._link.read(1))
             return _read_ready(self._descriptor, most)
         except (OSError, EOFError) as error:
             self._lose(error)
@@ -139,6 +188,9 @@ class SerialPort:
             return len(data)
         try:
             if self._descriptor is None:
+                connection = getattr(self._link, "_socket", None)
+                if connection and not select.select([], [connection], [], 0)[1]:
+                    return 0  # rfc2217:// would wait for room
                 return int(self._link.write(data))
             return _write_ready(self._descriptor, data)
         except OSError as error:

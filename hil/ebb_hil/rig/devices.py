@@ -176,6 +176,5 @@ class _Board:
 @contextlib.contextmanager
 def board(port: str, baud: int, flags: Sequence[str]) -> Iterator[Device]:
     """Ebb's firmware on a serial port. `flags` are those of `ebb run`."""
-    with open_serial(port, baud) as link:
-        link.timeout, link.write_timeout = 0.1, _STALL_S
+    with open_serial(port, baud, 0.1, _STALL_S) as link:
         yield _Board(link, flags)
