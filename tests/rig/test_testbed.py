@@ -13,6 +13,7 @@ from ebb_hil.testbed.control import Safety, Testbed
 from ebb_hil.testbed.emulated import EmulatedLoad
 from ebb_hil.testbed.scpi import DIALECTS, ElectronicLoad, NoReading
 from ebb_hil.testbed.thermometer import Thermometer
+from serial_server import SerialServer
 
 PACK = Pack(series=2)
 SAFETY = Safety(cutoff_v=3.0, series=2)
@@ -227,6 +228,57 @@ def test_an_instrument_that_stays_in_another_mode_is_never_switched_on():
         load = ElectronicLoad(instrument.path, DIALECTS["bk-8600"], timeout_s=10)
         with contextlib.closing(load), pytest.raises(EbbError, match="mode 'VOLTAGE'"):
             load.prepare()
+
+
+@pytest.mark.parametrize("name", ["rigol-dl3000", "bk-8600"])
+def test_an_instrument_that_stays_in_its_list_mode_is_never_switched_on(name):
+    clock = RehearsalClock()
+    clock.sleep(101)
+    with Faulty(name, Plant(PACK), clock) as instrument:
+        instrument.fault = replying("FUNC:MODE FIX", "")
+        load = ElectronicLoad(instrument.path, DIALECTS[name], timeout_s=10)
+        with contextlib.closing(load), pytest.raises(EbbError, match="stays in mode 'LIST'"):
+            load.prepare()
+
+
+class Laggard:
+    """A Rigol behind a serial server, at 8 V and 2 A, whose replies can be held back."""
+
+    def __init__(self):
+        self.emulated = EmulatedLoad("rigol-dl3000", Plant(PACK), RehearsalClock())
+        self.hold, self.held, self.before, self._pending = 0, b"", b"", b""
+
+    def __call__(self, data):
+        *lines, self._pending = (self._pending + data).split(b"\n")
+        said = b""
+        for line in (line.decode().strip() for line in lines):
+            readings = {":MEAS:VOLT:DC?": "8.000000", ":MEAS:CURR:DC?": "2.000000"}
+            reply = readings.get(line) or self.emulated.answer(line)
+            if reply and self.hold:
+                self.hold, self.held = self.hold - 1, self.held + reply.encode() + b"\n"
+            elif reply:
+                said += self.held + self.before + reply.encode() + b"\n"
+                self.held = self.before = b""
+        return said
+
+
+@pytest.mark.parametrize("scheme", ["socket", "rfc2217"])
+def test_late_and_stray_replies_never_swap_volts_and_amperes(scheme):
+    laggard = Laggard()
+    with laggard.emulated, SerialServer(scheme, laggard) as server:
+        load = ElectronicLoad(server.url, DIALECTS["rigol-dl3000"], timeout_s=10)
+        assert "DL3021" in load.prepare()
+        for late, stray in ((1, b""), (3, b""), (0, b"ERR\n")):
+            # A held reply comes only after the next query has gone out, too late to be drained.
+            laggard.hold, laggard.before, load._timeout_s = late, stray, 0.1 if late else 10
+            for _ in range(late or 1):
+                with pytest.raises(NoReading):
+                    load.measure()
+            load._timeout_s = 10
+            assert [load.measure() for _ in range(3)] == [(8, 2)] * 3
+        load.switch_on()
+        assert load.is_on() and load.switch_off()
+        load.close()
 
 
 def test_the_thermometer_follows_its_file_and_notices_its_loss(tmp_path):

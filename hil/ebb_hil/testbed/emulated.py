@@ -22,8 +22,10 @@ _NAMES = {
 }
 _SOURCE = r":?(?:SOUR(?:CE)?:)?"
 _INPUT = _SOURCE + r"INP(?:UT)?(?::STATE?)?"
+_PROGRAM = _SOURCE + r"FUNC(?:TION)?:MODE"
 _CURRENT = _SOURCE + r"CURR(?:ENT)?"
-_RIGOL_LOW_RANGE_A = 4.0
+_RANGES_A = {"rigol-dl3000": (4.0, 40.0), "bk-8600": (3.0, 30.0), "korad-kel103": (30.0, 30.0)}
+_PROGRAM_A = 20.0  # what a stored list or the transient generator draws
 
 
 class EmulatedLoad:
@@ -36,8 +38,11 @@ class EmulatedLoad:
         self._instrument, self._clock = instrument, clock
         self._korad = instrument == "korad-kel103"
         self._remote = instrument != "bk-8600"
-        self._range_a = _RIGOL_LOW_RANGE_A if instrument == "rigol-dl3000" else 30.0
-        self._constant_current = False  # someone left it in another mode
+        # The last user left it in the low range, in another mode, and with its programs on.
+        self._range_a = _RANGES_A[instrument][0]
+        self._constant_current = False
+        self._program = "FIX" if self._korad else "LIST"
+        self._transient = instrument == "bk-8600"
         self._level_a = 0.0
         self._time_s = clock.now_s()
         self._noise = random.Random(0)
@@ -57,6 +62,8 @@ class EmulatedLoad:
 
     @property
     def current_a(self) -> float:
+        if self.input_on and (self._program != "FIX" or self._transient):
+            return _PROGRAM_A
         return min(self._level_a, self._range_a) if self.input_on and self._constant_current else 0
 
     def answer(self, line: str) -> str | None:
@@ -87,6 +94,8 @@ class EmulatedLoad:
         if re.fullmatch(_SOURCE + r"FUNC(?:TION)?", header):
             modes = ("VOLTAGE", "CURRENT") if self._instrument == "bk-8600" else ("CV", "CC")
             return modes[self._constant_current]
+        if re.fullmatch(_PROGRAM, header) and not self._korad:
+            return self._program
         match = re.fullmatch(r":?MEAS(?:URE)?:(VOLT(?:AGE)?|CURR(?:ENT)?)(:DC)?", header)
         if not match or (self._korad and match[2]):
             return None
@@ -107,7 +116,11 @@ class EmulatedLoad:
         elif re.fullmatch(_SOURCE + r"FUNC(?:TION)?", header):
             self._constant_current = value in (("CC",) if self._korad else ("CURR", "CURRENT"))
         elif re.fullmatch(_CURRENT + r":RANGE?", header) and value == "MAX" and not self._korad:
-            self._range_a = 40.0
+            self._range_a = _RANGES_A[self._instrument][1]
+        elif re.fullmatch(_PROGRAM, header) and value in ("FIX", "FIXED") and not self._korad:
+            self._program = "FIX"
+        elif re.fullmatch(_SOURCE + r"TRAN(?:SIENT)?(?::STATE?)?", header) and not self._korad:
+            self._transient = value in ("1", "ON")
         elif (
             re.fullmatch(_CURRENT + ("" if self._korad else r"(?::LEV(?:EL)?)?"), header) and level
         ):
