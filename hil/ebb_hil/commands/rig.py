@@ -13,6 +13,7 @@ import argparse
 import sys
 
 from ebb.common.text import read_text
+from ebb.errors import EbbError
 from ebb_hil.rig import command_judge, command_pack
 from ebb_hil.rig.scenario import load_scenario, locate, shipped
 from ebb_hil.testbed import command as command_testbed
@@ -53,5 +54,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    # `--board "$UNSET"` must not pass by testing something else.
+    for name, value in vars(args).items():
+        if value == "" and name not in ("run_options", "scenario"):
+            raise EbbError(f"--{name.replace('_', '-')} is empty; give it a value, or leave it out")
     status: int = args.action(args)
     return status

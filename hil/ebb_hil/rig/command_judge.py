@@ -62,7 +62,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="a program that reads {port} and prints JSON lines; "
         "it may also name {cell}, {load}, {every} and {reserve}",
     )
-    group.add_argument("--baud", type=int, default=DEFAULT_BAUD, help="(default: %(default)s)")
+    group.add_argument(
+        "--baud", type=options.baud, default=DEFAULT_BAUD, help="(default: %(default)s)"
+    )
 
 
 def _words(flag: str, text: str) -> list[str]:

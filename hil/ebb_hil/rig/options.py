@@ -1,6 +1,7 @@
 """Flags that the rig's commands and the demo share."""
 
 import argparse
+import contextlib
 import math
 from collections.abc import Callable, Sequence
 
@@ -23,13 +24,30 @@ def number(least: float, most: float = math.inf) -> Callable[[str], float]:
     return convert
 
 
+def whole(least: int, most: int) -> Callable[[str], int]:
+    """An argparse type for a whole number in a range."""
+
+    def convert(text: str) -> int:
+        with contextlib.suppress(ValueError):
+            if least <= int(text) <= most:
+                return int(text)
+        raise argparse.ArgumentTypeError(f"'{text}' is not a whole number from {least} to {most}")
+
+    return convert
+
+
+baud = whole(1, 2**31 - 1)
+
+
 def speed(text: str) -> float:
     """An argparse type: times real time, with 0 for "max"."""
     return 0.0 if text == "max" else number(0.01)(text)
 
 
 def add_seed(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--seed", type=int, metavar="N", help="other noise, gusts and faults")
+    parser.add_argument(
+        "--seed", type=whole(0, 2**32), metavar="N", help="other noise, gusts and faults"
+    )
 
 
 def parse_run_flags(flags: Sequence[str]) -> argparse.Namespace:

@@ -22,7 +22,7 @@ from pathlib import Path
 
 from ebb.commands.help import advanced
 from ebb.commands.options import add_cell_options, cell_from, load_from
-from ebb.commands.pipeline_options import duration
+from ebb.commands.pipeline_options import check_writable, duration
 from ebb.common.figures import hms
 from ebb.core.cell import Cell
 from ebb.core.profile import read_profile
@@ -45,6 +45,7 @@ _LOWEST_CUTOFF_V = 2.0  # for one lithium cell
 _REHEARSAL_TIMEOUT_S = 10.0
 _LATEST_FIRST_ROW_S = 3600
 _MOST_CAPACITIES = 1.5
+_SIZES = {"series": (1, 1000), "parallel": (1, 1000), "capacity": (1e-6, 1e5), "cutoff": (0.1, 5e3)}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -54,7 +55,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     where = parser.add_mutually_exclusive_group(required=True).add_argument
     where("--port", metavar="DEV", help="the instrument's serial device or pyserial URL")
     where("--rehearse", action="store_true", help="use an emulated instrument and a simulated pack")
-    advanced(add("--baud", type=int, help="(default: 9600, or 115200 for the Korad)"))
+    advanced(add("--baud", type=options.baud, help="(default: 9600, or 115200 for the Korad)"))
     add("--load", required=True, metavar="SPEC", help="2A, 8W, or a file of time and either")
     add("--output", required=True, metavar="FILE", help="a new Battery Data Format file")
     advanced(
@@ -125,6 +126,16 @@ def _duty(spec: str) -> plant.Duty:
     return plant.Duty(profile.unit, lambda: iter(steps))
 
 
+def _check_sizes(args: argparse.Namespace) -> None:
+    """Without a --cell nothing else would, and the safety limits are worked out from them."""
+    for name, (least, most) in _SIZES.items():
+        value = getattr(args, name)
+        if value is not None and not least <= value <= most:
+            raise EbbError(f"--{name} must be from {least:g} to {most:g}, not {value}")
+    if args.duration <= 0:
+        raise EbbError("--duration must be above zero")
+
+
 def _safety(args: argparse.Namespace, cell: Cell | None) -> Safety:
     if not (args.thermometer or args.no_thermometer or args.rehearse):
         raise EbbError("give --thermometer FILE, or --no-thermometer to go without that protection")
@@ -132,7 +143,7 @@ def _safety(args: argparse.Namespace, cell: Cell | None) -> Safety:
         raise EbbError("--speed is only for --rehearse")
     if not cell and args.cutoff is None:
         raise EbbError("give the pack's --cutoff VOLTS, or a --cell that has one")
-    series = cell.series if cell else max(args.series or 1, 1)
+    series = cell.series if cell else args.series or 1
     cutoff_v = cell.cutoff_v if cell else args.cutoff
     if not _LOWEST_CUTOFF_V <= cutoff_v / series < 4.2:
         raise EbbError(
@@ -140,8 +151,6 @@ def _safety(args: argparse.Namespace, cell: Cell | None) -> Safety:
             "lithium cells; --cutoff is the whole pack's voltage, and --series its cells in series"
         )
     capacity_ah = cell.capacity_ah if cell else args.capacity or math.inf
-    if not capacity_ah > 0:
-        raise EbbError("--capacity must be above zero")
     most_ah = _MOST_CAPACITIES * capacity_ah
     return Safety(cutoff_v / series, series, args.max_temperature, args.duration, most_ah)
 
@@ -214,10 +223,12 @@ def _tell_ending(ending: Ending) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    _check_sizes(args)
     cell = cell_from(args) if args.cell else None
     safety, duty, display = _safety(args, cell), _duty(args.load), _display(args, cell)
     if os.path.lexists(args.output):
         raise EbbError(f"{args.output} exists already; name a new file for this discharge")
+    check_writable("--output", args.output)
     with contextlib.ExitStack() as stack:
         testbed = _connect(args, safety, cell, stack)
         testbed.check()
