@@ -1,15 +1,18 @@
 """`ebb export`, the CMake target and the example, each through a real compiler."""
 
+import inspect
 import os
 import re
 import subprocess
 
 import pytest
 from board_support import needs
+from pygments.lexers import c_cpp
 
 from ebb import Cell, Prognoser
 from ebb.core.cell import presets
 from ebb_hil import plant
+from ebb_hil.c_names import objection
 from ebb_hil.commands.export import c_header
 from support import ROOT, ebb
 
@@ -51,9 +54,54 @@ def test_a_model_that_is_not_built_in_fails_at_compile_time(tmp_path):
     assert "needs a core built with EBB_WITH_DAIGLE=1" in built.stderr
 
 
-@pytest.mark.parametrize("name", ["4s", "int", "ebb_cell", "a;b"])
-def test_a_name_that_would_not_compile_is_refused(name):
-    assert "--name" in ebb("export", "--cell", "daigle2012", "--name", name, status=2).stderr
+@needs("g++", "clang++")
+@pytest.mark.parametrize("source", ["generic-nmc", *ROOT.glob("tests/*/cells/*.json")], ids=str)
+@pytest.mark.parametrize("flags", ["g++ -std=gnu++11", "clang++ -std=c++20 -Wpedantic"])
+def test_cpp_makes_the_same_bytes(tmp_path, source, flags):
+    compiler, *flags = flags.split()
+    cell = Cell.load(source)
+    (tmp_path / "pack.h").write_text(c_header(cell, "pack"))
+    words = [compiler, "-xc++", "-Wall", "-Werror", *flags, f"-I{ROOT}/csrc/include", "-I.", "-"]
+    subprocess.run(words, input=DUMP, text=True, cwd=tmp_path, check=True)
+    made = subprocess.check_output([tmp_path / "a.out"])
+    assert made.rstrip(b"\0") == cell.packed.rstrip(b"\0")
+
+
+def test_a_name_that_would_not_compile_is_refused():
+    said = ebb("export", "--cell", "daigle2012", "--name", "NULL", status=2).stderr
+    assert "--name 'NULL' is a standard macro" in said
+    assert all(map(objection, ["4s", "a;b", "", "pack\n", "é", "_Bool", "ebb_cell", "EBB_OK"]))
+    assert not any(map(objection, ["cell", "PACK", "pack_t", "EBIKE", "SIGNAL", "main_pack", "E"]))
+
+
+def preprocessed(command, text, *flags):
+    words = [*command.split(), f"-I{ROOT}/csrc/include", "-E", *flags, "-"]
+    return subprocess.check_output(words, input=text, text=True)
+
+
+@needs("gcc")
+def test_no_macro_of_the_standard_headers_is_allowed():
+    headers = "assert complex errno fenv float inttypes iso646 limits locale math signal stdalign "
+    headers += "stdarg stdatomic stdbool stddef stdint stdio stdlib stdnoreturn threads time wchar"
+    text = "".join(f"#include <{name}.h>\n" for name in headers.split())
+    macros = re.findall(r"#define ([A-Za-z]\w*) ", preprocessed("gcc -xc -std=c11", text, "-dM"))
+    assert len(macros) > 400
+    assert [name for name in macros if not objection(name)] == []
+
+
+@needs("gcc", "g++")
+@pytest.mark.parametrize("command", ["gcc -xc -std=gnu2x", "g++ -xc++ -std=gnu++20"])
+def test_every_allowed_name_compiles_beside_all_of_ebbs_headers(command):
+    text = "".join(f'#include "ebb/{h.name}"\n' for h in ROOT.glob("csrc/include/ebb/*.h"))
+    # Every word that the compiler sees there, and the keywords as a highlighter knows them.
+    words = set(re.findall(r"\b[A-Za-z]\w*", preprocessed(command, text, "-dD", "-P")))
+    words |= set(re.findall(r"\b[a-z]\w+", inspect.getsource(c_cpp)))
+    allowed = sorted(word for word in words if not objection(word))
+    assert len(allowed) > 300 and {"class", "typeof", "uint8_t"} <= words - set(allowed)
+    text += "".join(f"static const ebb_cell {name} = {{0}};\n" for name in allowed)
+    flags = [f"-I{ROOT}/csrc/include", "-fsyntax-only", "-Werror", "-"]
+    done = subprocess.run([*command.split(), *flags], input=text, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
 
 
 def test_the_cell_file_is_not_overwritten(tmp_path):

@@ -1,4 +1,4 @@
-"""Write a cell as a C header, for firmware that links the core.
+"""Write a cell as a header for C or C++, for firmware that links the core.
 
 The header defines one constant ebb_cell, with exactly the bits that `ebb run` would use.
 
@@ -19,10 +19,7 @@ import numpy as np
 from ebb import Cell, EbbError, __version__
 from ebb.commands.options import add_cell_options, cell_from
 from ebb.core.cell import cell_members
-
-_KEYWORDS = """auto bool break case char const continue default do double else enum extern false
-float for goto if inline int long main register restrict return short signed sizeof static struct
-switch true typedef union unsigned void volatile while"""
+from ebb_hil.c_names import objection
 
 _HEADER = """\
 /* {comment} */
@@ -37,8 +34,13 @@ _HEADER = """\
 #error "this cell needs a core built with {switch}=1"
 #endif
 
-_Static_assert(offsetof(ebb_cell, {last}) == {last_offset},
-               "ebb_cell has changed: export this cell again");
+#ifdef __cplusplus
+static_assert
+#else
+_Static_assert
+#endif
+    (offsetof(ebb_cell, {last}) == {last_offset},
+     "ebb_cell has changed: export this cell again");
 
 static const ebb_cell {name} = {{
 {members}}};
@@ -52,12 +54,21 @@ def _literal(code: str, value: float) -> str:
     return f"{np.float32(value)!s}f" if code == "f" else f"{value}u"
 
 
-def _initializers(members: list[tuple[str, str, float]]) -> Iterator[str]:
-    """One line for each member, or for each row of a table."""
-    for row, group in itertools.groupby(members, lambda m: re.sub(r"(?<=\])\[\d+\]$", "", m[0])):
-        columns = list(group)
-        values = ", ".join(_literal(code, value) for _, code, value in columns)
-        yield f"    .{row} = {values if row == columns[0][0] else '{' + values + '}'},\n"
+def _initializers(members: list[tuple[list[str], str]], indent: str = "    ") -> Iterator[str]:
+    """Lines for members that are given as paths and literals.
+
+    The braces nest, and only members are named, since C++ has neither `.a.b =` nor `[0] =`.
+    """
+    for step, group in itertools.groupby(members, lambda member: member[0][0]):
+        inner = [(path[1:], literal) for path, literal in group]
+        start = indent if step.isdecimal() else f"{indent}.{step} = "
+        path, literal = inner[0]
+        if not path:
+            yield f"{start}{literal},\n"
+        elif len(path) == 1 and path[0].isdecimal():
+            yield f"{start}{{{', '.join(literal for _, literal in inner)}}},\n"
+        else:
+            yield from (f"{start}{{\n", *_initializers(inner, indent + "    "), f"{indent}}},\n")
 
 
 def _comment(*paragraphs: str) -> str:
@@ -67,11 +78,11 @@ def _comment(*paragraphs: str) -> str:
 
 
 def c_header(cell: Cell, name: str = "cell") -> str:
-    reserved = name in _KEYWORDS.split() or name.lower().startswith("ebb_")
-    if reserved or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name):
-        raise EbbError(f"--name must be a free C identifier such as main_pack, not {name!r}")
+    if kind := objection(name):
+        raise EbbError(f"--name {name!r} is {kind}; choose a free one, such as main_pack")
     data = cell.to_dict()
     members = cell_members(data)
+    paths = [(re.findall(r"\w+", place), _literal(code, value)) for place, code, value in members]
     summary = (
         f"{cell.series}S{cell.parallel}P, {cell.capacity_ah:g} Ah, cut-off {cell.cutoff_v:g} V, "
         f"model {cell.model}. Written by `ebb export` for Ebb {__version__}."
@@ -83,7 +94,7 @@ def c_header(cell: Cell, name: str = "cell") -> str:
         last=members[-1][0],
         last_offset=len(cell.packed) - 4,
         name=name,
-        members="".join(_initializers(members)),
+        members="".join(_initializers(paths)),
     )
 
 
