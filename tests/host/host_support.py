@@ -33,6 +33,14 @@ def as_csv(samples, header=True):
     return ((bdf_header(samples[0]) if header else "") + "".join(map(bdf_row, samples))).encode()
 
 
+def folder(path, **files):
+    """A folder of one-line files, as under /sys."""
+    path.mkdir(parents=True, exist_ok=True)
+    for name, value in files.items():
+        (path / name).write_text(f"{value}\n")
+    return path
+
+
 def wait_for(condition):
     give_up = time.monotonic() + PATIENCE_S
     while not (result := condition()):

@@ -4,7 +4,7 @@ import random
 import tracemalloc
 
 import pytest
-from host_support import MemoryPort, Running, as_csv, prognoser, truth, wait_for
+from host_support import CELL, MemoryPort, Running, as_csv, folder, prognoser, truth, wait_for
 
 from ebb import EbbError
 from ebb.core import wire
@@ -13,7 +13,7 @@ from ebb.linux.sysfs import Sensor
 from ebb.sources.polled import PolledSource
 from ebb.sources.stream import PROTOCOLS, StreamSource
 from ebb.sources.vedirect import VeDirectReader
-from support import json_lines
+from support import ebb, json_lines
 
 
 def block(**fields):
@@ -61,11 +61,49 @@ def test_vedirect_is_recognised_on_a_port():
     assert running.err.count("\n") == 1
 
 
-def folder(path, **files):
-    path.mkdir(parents=True, exist_ok=True)
-    for name, value in files.items():
-        (path / name).write_text(f"{value}\n")
-    return path
+# Fields as these devices send them.
+CHARGER = {"PID": "0xA043", "FW": 119, "V": 13790, "I": -10, "VPV": 15950, "PPV": 0, "CS": 5}
+SHUNT = {"PID": "0xA389", "V": 13259, "I": -7742, "CE": -2911, "SOC": 990, "MON": 0}
+
+
+@pytest.mark.parametrize("protocol", ["auto", "vedirect"])
+@pytest.mark.parametrize(
+    ("fields", "cause"),
+    [
+        (CHARGER, "solar charger (product 0xA043) sees only its own current"),
+        (CHARGER | {"PID": "0x300"}, "solar charger"),
+        (CHARGER | {"PID": "0xA116"}, "solar charger"),
+        ({"PID": "0xA231", "V": 12800, "AC_OUT_I": 4}, "inverter"),
+        ({"PID": "0xA340", "V": 12800, "I": 9000}, "mains charger"),
+        ({"PID": "0xA3F0", "V": 12800, "I": 9000}, "DC-DC charger"),
+        ({"PID": "0xD123", "V": 12800, "I": 9000}, "device (product 0xD123)"),
+        (SHUNT | {"MON": -9}, "DC energy meter"),
+    ],
+)
+def test_a_victron_device_that_is_no_battery_monitor_is_named(protocol, fields, cause):
+    port, events = MemoryPort(20 * (block(**fields) + block(H1=0))), Events()
+    source = StreamSource(port, events, protocol)
+    assert read_all(source, port) == []
+    assert events.counts == {"wrong_device": 1}
+    assert cause in events.recent[0][2] and cause in source.problem
+    port.incoming = block(**SHUNT)  # the cable is moved
+    assert read_all(source, port) == [(0, 13.259, 7.742, None, None)]
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [{"PID": pid} for pid in ("0x203", "0x205", "0xA381", "0xA38B", "0xC030", "0XC038")]
+    + [{"BMV": "602S"}, {"PID": "0xD123", "SOC": 990}],
+    ids=str,
+)
+def test_victron_monitors_old_and_new_are_read(fields):
+    assert VeDirectReader().feed(block(V=12000, I=-500, **fields), 0) == [(0, 12, 0.5, None, None)]
+
+
+def test_a_run_on_a_solar_charger_predicts_nothing_and_says_why(tmp_path):
+    (tmp_path / "bytes").write_bytes(3 * block(**CHARGER))
+    done = ebb("run", "--port", tmp_path / "bytes", *CELL, status=2)
+    assert "connect a BMV or a SmartShunt" in done.stderr.splitlines()[-1] and not done.stdout
 
 
 def test_hwmon_is_found_by_name_and_again_under_another_number(tmp_path):

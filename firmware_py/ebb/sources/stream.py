@@ -83,6 +83,7 @@ class StreamSource:
         self._unplaced = b""
         self._seen: dict[str, int] = {}
         self._notes = 0
+        self._refusal_told = ""
         self._connections = getattr(port, "connections", 0)
         self._puzzled_ms: int | None = None  # since when bytes have come, but never a sample
         self.samples = 0
@@ -93,8 +94,15 @@ class StreamSource:
         """Why there has been no sample yet."""
         if self._puzzled_ms is None:
             return "nothing arrived"
+        if self._refusal:
+            return self._refusal
         hint = self._csv.parser.problem if self._reader is self._csv else ""
         return (hint or "what arrives is not a sample") + "; check --baud and --protocol"
+
+    @property
+    def _refusal(self) -> str:
+        """Why the reader, though it understands the sender, takes no samples from it."""
+        return getattr(self._reader, "problem", "")
 
     def poll(self, now_ms: int) -> "list[Sample]":
         if self._ended:
@@ -142,7 +150,7 @@ class StreamSource:
                 if signature in self._unplaced:
                     self._choose(protocol)
                     samples = self._decode(self._unplaced, now_ms)
-                    if samples:
+                    if samples or self._refusal:
                         self._seen = {}
                         return samples
                     self._choose("auto")
@@ -162,6 +170,10 @@ class StreamSource:
         while self._reader is self._csv and self._notes < len(notes):
             self._events.note("input", notes[self._notes], always=True)
             self._notes += 1
+        if self._refusal != self._refusal_told:
+            self._refusal_told = self._refusal
+            if self._refusal:
+                self._events.note("wrong_device", self._refusal)
         if not self.samples:
             if self._puzzled_ms is None:
                 self._puzzled_ms = now_ms
