@@ -2,14 +2,16 @@
 
 import argparse
 import os
+import re
 import shutil
 import signal
 import socket
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
-from host_support import PATIENCE_S, Running
+from host_support import PATIENCE_S, Running, as_csv, truth, wait_for
 
 from ebb import EbbError
 from ebb.commands import run
@@ -82,6 +84,40 @@ def test_systemd_accepts_the_unit(tmp_path):
     words = ["systemd-analyze", "verify", tmp_path / "ebb.service"]
     done = subprocess.run(words, capture_output=True, text=True, check=True)
     assert "ebb.service" not in done.stdout + done.stderr
+
+
+@pytest.mark.skipif(not shutil.which("duk"), reason="no duktape, which is polkit's engine")
+def test_the_polkit_rule_grants_all_that_logind_asks_for_a_poweroff_and_no_more():
+    policy = Path("/usr/share/polkit-1/actions/org.freedesktop.login1.policy")
+    if not policy.exists():
+        pytest.skip("no logind")
+    actions = re.findall(r'action id="(.*?)"', policy.read_text())
+    program = f"""
+        var rule, polkit = {{Result: {{YES: "yes"}}, addRule: function (f) {{ rule = f; }}}};
+        {(LINUX / "ebb-poweroff.rules").read_text()}
+        {actions}.forEach(function (id) {{ ["ebb", "other"].forEach(function (user) {{
+            if (rule({{id: id}}, {{user: user}}) == "yes") print(user, id);
+        }}); }});"""
+    granted = subprocess.check_output(["duk", "-e", program], text=True).splitlines()
+    assert granted == [f"ebb {action}" for action in actions if ".power-off" in action]
+    assert len(granted) == 3
+
+
+def test_under_systemd_a_stop_waits_for_the_alarm_command(tmp_path):
+    assert "\nKillMode=process\n" in (LINUX / "ebb.service").read_text()
+    script, began, done, console = (tmp_path / name for name in ("script", "began", "done", "tty"))
+    # It outlasts the console's link, which goes as Ebb stops.
+    script.write_text(
+        f"touch {began}; while [ -L {console} ]; do sleep 0.05; done; sleep 1; :>{done}"
+    )
+    flags = ["--reserve", "2h", "--on-reserve", f"sh {script}", "--console", f"pty:{console}"]
+    environment = os.environ | {"NOTIFY_SOCKET": str(tmp_path / "nobody")}
+    with Running(*flags, env=environment) as running:
+        running.send(as_csv(truth().samples[:120]))
+        wait_for(began.exists)
+        running.process.terminate()
+        assert running.process.wait(PATIENCE_S) == 0
+        assert done.exists()
 
 
 def test_the_watchdog_hears_ready_then_pings_then_stopping(tmp_path_factory):

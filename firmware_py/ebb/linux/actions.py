@@ -5,6 +5,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import time
 from collections import deque
 
 from ebb.common.figures import fixed
@@ -15,6 +16,7 @@ from ebb.loop.pipeline import Pipeline
 from ebb.loop.scheduler import Loop
 
 _MOST_RUNNING = 8
+_FINISH_S = 60.0  # within the 90 s that systemd gives a service to stop
 
 
 def split_command(flag: str, command: str) -> list[str]:
@@ -53,8 +55,15 @@ class Actions:
             self._pipeline.events.note("command_failed", self._failures.popleft())
 
     def close(self) -> None:
-        """Commands that have started are left to finish: one may be shutting the machine down."""
+        """Commands that have started are left to finish: one may be shutting the machine down.
+
+        Under systemd they are waited for, since it takes Ebb's exit for the end of the service.
+        """
         self._worker.drain()
+        give_up_s = time.monotonic() + (_FINISH_S if os.environ.get("NOTIFY_SOCKET") else 0)
+        while self._running and time.monotonic() < give_up_s:
+            self.poll()
+            time.sleep(0.02)
         self.poll()
 
     def _enter(self, level: str) -> None:
