@@ -11,6 +11,7 @@ examples:
 import argparse
 
 from ebb.commands.help import advanced
+from ebb.commands.mqtt import add_mqtt_options
 from ebb.commands.pipeline_options import add_pipeline_options, duration
 from ebb.commands.settings import add_settings_option
 from ebb.loop.scheduler import SLICE_STEPS
@@ -94,6 +95,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     _add_source_options(parser)
     add_pipeline_options(parser)
     _add_service_options(parser)
+    add_mqtt_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 
+from ebb.commands.mqtt import add_mqtt
 from ebb.commands.pipeline_options import check_writable, pipeline_from
 from ebb.errors import EbbError
 from ebb.events import Events
@@ -71,20 +72,21 @@ class _Service:
         args = self.args
         if self.output and self.output.broken:
             hooks = any(getattr(args, f"on_{name}") for name in _HOOKS.values())
-            if not (hooks or args.mavlink or args.console or args.record):
+            if not (hooks or args.mavlink or args.mqtt or args.console or args.record):
                 raise BrokenPipeError
 
     def _open_sensor(self) -> PolledSource:
         args = self.args
         if args.shunt is not None and not 0 < args.shunt < 1000:
             raise EbbError(f"--shunt is in ohms, such as 0.002, not {args.shunt:g}")
-        sensor = sysfs.Sensor(args.port, args.shunt, args.current_sign)
+        period_s = args.period or 1.0
+        sensor = sysfs.Sensor(args.port, args.shunt, args.current_sign, self.events, period_s)
         try:
             sensor.read()
         except (OSError, ValueError) as error:
             if not args.wait:
                 raise EbbError(f"cannot read the sensor {args.port}: {error}") from None
-        return PolledSource(sensor.read, self.events, args.period or 1.0)
+        return PolledSource(sensor.read, self.events, period_s)
 
     def _open_stream(self) -> StreamSource:
         args = self.args
@@ -205,6 +207,7 @@ def serve(args: argparse.Namespace) -> int:
         service = _Service(args, stack)
         service.add_commands()
         service.add_ports()
+        add_mqtt(args, service.loop, stack)
         if args.state is not None:
             service.add_state()
         if args.record is not None:

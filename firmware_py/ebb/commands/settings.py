@@ -49,8 +49,9 @@ def read_settings(path: str) -> dict[str, tuple[str, str]]:
             continue
         name, equals, value = line.partition("=")
         name = name.strip().lstrip("-").lower().replace("_", "-")
-        if not equals or not name:
-            raise EbbError(f"{where}: expected 'name = value', not '{line[:60]}'")
+        if not equals or not name.replace("-", "").isalnum():
+            # The line is not repeated, since it may hold a password.
+            raise EbbError(f"{where}: expected 'name = value'")
         if name in settings:
             raise EbbError(f"{where}: '{name}' is set twice; see also {settings[name][1]}")
         settings[name] = (_bare(value), where)
