@@ -35,7 +35,7 @@ static ebb_swarm swarm_of(const ebb_filter *filter) {
                        filter->model};
 }
 
-static uint32_t key(const ebb_filter *filter, uint32_t stream) {
+static uint32_t pf_key(const ebb_filter *filter, uint32_t stream) {
     return ebb_key(filter->config.seed, stream, filter->updates);
 }
 
@@ -66,7 +66,7 @@ static void scatter(ebb_filter *filter, float shrink) {
     const ebb_swarm_kernels *kernels = filter->kernels->swarm;
     const ebb_swarm swarm = swarm_of(filter);
     ebb_belief drawn = {0};
-    kernels->scatter(&swarm, &filter->belief, shrink, key(filter, PF_STREAM_SCATTER));
+    kernels->scatter(&swarm, &filter->belief, shrink, pf_key(filter, PF_STREAM_SCATTER));
     kernels->average(&swarm, drawn.mean);
     pf_spread(filter, &drawn);
     kernels->reshape(&swarm, &drawn, &filter->belief);
@@ -119,9 +119,9 @@ static float surviving_share(float cloud_v2, float noise_v2, float residual_v) {
 static void pf_update(ebb_filter *filter, const ebb_reading *reading, const ebb_noise *noise) {
     const ebb_swarm_kernels *kernels = filter->kernels->swarm;
     const ebb_swarm swarm = swarm_of(filter);
-    const ebb_swarm_voltage cloud =
-        kernels->move(&swarm, filter->cell, reading, noise->process,
-                      filter->belief.mean[filter->model->ambient], key(filter, PF_STREAM_PROCESS));
+    const ebb_swarm_voltage cloud = kernels->move(&swarm, filter->cell, reading, noise->process,
+                                                  filter->belief.mean[filter->model->ambient],
+                                                  pf_key(filter, PF_STREAM_PROCESS));
     const float sd_v = v_sqrt(cloud.variance_v2 + ebb_square(noise->voltage_v));
     const float residual_v = v_clamp(reading->voltage_v - cloud.mean_v, -FILTER_OUTLIER_SD * sd_v,
                                      FILTER_OUTLIER_SD * sd_v);
@@ -147,7 +147,7 @@ static void pf_update(ebb_filter *filter, const ebb_reading *reading, const ebb_
                 filter->belief.root[i][j] *= 1.0f + 0.5f * squares;
             }
         }
-        pf_resample(&swarm, ebb_uniform(key(filter, PF_STREAM_RESAMPLE)));
+        pf_resample(&swarm, ebb_uniform(pf_key(filter, PF_STREAM_RESAMPLE)));
         scatter(filter, SHRINK);
     }
 }

@@ -31,7 +31,7 @@ static float kernel(const sample *s, uint32_t i, float time_s) {
     return v_exp(-0.5f * ebb_square((time_s - s->window->end_s[i]) / s->bandwidth_s));
 }
 
-static float density(const sample *s, float time_s, uint32_t without) {
+static float kernel_density_density(const sample *s, float time_s, uint32_t without) {
     float sum = 0.0f;
     for (uint32_t i = 0; i < s->window->count; i += s->stride) {
         sum += i != without && member(s, i) ? kernel(s, i, time_s) : 0.0f;
@@ -45,7 +45,7 @@ static void fit(sample *s) {
     ebb_window *w = s->window;
     s->count = 0u;
     for (uint32_t i = 0; i < w->count; i += s->stride) {
-        w->density[i] = member(s, i) ? density(s, w->end_s[i], i) : 3e38f;
+        w->density[i] = member(s, i) ? kernel_density_density(s, w->end_s[i], i) : 3e38f;
         s->count += member(s, i) ? 1u : 0u;
     }
     s->threshold = 3e38f;
@@ -63,7 +63,7 @@ static void fit(sample *s) {
 /* The local set keeps the times whose density, once they join the sample, has a rank of at least
  * 1 - alpha. */
 static bool inside(const sample *s, float time_s) {
-    const float own = density(s, time_s, EBB_MAX_WINDOW);
+    const float own = kernel_density_density(s, time_s, EBB_MAX_WINDOW);
     if (!s->local) {
         return own >= s->threshold;
     }
@@ -71,7 +71,8 @@ static bool inside(const sample *s, float time_s) {
     for (uint32_t i = 0; i < s->window->count; i += s->stride) {
         /* Beside an isolated estimate, rounding would take the others from `own`. */
         const float shared = member(s, i) ? kernel(s, i, time_s) : 0.0f;
-        const float others = shared > 0.9f * own ? density(s, time_s, i) : own - shared;
+        const float others =
+            shared > 0.9f * own ? kernel_density_density(s, time_s, i) : own - shared;
         rank += s->window->density[i] <= others ? 1u : 0u;
     }
     return 1000u * rank >= (s->count + 1u) * s->miss;

@@ -114,13 +114,13 @@ static uint32_t nature(const ebb_load *load) {
     return EBB_CHAIN;
 }
 
-static uint64_t legs(const ebb_load *load, uint32_t horizon_ms) {
+static uint64_t markov_legs(const ebb_load *load, uint32_t horizon_ms) {
     const uint32_t shortest_ms = (uint32_t)(1000.0f * SHORTEST_TICK_S);
     return horizon_ms / (load->kind == EBB_LOAD_MARKOV ? load->period_ms : shortest_ms) + 1u;
 }
 
 /* rollout.part holds each lane's level. */
-static uint32_t level(ebb_predictor *predictor) {
+static uint32_t markov_level(ebb_predictor *predictor) {
     const ebb_load *load = &predictor->load;
     ebb_rollout *r = &predictor->rollout;
     const uint32_t into_ms = r->elapsed_ms % load->period_ms, tick = v_hash(r->elapsed_ms);
@@ -139,15 +139,15 @@ static uint32_t level(ebb_predictor *predictor) {
 const ebb_load_family ebb_load_markov = {.uniform = true,
                                          .valid = stated_valid,
                                          .axes = axes,
-                                         .level = level,
+                                         .level = markov_level,
                                          .nature = nature,
-                                         .legs = legs};
+                                         .legs = markov_legs};
 
 const ebb_load_family ebb_load_learned_markov = {.valid = learned_valid,
                                                  .axes = axes,
-                                                 .level = level,
+                                                 .level = markov_level,
                                                  .nature = nature,
-                                                 .legs = legs,
+                                                 .legs = markov_legs,
                                                  .begin = learn};
 
 #endif

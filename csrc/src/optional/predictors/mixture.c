@@ -33,7 +33,7 @@ static ebb_shape shape_of(const ebb_predictor_config *config, uint32_t estimated
                        .kappa = config->kappa != 0.0f ? config->kappa : DEFAULT_KAPPA};
 }
 
-static uint32_t levels(const ebb_load *load) {
+static uint32_t mixture_levels(const ebb_load *load) {
     return ebb_load_nature(load) == EBB_CHAIN ? 2u : 1u;
 }
 
@@ -85,9 +85,9 @@ static uint64_t mixture_work_bound(const ebb_predictor_config *config, const ebb
     const ebb_shape shape =
         shape_of(config, model->estimated, model->states, ebb_load_family_of(load)->axes(load));
     const uint64_t points =
-        (uint64_t)levels(load) * components(config) * ebb_gaussian_points(&shape);
+        (uint64_t)mixture_levels(load) * components(config) * ebb_gaussian_points(&shape);
     const uint64_t passes =
-        (uint64_t)levels(load) * ebb_mixture_iterations(config) * components(config);
+        (uint64_t)mixture_levels(load) * ebb_mixture_iterations(config) * components(config);
     const uint64_t leg =
         (points + 1u) * point_cost(load) + passes * (points * noise_points(config, model) + 1u);
     return passes * (START_POINTS + 1u) + LEG_FACTOR * ebb_rollout_bound(config, load) * leg;
@@ -142,8 +142,8 @@ static void mixture_begin(ebb_predictor *predictor, const ebb_prognoser *prognos
                            shape_of(config, predictor->model->estimated, predictor->model->states,
                                     ebb_load_family_of(load)->axes(load)),
                        .components = components(config),
-                       .mixtures = config->published != 0u ? 1u : levels(load),
-                       .levels = levels(load),
+                       .mixtures = config->published != 0u ? 1u : mixture_levels(load),
+                       .levels = mixture_levels(load),
                        .fitting = 1u,
                        .noise_points = 1u};
     for (uint32_t k = 0; k < m->components; k++) {

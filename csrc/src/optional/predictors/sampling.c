@@ -65,7 +65,7 @@ static design largest(const ebb_predictor_config *config, uint32_t estimated, ui
     };
 }
 
-static uint64_t groups(const design *plan) {
+static uint64_t sampling_groups(const design *plan) {
     const uint64_t pairs =
         (uint64_t)plan->load_draws * (plan->paired != 0u ? 1u : plan->state_draws);
     return pairs * plan->noises;
@@ -119,17 +119,17 @@ static bool sampling_valid(const ebb_predictor_config *config) {
         ok &= counts[k] <= EBB_MAX_TRAJECTORIES / 4u;
     }
     const design plan = largest(config, EBB_MAX_ESTIMATED, EBB_LOAD_AXES);
-    return ok && groups(&plan) <= EBB_MAX_TRAJECTORIES / group_size(&plan);
+    return ok && sampling_groups(&plan) <= EBB_MAX_TRAJECTORIES / group_size(&plan);
 }
 
-static uint32_t particles(const ebb_predictor_config *config, const design *plan) {
+static uint32_t sampling_particles(const ebb_predictor_config *config, const design *plan) {
     const bool drawn =
         (EBB_WITH_PF || EBB_WITH_ADAPTATION) && state_sampling(config) == EBB_STATES_RANDOM;
     return !drawn ? 0u : plan->state_draws < MAX_PARTICLES ? plan->state_draws : MAX_PARTICLES;
 }
 
 static size_t tally_floats(const design *plan) {
-    return (size_t)groups(plan) * (group_size(plan) > 1u ? group_size(plan) + 2u : 1u);
+    return (size_t)sampling_groups(plan) * (group_size(plan) > 1u ? group_size(plan) + 2u : 1u);
 }
 
 /* The struct holds pointers, and the caller's memory need only be aligned to 4 bytes. */
@@ -141,11 +141,11 @@ static sampler *sampler_of(const ebb_predictor *predictor) {
 static size_t sampling_workspace(const ebb_predictor_config *config) {
     const design plan = largest(config, EBB_MAX_ESTIMATED, EBB_LOAD_AXES);
     return _Alignof(sampler) + sizeof(sampler) + sizeof(float) * tally_floats(&plan) +
-           sizeof(ebb_offset) * particles(config, &plan);
+           sizeof(ebb_offset) * sampling_particles(config, &plan);
 }
 
 /* n + kappa, for a set of 2n + 1 sigma points. */
-static float spread(const ebb_predictor_config *config, uint32_t points) {
+static float sampling_spread(const ebb_predictor_config *config, uint32_t points) {
     return config->kappa == 0.0f || points == 1u ? 3.0f : (float)(points / 2u) + config->kappa;
 }
 
@@ -153,7 +153,8 @@ static bool sampling_suits(const ebb_predictor_config *config, const ebb_model *
                            const ebb_load *load) {
     const design plan = design_for(config, model, load);
     const uint32_t nature = ebb_load_nature(load);
-    bool ok = v_min(spread(config, plan.state_points), spread(config, plan.load_points)) >= 0.01f;
+    bool ok = v_min(sampling_spread(config, plan.state_points),
+                    sampling_spread(config, plan.load_points)) >= 0.01f;
     if (config->method == EBB_PREDICTOR_UNSCENTED) {
         ok &= nature <= EBB_RAGGED;
     } else if (config->method == EBB_PREDICTOR_EXHAUSTIVE) {
@@ -165,7 +166,7 @@ static bool sampling_suits(const ebb_predictor_config *config, const ebb_model *
 static uint32_t sampling_count(const ebb_predictor_config *config, const ebb_model *model,
                                const ebb_load *load) {
     const design plan = design_for(config, model, load);
-    return (uint32_t)groups(&plan) * group_size(&plan) + plan.bounded * EBB_FIRST_SAMPLE;
+    return (uint32_t)sampling_groups(&plan) * group_size(&plan) + plan.bounded * EBB_FIRST_SAMPLE;
 }
 
 static void sampling_begin(ebb_predictor *predictor, const ebb_prognoser *prognoser) {
@@ -173,23 +174,23 @@ static void sampling_begin(ebb_predictor *predictor, const ebb_prognoser *progno
     float *floats = (void *)(s + 1);
     s->plan = design_for(&predictor->config, predictor->model, &predictor->load);
     s->tally = (ebb_tally){.ends_s = floats,
-                           .groups = (uint32_t)groups(&s->plan),
+                           .groups = (uint32_t)sampling_groups(&s->plan),
                            .group_size = group_size(&s->plan),
                            .horizon_s = ebb_horizon_s(predictor)};
     s->tally.spreads = (void *)(floats + s->tally.groups * s->tally.group_size);
     s->bounds_s[EBB_WORST_CASE] = s->bounds_s[EBB_BEST_CASE] = EBB_UNKNOWN;
     ebb_drawing_begin(&s->drawing, predictor, &prognoser->filter,
                       (void *)(floats + tally_floats(&s->plan)),
-                      particles(&predictor->config, &s->plan));
+                      sampling_particles(&predictor->config, &s->plan));
 }
 
 /* Point 0 is the centre; points 2k + 1 and 2k + 2 lie below and above it on axis k. */
 static float sigma_distance(const ebb_predictor_config *config, uint32_t points, uint32_t point) {
-    return (point % 2u == 0u ? 1.0f : -1.0f) * v_sqrt(spread(config, points));
+    return (point % 2u == 0u ? 1.0f : -1.0f) * v_sqrt(sampling_spread(config, points));
 }
 
 static float sigma_weight(const ebb_predictor_config *config, uint32_t points, uint32_t point) {
-    const float outer = 0.5f / spread(config, points);
+    const float outer = 0.5f / sampling_spread(config, points);
     return point == 0u ? 1.0f - (float)(points - 1u) * outer : outer;
 }
 
@@ -240,7 +241,7 @@ static void place_bound(ebb_rollout *r, bool worst, uint32_t lane) {
     }
 }
 
-static void place(ebb_predictor *predictor, uint32_t index, uint32_t lane) {
+static void sampling_place(ebb_predictor *predictor, uint32_t index, uint32_t lane) {
     const ebb_predictor_config *config = &predictor->config;
     const sampler *s = sampler_of(predictor);
     const design *plan = &s->plan;
@@ -299,7 +300,7 @@ static bool sampling_work(ebb_predictor *predictor, uint32_t *steps) {
 static uint64_t sampling_work_bound(const ebb_predictor_config *config, const ebb_model *model,
                                     const ebb_load *load) {
     const design plan = design_for(config, model, load);
-    return ebb_tally_bound((uint32_t)groups(&plan), group_size(&plan));
+    return ebb_tally_bound((uint32_t)sampling_groups(&plan), group_size(&plan));
 }
 
 static void sampling_finish(ebb_predictor *predictor) {
@@ -329,7 +330,7 @@ static bool outcome(const ebb_predictor *predictor, uint32_t index, ebb_outcome 
 const ebb_predictor_method ebb_predictor_sampling = {
     .workspace = sampling_workspace,
     .count = sampling_count,
-    .place = place,
+    .place = sampling_place,
     .collect = collect,
     .finish = sampling_finish,
     .chance = sampling_chance,
