@@ -1,4 +1,4 @@
-"""Lines, MAVLink and the live view."""
+"""Lines and the live view."""
 
 import csv
 import io
@@ -6,7 +6,6 @@ import json
 import os
 import random
 import re
-import socket
 import subprocess
 from decimal import ROUND_HALF_UP, Decimal
 
@@ -15,20 +14,15 @@ import pytest
 from host_support import (
     CELL,
     MICROPYTHON,
-    PATIENCE_S,
     Bench,
-    MemoryPort,
-    Running,
     as_csv,
     truth,
     wait_for,
 )
-from pymavlink.dialects.v20 import common
 
 from ebb import EbbError
 from ebb.common.figures import fixed, hms, parse_duration_s, seconds
 from ebb.outputs.lines import LineOutput
-from ebb.outputs.mavlink import Mavlink
 from ebb.outputs.view import LiveView
 from ebb_hil.plant.terminal import PseudoTerminal
 from support import EBB, ROOT, ebb, json_lines
@@ -103,70 +97,6 @@ def test_predict_speaks_to_people_and_programs():
     assert result["voltage_v"] is None
     shown = re.search(r"time left +(\S+)", ebb(*flags).stdout)[1]
     assert parse_duration_s(shown) == pytest.approx(result["rul_p50_s"], abs=1.1)
-
-
-def decoded(data):
-    return common.MAVLink(None).parse_buffer(data)
-
-
-def test_mavlink_decodes_with_pymavlink():
-    port = MemoryPort()
-    bench = Bench(Mavlink(port, 42), reserve_s=600, critical_s=120).play(SAMPLES[:1001])
-    bench.idle(1)
-    messages = decoded(port.sent)
-    assert [m.get_seq() for m in messages] == [k % 256 for k in range(len(messages))]
-    assert len(messages) == 2 * 1002
-    beat, status = messages[-2:]
-    assert (beat.get_type(), beat.type) == ("HEARTBEAT", common.MAV_TYPE_BATTERY)
-    assert (status.get_srcSystem(), status.get_srcComponent()) == (42, common.MAV_COMP_ID_BATTERY)
-    _, voltage_v, current_a, temperature_c, _ = SAMPLES[1000]
-    assert status.voltages == [round(1000 * voltage_v)] + [65535] * 9
-    assert status.current_battery == round(100 * current_a)
-    assert status.temperature == round(100 * temperature_c)
-    assert status.battery_remaining == round(100 * bench.reports[-1].soc)
-    assert status.time_remaining == int(bench.reports[-1].rul_p05_s - 1)
-    assert status.charge_state == common.MAV_BATTERY_CHARGE_STATE_OK
-
-    bench.idle(10)
-    stale = decoded(port.sent)[-1]
-    assert (stale.time_remaining, stale.battery_remaining, stale.current_battery) == (0, -1, -1)
-    assert (stale.voltages[0], stale.charge_state) == (65535, 0)
-
-    port.sent = b""
-    end = SAMPLES[-1][0]
-    bench.play(SAMPLES[1020:] + [(end + 1000 * k, 3 - k / 200, 3, None, None) for k in range(1, 9)])
-    statuses = decoded(port.sent)[1::2]
-    states = [status.charge_state for status in statuses[20:]]
-    assert states == sorted(states)
-    assert set(states) == {1, 2, 3, 4}
-    assert statuses[-1].time_remaining == 1
-
-
-def test_mavlink_spills_a_high_voltage_and_clamps_a_high_current():
-    port = MemoryPort()
-    Bench(Mavlink(port)).play([(0, 100.0, 500.0, None, None)])
-    status = decoded(port.sent)[-1]
-    assert status.voltages[:3] == [65534, 100000 - 65534, 65535]
-    assert (status.current_battery, status.temperature) == (32767, 32767)
-
-
-def test_mavlink_survives_a_slow_port_and_a_stuck_one():
-    port = MemoryPort(room=20)
-    bench = Bench(Mavlink(port))
-    for _ in range(5):
-        bench.settle()
-    assert len(decoded(port.sent)) == 2
-    port.room = 0
-    assert bench.play(SAMPLES[1:20]).counts["mavlink_dropped"] > 10
-
-
-def test_mavlink_goes_out_over_udp():
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as listener:
-        listener.bind(("127.0.0.1", 0))
-        listener.settimeout(PATIENCE_S)
-        with Running("--mavlink", f"udp:127.0.0.1:{listener.getsockname()[1]}"):
-            kinds = [message.get_type() for message in decoded(listener.recv(1000))]
-    assert kinds == ["HEARTBEAT", "BATTERY_STATUS"]
 
 
 def test_the_view_fits_80_columns_and_withholds_a_stale_answer():

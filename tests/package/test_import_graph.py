@@ -10,7 +10,7 @@ LAYERS = [
     "_native errors",
     "common",
     "events",
-    "table",
+    "table mavlink",
     "core",
     "sources",
     "loop",

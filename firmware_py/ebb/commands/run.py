@@ -1,15 +1,17 @@
-"""Predict from a serial port or a Linux sensor, until stopped.
+"""Predict from a serial port, an autopilot or a Linux sensor, until stopped.
 
 Predictions go to standard output, events and faults to standard error. See docs/deploy.md.
 
 examples:
   ebb run --port /dev/ttyUSB0 --cell pack.json --reserve 5m
   ebb run --port hwmon:ina226 --cell pack.json --format jsonl --console pty:/tmp/ebb
+  ebb run --port /dev/serial0 --protocol mavlink --cell pack.json --reserve 3m
   ebb run --settings /etc/ebb/ebb.conf
 """
 
 import argparse
 
+from ebb.commands import vehicle
 from ebb.commands.help import advanced
 from ebb.commands.mqtt import add_mqtt_options
 from ebb.commands.pipeline_options import add_pipeline_options, duration
@@ -40,12 +42,16 @@ def _add_source_options(parser: argparse.ArgumentParser) -> None:
         "--port",
         metavar="DEV",
         help="a serial device, a pyserial URL, hwmon:NAME, power_supply:NAME, a sensor's folder "
-        "under /sys, or - for standard input",
+        "under /sys, udp:HOST:PORT to listen for MAVLink, or - for standard input",
     )
-    add("--baud", type=_count, help="(default: 115200, or 19200 with --protocol vedirect)")
+    add("--baud", type=_count, help="(default: the protocol's usual rate, else 115200)")
+    add(
+        "--protocol",
+        choices=(*PROTOCOLS, *vehicle.BAUDS),
+        help="(default: auto, which tells csv, ebb and vedirect from the data)",
+    )
 
     add = advanced(parser.add_argument_group("reading the source")).add_argument
-    add("--protocol", choices=PROTOCOLS, help="(default: told from the data)")
     add("--columns", metavar="NAMES", help="for CSV with no header, such as time,current,voltage")
     add(
         "--current-sign",
@@ -53,7 +59,12 @@ def _add_source_options(parser: argparse.ArgumentParser) -> None:
         help="the sign that the source gives a discharge (default: the protocol's own; for plain "
         "CSV, decided from the data)",
     )
-    add("--period", type=duration, metavar="TIME", help="between sensor readings (default: 1s)")
+    add(
+        "--period",
+        type=duration,
+        metavar="TIME",
+        help="between readings of a sensor or a BMS (default: 1s), or an autopilot (default: 0.2s)",
+    )
     add("--shunt", type=float, metavar="OHMS", help="the shunt, if hwmon assumes another")
     add("--wait", action="store_true", help="keep trying a port that will not open at the start")
     add("--once", action="store_true", help="exit when the port closes, instead of reopening it")
@@ -74,7 +85,6 @@ def _add_service_options(parser: argparse.ArgumentParser) -> None:
     add = advanced(parser.add_argument_group("their details")).add_argument
     add("--console-baud", type=_count, metavar="BAUD", help="(default: 115200)")
     add("--mavlink-baud", type=_count, metavar="BAUD", help="(default: 57600)")
-    add("--mavlink-system", type=_count, metavar="ID", help="the vehicle's system id (default: 1)")
     add("--record-limit", type=_size_bytes, metavar="SIZE", help="in all (default: 100MB)")
     add("--save-every", type=duration, metavar="TIME", help="for --state (default: 10m)")
 
@@ -95,6 +105,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     _add_source_options(parser)
     add_pipeline_options(parser)
     _add_service_options(parser)
+    vehicle.add_options(parser)
     add_mqtt_options(parser)
 
 

@@ -8,8 +8,10 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 
+from ebb.commands import vehicle
 from ebb.commands.mqtt import add_mqtt
 from ebb.commands.pipeline_options import check_writable, pipeline_from
+from ebb.console.cells import cell_rows
 from ebb.errors import EbbError
 from ebb.events import Events
 from ebb.linux import ports, sysfs
@@ -22,9 +24,12 @@ from ebb.sources.stream import StreamSource
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ebb.common.interfaces import Port
+    from ebb.linux.udp import UdpListener, UdpPort
     from ebb.outputs.view import LiveView
+    from ebb.sources.bms import BmsSource
+    from ebb.sources.mavlink import MavlinkSource
 
-_VEDIRECT_BAUD = 19200
+_BAUDS = {"vedirect": 19200, **vehicle.BAUDS}
 _DISK_CHORES = 256
 _HOOKS = {"reserve": "reserve", "critical": "critical", "empty": "empty", "none": "clear"}
 
@@ -72,7 +77,8 @@ class _Service:
         args = self.args
         if self.output and self.output.broken:
             hooks = any(getattr(args, f"on_{name}") for name in _HOOKS.values())
-            if not (hooks or args.mavlink or args.mqtt or args.console or args.record):
+            mavlink = args.mavlink or args.protocol == "mavlink"
+            if not (hooks or mavlink or args.mqtt or args.console or args.record):
                 raise BrokenPipeError
 
     def _open_sensor(self) -> PolledSource:
@@ -88,26 +94,36 @@ class _Service:
                 raise EbbError(f"cannot read the sensor {args.port}: {error}") from None
         return PolledSource(sensor.read, self.events, period_s)
 
-    def _open_stream(self) -> StreamSource:
+    def _open_stream(self) -> "StreamSource | MavlinkSource | BmsSource":
         args = self.args
-        port: ports.FilePort | ports.SerialPort
-        if ports.FilePort.suits(args.port):
+        port: ports.FilePort | ports.SerialPort | UdpListener
+        if args.port.startswith("udp:"):
+            from ebb.linux import udp
+
+            port = udp.UdpListener(args.port[4:], self.events, args.wait)
+        elif ports.FilePort.suits(args.port):
+            if args.protocol in ("jbd", "daly"):
+                raise EbbError(f"a BMS must be asked, so needs a serial port, not {args.port}")
             port = ports.FilePort(args.port)
             self.live = not port.is_file
         else:
-            baud = _VEDIRECT_BAUD if args.protocol == "vedirect" else ports.DEFAULT_BAUD
-            port = ports.SerialPort(args.port, self.events, args.baud or baud, args.once, args.wait)
+            baud = args.baud or _BAUDS.get(args.protocol, ports.DEFAULT_BAUD)
+            port = ports.SerialPort(args.port, self.events, baud, args.once, args.wait)
         self.stack.callback(port.close)
         self.clock.ports.append(port)
+        if args.protocol in vehicle.BAUDS:
+            return vehicle.open_source(args, port, self.pipeline)
         protocol = args.protocol or "auto"
         return StreamSource(port, self.events, protocol, args.columns, args.current_sign)
 
     def _open_port(self, name: str, baud: int) -> "Port":
-        port: ports.PseudoTerminal | ports.UdpPort | ports.SerialPort
+        port: ports.PseudoTerminal | UdpPort | ports.SerialPort
         if name.startswith("pty:"):
             port = ports.PseudoTerminal(name[4:])
         elif name.startswith("udp:"):
-            port = ports.UdpPort(name[4:])
+            from ebb.linux import udp
+
+            port = udp.UdpPort(name[4:])
         else:
             port = ports.SerialPort(name, self.events, baud, wait=self.args.wait)
         self.stack.callback(port.close)
@@ -121,7 +137,7 @@ class _Service:
             self.stack.callback(self.output.drain)
             write = self.output.write
         title = f"{args.port}  {self.pipeline.prognoser.cell.name or args.cell}"
-        view = live_view(write, title) if self.live and not args.format else None
+        view = live_view(write, title, self._cell_rows) if self.live and not args.format else None
         if view:
             self.loop.tasks.append(view)
             self.stack.callback(view.draw, self.loop)
@@ -130,6 +146,9 @@ class _Service:
         else:
             lines = LineOutput(write, args.format or "human", args.print_every or 0)
             self.pipeline.outputs.append(lines)
+
+    def _cell_rows(self) -> list[tuple[str, str]]:
+        return [(name.capitalize(), text) for name, text in cell_rows(self.loop)]
 
     def add_ports(self) -> None:
         args = self.args
@@ -141,13 +160,9 @@ class _Service:
             port = self._open_port(args.console, args.console_baud or ports.DEFAULT_BAUD)
             self.clock.ports.append(port)
             self.loop.tasks.append(Console(port))
-        if args.mavlink:
-            from ebb.outputs.mavlink import BAUD, Mavlink
-
-            if (args.mavlink_system or 1) > 255:
-                raise EbbError("--mavlink-system must be from 1 to 255")
-            port = self._open_port(args.mavlink, args.mavlink_baud or BAUD)
-            self.loop.tasks.append(Mavlink(port, args.mavlink_system or 1))
+        if args.mavlink or args.protocol == "mavlink":
+            link = getattr(self.source, "link", None)
+            self.loop.tasks += vehicle.open_outputs(args, link, self._open_port, self.pipeline)
 
     def add_commands(self) -> None:
         given = {level: getattr(self.args, f"on_{name}") for level, name in _HOOKS.items()}
@@ -203,6 +218,7 @@ def serve(args: argparse.Namespace) -> int:
     """Run until the source ends or a signal asks for a stop. Either way, the state is saved."""
     if not args.port:
         raise EbbError("--port is needed: a serial device, a pyserial URL or a sensor")
+    vehicle.settle_protocol(args)
     with ExitStack() as stack:
         service = _Service(args, stack)
         service.add_commands()
@@ -222,6 +238,6 @@ def serve(args: argparse.Namespace) -> int:
         service.loop.run()
         service.pipeline.note_faults(service.pipeline.prognoser.estimate().counters)
         source = service.source
-        if service.loop.ended and isinstance(source, StreamSource) and not source.samples:
+        if service.loop.ended and not isinstance(source, PolledSource) and not source.samples:
             raise EbbError(f"no sample from {args.port}: {source.problem}")
     return 0

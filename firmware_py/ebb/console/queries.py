@@ -4,6 +4,7 @@ Each is a generator of lines. It yields None after each slice of prediction, to 
 """
 
 from ebb.common.figures import fixed, hms, parse_duration_s, percent
+from ebb.console.cells import cell_lines, cell_rows
 from ebb.core.load import Load
 from ebb.errors import EbbError
 from ebb.events import describe
@@ -46,6 +47,13 @@ def _status(loop: "Loop", rest: str) -> "Reply":
     yield _row("age", "-" if answer.age_s is None else fixed(answer.age_s, 1) + " s")
     yield _row("load", pipeline.prognoser.load.text)
     yield _row("alarm", "%s (%s)" % (answer.alarm, pipeline.alarms.describe()))
+    for name, text in cell_rows(loop):
+        yield _row(name, text)
+
+
+def _cells(loop: "Loop", rest: str) -> "Reply":
+    for name, text in cell_lines(loop):
+        yield _row(name, text)
 
 
 def _state(loop: "Loop", rest: str) -> "Reply":
@@ -61,6 +69,8 @@ def _state(loop: "Loop", rest: str) -> "Reply":
     yield _row("temperature", fixed(now.temperature_c, 1) + " C")
     residual = (fixed(1000 * now.residual_v, 1), fixed(1000 * now.residual_sd_v, 1))
     yield _row("residual", "%s mV, where +/- %s mV is expected" % residual)
+    for name, text in cell_rows(loop):
+        yield _row(name, text)
 
 
 def _timing(loop: "Loop", rest: str) -> "Reply":
@@ -220,6 +230,7 @@ _COMMANDS = (
     ("help", "", "this list", _help),
     ("status", "", "charge, time left, its age, the alarm", _status),
     ("state", "", "the filter's estimate, health and residual", _state),
+    ("cells", "", "the weakest cell, the imbalance, each cell", _cells),
     ("timing", "", "time and budget used, missed deadlines", _timing),
     ("faults", "", "every counter", _faults),
     ("events", "", "what happened lately", _events),

@@ -322,37 +322,6 @@ class PseudoTerminal:
         os.close(self._far)
 
 
-class UdpPort:
-    """Datagrams to `HOST:PORT`, one for each write. Nothing is read."""
-
-    def __init__(self, address: str) -> None:
-        import socket
-
-        host, _, port = address.rpartition(":")
-        try:
-            if not 0 < int(port) < 65536:
-                raise ValueError
-            found = socket.getaddrinfo(host.strip("[]"), int(port), type=socket.SOCK_DGRAM)
-        except (OSError, ValueError):
-            raise EbbError(f"'udp:{address}' is not a known address, as udp:HOST:PORT") from None
-        family, kind, _, _, target = min(found)  # IPv4 first: autopilots listen there
-        self._address: Any = target
-        self._socket = socket.socket(family, kind)
-        self._socket.setblocking(False)
-
-    def read(self, most: int) -> bytes:
-        return b""
-
-    def write(self, data: bytes) -> int:
-        try:
-            return self._socket.sendto(data, self._address)
-        except OSError:  # the network is down or full
-            return 0
-
-    def close(self) -> None:
-        self._socket.close()
-
-
 class PortClock(Clock):
     """A clock whose `wait` ends as soon as one of `ports` has input."""
 

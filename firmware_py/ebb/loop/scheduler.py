@@ -82,7 +82,7 @@ class Loop:
         self.answered_ms = self.now_ms  # when the sample behind the newest prediction arrived
         self.latency_ms = self.worst_latency_ms = self.worst_cycle_ms = self.busy_ms = 0
         self.silent = False
-        self._source, self._live = source, live
+        self.source, self._live = source, live
         self._silence_ms = int(1000 * silence_s) if silence_s else None
         self._period_ms = 0
         self._waiting: list[tuple[int, Sample]] = []
@@ -104,7 +104,7 @@ class Loop:
         """Cycle until the source ends or `stop` is called, then finish what has been read."""
         while not self._stopped and not (self.ended and not self._waiting):
             if not self.cycle() and not self.ended:
-                self.clock.wait(min(_IDLE_MS, self._source.idle_ms(self.clock.now_ms())))
+                self.clock.wait(min(_IDLE_MS, self.source.idle_ms(self.clock.now_ms())))
         self._stopped = True
         while self._waiting or self.pipeline.busy:
             self.cycle()
@@ -137,7 +137,7 @@ class Loop:
         if self.ended or self._stopped or len(self._waiting) >= _MOST_WAITING:
             return False
         try:
-            samples = self._source.poll(self.now_ms)
+            samples = self.source.poll(self.now_ms)
         except EOFError:
             self.ended = True
             return False

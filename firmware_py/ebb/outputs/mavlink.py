@@ -1,34 +1,36 @@
-"""MAVLink 2 HEARTBEAT and BATTERY_STATUS, once a second, as a battery component sends them."""
+"""Ebb as a MAVLink battery: HEARTBEAT and BATTERY_STATUS once a second, and words for the pilot."""
 
-import struct
+from ebb.errors import EbbError
+from ebb.mavlink.frames import (
+    BATTERY_STATUS,
+    HEARTBEAT,
+    NO_TEMPERATURE,
+    NO_VOLTAGE,
+    STATUSTEXT,
+    UNKNOWN,
+)
+from ebb.mavlink.link import ACTIVE, NO_AUTOPILOT, STANDBY, Link
+from ebb.outputs.announcer import Announcer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ebb.common.interfaces import Port, Sample
     from ebb.loop.scheduler import Answer, Loop
 
-BAUD = 57600
-_PERIOD_MS = 1000
-_COMPONENT_BATTERY, _TYPE_BATTERY, _NO_AUTOPILOT, _MAVLINK_VERSION = 180, 36, 8, 3
-_HEARTBEAT, _BATTERY_STATUS = (0, 50), (147, 154)  # id, and the CRC seed of its definition
-_STANDBY, _ACTIVE = 3, 4
+_PERIOD_MS, _READ_EVERY_MS = 1000, 50
+_QUIET_MS = 1500  # for an autopilot's heartbeat, before Ebb's own: some peers wait to be spoken to
+_LISTEN_MS = 4000  # for an answer to that, before the first BATTERY_STATUS
+_TYPE_BATTERY, _MAVLINK_VERSION = 36, 3
 _UNDEFINED, _OK, _CHARGING = 0, 1, 7
 _CHARGE_STATES = {"reserve": 2, "critical": 3, "empty": 4}  # low, critical, emergency
-_NO_VOLTAGE, _NO_TEMPERATURE = 65535, 32767
-
-
-def frame(message: "tuple[int, int]", payload: bytes, sequence: int, system: int) -> bytes:
-    identifier, seed = message
-    payload = payload.rstrip(b"\0") or b"\0"
-    body = struct.pack(
-        "<BBBBBBHB", len(payload), 0, 0, sequence & 255, system, _COMPONENT_BATTERY, identifier, 0
-    )
-    crc = 0xFFFF  # CRC-16/MCRF4XX
-    for byte in body + payload + bytes([seed]):
-        crc ^= byte
-        for _ in range(8):
-            crc = (crc >> 1) ^ (0x8408 if crc & 1 else 0)
-    return b"\xfd" + body + payload + struct.pack("<H", crc)
+_WITHHELD = (
+    "PX4 would take BATTERY_STATUS for its own battery and might land, so it gets only text; "
+    "see docs/mavlink.md"
+)
+_UNHEARD = (
+    "nothing answers, so Ebb cannot tell whether PX4 is there. If it is, let Ebb hear it or use "
+    "--mavlink-battery-status never"
+)
 
 
 def _scaled(value: "float | None", scale: int, lowest: int, highest: int, unknown: int) -> int:
@@ -37,60 +39,128 @@ def _scaled(value: "float | None", scale: int, lowest: int, highest: int, unknow
     return int(round(min(max(value * scale, lowest), highest)))
 
 
-def battery_status(answer: "Answer", sample: "Sample | None") -> bytes:
-    """The payload. `time_remaining` is the 5% bound: an autopilot acts on it as a promise."""
+def _percent(answer: "Answer") -> int:
+    return _scaled(answer.soc, 100, 0, 100, UNKNOWN)
+
+
+def reading_fields(sample: "Sample | None") -> "list[int]":
+    """BATTERY_STATUS's temperature, ten voltages and current."""
     _, voltage_v, current_a, temperature_c, _ = sample or (0, None, None, None, None)
-    cells_mv = []  # a pack voltage too large for one field spills into the next
-    left_mv = _scaled(voltage_v, 1000, 0, 10 * (_NO_VOLTAGE - 1), -1)
-    for index in range(10):
+    fields = [_scaled(temperature_c, 100, -32768, NO_TEMPERATURE - 1, NO_TEMPERATURE)]
+    left_mv = _scaled(voltage_v, 1000, 0, 10 * (NO_VOLTAGE - 1), -1)
+    for index in range(10):  # a pack voltage too large for one field spills into the next
         used = left_mv > 0 or (index == 0 and left_mv == 0)
-        cells_mv.append(min(left_mv, _NO_VOLTAGE - 1) if used else _NO_VOLTAGE)
-        left_mv -= _NO_VOLTAGE - 1
-    current = _scaled(current_a, 100, -32768, 32767, -1)
-    if current == -1 and current_a == current_a and current_a is not None:
-        current = 0  # -1 would mean unknown
+        fields.append(min(left_mv, NO_VOLTAGE - 1) if used else NO_VOLTAGE)
+        left_mv -= NO_VOLTAGE - 1
+    current = _scaled(current_a, 100, -32768, 32767, UNKNOWN)
+    if current == UNKNOWN and current_a == current_a and current_a is not None:
+        current = 0
+    return fields + [current]
+
+
+def _battery_status(answer: "Answer", sample: "Sample | None", battery_id: int) -> "list[int]":
+    """`time_remaining` is the 5% bound: an autopilot acts on it as a promise."""
     if answer.status == "charging":
         state = _CHARGING
     else:
         state = _CHARGE_STATES.get(answer.alarm, _UNDEFINED if answer.soc is None else _OK)
     # Zero means unknown, so an empty pack has one second left.
     remaining_s = 0 if answer.rul_p05_s is None else min(max(int(answer.rul_p05_s), 1), 2**31 - 1)
-    percent = _scaled(answer.soc, 100, 0, 100, -1)
-    return (
-        struct.pack("<iih", -1, -1, _scaled(temperature_c, 100, -32768, 32766, _NO_TEMPERATURE))
-        + struct.pack("<10H", *cells_mv)
-        + struct.pack("<hBBBbiB", current, 0, 0, 0, percent, remaining_s, state)
-    )
+    outlook = [_percent(answer), remaining_s, state]
+    return [UNKNOWN, UNKNOWN] + reading_fields(sample) + [battery_id, 0, 0] + outlook + [0] * 4
 
 
 class Mavlink:
-    """A task for the run loop. `system` must be the vehicle's own system id."""
+    """A task for the run loop. `system` is the vehicle's id, by default the autopilot's own.
 
-    def __init__(self, port: "Port", system: int = 1) -> None:
-        self._port, self._system = port, system
-        self._sequence = 0
-        self._due_ms = 0
-        self._alarm = ""
-        self._unsent = b""
+    `battery_status` is "auto" to withhold that message from PX4, "always" or "never". `vehicle` is
+    the link that the samples come from, if they do: its source reads it, and `port` may be its own.
+    """
 
-    def poll(self, loop: "Loop") -> None:
+    def __init__(
+        self,
+        port: "Port",
+        system: "int | None" = None,
+        battery_id: "int | None" = None,
+        battery_status: str = "auto",
+        vehicle: "Link | None" = None,
+    ) -> None:
+        if battery_status not in ("auto", "always", "never"):
+            raise EbbError("battery_status must be auto, always or never")
+        self.link = vehicle if vehicle and vehicle.port is port else Link(port, system)
+        self._reads, self._vehicle = self.link is not vehicle, vehicle or self.link
+        self._battery_id, self._policy = battery_id, battery_status
+        self._announcer = Announcer()
+        self._due_ms = self._read_ms = 0
+        self._alarm = self._noted = ""
+
+    def poll(self, loop: "Loop") -> bool:
+        link, now_ms = self.link, loop.now_ms
+        if self._reads and (link.busy or now_ms >= self._read_ms):
+            self._listen(loop)
         alarm = loop.pipeline.alarms.level
-        if loop.now_ms < self._due_ms and alarm == self._alarm:
-            if self._unsent:
-                self._flush()
-            return
-        self._due_ms, self._alarm = loop.now_ms + _PERIOD_MS, alarm
-        self._port.read(1024)  # whatever the autopilot says is not for Ebb
-        if self._unsent:  # old news must not go out as new; the receiver skips a torn frame
-            loop.events.note("mavlink_dropped", "the port is not taking data")
-        answer = loop.answer()
-        state = _ACTIVE if answer.fresh else _STANDBY
-        beat = struct.pack("<IBBBBB", 0, _TYPE_BATTERY, _NO_AUTOPILOT, 0, state, _MAVLINK_VERSION)
-        status = battery_status(answer, None if loop.silent else loop.sample)
-        self._unsent = frame(_HEARTBEAT, beat, self._sequence, self._system)
-        self._unsent += frame(_BATTERY_STATUS, status, self._sequence + 1, self._system)
-        self._sequence = (self._sequence + 2) & 255
-        self._flush()
+        if (now_ms >= self._due_ms or alarm != self._alarm) and link.opened_ms is not None:
+            open_ms = now_ms - link.opened_ms
+            if link.autopilot or open_ms >= _QUIET_MS:
+                self._speak(loop, open_ms >= _LISTEN_MS)
+                self._due_ms, self._alarm = now_ms + _PERIOD_MS, alarm
+        link.flush()
+        return self._reads and link.busy
 
-    def _flush(self) -> None:
-        self._unsent = self._unsent[self._port.write(self._unsent) or 0 :]
+    def _listen(self, loop: "Loop") -> None:
+        self._read_ms = loop.now_ms + _READ_EVERY_MS
+        try:
+            for _ in self.link.receive(loop.now_ms, loop.events):
+                pass
+        except EOFError:
+            self.link.busy = False
+
+    def _speak(self, loop: "Loop", has_listened: bool) -> None:
+        link, vehicle, answer = self.link, self._vehicle, loop.answer()
+        link.flush()
+        if link.discard():  # old news must not go out as new
+            loop.events.note("mavlink_dropped", "the port is not taking data")
+            self._announcer.repeat_alarm()
+        system, state = vehicle.system, ACTIVE if answer.fresh else STANDBY
+        beat = (0, _TYPE_BATTERY, NO_AUTOPILOT, 0, state, _MAVLINK_VERSION)
+        link.send(HEARTBEAT, *beat, system=system)
+        if has_listened and self._may_send_battery(loop, _percent(answer)):
+            fields = _battery_status(answer, None if loop.silent else loop.sample, self._free_id())
+            link.send(BATTERY_STATUS, *fields, system=system)
+        if has_listened or link.autopilot:  # until then, the system id is a guess
+            news = self._announcer.news(answer, _percent(answer), vehicle.duty, loop.now_ms)
+            if news:
+                link.send(STATUSTEXT, news[0], news[1].encode(), system=system)
+
+    def _may_send_battery(self, loop: "Loop", percent: int) -> bool:
+        """PX4 takes any such message from its vehicle as its own battery, and -1 as an emergency.
+
+        So -1 goes only to a link that has said who is on it, and has no PX4.
+        """
+        link = self.link
+        is_px4 = link.has_px4 or (self._vehicle.has_px4 and not link.has_peer)
+        if self._policy == "never":
+            return False
+        if self._policy == "auto":
+            if is_px4:
+                self._note(loop, "mavlink_withheld", _WITHHELD)
+            if is_px4 or link.has_unknown_autopilot:
+                return False
+            if not link.has_peer:
+                self._note(loop, "mavlink_unheard", _UNHEARD)
+        may_be_px4 = is_px4 or link.has_unknown_autopilot or not link.has_peer
+        return percent != UNKNOWN or not may_be_px4
+
+    def _free_id(self) -> int:
+        """Ground stations tell batteries apart by id alone, so Ebb keeps clear of the vehicle's."""
+        if self._battery_id is not None:
+            return self._battery_id
+        autopilot, battery_id = self._vehicle.autopilot, 0
+        while autopilot and battery_id in autopilot.batteries and battery_id < 254:
+            battery_id += 1
+        return battery_id
+
+    def _note(self, loop: "Loop", name: str, detail: str) -> None:
+        if name != self._noted:
+            self._noted = name
+            loop.events.note(name, detail)

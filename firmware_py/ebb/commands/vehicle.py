@@ -1,0 +1,111 @@
+"""The flags of `ebb run` for autopilots and serial BMSs, and the parts that they describe."""
+
+import argparse
+from collections.abc import Callable
+
+from ebb.commands.help import advanced
+from ebb.errors import EbbError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ebb.common.interfaces import Port
+    from ebb.loop.pipeline import Pipeline
+    from ebb.mavlink.link import Link
+    from ebb.outputs.mavlink import Mavlink
+    from ebb.sources.bms import BmsSource
+    from ebb.sources.mavlink import MavlinkSource
+
+BAUDS = {"mavlink": 57600, "jbd": 9600, "daly": 9600}  # of the protocols that Ebb also speaks
+_DISCHARGE_SIGNS = {"discharge-positive": 1, "discharge-negative": -1}
+
+
+def _id_from(lowest: int, highest: int) -> Callable[[str], int]:
+    def convert(text: str) -> int:
+        if not text.isdecimal() or not lowest <= int(text) <= highest:
+            raise argparse.ArgumentTypeError(f"'{text}' is not an id from {lowest} to {highest}")
+        return int(text)
+
+    return convert
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    add = advanced(parser.add_argument_group("MAVLink; see docs/mavlink.md")).add_argument
+    add(
+        "--battery",
+        type=_id_from(0, 255),
+        metavar="N",
+        help="which of the autopilot's batteries to read, counted from 0 (default: 0)",
+    )
+    add(
+        "--mavlink-system",
+        type=_id_from(1, 255),
+        metavar="ID",
+        help="the vehicle's system id (default: that of the first autopilot heard, else 1)",
+    )
+    add(
+        "--mavlink-battery-id",
+        type=_id_from(0, 254),
+        metavar="ID",
+        help="the id of the battery that Ebb sends (default: the lowest that the vehicle leaves)",
+    )
+    add(
+        "--mavlink-battery-status",
+        choices=("auto", "always", "never"),
+        help="whether to send BATTERY_STATUS. PX4 takes it for its own battery, and may land "
+        "(default: auto, which withholds it from PX4)",
+    )
+
+
+def settle_protocol(args: argparse.Namespace) -> None:
+    """Fill in what the port implies, and refuse flags that would silently do nothing."""
+    if args.port.startswith("udp:"):
+        if args.protocol not in (None, "auto", "mavlink"):
+            raise EbbError(f"--port udp:HOST:PORT carries MAVLink, not --protocol {args.protocol}")
+        args.protocol = "mavlink"
+    if args.protocol != "mavlink":
+        if args.battery is not None:
+            raise EbbError("--battery picks an autopilot's battery, so needs --protocol mavlink")
+        if args.mavlink == args.port:
+            raise EbbError("to read an autopilot and answer it on one port, use --protocol mavlink")
+    elif args.mavlink_battery_status == "always" and args.mavlink_battery_id == (args.battery or 0):
+        raise EbbError(
+            "--mavlink-battery-id must differ from --battery, or Ebb could read back its own answer"
+        )
+
+
+def open_source(
+    args: argparse.Namespace, port: "Port", pipeline: "Pipeline"
+) -> "MavlinkSource | BmsSource":
+    """The source for one of the protocols in BAUDS."""
+    events, series = pipeline.events, pipeline.prognoser.cell.series
+    sign = _DISCHARGE_SIGNS.get(args.current_sign)
+    if args.protocol == "mavlink":
+        from ebb.mavlink.link import Link
+        from ebb.sources.mavlink import PERIOD_S, MavlinkSource
+
+        link, period_s = Link(port, args.mavlink_system), args.period or PERIOD_S
+        return MavlinkSource(link, events, series, args.battery or 0, period_s, sign == -1)
+    from ebb.sources.bms import BmsSource
+    from ebb.sources.daly import Daly
+    from ebb.sources.jbd import Jbd
+
+    dialect = Jbd(sign) if args.protocol == "jbd" else Daly(sign)
+    return BmsSource(port, events, dialect, series, args.period or 1.0)
+
+
+def open_outputs(
+    args: argparse.Namespace,
+    source_link: "Link | None",
+    open_port: "Callable[[str, int], Port]",
+    pipeline: "Pipeline",
+) -> "list[Mavlink]":
+    """One on the link that the samples come from, and one for --mavlink."""
+    from ebb.outputs.mavlink import Mavlink
+
+    ports = [source_link.port] if source_link else []
+    if args.mavlink and args.mavlink != args.port:
+        ports.append(open_port(args.mavlink, args.mavlink_baud or BAUDS["mavlink"]))
+    choices = args.mavlink_system, args.mavlink_battery_id, args.mavlink_battery_status or "auto"
+    outputs = [Mavlink(port, *choices, source_link) for port in ports]
+    outputs[0].link.on_duty = None  # DUTY
+    return outputs

@@ -1,0 +1,1 @@
+"""MAVLink's frames and links, which its source and its output share."""

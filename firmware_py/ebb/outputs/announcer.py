@@ -1,0 +1,74 @@
+"""What the pilot is told, and when. Ground stations read it aloud, so it is short and rare."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ebb.loop.scheduler import Answer
+
+_ALERT, _CRITICAL, _WARNING, _NOTICE, _INFO = 1, 2, 4, 5, 6  # MAV_SEVERITY; all but INFO is spoken
+_SEVERITIES = {"reserve": _WARNING, "critical": _CRITICAL, "empty": _ALERT}
+_TROUBLES = {
+    "stale": "no battery data, no estimate",
+    "sensor_fault": "battery sensor fault, no estimate",
+    "model_mismatch": "pack unlike its cell file",
+}
+_GAP_MS = 60000  # since the last text, for all but an alarm or the first word of trouble
+
+
+def _time_left(bound_s: "float | None") -> str:
+    """Rounded down, and in words that a speech engine cannot take for a time of day."""
+    if bound_s is None:
+        return ""
+    if bound_s < 120:
+        return ", %d seconds left" % int(bound_s)
+    if bound_s < 7200:
+        return ", %d minutes left" % int(bound_s / 60)
+    return ", %d hours left" % int(bound_s / 3600)
+
+
+class Announcer:
+    """Chooses texts of at most 50 bytes."""
+
+    def __init__(self) -> None:
+        self._alarm, self._trouble = "none", ""  # as last told
+        self._told_ms: int | None = None
+        self._duty: str | None = None
+        self._greet, self._repeat = True, False
+
+    def repeat_alarm(self) -> None:
+        """The last text may not have gone out."""
+        self._repeat = True
+
+    def news(
+        self, answer: "Answer", percent: int, duty: "str | None", now_ms: int
+    ) -> "tuple[int, str] | None":
+        """A severity and a text, if there is anything to say now. `percent` is -1 if unknown."""
+        took_off = duty == "working" and self._duty == "idle"
+        self._duty, self._greet = duty or self._duty, self._greet or took_off
+        may_chat = self._told_ms is None or now_ms - self._told_ms >= _GAP_MS
+        in_use = duty == "working" or (duty is None and answer.rul_p05_s is not None)
+        trouble = _TROUBLES.get(answer.status, "")
+        # A radio loses messages, and nothing acknowledges these, so an alarm in flight is repeated.
+        remind = self._repeat or took_off or (may_chat and in_use and trouble == self._trouble)
+        if answer.alarm != self._alarm or (answer.alarm != "none" and remind):
+            self._alarm, self._repeat = answer.alarm, False
+            news = self._alarm_text(answer)
+        elif trouble and trouble != self._trouble and (may_chat or not self._trouble):
+            self._trouble, news = trouble, (_WARNING, trouble)
+        elif may_chat and (self._greet or self._trouble) and not trouble and percent >= 0:
+            severity = _NOTICE if self._trouble else _INFO
+            self._trouble = ""
+            if answer.alarm == "none":
+                news = (severity, "watching the battery, %d%%" % percent)
+            else:
+                news = self._alarm_text(answer)
+        else:
+            return None
+        self._told_ms, self._greet = now_ms, False
+        return news[0], "Ebb: " + news[1]
+
+    @staticmethod
+    def _alarm_text(answer: "Answer") -> "tuple[int, str]":
+        if answer.alarm == "none":
+            return _NOTICE, "battery alarm cleared"
+        left = "" if answer.alarm == "empty" else _time_left(answer.rul_p05_s)
+        return _SEVERITIES[answer.alarm], "battery " + answer.alarm + left
