@@ -24,7 +24,7 @@ from ebb.errors import EbbError
 from ebb.linux.ports import DEFAULT_BAUD
 from ebb_hil import emulator
 from ebb_hil.progress import progress_line
-from ebb_hil.rig import devices, options, summary
+from ebb_hil.rig import devices, options, protocols, summary
 from ebb_hil.rig.player import play
 from ebb_hil.rig.scenario import Scenario, load_scenario, shipped
 from ebb_hil.rig.trial import EBB, Trial, prepare
@@ -41,6 +41,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="times real time, or max to wait only for the device (default: max)",
     )
     options.add_seed(parser)
+    add("--protocol", choices=protocols.AUTOPILOTS, help="send the samples as this autopilot")
     add("--cell", help="give the device this cell, in place of the scenario's")
     advanced(
         add(
@@ -104,6 +105,8 @@ def _check_flags(args: argparse.Namespace, scenarios: list[Scenario]) -> None:
     if args.run_options and (args.port or args.command):
         raise EbbError("--run-options has no effect with --port or --command")
     options.parse_run_flags(_words("--run-options", args.run_options))
+    if args.protocol and (args.emulator or args.board):
+        raise EbbError("--protocol has no effect on the firmware, which reads wire frames")
     if args.port and len(scenarios) > 1:
         raise EbbError("--port takes one scenario, since the device must be set up for its pack")
     if args.junit:
@@ -114,6 +117,8 @@ def _test(args: argparse.Namespace, scenario: Scenario, folder: Path) -> Verdict
     started = time.monotonic()
     with progress_line(scenario.name) as progress:
         trial = prepare(scenario, folder)
+        if args.protocol:
+            trial, _ = protocols.spoken_by(args.protocol, trial)
         transcript = play(trial, _connect(args, trial), args.speed, progress)
     (folder / "answers.jsonl").write_bytes(b"".join(line + b"\n" for line in transcript.lines))
     (folder / "device.log").write_text(transcript.log, "utf-8")

@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from ebb.core import wire
@@ -50,6 +50,7 @@ class Message:
     sample: Sample  # as the sensor claims it
     data: bytes
     sound: bool  # a device has no reason to drop it
+    faults: frozenset[str] = frozenset()  # the kinds that struck it
 
 
 def _distort(fault: Fault, sample: Sample, before: Sample) -> Sample:
@@ -71,7 +72,7 @@ def _distort(fault: Fault, sample: Sample, before: Sample) -> Sample:
     return time_ms, voltage_v, current_a, temperature_c, min_cell_v
 
 
-def _damage(kinds: set[str], data: bytes, dice: random.Random) -> bytes:
+def damage(kinds: Collection[str], data: bytes, dice: random.Random) -> bytes:
     if "corrupt" in kinds:
         damaged = bytearray(data)
         damaged[dice.randrange(len(data))] ^= 1 << dice.randrange(8)
@@ -94,17 +95,24 @@ def _strikes(
         before_s = now_s
 
 
-ENCODINGS: dict[str, Callable[[int, Sample], bytes]] = {
+Encoding = Callable[[int, Sample], bytes]
+ENCODINGS: dict[str, Encoding] = {
     "frames": wire.encode_sample,
     "csv": lambda k, sample: (bdf_header(sample) * (k == 0) + bdf_row(sample)).encode(),
 }
 
 
 def transmit(
-    samples: Sequence[Sample], faults: Sequence[Fault] = (), line: str = "frames", seed: int = 0
+    samples: Sequence[Sample],
+    faults: Sequence[Fault] = (),
+    line: str | Encoding = "frames",
+    seed: int = 0,
 ) -> list[Message]:
-    """One message for each sample. `line` is a key of ENCODINGS."""
-    dice, encode = random.Random(f"faults {seed}"), ENCODINGS[line]
+    """One message for each sample. `line` is an encoding, or its key in ENCODINGS."""
+    dice, encode = (
+        random.Random(f"faults {seed}"),
+        ENCODINGS[line] if isinstance(line, str) else line,
+    )
     messages: list[Message] = []
     origin_ms, sequence, before, held = 0, 0, samples[0], b""
     for sample, struck in _strikes(samples, faults, dice):
@@ -114,12 +122,12 @@ def transmit(
         sample = (sample[0] - origin_ms, *sample[1:])
         for fault in struck:
             sample = _distort(fault, sample, before)
-        data = _BANNER * ("restart" in kinds) + _damage(kinds, encode(sequence, sample), dice)
+        data = _BANNER * ("restart" in kinds) + damage(kinds, encode(sequence, sample), dice)
         if "reorder" in kinds and not held:
             data, held = b"", data
         else:
             data, held = data + held, b""
-        messages.append(Message(time_s, sample, data, sound=kinds <= _PLAUSIBLE))
+        messages.append(Message(time_s, sample, data, kinds <= _PLAUSIBLE, frozenset(kinds)))
         sequence, before = sequence + 1, sample
     messages[-1] = replace(messages[-1], data=messages[-1].data + held)
     return messages

@@ -3,7 +3,7 @@
 import math
 import subprocess
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -29,6 +29,7 @@ class Trial:
     messages: list[Message]
     cutoff_s: float
     settings: dict[str, str]  # the values of --cell, --load, --every and --reserve
+    samples: Sequence[Sample] = ()  # before any fault
 
     @property
     def flags(self) -> list[str]:
@@ -138,4 +139,4 @@ def prepare(scenario: Scenario, folder: Path) -> Trial:
         "reserve": f"{scenario.reserve_s:g}",
     }
     messages = transmit(samples, scenario.faults, scenario.line, scenario.seed)
-    return Trial(scenario, messages, cutoff_s, settings)
+    return Trial(scenario, messages, cutoff_s, settings, samples)
