@@ -11,9 +11,9 @@ import serial.rfc2217
 
 
 class SerialServer:
-    """Serves `url` inside a `with` block. `respond(data)` returns what the device says to data."""
+    """Serves `url` inside a `with` block. `respond(data)` gives the replies to data, in turn."""
 
-    def __init__(self, scheme, respond=lambda _: b""):
+    def __init__(self, scheme, respond):
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.url = f"{scheme}://127.0.0.1:{self._listener.getsockname()[1]}"
         self.connection = None
@@ -45,4 +45,5 @@ class SerialServer:
                     manager = serial.rfc2217.PortManager(serial.serial_for_url("loop://"), writer)
                     unwrap = lambda data, manager=manager: b"".join(manager.filter(data))  # noqa: E731
                 while self._readable(connection) and (data := connection.recv(4096)):
-                    connection.sendall(self._respond(unwrap(data)))
+                    for reply in self._respond(unwrap(data)):
+                        connection.sendall(reply)

@@ -24,7 +24,7 @@ TCP_REPAIR, TIOCGEXCL = 19, 0x80045440
 def test_a_serial_server_is_probed_read_in_bulk_and_reopened(scheme):
     events = Events()
     with (
-        SerialServer(scheme, bytes.upper) as server,
+        SerialServer(scheme, lambda data: [data.upper()]) as server,
         contextlib.closing(ports.SerialPort(server.url, events)) as port,
     ):
         assert port._link._socket.getsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE)
@@ -94,5 +94,7 @@ def test_the_console_says_when_no_ebb_is_running(tmp_path):
 
 @pytest.mark.parametrize("scheme", ["socket", "rfc2217"])
 def test_the_console_works_through_a_serial_server(scheme):
-    with SerialServer(scheme, lambda data: b"ebb> help\r\nhello\r\nebb> " * (b"\r" in data)) as far:
+    with SerialServer(
+        scheme, lambda data: [b"ebb> help\r\nhello\r\nebb> "] * (b"\r" in data)
+    ) as far:
         assert ebb("console", "--port", far.url, "help").stdout == "hello\n"

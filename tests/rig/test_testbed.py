@@ -246,20 +246,20 @@ class Laggard:
 
     def __init__(self):
         self.emulated = EmulatedLoad("rigol-dl3000", Plant(PACK), RehearsalClock())
-        self.hold, self.held, self.before, self._pending = 0, b"", b"", b""
+        self.hold, self.held, self._pending = 0, [], b""
 
     def __call__(self, data):
         *lines, self._pending = (self._pending + data).split(b"\n")
-        said = b""
         for line in (line.decode().strip() for line in lines):
             readings = {":MEAS:VOLT:DC?": "8.000000", ":MEAS:CURR:DC?": "2.000000"}
             reply = readings.get(line) or self.emulated.answer(line)
             if reply and self.hold:
-                self.hold, self.held = self.hold - 1, self.held + reply.encode() + b"\n"
+                self.hold, self.held = self.hold - 1, [*self.held, reply]
             elif reply:
-                said += self.held + self.before + reply.encode() + b"\n"
-                self.held = self.before = b""
-        return said
+                while self.held:
+                    yield self.held.pop(0).encode() + b"\n"
+                    time.sleep(0.1)  # so that the next is still on its way when this is read
+                yield reply.encode() + b"\n"
 
 
 @pytest.mark.parametrize("scheme", ["socket", "rfc2217"])
@@ -268,9 +268,9 @@ def test_late_and_stray_replies_never_swap_volts_and_amperes(scheme):
     with laggard.emulated, SerialServer(scheme, laggard) as server:
         load = ElectronicLoad(server.url, DIALECTS["rigol-dl3000"], timeout_s=10)
         assert "DL3021" in load.prepare()
-        for late, stray in ((1, b""), (3, b""), (0, b"ERR\n")):
+        for late, stray in ((1, []), (3, []), (0, ["ERR"])):
             # A held reply comes only after the next query has gone out, too late to be drained.
-            laggard.hold, laggard.before, load._timeout_s = late, stray, 0.1 if late else 10
+            laggard.hold, laggard.held, load._timeout_s = late, stray, 0.1 if late else 10
             for _ in range(late or 1):
                 with pytest.raises(NoReading):
                     load.measure()
