@@ -3,6 +3,9 @@
 #include "numeric.h"
 #include "optional/filters/feedback.h"
 
+/* Of a reading that is not to move the belief. Zero would divide. */
+#define NO_WEIGHT 1e-12f
+
 const ebb_filter_method *ebb_filter_method_of(const ebb_filter_config *config) {
     switch (config->method) {
     case EBB_FILTER_UKF:
@@ -76,7 +79,7 @@ ebb_result ebb_filter_init(ebb_filter *filter, const ebb_cell *cell,
         return EBB_NO_WORKSPACE;
     }
     filter->config = *config;
-    filter->cell = cell;
+    filter->file = filter->cell = cell;
     filter->model = ebb_model_of(cell);
     filter->kernels = config->scalar != 0u ? &ebb_kernels_scalar : ebb_kernels_best();
     filter->workspace = workspace;
@@ -100,6 +103,12 @@ bool ebb_filter_update(ebb_filter *filter, const ebb_reading *reading) {
     ebb_noise noise;
     ebb_model_sense(model, reading, mean);
     ebb_model_noise(model, filter->cell, reading, mean, &noise);
+    if (model->bias != 0u) {
+        const float flow = ebb_drawn_soc(filter->cell, v_abs(reading->current_a), reading->dt_s);
+        noise.process[model->bias] =
+            ebb_hypot(noise.process[model->bias], filter->misfit_v * v_sqrt(v_min(flow, 1.0f)));
+    }
+    noise.weight = filter->counting != 0u ? NO_WEIGHT : noise.weight;
     filter->updates++;
     if (has_feedback(&filter->config)) {
         ebb_feedback_apply(filter, *feedback_factor(filter), &noise);

@@ -13,6 +13,8 @@ typedef struct {
     float power_share;
     float reference_v;
     float left_ah;
+    float mean_a[EBB_HISTORY_SPANS];
+    float peak_a[EBB_HISTORY_SPANS];
 } past;
 
 typedef struct {
@@ -22,26 +24,9 @@ typedef struct {
     float peak_a;
 } stretch;
 
-static float tie(float a, float b) {
-    const float apart = (a - b) / (FORECAST_TIE_SHARE * v_max(v_abs(a + b), 1e-9f));
-    return v_max(1.0f - apart * apart, 0.0f);
-}
-
-/* A load that repeats itself does so in current or in power, and as the voltage falls the two
- * part company. Count the pairs of spans that agree in one and not in the other. */
 static float power_share(const ebb_history *history) {
-    float amps = 1.0f, watts = 1.0f;
-    for (uint32_t i = 1; i < history->count; i++) {
-        for (uint32_t j = 0; j < i; j++) {
-            const ebb_span *a = &history->spans[i], *b = &history->spans[j];
-            const float means = tie(a->current_a * a->voltage_v, b->current_a * b->voltage_v) -
-                                tie(a->current_a, b->current_a);
-            const float peaks = tie(a->peak_w, b->peak_w) - tie(a->peak_a, b->peak_a);
-            watts += v_max(means, 0.0f) + v_max(peaks, 0.0f);
-            amps += v_max(-means, 0.0f) + v_max(-peaks, 0.0f);
-        }
-    }
-    const float evidence = FORECAST_TIE_WEIGHT * (v_sqrt(watts) - v_sqrt(amps));
+    const float evidence =
+        FORECAST_TIE_WEIGHT * (v_sqrt(1.0f + history->ties[1]) - v_sqrt(1.0f + history->ties[0]));
     const float odds = FORECAST_POWER_ODDS * ebb_exp(v_clamp(evidence, -20.0f, 20.0f));
     return odds / (1.0f + odds);
 }
@@ -56,19 +41,28 @@ static stretch of_span(const past *p, const ebb_span *span, float duration_s) {
     };
 }
 
-/* Spans first to end - 1 as one. */
-static stretch over(const past *p, uint32_t first, uint32_t end) {
+static stretch span_at(const past *p, uint32_t k) {
     const ebb_history *h = p->history;
-    stretch all = {0};
-    for (uint32_t k = first; k < end; k++) {
-        const stretch one = of_span(p, &h->spans[k], k < h->count ? h->span_s : h->filled_s);
-        all.duration_s += one.duration_s;
-        const float share = one.duration_s / all.duration_s, off_a = one.mean_a - all.mean_a;
-        all.mean_a += share * off_a;
-        all.variance += share * (one.variance + (1.0f - share) * off_a * off_a - all.variance);
-        all.peak_a = v_max(one.peak_a, all.peak_a);
-    }
-    return all;
+    return of_span(p, &h->spans[k], k < h->count ? h->span_s : h->filled_s);
+}
+
+static void join(stretch *all, const stretch *one) {
+    all->duration_s += one->duration_s;
+    const float share = one->duration_s / all->duration_s, off_a = one->mean_a - all->mean_a;
+    all->mean_a += share * off_a;
+    all->variance += share * (one->variance + (1.0f - share) * off_a * off_a - all->variance);
+    all->peak_a = v_max(one->peak_a, all->peak_a);
+}
+
+/* Take a stretch out of one that holds it. The peak stays. */
+static void split(stretch *all, const stretch *one) {
+    const float rest_s = v_max(all->duration_s - one->duration_s, 1e-3f);
+    const float ratio = one->duration_s / rest_s, off_a = one->mean_a - all->mean_a;
+    all->variance = v_max(
+        all->variance + ratio * (all->variance - one->variance - (1.0f + ratio) * off_a * off_a),
+        0.0f);
+    all->mean_a -= ratio * off_a;
+    all->duration_s = rest_s;
 }
 
 /* How clearly `after` is a new regime: its step, over what both sides lead one to expect. A rise
@@ -85,21 +79,33 @@ static float novelty(const stretch *before, const stretch *after) {
 }
 
 /* The chance that the load has changed for good, the first span since, and the load since. */
-static float find_change(const past *p, uint32_t *first, stretch *since) {
+static float find_change(const past *p, const stretch *all, uint32_t *first, stretch *since) {
     const stretch recent = of_span(p, &p->history->recent, HISTORY_RECENT_S);
+    stretch before = {0}, after = *all;
     float best = 0.0f;
     *first = p->count;
     *since = recent;
-    for (uint32_t k = p->count; k > 1u; k--) {
-        /* The span that holds the change belongs to neither side, nor may the one still filling. */
-        const stretch before = over(p, 0u, k == p->count && k > 2u ? k - 2u : k - 1u);
-        const stretch after = k < p->count ? over(p, k, p->count) : recent;
-        const float score = novelty(&before, &after);
+    /* The span that holds the change belongs to neither side, nor may the one still filling. */
+    for (uint32_t k = 0; k < p->count; k++) {
+        const stretch one = span_at(p, k);
+        const bool last = k + 1u == p->count;
+        split(&after, &one);
+        const stretch *side = last ? &recent : &after;
+        const float score = k > 0u ? novelty(&before, side) : 0.0f;
         /* A pause is no new regime: if it lasts, the pack is resting. */
-        if (score > best && after.mean_a > ebb_rest_a(p->cell)) {
+        if (score > best && side->mean_a > HISTORY_IDLE_SHARE * before.mean_a) {
             best = score;
-            *first = k;
-            *since = after;
+            *first = k + 1u;
+            *since = *side;
+        }
+        if (k == 0u || k + 2u != p->count) {
+            join(&before, &one);
+        }
+    }
+    if (*first < p->count) {
+        since->peak_a = 0.0f;
+        for (uint32_t k = *first; k < p->count; k++) {
+            since->peak_a = v_max(p->peak_a[k], since->peak_a);
         }
     }
     const float odds = ebb_square(ebb_square(ebb_square(v_min(best, 10.0f))));
@@ -116,9 +122,9 @@ static float long_run_variance(const past *p, uint32_t first, float mean_a) {
         return 0.0f;
     }
     for (uint32_t k = 0; k < n; k++) {
-        sums_a[k + 1u] = sums_a[k] + (over(p, first + k, first + k + 1u).mean_a - mean_a);
+        sums_a[k + 1u] = sums_a[k] + (p->mean_a[first + k] - mean_a);
     }
-    for (uint32_t width = 1u + n / 10u; 5u * width <= 3u * n; width++) {
+    for (uint32_t width = 1u + n / 10u; 5u * width <= 3u * n; width += 1u + n / 16u) {
         const float windows = (float)(n - width + 1u);
         float sum = 0.0f, square = 0.0f;
         for (uint32_t k = 0; k + width <= n; k++) {
@@ -144,7 +150,10 @@ static void find_peaks(const past *p, uint32_t first, const stretch *all, float 
     const uint32_t size = 1u + (uint32_t)v_min(window_s / p->history->span_s, EBB_HISTORY_SPANS);
     float low_a = all->peak_a, sum_a = low_a, windows = 1.0f;
     for (uint32_t k = first; k + size <= p->count; k++) {
-        const float top_a = over(p, k, k + size).peak_a;
+        float top_a = 0.0f;
+        for (uint32_t j = k; j < k + size; j++) {
+            top_a = v_max(p->peak_a[j], top_a);
+        }
         low_a = v_min(top_a, low_a);
         sum_a += top_a;
         windows += 1.0f;
@@ -193,21 +202,32 @@ static void mix(float into[3], const float other[3], float chance, float kept) {
     into[2] += v_max(both, kept * v_min(FORECAST_TAIL_ONE_IN * chance, 1.0f)) * (high - into[2]);
 }
 
-void ebb_history_forecast(const ebb_history *history, const ebb_cell *cell, float left_ah,
-                          ebb_forecast *forecast) {
-    const past p = {
-        .history = history,
-        .cell = cell,
-        .count = history->count + (history->filled_s > 0.0f ? 1u : 0u),
-        .power_share = power_share(history),
-        .reference_v = history->recent.voltage_v,
-        .left_ah = left_ah,
-    };
+/* Fill in `p`, and return all of its spans as one. */
+static stretch gather(past *p, const ebb_history *history, const ebb_cell *cell, float left_ah) {
+    stretch all = {0};
+    p->history = history;
+    p->cell = cell;
+    p->count = history->count + (history->filled_s > 0.0f ? 1u : 0u);
+    p->power_share = power_share(history);
+    p->reference_v = history->recent.voltage_v;
+    p->left_ah = left_ah;
+    for (uint32_t k = 0; k < p->count; k++) {
+        const stretch one = span_at(p, k);
+        p->mean_a[k] = one.mean_a;
+        p->peak_a[k] = one.peak_a;
+        join(&all, &one);
+    }
+    return p->count > 0u ? all : of_span(p, &history->recent, HISTORY_RECENT_S);
+}
+
+static void from_history(const ebb_history *history, const ebb_cell *cell, float left_ah,
+                         ebb_forecast *forecast) {
+    past p;
     uint32_t first;
     stretch since;
     ebb_forecast changed;
-    const float chance = find_change(&p, &first, &since);
-    const stretch all = p.count > 0u ? over(&p, 0u, p.count) : since;
+    const stretch all = gather(&p, history, cell, left_ah);
+    const float chance = find_change(&p, &all, &first, &since);
     *forecast = (ebb_forecast){.reference_v = p.reference_v, .power_share = p.power_share};
     extend(&p, 0u, &all, forecast);
     extend(&p, first, &since, &changed);
@@ -221,3 +241,121 @@ void ebb_history_forecast(const ebb_history *history, const ebb_cell *cell, floa
     mix(forecast->peak_a, changed.peak_a, trust, kept);
     forecast->ripple += trust * (changed.ripple - forecast->ripple);
 }
+
+static void steady(float mean_a, float sd, float voltage_v, ebb_forecast *forecast) {
+    *forecast = (ebb_forecast){
+        .mean_a = {mean_a * ebb_exp(-EBB_Z95 * sd), mean_a, mean_a * ebb_exp(EBB_Z95 * sd)},
+        .reference_v = voltage_v,
+        .ripple = 1.0f,
+    };
+}
+
+static void from_vehicle(const ebb_vehicle *vehicle, ebb_forecast *forecast) {
+    steady(vehicle->mean_a, vehicle->mean_sd, vehicle->voltage_v, forecast);
+    forecast->peak_a[0] = forecast->peak_a[1] = vehicle->peak_a[0];
+    forecast->peak_a[2] = vehicle->peak_a[1];
+    forecast->power_share = vehicle->power_share;
+    forecast->ripple = vehicle->ripple;
+}
+
+/* Earlier uses are a prior for this one's mean, as far as the two agree. If they do, their peaks
+ * are likely to come in this one too, the more so the less of it has been seen. */
+static void heed_vehicle(const ebb_vehicle *vehicle, float worked_soc, ebb_forecast *f) {
+    const float scale = 1.0f + vehicle->power_share * (vehicle->voltage_v / f->reference_v - 1.0f);
+    const float own = ebb_square(ebb_log(f->mean_a[2] / f->mean_a[1]) / EBB_Z95);
+    const float apart = ebb_log(scale * vehicle->mean_a / f->mean_a[1]);
+    const float variance = own + ebb_square(vehicle->mean_sd) + 1e-9f;
+    const float alike =
+        1.0f / (1.0f + ebb_square(apart * apart / (FORECAST_ALIKE_VARIANCES * variance)));
+    const float gain = FORECAST_VEHICLE_MEAN_SHARE * alike * own / variance;
+    for (uint32_t k = 0; k < 3u; k++) {
+        f->mean_a[k] *= ebb_exp(gain * apart);
+    }
+    const float unseen = alike * FORECAST_VEHICLE_SOC / (FORECAST_VEHICLE_SOC + worked_soc);
+    for (uint32_t k = 1; k < 3u; k++) {
+        f->peak_a[k] += unseen * v_max(scale * vehicle->peak_a[k - 1u] - f->peak_a[k], 0.0f);
+    }
+}
+
+/* One long pause may be chance, and two a habit. The heavy duty counts on them last. */
+static void add_pauses(const ebb_duty *duty, ebb_forecast *f) {
+    const float n = duty->pauses;
+    const float overdue =
+        v_clamp(HISTORY_PAUSE_RATIO + 1.0f - duty->burst_s / duty->cycle_work_s, 0.0f, 1.0f);
+    const float pause_s = overdue * duty->cycle_pause_s;
+    const bool pausing = duty->idle_s > HISTORY_PAUSE_S;
+    f->pause_s[0] = pause_s * (1.0f + 1.0f / n);
+    f->pause_s[1] = n > 1.0f ? pause_s : 0.0f;
+    f->pause_s[2] = pause_s * v_max(1.0f - 2.0f / n, 0.0f);
+    f->cycle_s = duty->cycle_work_s;
+    f->burst_s = pausing ? 0.0f : v_min(duty->burst_s, f->cycle_s);
+    f->paused_share = pausing ? v_max(1.0f - duty->idle_s / duty->cycle_pause_s, 0.0f) : 0.0f;
+    const float work_as = f->mean_a[1] * f->cycle_s;
+    f->work_share = work_as / (work_as + v_max(duty->cycle_pause_a, 0.0f) * f->pause_s[1]);
+}
+
+bool ebb_forecast_make(const ebb_prognoser *prognoser, float left_ah, ebb_forecast *forecast) {
+    const ebb_history *history = &prognoser->history;
+    const ebb_duty *duty = &history->duty;
+    const ebb_vehicle *vehicle = &prognoser->pack.learned.vehicle;
+    const ebb_cell *cell = prognoser->filter.cell;
+    const bool working = ebb_history_on_duty(history);
+    const float worked_soc = ebb_history_worked_soc(history, cell);
+    if (!working && ebb_history_status(history, cell) == EBB_STATUS_OK) {
+        steady(duty->idle.current_a, FORECAST_IDLE_SD, history->recent.voltage_v, forecast);
+    } else if (working || worked_soc > LESSON_LEAST_SOC ||
+               (worked_soc > 0.0f && vehicle->uses == 0.0f)) {
+        from_history(history, cell, left_ah, forecast);
+        if (vehicle->uses > 0.0f) {
+            heed_vehicle(vehicle, worked_soc, forecast);
+        }
+        if (working && duty->pauses > 0.0f && duty->stated == EBB_DUTY_UNKNOWN) {
+            add_pauses(duty, forecast);
+        }
+    } else if (vehicle->uses > 0.0f) {
+        from_vehicle(vehicle, forecast);
+    } else {
+        return false;
+    }
+    return true;
+}
+
+float ebb_forecast_stretch(const ebb_forecast *f, float work_s, float z) {
+    if (f->cycle_s == 0.0f || work_s < 0.0f) {
+        return work_s;
+    }
+    const float pause_s = v_max(f->pause_s[1] + v_abs(z) * (1.0f / EBB_SQRT3) *
+                                                    (f->pause_s[z > 0.0f ? 2 : 0] - f->pause_s[1]),
+                                0.0f);
+    const float left_s = f->work_share * work_s;
+    const float cycles = (float)(uint32_t)v_min((left_s + f->burst_s) / f->cycle_s, 1e9f);
+    return left_s + (cycles + f->paused_share) * pause_s;
+}
+
+#if EBB_WITH_LEARNING
+void ebb_forecast_learn(ebb_vehicle *vehicle, const ebb_history *history, const ebb_cell *cell) {
+    const float worked_soc = v_min(ebb_history_worked_soc(history, cell), 1.0f);
+    past p;
+    float peak_a[3];
+    if (worked_soc < LESSON_LEAST_SOC) {
+        return;
+    }
+    const stretch all = gather(&p, history, cell, 0.0f);
+    const float mean_a = v_max(all.mean_a, 1e-3f * ebb_rest_a(cell));
+    find_peaks(&p, 0u, &all, FORECAST_PEAK_WINDOW_SOC * 3600.0f * cell->capacity_ah / mean_a,
+               peak_a);
+    const bool first = vehicle->uses == 0.0f;
+    const float apart = first ? FORECAST_VEHICLE_SD : ebb_log(mean_a / vehicle->mean_a);
+    vehicle->uses = v_min(vehicle->uses + worked_soc, FORECAST_VEHICLE_USES);
+    const float gain = worked_soc / vehicle->uses;
+    float variance = ebb_square(vehicle->mean_sd);
+    ebb_blend(&variance, v_min(apart * apart, 1.0f) + ebb_square(FORECAST_CHANGE_SD), gain);
+    vehicle->mean_sd = v_sqrt(variance);
+    ebb_blend(&vehicle->mean_a, mean_a, gain);
+    ebb_blend(&vehicle->peak_a[0], peak_a[1], gain);
+    ebb_blend(&vehicle->peak_a[1], v_max(all.peak_a - mean_a, 0.0f), gain);
+    ebb_blend(&vehicle->voltage_v, p.reference_v, gain);
+    ebb_blend(&vehicle->power_share, p.power_share, gain);
+    ebb_blend(&vehicle->ripple, v_min(1.0f + all.variance / (mean_a * mean_a), 1000.0f), gain);
+}
+#endif

@@ -2,10 +2,21 @@
 #ifndef EBB_FORECAST_H
 #define EBB_FORECAST_H
 
+#include <stdbool.h>
+
 #include "ebb/prognoser.h"
 
-/* The load until another left_ah has been drawn from each cell. The pack must be on duty. */
-void ebb_history_forecast(const ebb_history *history, const ebb_cell *cell, float left_ah,
-                          ebb_forecast *forecast);
+/* The load until another left_ah has been drawn from each cell. While the pack rests or charges,
+ * that is the working load, as if it began now. False if there has been none. */
+bool ebb_forecast_make(const ebb_prognoser *prognoser, float left_ah, ebb_forecast *forecast);
+
+/* The time that work_s of work takes with its pauses, under a duty z deviations heavier than the
+ * typical one. EBB_UNKNOWN stays so. */
+float ebb_forecast_stretch(const ebb_forecast *forecast, float work_s, float z);
+
+#if EBB_WITH_LEARNING
+/* Add the work in `history` to what is known of the vehicle. */
+void ebb_forecast_learn(ebb_vehicle *vehicle, const ebb_history *history, const ebb_cell *cell);
+#endif
 
 #endif

@@ -4,86 +4,120 @@
 #include "numeric.h"
 #include "tuning.h"
 
-#define BISECTIONS 14u
+/* Below this a deviation stands for no doubt at all. */
+#define EXACT_SD 1e-5f
 
-/* The two cases before any evidence. Returns the chance of the second. */
-static float cases(const ebb_cell *cell, const ebb_memory *prior, ebb_normal out[2]) {
-    const ebb_uncertainty *u = &cell->uncertainty;
-    const float drain = 1.0f / prior->capacity_ratio;
-    const bool known = prior->capacity_sd < 1.0f && u->ageing_sd > 0.0f;
-    const float sd =
-        known ? ebb_hypot(prior->capacity_sd * drain, HEALTH_BETWEEN_RUNS_SD) : u->capacity_sd;
-    const float ageing_sd = known ? HEALTH_USED_AGEING_SHARE * u->ageing_sd : u->ageing_sd;
-    out[0] = (ebb_normal){drain, drain * sd};
-    out[1] = (ebb_normal){drain * (1.0f + HEALTH_AGED_SHIFT_SD * ageing_sd),
-                          drain * ebb_hypot(sd, ageing_sd)};
-    return known ? HEALTH_USED_CHANCE : HEALTH_AGED_CHANCE;
+void ebb_fleet_init(ebb_fleet *fleet, const ebb_cell *file) {
+    *fleet = (ebb_fleet){
+        .drain = 1.0f,
+        .drain_sd = file->uncertainty.capacity_sd,
+        .resistance_ratio = 1.0f,
+        .resistance_sd = file->uncertainty.resistance_sd,
+        .same_chance = HEALTH_SAME_CHANCE,
+    };
 }
 
-ebb_normal ebb_health_broad(const ebb_cell *cell, const ebb_memory *prior) {
-    ebb_normal both[2];
-    (void)cases(cell, prior, both);
-    return (ebb_normal){both[0].mean, both[1].sd};
-}
-
-bool ebb_health_learned(const ebb_prognoser *prognoser, const ebb_belief *belief) {
-    const uint32_t drain = prognoser->filter.model->drain;
-    const ebb_normal broad = ebb_health_broad(prognoser->filter.cell, &prognoser->prior);
-    return drain != 0u && ebb_root_sd(belief, drain) < HEALTH_LEARNED_SHARE * broad.sd;
-}
-
-static float quantile(const ebb_normal both[2], float second, float share) {
-    float reach = v_abs(both[1].mean - both[0].mean) + 2.0f * v_max(both[0].sd, both[1].sd);
-    float at = both[0].mean;
-    for (uint32_t pass = 0; pass < BISECTIONS; pass++) {
-        const float below = (1.0f - second) * ebb_normal_cdf((at - both[0].mean) / both[0].sd) +
-                            second * ebb_normal_cdf((at - both[1].mean) / both[1].sd);
-        reach *= 0.5f;
-        at += below < share ? reach : -reach;
+static float same_chance(const ebb_pack *pack) {
+    if (pack->learned.pack.capacity_sd >= 1.0f) {
+        return 0.0f;
     }
-    return at;
+    return pack->same_pack != 0u ? 1.0f : pack->learned.fleet.same_chance;
+}
+
+/* The cases before any evidence. */
+static void prior_cases(const ebb_cell *cell, const ebb_pack *pack, ebb_cases *out) {
+    const ebb_memory *last = &pack->learned.pack;
+    const ebb_fleet *fleet = &pack->learned.fleet;
+    const float same = same_chance(pack), drain = 1.0f / last->capacity_ratio;
+    const float worn = pack->same_pack != 0u ? HEALTH_WORN_IN_SIGHT_CHANCE : HEALTH_WORN_CHANCE;
+    const ebb_normal before = {
+        drain, drain * ebb_hypot(last->capacity_sd * drain, HEALTH_BETWEEN_USES_SD)};
+    const ebb_normal other = {fleet->drain, fleet->drain_sd};
+    const ebb_normal likely = same > 0.5f ? before : other;
+    const float ageing_sd = likely.mean * cell->uncertainty.ageing_sd *
+                            (same > 0.5f ? HEALTH_KNOWN_AGEING_SHARE : 1.0f);
+    *out = (ebb_cases){
+        .cases = {before,
+                  other,
+                  {likely.mean + HEALTH_WORN_SHIFT_SD * ageing_sd,
+                   ebb_hypot(likely.sd, ageing_sd)}},
+        .chance = {(1.0f - worn) * same, (1.0f - worn) * (1.0f - same), worn},
+    };
+}
+
+static ebb_normal broad_of(const ebb_cases *prior) {
+    const bool same = prior->chance[EBB_SAME_PACK] > prior->chance[EBB_OTHER_PACK];
+    const float other_sd =
+        prior->chance[EBB_OTHER_PACK] > 0.0f ? prior->cases[EBB_OTHER_PACK].sd : 0.0f;
+    return (ebb_normal){prior->cases[same ? EBB_SAME_PACK : EBB_OTHER_PACK].mean,
+                        v_max(prior->cases[EBB_WORN_PACK].sd, other_sd)};
+}
+
+ebb_normal ebb_health_broad(const ebb_cell *cell, const ebb_pack *pack) {
+    ebb_cases prior;
+    prior_cases(cell, pack, &prior);
+    return broad_of(&prior);
+}
+
+ebb_normal ebb_health_resistance(const ebb_cell *cell, const ebb_pack *pack) {
+    const ebb_memory *last = &pack->learned.pack;
+    const ebb_fleet *fleet = &pack->learned.fleet;
+    const float same = same_chance(pack);
+    const float same_sd =
+        ebb_hypot(last->resistance_sd, HEALTH_RESISTANCE_BETWEEN_USES_SD * last->resistance_ratio);
+    const ebb_cases prior = {
+        .cases = {{last->resistance_ratio, v_min(same_sd, cell->uncertainty.resistance_sd)},
+                  {fleet->resistance_ratio, fleet->resistance_sd}},
+        .chance = {same, 1.0f - same},
+    };
+    return ebb_cases_moments(&prior);
 }
 
 /* Divide the broad prior out of the filter's result, and multiply each case in. */
-static void weigh(const ebb_prognoser *prognoser, ebb_normal found, ebb_tails *tails) {
-    const ebb_normal broad = ebb_health_broad(prognoser->filter.cell, &prognoser->prior);
+static void weigh(const ebb_prognoser *prognoser, ebb_normal found, ebb_health *health) {
+    ebb_cases *all = &health->drain;
+    prior_cases(prognoser->filter.cell, &prognoser->pack, all);
+    const ebb_normal broad = broad_of(all);
     const float prior_precision = 1.0f / ebb_square(broad.sd);
     const float precision = v_max(1.0f / ebb_square(found.sd) - prior_precision, 0.0f);
     /* The evidence is exp(pull * d - precision * d^2 / 2) at a distance d from the broad mean. */
     const float pull = (found.mean - broad.mean) * (precision + prior_precision);
-    const float chance = cases(prognoser->filter.cell, &prognoser->prior, tails->drain);
-    float log_odds = ebb_log(chance / (1.0f - chance));
-    for (uint32_t k = 0; k < 2u; k++) {
-        ebb_normal *drain = &tails->drain[k];
+    float fit[EBB_CASES], total = 0.0f;
+    for (uint32_t k = 0; k < EBB_CASES; k++) {
+        ebb_normal *drain = &all->cases[k];
         const float d = drain->mean - broad.mean, slope = pull - precision * d;
         const float gain = 1.0f + precision * ebb_square(drain->sd);
         const float variance = ebb_square(drain->sd) / gain;
-        const float fit =
+        fit[k] =
             d * (pull - 0.5f * precision * d) + 0.5f * (slope * slope * variance - ebb_log(gain));
-        log_odds += k == 0u ? -fit : fit;
-        *drain = (ebb_normal){drain->mean + slope * variance, v_sqrt(variance)};
+        *drain = (ebb_normal){drain->mean + slope * variance, v_sqrt(variance) + EXACT_SD};
     }
-    tails->aged = 1.0f / (1.0f + ebb_exp(-log_odds));
+    /* Relative to the worn case, which is the broadest and always has a chance. */
+    for (uint32_t k = 0; k < EBB_CASES; k++) {
+        all->chance[k] *= ebb_exp(v_clamp(fit[k] - fit[EBB_WORN_PACK], -30.0f, 30.0f));
+        total += all->chance[k];
+    }
+    for (uint32_t k = 0; k < EBB_CASES; k++) {
+        all->chance[k] /= total;
+    }
+    health->precision = precision;
 }
 
-void ebb_health_belief(const ebb_prognoser *prognoser, ebb_belief *belief, ebb_tails *tails) {
+void ebb_health_belief(const ebb_prognoser *prognoser, ebb_belief *belief, ebb_health *health) {
     const ebb_model *model = prognoser->filter.model;
     const ebb_uncertainty *u = &prognoser->filter.cell->uncertainty;
     const uint32_t drain = model->drain, n = model->estimated;
-    ebb_tails own = {0};
-    ebb_tails *t = tails != NULL ? tails : &own;
     ebb_filter_belief(&prognoser->filter, belief);
-    *t = (ebb_tails){.aged = -1.0f};
+    *health = (ebb_health){0};
     const ebb_normal found = {belief->mean[drain], ebb_root_sd(belief, drain)};
-    if (drain == 0u || v_min(v_min(u->ageing_sd, u->capacity_sd), found.sd) < 1e-5f) {
+    if (drain == 0u || v_min(v_min(u->ageing_sd, u->capacity_sd), found.sd) < EXACT_SD) {
         return;
     }
-    weigh(prognoser, found, t);
-    const float apart = t->drain[1].mean - t->drain[0].mean;
-    const float sd =
-        v_sqrt((1.0f - t->aged) * (ebb_square(t->drain[0].sd) + t->aged * apart * apart) +
-               t->aged * ebb_square(t->drain[1].sd));
-    const float median = quantile(t->drain, t->aged, 0.5f);
+    weigh(prognoser, found, health);
+    const ebb_normal all = ebb_cases_moments(&health->drain);
+    const float middle =
+        ebb_cases_quantile(&health->drain, 0.5f, all.mean - all.sd, all.mean + all.sd);
+    const float median = v_clamp(middle, 1.0f / HEALTH_MOST_CAPACITY_RATIO, HEALTH_MOST_DRAIN);
 
     /* Every state follows the drain by its regression on it, and keeps the rest of its doubt. */
     float along[EBB_MAX_ESTIMATED] = {0.0f}, rest[EBB_MAX_ESTIMATED][EBB_MAX_ESTIMATED] = {{0.0f}};
@@ -100,30 +134,11 @@ void ebb_health_belief(const ebb_prognoser *prognoser, ebb_belief *belief, ebb_t
         }
         ebb_root_add(rest, n, column);
     }
-    t->soc_by_drain = along[EBB_SOC];
-    t->soc_sd = v_abs(rest[EBB_SOC][EBB_SOC]);
+    health->soc_by_drain = along[EBB_SOC];
+    health->soc_sd = v_abs(rest[EBB_SOC][EBB_SOC]);
     for (uint32_t i = 0; i < n; i++) {
-        along[i] *= sd;
+        along[i] *= all.sd;
     }
     ebb_root_add(rest, n, along);
     ebb_root_set(belief, n, rest);
-}
-
-void ebb_health_skew(const ebb_tails *tails, const ebb_belief *belief, uint32_t drain, float end_sd,
-                     float sd, float skew[2]) {
-    if (tails->aged < 0.0f) {
-        return;
-    }
-    const float slope =
-        tails->soc_by_drain - belief->mean[EBB_SOC] / v_max(belief->mean[drain], 0.1f);
-    const float other_sd = ebb_hypot(tails->soc_sd, end_sd) + 1e-6f;
-    ebb_normal left[2];
-    for (uint32_t k = 0; k < 2u; k++) {
-        left[k] = (ebb_normal){slope * (tails->drain[k].mean - belief->mean[drain]),
-                               ebb_hypot(slope * tails->drain[k].sd, other_sd)};
-    }
-    skew[0] = v_max(-quantile(left, tails->aged, 0.05f), 0.0f) / (EBB_Z95 * sd);
-    const float upper = v_max(quantile(left, tails->aged, 0.95f), 1e-6f);
-    const float familiar = v_min(ebb_square(HEALTH_FAMILIAR_SOC / upper), 1.0f);
-    skew[1] = (1.0f - HEALTH_UPPER_PULL_SHARE * familiar * familiar) * upper / (EBB_Z95 * sd);
 }

@@ -2,14 +2,27 @@
 #ifndef EBB_SRC_HISTORY_H
 #define EBB_SRC_HISTORY_H
 
+#include <stdbool.h>
+
 #include "ebb/prognoser.h"
 #include "tuning.h"
 
 void ebb_history_clear(ebb_history *history);
 
-void ebb_history_add(ebb_history *history, const ebb_cell *cell, const ebb_reading *reading);
+/* Forget the work, but not what the pack is doing now. */
+void ebb_history_forget(ebb_history *history);
 
-/* EBB_STATUS_OK while the pack is on duty, else EBB_STATUS_RESTING or EBB_STATUS_CHARGING. */
+void ebb_history_add(ebb_history *history, const ebb_cell *cell, const ebb_vehicle *vehicle,
+                     const ebb_reading *reading);
+
+/* Whether the pack is working, or in a pause of a kind that its work has. */
+bool ebb_history_on_duty(const ebb_history *history);
+
+/* The charge that the work in the history drew. */
+float ebb_history_worked_soc(const ebb_history *history, const ebb_cell *cell);
+
+/* EBB_STATUS_OK while the pack is on duty or idling runs it down, else EBB_STATUS_RESTING or
+ * EBB_STATUS_CHARGING. */
 ebb_status ebb_history_status(const ebb_history *history, const ebb_cell *cell);
 
 /* The mean current over all that the history holds. */

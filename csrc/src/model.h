@@ -23,6 +23,7 @@ typedef struct ebb_model {
     /* Where these are in the state, or 0 if the model has no such entry. */
     uint32_t drain;      /* the file's capacity over the true one */
     uint32_t resistance; /* the true resistance over the file's */
+    uint32_t bias;       /* a slow error of the voltage */
     uint32_t ambient;    /* the cell's temperature is ambient + warming */
     uint32_t warming;
     uint32_t foreseeing; /* an entry that is 1 in a prediction, else 0 */

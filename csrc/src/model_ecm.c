@@ -1,6 +1,9 @@
-#include "kernels/ecm.h"
+#include "model_ecm.h"
+
 #include "numeric.h"
 #include "tuning.h"
+
+#define END_BISECTIONS 8u
 
 static bool table_valid(const float (*table)[4], uint32_t rows) {
     bool ok = true;
@@ -79,11 +82,62 @@ static void noise(const ebb_cell *cell, const ebb_reading *reading, const float 
     out->weight *= ebb_square(out->voltage_v / informing_v);
 }
 
+void ebb_ecm_at(const ebb_cell *cell, float soc, float at[4]) {
+    ecm_by_soc(&cell->parameters.ecm, soc, at);
+}
+
+float ebb_ecm_ocv_v(const ebb_cell *cell, float soc) {
+    float at[4];
+    ebb_ecm_at(cell, soc, at);
+    return at[0];
+}
+
+float ebb_ecm_strain(const ebb_cell *cell, const float *x, float current_a, ebb_strain *strain) {
+    const ebb_ecm *p = &cell->parameters.ecm;
+    const float middle_a = x[ECM_MIDDLE_A], slower_a = x[ECM_SLOW_A] - middle_a;
+    float cold[4], at[4];
+    ecm_by_temperature(p, x[ECM_AMBIENT] + x[ECM_WARMING], cold);
+    const float surface_soc = ebb_drawn_soc(cell, middle_a + p->surface_mix * slower_a, cold[0]);
+    strain->lag_soc = ecm_bend(surface_soc, p->surface_bend);
+    ebb_ecm_at(cell, x[EBB_SOC] - strain->lag_soc, at);
+    const float diffusion_a = cold[3] * (middle_a + p->diffusion_mix * slower_a);
+    strain->amps[0] = cold[1] * current_a;
+    strain->amps[1] = ecm_bend(cold[2] * x[ECM_FAST_A], at[2] * p->transfer_per_v);
+    strain->amps[2] = diffusion_a * (1.0f + v_abs(at[3] * diffusion_a) * p->depletion_per_v);
+    return at[1] + at[2] + at[3];
+}
+
+float ebb_ecm_strained_v(const ebb_cell *cell, const float *x, const ebb_strain *strain,
+                         float soc) {
+    float at[4];
+    ebb_ecm_at(cell, soc - strain->lag_soc, at);
+    const float loss_v =
+        at[1] * strain->amps[0] + at[2] * strain->amps[1] + at[3] * strain->amps[2];
+    return at[0] - ecm_sag_v(&cell->parameters.ecm, soc, x[ECM_DRAIN]) -
+           v_max(x[ECM_RESISTANCE], ECM_LEAST_RESISTANCE) * loss_v;
+}
+
+float ebb_ecm_end_soc(const ebb_cell *cell, const float *x, float current_a) {
+    float steady[ECM_STATES], soc = 0.5f, reach = 0.25f;
+    ebb_strain strain;
+    for (uint32_t i = 0; i < ECM_STATES; i++) {
+        steady[i] = i >= ECM_FAST_A && i <= ECM_SLOW_A ? current_a : x[i];
+    }
+    (void)ebb_ecm_strain(cell, steady, current_a, &strain);
+    const float least_v = cell->cutoff_v + x[ECM_WIRING] * current_a - x[ECM_BIAS];
+    for (uint32_t pass = 0; pass < END_BISECTIONS; pass++) {
+        soc += ebb_ecm_strained_v(cell, x, &strain, soc) > least_v ? -reach : reach;
+        reach *= 0.5f;
+    }
+    return soc;
+}
+
 const ebb_model ebb_model_ecm = {
     .states = ECM_STATES,
     .estimated = ECM_ESTIMATED,
     .drain = ECM_DRAIN,
     .resistance = ECM_RESISTANCE,
+    .bias = ECM_BIAS,
     .ambient = ECM_AMBIENT,
     .warming = ECM_WARMING,
     .foreseeing = ECM_FORESEEING,

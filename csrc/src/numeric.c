@@ -82,6 +82,12 @@ void ebb_root_add(float root[][EBB_MAX_ESTIMATED], uint32_t n, float v[]) {
     }
 }
 
+void ebb_root_widen(ebb_belief *belief, uint32_t n, uint32_t state, float sd) {
+    float v[EBB_MAX_ESTIMATED] = {0.0f};
+    v[state] = sd;
+    ebb_root_add(belief->root, n, v);
+}
+
 void ebb_root_set(ebb_belief *belief, uint32_t n, float root[][EBB_MAX_ESTIMATED]) {
     for (uint32_t i = 0; i < n; i++) {
         for (uint32_t j = 0; j < n; j++) {

@@ -30,6 +30,11 @@ static inline float ebb_square(float value) {
     return value * value;
 }
 
+/* Move a running mean by `share` of the way to `value`. */
+static inline void ebb_blend(float *mean, float value, float share) {
+    *mean += share * (value - *mean);
+}
+
 float ebb_exp(float value);
 
 /* The argument is held to the positive normal numbers. */
@@ -51,6 +56,9 @@ float ebb_uniform(uint32_t key);
 
 /* Add v times its transpose to the covariance of the first n states. `v` is used up. */
 void ebb_root_add(float root[][EBB_MAX_ESTIMATED], uint32_t n, float v[]);
+
+/* Add independent doubt to one of the first n states. */
+void ebb_root_widen(ebb_belief *belief, uint32_t n, uint32_t state, float sd);
 
 void ebb_root_set(ebb_belief *belief, uint32_t n, float root[][EBB_MAX_ESTIMATED]);
 

@@ -1,15 +1,10 @@
 #include "outlook.h"
 
-#include "health.h"
-#include "model.h"
+#include "history.h"
+#include "knee.h"
+#include "model_ecm.h"
 #include "numeric.h"
 #include "tuning.h"
-
-static void widen(ebb_belief *belief, uint32_t n, uint32_t state, float sd) {
-    float v[EBB_MAX_ESTIMATED] = {0.0f};
-    v[state] = sd;
-    ebb_root_add(belief->root, n, v);
-}
 
 /* Turn pairs of columns until only the first changes the charge left, soc / drain, and return
  * by how much it does. */
@@ -39,33 +34,114 @@ static float end_charge_sd(const ebb_prognoser *prognoser, const ebb_belief *bel
     }
     const float novel_c =
         ebb_novel_a(cell, prognoser->history.recent.current_a) / cell->capacity_ah;
-    const float aged = drain != 0u ? belief->mean[drain] - 1.0f : 0.0f;
+    const float aged =
+        drain != 0u ? belief->mean[drain] / ebb_health_broad(cell, &prognoser->pack).mean - 1.0f
+                    : 0.0f;
     return ebb_hypot(
         ebb_hypot(cell->uncertainty.end_charge_sd, OUTLOOK_SOC_SD_PER_K * novel_k),
         ebb_hypot(OUTLOOK_SOC_SD_PER_C_RATE * novel_c, OUTLOOK_SOC_SD_PER_DRAIN * aged));
 }
 
-float ebb_prognoser_outlook(const ebb_prognoser *prognoser, ebb_belief *belief, float skew[2]) {
+/* Each case's doubt about the drain, as the doubt about the charge that would leave as much. */
+static void charge_left(const ebb_standing *standing, const ebb_belief *belief, uint32_t drain,
+                        ebb_cases *left) {
+    const ebb_health *health = &standing->health;
+    const float soc = belief->mean[EBB_SOC];
+    const float slope = health->soc_by_drain - soc / v_max(belief->mean[drain], 0.1f);
+    const float other_sd = ebb_hypot(health->soc_sd, standing->end_sd) + 1e-6f;
+    *left = health->drain;
+    for (uint32_t k = 0; k < EBB_CASES; k++) {
+        ebb_normal *one = &left->cases[k];
+        *one = (ebb_normal){soc + slope * (one->mean - belief->mean[drain]),
+                            ebb_hypot(slope * one->sd, other_sd)};
+    }
+}
+
+/* What the bias must gain for the state `to` to show the voltage that `from` does now. */
+static float keep_voltage(const ebb_prognoser *prognoser, const float *from, const float *to) {
+    const ebb_cell *cell = prognoser->filter.cell;
+    ebb_strain strain;
+    (void)ebb_ecm_strain(cell, from, from[ECM_FAST_A], &strain);
+    return ebb_ecm_strained_v(cell, from, &strain, from[EBB_SOC]) + from[ECM_BIAS] -
+           ebb_ecm_strained_v(cell, to, &strain, to[EBB_SOC]) - to[ECM_BIAS];
+}
+
+static bool has_cases(const ebb_standing *standing) {
+    return standing->health.drain.cases[EBB_WORN_PACK].sd > 0.0f;
+}
+
+void ebb_prognoser_standing(const ebb_prognoser *prognoser, ebb_belief *belief,
+                            ebb_standing *standing) {
     const ebb_model *model = prognoser->filter.model;
-    const ebb_uncertainty *u = &prognoser->filter.cell->uncertainty;
-    ebb_tails tails;
-    ebb_health_belief(prognoser, belief, &tails);
+    ebb_health_belief(prognoser, belief, &standing->health);
     const float novel_k = ebb_novel_k(model, prognoser->filter.cell, belief->mean);
-    const float end_sd = end_charge_sd(prognoser, belief, novel_k);
+    const float soc = belief->mean[EBB_SOC];
+    standing->end_sd = end_charge_sd(prognoser, belief, novel_k);
+    standing->filtered_soc = standing->soc[0] = standing->soc[1] = standing->soc[2] = soc;
+    standing->knee_chance = 0.0f;
+    if (!has_cases(standing)) {
+        return;
+    }
+    ebb_cases left;
+    charge_left(standing, belief, model->drain, &left);
+    standing->knee_chance = ebb_knee_quantiles(&prognoser->pack.use, &left, standing->soc);
+    if (model == &ebb_model_ecm) {
+        float moved[ECM_ESTIMATED] = {standing->soc[1], belief->mean[ECM_DRAIN],
+                                      belief->mean[ECM_RESISTANCE], belief->mean[ECM_BIAS]};
+        /* A filter that has missed the knee has not caught up with the voltage either. */
+        belief->mean[ECM_BIAS] += keep_voltage(prognoser, belief->mean, moved) +
+                                  standing->knee_chance * prognoser->pack.use.knee.residual_v;
+    }
+    belief->mean[EBB_SOC] = standing->soc[1];
+}
+
+/* Neither of the first axis's sigma points may differ from the voltage that the pack shows now. */
+static void anchor(const ebb_prognoser *prognoser, ebb_predictor *predictor) {
+    const ebb_belief *belief = &predictor->belief;
+    for (uint32_t up = 0; up < 2u; up++) {
+        const float z = (up != 0u ? EBB_SQRT3 : -EBB_SQRT3) * predictor->skew[up];
+        float point[ECM_ESTIMATED];
+        for (uint32_t i = 0; i < ECM_ESTIMATED; i++) {
+            point[i] = belief->mean[i] + z * belief->root[i][0];
+        }
+        predictor->anchor_v[up] = keep_voltage(prognoser, belief->mean, point);
+    }
+}
+
+float ebb_prognoser_outlook(const ebb_prognoser *prognoser, ebb_predictor *predictor) {
+    const ebb_model *model = prognoser->filter.model;
+    const ebb_cell *cell = prognoser->filter.cell;
+    const bool tables = model == &ebb_model_ecm;
+    ebb_belief *belief = &predictor->belief;
+    ebb_standing standing;
+    ebb_prognoser_standing(prognoser, belief, &standing);
+    const float novel_k = ebb_novel_k(model, cell, belief->mean);
     const float soc = v_clamp(belief->mean[EBB_SOC], 0.0f, 1.0f);
-    belief->mean[EBB_SOC] -= OUTLOOK_LOST_SOC_PER_K * novel_k;
-    widen(belief, model->estimated, EBB_SOC, end_sd);
+    const float load_a = v_max(ebb_history_mean_a(&prognoser->history), 0.0f);
+    predictor->end_soc = tables ? ebb_ecm_end_soc(cell, belief->mean, load_a) : 0.0f;
+    /* What lies ahead differs from the present by less, the nearer it is. */
+    const float ahead =
+        v_clamp((soc - predictor->end_soc) / OUTLOOK_FAR_SOC, OUTLOOK_NEAR_SHARE, 1.0f);
+    belief->mean[EBB_SOC] -= OUTLOOK_LOST_SOC_PER_K * novel_k * ahead;
+    ebb_root_widen(belief, model->estimated, EBB_SOC, standing.end_sd);
     if (model->resistance != 0u) {
-        widen(belief, model->estimated, model->resistance,
-              ebb_hypot(u->end_resistance_sd, OUTLOOK_RESISTANCE_SD_PER_K * novel_k));
+        const float sd =
+            ebb_hypot(cell->uncertainty.end_resistance_sd, OUTLOOK_RESISTANCE_SD_PER_K * novel_k);
+        ebb_root_widen(belief, model->estimated, model->resistance,
+                       sd * belief->mean[model->resistance] * v_sqrt(ahead));
     }
     if (model->foreseeing != 0u) {
         belief->mean[model->foreseeing] = 1.0f;
     }
     const float sd = rotate(belief, model);
-    skew[0] = skew[1] = 1.0f;
-    if (model->drain != 0u && sd > 0.0f) {
-        ebb_health_skew(&tails, belief, model->drain, end_sd, sd, skew);
+    predictor->skew[0] = predictor->skew[1] = 1.0f;
+    predictor->anchor_v[0] = predictor->anchor_v[1] = 0.0f;
+    if (has_cases(&standing) && sd > 0.0f) {
+        predictor->skew[0] = (standing.soc[1] - standing.soc[0]) / (EBB_Z95 * sd);
+        predictor->skew[1] = (standing.soc[2] - standing.soc[1]) / (EBB_Z95 * sd);
+        if (tables) {
+            anchor(prognoser, predictor);
+        }
     }
     return soc;
 }

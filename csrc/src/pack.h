@@ -9,6 +9,15 @@
 /* Prepare a zeroed prognoser whose filter is set up. */
 void ebb_pack_init(ebb_prognoser *prognoser);
 
+/* Start again from pack.learned, which has been replaced. */
+void ebb_pack_adopt(ebb_prognoser *prognoser);
+
+/* Whether every value is within its range. */
+bool ebb_memory_valid(const ebb_memory *memory);
+#if EBB_WITH_LEARNING
+bool ebb_learned_valid(const ebb_learned *learned);
+#endif
+
 /* Start again from `memory`, or as a new pack if it is NULL. False, with nothing changed, if a
  * value is out of range. */
 bool ebb_pack_restore(ebb_prognoser *prognoser, const ebb_memory *memory);

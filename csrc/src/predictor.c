@@ -1,6 +1,7 @@
 /* The table of predictors, and the life of a prediction: start, advance, result. */
 #include "predictor.h"
 #include "forecast.h"
+#include "gauge.h"
 #include "history.h"
 #include "numeric.h"
 #include "optional/loads/markov.h"
@@ -21,6 +22,10 @@ static const ebb_prediction NOTHING = {
     .rul_p95_s = EBB_UNKNOWN,
     .rul_mean_s = EBB_UNKNOWN,
     .rul_sd_s = EBB_UNKNOWN,
+    .level = EBB_UNKNOWN,
+    .remaining_wh = EBB_UNKNOWN,
+    .ready_p05_s = EBB_UNKNOWN,
+    .time_to_full_s = EBB_UNKNOWN,
 };
 
 static const ebb_predictor_method *method_of(const ebb_predictor_config *config) {
@@ -137,13 +142,15 @@ static bool find_load(ebb_predictor *predictor, const ebb_prognoser *prognoser) 
         const ebb_status duty = ebb_history_status(&prognoser->history, cell);
         if (duty != EBB_STATUS_OK) {
             out->status = duty;
-            return false;
+            predictor->standby = 1u;
         }
     }
     if (kind == EBB_LOAD_LEARNED) {
-        ebb_history_forecast(&prognoser->history, cell, out->soc * cell->capacity_ah,
-                             &predictor->forecast);
-        heaviest = predictor->forecast.mean_a[1];
+        const float left_ah = (out->soc - predictor->end_soc) * cell->capacity_ah;
+        return ebb_forecast_make(prognoser, left_ah, &predictor->forecast);
+    }
+    if (predictor->standby != 0u) {
+        return false;
     }
     if (heaviest <= 0.0f) {
         out->status = heaviest < 0.0f ? EBB_STATUS_CHARGING : EBB_STATUS_RESTING;
@@ -174,7 +181,13 @@ ebb_result ebb_predictor_start(ebb_predictor *predictor, const ebb_prognoser *pr
     if (result != EBB_OK) {
         return result;
     }
+#if EBB_WITH_LEARNING
+    predictor->learned = *prognoser->filter.cell;
+    predictor->cell = &predictor->learned;
+#else
     predictor->cell = prognoser->filter.cell;
+#endif
+    predictor->standby = 0u;
     predictor->model = prognoser->filter.model;
     predictor->kernels = prognoser->filter.kernels;
     predictor->load = *load;
@@ -190,7 +203,8 @@ ebb_result ebb_predictor_start(ebb_predictor *predictor, const ebb_prognoser *pr
     if (out->status == EBB_STATUS_NO_DATA || out->status == EBB_STATUS_SENSOR_FAULT) {
         return EBB_OK;
     }
-    out->soc = ebb_prognoser_outlook(prognoser, &predictor->belief, predictor->skew);
+    out->soc = ebb_prognoser_outlook(prognoser, predictor);
+    ebb_gauge_start(predictor, prognoser);
     if (out->status == EBB_STATUS_EMPTY) {
         out->rul_p05_s = out->rul_p50_s = out->rul_p95_s = out->rul_mean_s = out->rul_sd_s = 0.0f;
     } else if (find_load(predictor, prognoser)) {
@@ -209,7 +223,10 @@ ebb_result ebb_predictor_start(ebb_predictor *predictor, const ebb_prognoser *pr
 static void finish(ebb_predictor *predictor) {
     method_of(&predictor->config)->finish(predictor);
     predictor->phase = ANSWERED;
-    if (predictor->prediction.rul_p95_s < 0.0f) {
+    ebb_gauge_finish(predictor);
+    if (predictor->standby != 0u) {
+        predictor->phase = UNANSWERED;
+    } else if (predictor->prediction.rul_p95_s < 0.0f) {
         const bool planned =
             predictor->horizon_ms < (uint32_t)(1000.0f * predictor->config.horizon_s);
         predictor->prediction.status =
@@ -222,7 +239,12 @@ static void next_block(ebb_predictor *predictor) {
     const ebb_predictor_method *method = method_of(&predictor->config);
     for (uint32_t lane = 0; lane < predictor->lanes; lane++) {
         const uint32_t index = predictor->placed - predictor->lanes + lane;
-        method->collect(predictor, index, predictor->rollout.end_s[lane]);
+        const float work_s = predictor->rollout.end_s[lane];
+        const float end_s =
+            ebb_forecast_stretch(&predictor->forecast, work_s, predictor->rollout.z[0][lane]);
+        predictor->end_s = index == 0u ? work_s : predictor->end_s;
+        method->collect(predictor, index,
+                        end_s > work_s && end_s > ebb_horizon_s(predictor) ? EBB_UNKNOWN : end_s);
     }
     const uint32_t left = predictor->trajectories - predictor->placed;
     predictor->lanes = left < EBB_LANES ? left : EBB_LANES;

@@ -21,6 +21,9 @@ static void place(ebb_predictor *predictor, uint32_t index, uint32_t lane) {
     if (axis < states) {
         ebb_block_shift(&predictor->rollout.block, predictor->model, &predictor->belief, lane, axis,
                         axis == 0u ? z * predictor->skew[up] : z);
+        if (axis == 0u && predictor->model->bias != 0u) {
+            predictor->rollout.block.x[predictor->model->bias][lane] += predictor->anchor_v[up];
+        }
     } else {
         predictor->rollout.z[axis - states][lane] = z;
     }

@@ -1,5 +1,6 @@
 /* Runs a block of trajectories to cut-off, and can stop after any single model step. */
 #include "rollout.h"
+#include "gauge.h"
 #include "numeric.h"
 #include "predictor.h"
 #include "tuning.h"
@@ -120,6 +121,9 @@ static void next_step(ebb_predictor *predictor) {
     if (r->peaking == 0u && r->elapsed_ms >= predictor->horizon_ms) {
         r->live = 0u;
     } else if (r->peaking == 0u) {
+        if (predictor->placed <= EBB_LANES && (r->live & 1u) != 0u) {
+            ebb_gauge_follow(predictor);
+        }
         if (r->repeats > 0u) {
             r->repeats--;
         } else {

@@ -21,7 +21,7 @@ static uint32_t layout_hash(void) {
     EBB_HASH(hash, (EBB_VERSION_MAJOR * 256 + EBB_VERSION_MINOR) * 256 + EBB_VERSION_PATCH);
     EBB_HASH(hash, REST_BYTES), EBB_HASH(hash, FILTER_BYTES), EBB_HASH(hash, sizeof(ebb_belief));
     IN_REST(guard), IN_REST(guard.clock), IN_REST(guard.sensor), IN_REST(guard.counters);
-    IN_REST(history), IN_REST(history.count), IN_REST(prior), IN_REST(last), IN_REST(time_ms),
+    IN_REST(history), IN_REST(history.count), IN_REST(pack), IN_REST(last), IN_REST(time_ms),
         IN_REST(phase);
     return hash;
 }

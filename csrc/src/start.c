@@ -27,24 +27,24 @@ typedef struct {
     float off_variance;
 } moments;
 
-void ebb_start_at(ebb_filter *filter, const ebb_memory *prior, const ebb_reading *reading,
-                  float soc) {
+void ebb_start_at(ebb_filter *filter, const ebb_pack *pack, const ebb_reading *reading, float soc) {
     const ebb_model *model = filter->model;
     ebb_model_begin(model, filter->cell, reading, soc, &filter->belief);
     if (model->drain != 0u) {
-        const ebb_normal broad = ebb_health_broad(filter->cell, prior);
+        const ebb_normal broad = ebb_health_broad(filter->cell, pack);
         filter->belief.mean[model->drain] = broad.mean;
         filter->belief.root[model->drain][model->drain] = broad.sd;
     }
     if (model->resistance != 0u) {
         float *sd = &filter->belief.root[model->resistance][model->resistance];
-        filter->belief.mean[model->resistance] = prior->resistance_ratio;
-        *sd = v_min(ebb_hypot(prior->resistance_sd, START_RESISTANCE_BETWEEN_RUNS_SD), *sd);
-        *sd = ebb_hypot(*sd, START_RESISTANCE_SD_PER_K *
-                                 ebb_novel_k(model, filter->cell, filter->belief.mean));
+        const ebb_normal resistance = ebb_health_resistance(filter->cell, pack);
+        filter->belief.mean[model->resistance] = resistance.mean;
+        *sd = ebb_hypot(resistance.sd, START_RESISTANCE_SD_PER_K *
+                                           ebb_novel_k(model, filter->cell, filter->belief.mean));
         if (model->drain != 0u && model->drain < model->resistance) {
             filter->belief.root[model->resistance][model->drain] =
-                START_RESISTANCE_PER_DRAIN * filter->belief.root[model->drain][model->drain];
+                START_RESISTANCE_PER_DRAIN * resistance.mean *
+                filter->belief.root[model->drain][model->drain];
         }
     }
 }
@@ -173,13 +173,14 @@ static void condition(ebb_belief *belief, uint32_t n, const moments *m, const fl
     ebb_root_set(belief, n, root);
 }
 
-void ebb_start_from(ebb_filter *filter, const ebb_memory *prior, const ebb_reading *reading) {
+void ebb_start_from(ebb_filter *filter, const ebb_pack *pack, const ebb_reading *reading) {
+    const ebb_memory *prior = &pack->learned.pack;
     const uint32_t n = filter->model->estimated;
     const bool remembered = prior->soc >= 0.0f;
     float slope_v[EBB_MAX_ESTIMATED];
     scan s = {.low = 0.0f, .high = 1.0f};
     ebb_noise noise;
-    ebb_start_at(filter, prior, reading, 0.5f);
+    ebb_start_at(filter, pack, reading, 0.5f);
     ebb_model_noise(filter->model, filter->cell, reading, filter->belief.mean, &noise);
     ebb_block_fill(&filter->block, filter->model, &filter->belief, reading->current_a);
     run_scan(filter, reading, &s);

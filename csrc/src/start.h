@@ -5,10 +5,9 @@
 #include "ebb/prognoser.h"
 
 /* The belief about a pack with the remembered health, at exactly `soc`. */
-void ebb_start_at(ebb_filter *filter, const ebb_memory *prior, const ebb_reading *reading,
-                  float soc);
+void ebb_start_at(ebb_filter *filter, const ebb_pack *pack, const ebb_reading *reading, float soc);
 
 /* The belief after a first reading, taken at rest or under load. */
-void ebb_start_from(ebb_filter *filter, const ebb_memory *prior, const ebb_reading *reading);
+void ebb_start_from(ebb_filter *filter, const ebb_pack *pack, const ebb_reading *reading);
 
 #endif

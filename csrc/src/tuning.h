@@ -165,10 +165,7 @@
 
 /* ---- Start ---- */
 
-/* A deviation of the resistance ratio: a remembered pack has aged, and may be in other
- * conditions. */
-#define START_RESISTANCE_BETWEEN_RUNS_SD 0.05f
-/* And for each kelvin beyond what the cell file covers. */
+/* A deviation of the resistance ratio, for each kelvin beyond what the cell file covers. */
 #define START_RESISTANCE_SD_PER_K 0.01f
 /* A cell that has lost capacity has gained resistance, by about this share of its extra drain. */
 #define START_RESISTANCE_PER_DRAIN 0.5f
@@ -234,23 +231,149 @@
  * 16% to 96% for each unit of extra drain. Without it the sag is read as lost capacity. */
 #define ECM_SAG_PER_DRAIN 0.16f
 
+/* ---- The pack in use ---- */
+
+/* A step to this many times the load before it is one from rest. */
+#define PACK_STEP_RATIO 5.0f
+/* The residual's mean over this much charge is the model's error. The bias may move by this many
+ * times that over a whole capacity. */
+#define PACK_MISFIT_MEMORY_SOC 0.02f
+#define PACK_MISFIT_RATIO      5.0f
+/* More than this put back without work between is a charge, and ends the use. */
+#define PACK_CHARGED_SOC 0.02f
+/* Readings are averaged over this much charge: three seconds of a flight. */
+#define SEGMENT_SOC 0.004f
+
+/* ---- Charging ---- */
+
+/* A charge has tapered under this C-rate and this share of its highest current. It began to when
+ * it fell under the last share. */
+#define CHARGE_END_C_RATE   0.05f
+#define CHARGE_END_OF_PEAK  0.33f
+#define CHARGE_STEADY_SHARE 0.9f
+/* It is full above the first voltage, or above the second if no charge has been seen, unless the
+ * count falls short by more than its doubt and this. */
+#define CHARGE_FULL_OF_FULL    0.99f
+#define CHARGE_FLOAT_OF_FULL   1.02f
+#define CHARGE_COUNT_SLACK_SOC 0.1f
+/* One charge to full differs from the next by this. */
+#define CHARGE_FULL_SD 0.005f
+/* The voltage shows the charger for this long, or until this much has been drawn. */
+#define CHARGE_SETTLE_S   7200.0f
+#define CHARGE_SETTLE_SOC 0.01f
+/* The taper's time constant until one has been seen, and its limit. */
+#define CHARGE_TAPER_S         900.0f
+#define CHARGE_LONGEST_TAPER_S 36000.0f
+
+/* ---- The current sensor's offset ---- */
+
+/* Its deviation before any evidence, and its limit. It may move by this share of the first in a
+ * window of this length. */
+#define OFFSET_SD_C_RATE   0.002f
+#define OFFSET_MOST_C_RATE 0.02f
+#define OFFSET_WALK_SHARE  0.1f
+#define OFFSET_WINDOW_S    21600.0f
+/* A resting cell's voltage wanders by this in a window, and the filter corrects this share of the
+ * charge that flows for other reasons. */
+#define OFFSET_WANDER_V   0.005f
+#define OFFSET_FLOW_SHARE 0.2f
+/* An offset that has miscounted this much has spoiled what the use showed of the capacity. */
+#define OFFSET_SPOILING_SOC 0.005f
+
+/* ---- The knee ---- */
+
+/* The places that are tried lie this far apart. */
+#define KNEE_SPACING_SOC 0.0125f
+/* The voltage's slope may be off by this share of itself, and by this share of the voltage over a
+ * whole capacity. A change of the loss may be off by this share. */
+#define KNEE_SLOPE_SD         0.4f
+#define KNEE_SLOPE_OF_VOLTAGE 0.1f
+#define KNEE_LOSS_SD          0.3f
+/* Each segment moves the estimate of the noise by this share, towards at most this many times its
+ * variance, so that a knee is not taken for noise. No segment is quieter than the last. */
+#define KNEE_NOISE_GAIN       0.15f
+#define KNEE_NOISE_RISE_RATIO 4.0f
+#define KNEE_LEAST_NOISE_V    0.001f
+/* An error of slope lasts for the first charge, and evidence for the second. */
+#define KNEE_INDEPENDENT_SOC 0.01f
+#define KNEE_MEMORY_SOC      0.05f
+/* The limit of a place's log odds. */
+#define KNEE_MOST_ODDS 14.0f
+
 /* ---- Health ---- */
 
-/* The chance that a pack has aged unseen, and by how many of ageing_sd it then has on average. */
-#define HEALTH_AGED_CHANCE   0.15f
-#define HEALTH_AGED_SHIFT_SD 1.3f
-/* A remembered pack's capacity ratio differs a little from run to run. It may well have been used
- * in between, but will have aged by only a share of what an unknown one can have. */
-#define HEALTH_BETWEEN_RUNS_SD   0.012f
-#define HEALTH_USED_CHANCE       0.4f
-#define HEALTH_USED_AGEING_SHARE 0.5f
-/* The capacity is worth remembering once its deviation is down to this share of the prior's. */
-#define HEALTH_LEARNED_SHARE 0.5f
-/* Within what their file covers, measured cells less often outlast the model than fall short of it.
- * The 95% point of the charge left comes in by this share, and by ever less as the doubt grows
- * beyond this charge. The 5% point is never pulled in. */
-#define HEALTH_UPPER_PULL_SHARE 0.3f
-#define HEALTH_FAMILIAR_SOC     0.04f
+/* Until the vehicle has shown otherwise, a pack that has been out of sight is the one before with
+ * this chance. */
+#define HEALTH_SAME_CHANCE 0.8f
+/* The chance that a pack has aged unseen, and that one in sight has. It has then on average lost
+ * this many of ageing_sd, of which a known pack has only this share. */
+#define HEALTH_WORN_CHANCE          0.15f
+#define HEALTH_WORN_IN_SIGHT_CHANCE 0.02f
+#define HEALTH_WORN_SHIFT_SD        1.3f
+#define HEALTH_KNOWN_AGEING_SHARE   0.8f
+/* One pack's capacity and resistance differ by these shares from use to use. */
+#define HEALTH_BETWEEN_USES_SD            0.012f
+#define HEALTH_RESISTANCE_BETWEEN_USES_SD 0.1f
+/* Bounds: no pack holds half as much again as its label says, or works on with a fifth of it. */
+#define HEALTH_MOST_CAPACITY_RATIO   1.5f
+#define HEALTH_MOST_DRAIN            5.0f
+#define HEALTH_MOST_RESISTANCE_RATIO 10.0f
+
+/* ---- Learning across uses ---- */
+
+/* A use that drew less teaches nothing. */
+#define LESSON_LEAST_SOC 0.1f
+/* One that gives the drain to within this counts as half a use. The knee gives the charge to within
+ * the second. */
+#define LESSON_TELLING_SD 0.05f
+#define LESSON_KNEE_SD    0.01f
+/* The cell file counts as this many uses for a typical pack and for the spread between packs. Older
+ * uses than this many fade, and the spread has a floor. */
+#define LESSON_FILE_USES        0.3f
+#define LESSON_FILE_SPREAD_USES 2.0f
+#define LESSON_FLEET_USES       20.0f
+#define LESSON_LEAST_SPREAD     0.02f
+/* Capacities this many variances apart are a third as likely to be one pack's. */
+#define LESSON_ALIKE_VARIANCES 6.0f
+/* The trace is finest within this charge of its newest point, and of its start over this ratio. */
+#define TRACE_FINE_SOC  0.03f
+#define TRACE_TOP_RATIO 2.0f
+/* Two uses' voltages differ by this, which sets the weight of a cell file against them. Each use
+ * moves the curve by at least this share. */
+#define CURVE_REPEAT_SD_V 0.012f
+#define CURVE_LEAST_GAIN  0.15f
+/* A finding fades over this much charge beyond the use's ends. */
+#define CURVE_REACH_SOC 0.5f
+/* Swings of the loss by this much make one segment's resistance half believed. A use changes a
+ * resistance by at most this ratio. */
+#define CURVE_SWING_V        0.05f
+#define CURVE_OHM_STEP_RATIO 2.5f
+/* Bounds: a share of the cell file's voltage, and a ratio to its resistance. */
+#define CURVE_MOST_SHIFT     0.3f
+#define CURVE_MOST_OHM_RATIO 6.0f
+/* The slow error after one use. Later it is this share of how far uses differ, with a floor; the
+ * quick error has one too. */
+#define CURVE_FIRST_SD_V    0.025f
+#define CURVE_ERROR_SHARE   0.7f
+#define CURVE_LEAST_SD_V    0.01f
+#define CURVE_LEAST_NOISE_V 0.005f
+/* The doubt about where cut-off falls once the knee has been seen, and its limit before. */
+#define CURVE_END_SD      0.015f
+#define CURVE_MOST_END_SD 0.15f
+/* Under another load than it was learned at, the curve is off by this share of the change in loss.
+ * There, and at charges that no use has passed, the bias may move by this many times the error. */
+#define CURVE_LOAD_SHARE  0.25f
+#define CURVE_NOVEL_RATIO 1.3f
+/* A cell file with this slow error describes a chemistry and not a cell. Its curve goes on upwards,
+ * at its slope over this much charge, for a pack that rests between these shares of full. That is
+ * unless its last hundredth is this many times as steep. */
+#define CURVE_GENERIC_SD_V    0.03f
+#define CURVE_TOP_SOC         0.2f
+#define CURVE_HIGHER_OF_FULL  1.012f
+#define CURVE_HIGHEST_OF_FULL 1.06f
+#define CURVE_CLIFF_RATIO     2.5f
+/* What was learned is restored to a cell whose capacity and voltage are within this share. */
+#define LEARNED_SAME_SHARE 0.05f
 
 /* ---- Status ---- */
 
@@ -275,11 +398,22 @@
 /* Older load is forgotten once the row holds this share of the capacity, or this much time. */
 #define HISTORY_KEPT_SOC 1.0f
 #define HISTORY_KEPT_S   604800.0f
-/* A pause is part of the duty for this long, or this many times the longest recent one, up to a
- * limit. */
-#define HISTORY_PAUSE_S     180.0f
-#define HISTORY_PAUSE_RATIO 2.0f
-#define HISTORY_MAX_PAUSE_S 3600.0f
+/* Merged spans keep this share of the ties between them. */
+#define HISTORY_TIES_KEPT_SHARE 0.25f
+/* A load under this share of the work is idling. One that is as far above all before it becomes the
+ * work after this long. */
+#define HISTORY_IDLE_SHARE 0.1f
+#define HISTORY_SURGE_S    5.0f
+/* Idling that has drawn the first charge is a load, and at the second it replaces the work. */
+#define HISTORY_DRAIN_SOC    0.02f
+#define HISTORY_NEW_WORK_SOC 0.25f
+/* A pause is short up to this time, and this many times the work so far. */
+#define HISTORY_PAUSE_S           180.0f
+#define HISTORY_SHORT_PAUSE_RATIO 10.0f
+/* A long one is part of the duty for this many times the usual length, of the last so many. */
+#define HISTORY_PAUSE_RATIO      2.0f
+#define HISTORY_KEPT_PAUSES      16.0f
+#define HISTORY_REGENERATION_SOC 0.002f
 /* Regeneration is briefer than a pause, so time spent charging counts this many times. */
 #define HISTORY_CHARGING_RATIO 3.0f
 /* A current of this many times the resting limit is a load at once. */
@@ -331,6 +465,16 @@
  * long. */
 #define FORECAST_KEPT_SHARE 0.25f
 #define FORECAST_KEPT_S     300.0f
+/* The deviation of an idle load, and of the work between uses until two have been seen. Older
+ * uses than this many capacities fade. */
+#define FORECAST_IDLE_SD      0.2f
+#define FORECAST_VEHICLE_SD   0.25f
+#define FORECAST_VEHICLE_USES 8.0f
+/* A use this many variances from the others is as likely as not another kind of work. */
+#define FORECAST_ALIKE_VARIANCES    4.0f
+#define FORECAST_VEHICLE_MEAN_SHARE 1.0f
+/* The other uses' peaks count as much as this one's when it has drawn this much. */
+#define FORECAST_VEHICLE_SOC 0.2f
 /* How long a prediction holds a peak. */
 #define FORECAST_PEAK_S 6.0f
 
@@ -346,6 +490,18 @@
 #define OUTLOOK_RESISTANCE_SD_PER_K 0.006f
 /* Measured cells lose about this much more capacity there than the priors of a fit foresee. */
 #define OUTLOOK_LOST_SOC_PER_K 0.0018f
+
+/* Those errors show in full this far from cut-off, and nearer to it in proportion, down to this
+ * share. */
+#define OUTLOOK_FAR_SOC    0.4f
+#define OUTLOOK_NEAR_SHARE 0.1f
+
+/* ---- Level ---- */
+
+/* The level is spread evenly over what is left, but stays within this ratio and margin of the plain
+ * share. */
+#define LEVEL_MOST_RATIO  1.3f
+#define LEVEL_MOST_MARGIN 0.03f
 
 /* ---- Prediction ---- */
 

@@ -65,6 +65,11 @@
 #define EBB_WITH_MARKOV EBB_WITH_ALL
 #endif
 
+/* Learning the curve across uses, and saving all that is learned. It is part of the default. */
+#ifndef EBB_WITH_LEARNING
+#define EBB_WITH_LEARNING 1
+#endif
+
 /* AVX2, chosen at run time, or NEON. Results have the same bits with it and without. */
 #ifndef EBB_WITH_VECTOR
 #if defined(__GNUC__) && (defined(__x86_64__) || defined(__aarch64__))

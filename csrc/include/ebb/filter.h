@@ -56,14 +56,17 @@ typedef struct {
 /* Private. */
 typedef struct {
     ebb_filter_config config;
-    const ebb_cell *cell;
+    const ebb_cell *file; /* the caller's cell */
+    const ebb_cell *cell; /* that, or a copy with what has been learned */
     const struct ebb_model *model;
     const struct ebb_kernels *kernels;
     void *workspace;
     ebb_belief belief; /* from here up to the block goes into a snapshot */
     ebb_expectation expected;
     uint32_t updates;
-    ebb_block block; /* scratch */
+    uint32_t counting; /* 1 while the voltage is no guide to the state */
+    float misfit_v;    /* slow error of the model, beyond what its cell allows */
+    ebb_block block;   /* scratch */
 } ebb_filter;
 
 #endif

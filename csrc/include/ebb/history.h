@@ -18,6 +18,24 @@ typedef struct {
     float peak_w;
 } ebb_span;
 
+typedef enum { EBB_DUTY_UNKNOWN = 0, EBB_DUTY_IDLE, EBB_DUTY_WORKING } ebb_duty_id;
+
+/* Work, and the pauses in it. A short pause is part of the load; long ones are kept apart. */
+typedef struct {
+    uint32_t stated; /* ebb_duty_id */
+    float work_a;    /* the mean of the spans; 0 before any work */
+    float highest_a; /* and their peak, but for that of a surge */
+    float surge_s;   /* for which the load has been far above that */
+    float burst_s;   /* of work since the last long pause */
+    ebb_span idle;   /* the pause under way */
+    float idle_s;
+    float idle_soc;
+    float pauses; /* long ones so far, with the means of their cycles */
+    float cycle_work_s;
+    float cycle_pause_s;
+    float cycle_pause_a;
+} ebb_duty;
+
 typedef struct {
     ebb_span spans[EBB_HISTORY_SPANS]; /* oldest first; spans[count] is still filling */
     uint32_t count;
@@ -26,8 +44,8 @@ typedef struct {
     ebb_span recent; /* means over about half a minute of duty, and the present peak */
     float slow_a;    /* the current over about as long, on duty or not */
     float last_a;
-    float idle_s;  /* since the pack last delivered current */
-    float pause_s; /* the longest idle time that was part of the duty */
+    float ties[2]; /* pairs of spans that agree in current alone, and in power alone */
+    ebb_duty duty;
 #if EBB_WITH_MARKOV
     ebb_chain chain;
 #endif
@@ -40,6 +58,12 @@ typedef struct {
     float reference_v;
     float power_share; /* 0 for constant current, 1 for constant power */
     float ripple;
+    /* Long pauses, which are added to the time that the pack can work. All zeros for none. */
+    float work_share;   /* of the charge */
+    float cycle_s;      /* of work from one to the next */
+    float burst_s;      /* of that, done */
+    float pause_s[3];   /* under a light, a typical and a heavy duty */
+    float paused_share; /* of the present one that is still to come */
 } ebb_forecast;
 
 #endif

@@ -81,6 +81,10 @@ typedef struct {
     float rul_p95_s;
     float rul_mean_s;
     float rul_sd_s;
+    float level;          /* usable charge from 0, at cut-off under this load, to 1 */
+    float remaining_wh;   /* the median energy to cut-off */
+    float ready_p05_s;    /* resting or charging: the 5% bound if the work began now */
+    float time_to_full_s; /* while charging */
 } ebb_prediction;
 
 /* The first two outcomes of Algorithm 1 are those of the heaviest and the lightest load that a
@@ -131,6 +135,15 @@ typedef struct {
 #endif
 } ebb_rollout;
 
+/* Private. One cell of the first trajectory, as of the start of its last leg. */
+typedef struct {
+    float time_s;
+    float soc;
+    float voltage_v;
+    float current_a;
+    float given_vsoc; /* the integral of the voltage over the charge so far */
+} ebb_energy;
+
 /* Private. */
 typedef struct {
     ebb_predictor_config config;
@@ -142,7 +155,13 @@ typedef struct {
     ebb_load load;
     ebb_forecast forecast;
     ebb_belief belief;
-    float skew[2]; /* stretches the first axis of the belief downwards and upwards */
+    float skew[2];     /* stretches the first axis of the belief downwards and upwards */
+    float anchor_v[2]; /* what its two sigma points add to the bias */
+    float end_soc;     /* at cut-off */
+    float end_s;       /* of the first trajectory, without pauses */
+    float level[2];    /* the last one reported, or EBB_UNKNOWN, and the charge used since */
+    ebb_energy energy;
+    uint32_t standby; /* 1 if the load is the one that would begin, not one that is on */
     ebb_prediction prediction;
     uint32_t phase;
     uint32_t seed;
@@ -153,6 +172,9 @@ typedef struct {
     uint32_t lanes;
     float sigma_end_s[2 * (EBB_MAX_ESTIMATED + EBB_LOAD_AXES) + 1];
     ebb_rollout rollout;
+#if EBB_WITH_LEARNING
+    ebb_cell learned; /* the prognoser's own may change between slices */
+#endif
 } ebb_predictor;
 
 /* Bytes of workspace that a configuration needs. The default needs none. */

@@ -9,20 +9,11 @@
 #include "ebb/filter.h"
 #include "ebb/guard.h"
 #include "ebb/history.h"
+#include "ebb/pack.h"
 
 #ifdef __cplusplus
 extern "C" {
 #endif
-
-/* What is worth keeping across a restart. Ratios are to the cell file's values. */
-typedef struct {
-    float soc; /* or EBB_UNKNOWN */
-    float soc_sd;
-    float capacity_ratio;
-    float capacity_sd;
-    float resistance_ratio;
-    float resistance_sd;
-} ebb_memory;
 
 /* Voltages and the current are the pack's. */
 typedef struct {
@@ -47,7 +38,7 @@ typedef struct {
     ebb_filter filter;
     ebb_guard guard;
     ebb_history history;
-    ebb_memory prior;
+    ebb_pack pack;
     ebb_reading last;
     int64_t time_ms;
     float refill_soc; /* charge to put back before the pack stops counting as empty */
@@ -80,6 +71,28 @@ ebb_result ebb_prognoser_save(const ebb_prognoser *prognoser, ebb_memory *memory
 /* Start again from `memory`, or as a new pack if it is NULL. The remembered charge is used only
  * if the next sample's voltage agrees with it. Fault counters are kept. */
 ebb_result ebb_prognoser_restore(ebb_prognoser *prognoser, const ebb_memory *memory);
+
+/* After a restore and before the next sample: the pack is surely the remembered one, as when it has
+ * a name. Otherwise it may as well be another of its kind. EBB_BAD_VALUE at any other time. */
+ebb_result ebb_prognoser_know_pack(ebb_prognoser *prognoser);
+
+/* Say what the vehicle is doing, if it knows, until the next call. Time spent idle is then no part
+ * of its load, however brief or regular. */
+ebb_result ebb_prognoser_set_duty(ebb_prognoser *prognoser, ebb_duty_id duty);
+
+#if EBB_WITH_LEARNING
+/* All that has been learned, the present use included, with a version and a checksum. Store it as
+ * it is: every later release restores it. */
+ebb_result ebb_prognoser_save_learned(const ebb_prognoser *prognoser, ebb_learned *learned);
+
+/* Start again from `size` stored bytes. Nothing changes after EBB_BAD_VALUE, for bytes that are
+ * damaged or of a later version, or after EBB_BAD_CELL, for those of another kind of cell. */
+ebb_result ebb_prognoser_restore_learned(ebb_prognoser *prognoser, const ebb_learned *learned,
+                                         size_t size);
+
+/* A typical pack of the kind as it has been learned. EBB_UNSUITED for a model of the papers. */
+ebb_result ebb_prognoser_learned_cell(const ebb_prognoser *prognoser, ebb_cell *cell);
+#endif
 
 /* A snapshot is everything that samples change. A prognoser of the same release, cell and
  * configuration resumes from it to the same bits. One of another release or layout is

@@ -43,6 +43,7 @@ typedef struct {
     float current_a;
     float temperature_c;
     uint32_t has_temperature;
+    uint32_t guessed; /* 1 if the current was not measured */
 } ebb_reading;
 
 struct ebb_kernels;

@@ -10,10 +10,10 @@
     EBB_JOIN(name, EBB_WITH_DAIGLE, EBB_WITH_PF, EBB_WITH_SAHA, EBB_WITH_ACUNA, EBB_WITH_ESC,      \
              EBB_WITH_CKF, EBB_WITH_DEKF, EBB_WITH_ADAPTATION, EBB_WITH_CONFORMAL,                 \
              EBB_WITH_LIMITS, EBB_WITH_SAMPLING, EBB_WITH_MIXTURE, EBB_WITH_LOAD_FAMILIES,         \
-             EBB_WITH_MARKOV, EBB_WITH_VECTOR)
+             EBB_WITH_MARKOV, EBB_WITH_LEARNING, EBB_WITH_VECTOR)
 #define EBB_JOIN(...) EBB_JOINED(__VA_ARGS__)
-#define EBB_JOINED(name, a, b, c, d, e, f, g, h, i, j, k, l, m, n, o)                              \
-    name##_with_##a##b##c##d##e##f##g##h##i##j##k##l##m##n##o
+#define EBB_JOINED(name, a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p)                           \
+    name##_with_##a##b##c##d##e##f##g##h##i##j##k##l##m##n##o##p
 
 /* With any compiler, the file that sets up a struct must agree with the core. */
 #define ebb_prognoser_init EBB_SWITCHED(ebb_prognoser_init)

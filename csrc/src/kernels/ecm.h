@@ -1,7 +1,7 @@
 /* The default model. docs/cell-files.md describes its parameters.
  *
- *   V = OCV(s) + bias - k (R_series i + transfer(R_fast i_fast) + diffusion(R_slow i_diffusion))
- *   s = soc - surface(lag i_surface / Q)
+ *   V = OCV(s) + bias - R_wiring i - k (R_series i + transfer(R_fast i_fast) + diffusion(R_slow
+ * i_diffusion)) s = soc - surface(lag i_surface / Q)
  *
  * The currents on the right are i through three first-order lags, which are stepped exactly, so
  * no step is unstable. s is the charge at the particles' surface: it runs ahead of the bulk under
@@ -22,17 +22,24 @@ enum {
     ECM_SLOW_A,
     ECM_AMBIENT,
     ECM_WARMING,
+    ECM_WIRING,     /* ohms in series that the cell file does not have */
     ECM_FORESEEING, /* 1 in a prediction, else 0 */
     ECM_STATES
 };
+/* The floor of the factor on the losses. */
+#define ECM_LEAST_RESISTANCE 0.1f
 /* Terms of a stride: how far each lag moves, and a reciprocal. */
 enum { ECM_FAST, ECM_MIDDLE, ECM_SLOW, ECM_THERMAL, ECM_SOC_PER_AS };
 
 /* Rows are 1% of charge apart below 16% and above 96%, where the curves bend, and 4% between. */
 enum { ECM_ROW_16 = 16, ECM_ROW_96 = 36 };
 
+static inline vf ecm_place(vf soc) {
+    return v_max(v_min(100.0f * soc, 25.0f * soc + 12.0f), 100.0f * soc - 60.0f);
+}
+
 static inline void ecm_by_soc(const ebb_ecm *p, vf soc, vf out[4]) {
-    const vf place = v_max(v_min(100.0f * soc, 25.0f * soc + 12.0f), 100.0f * soc - 60.0f);
+    const vf place = ecm_place(soc);
     const vf inside = v_clamp(place, 0.0f, EBB_ECM_SOC_POINTS - 1);
     const vu row = v_truncate(v_min(inside, v_splat(EBB_ECM_SOC_POINTS - 2)));
     v_interpolate(p->by_soc, row, inside - v_to_float(row), out);
@@ -85,7 +92,7 @@ static inline terminal step_ecm(const ebb_cell *cell, const ebb_stride *stride, 
     const vf surface_a = middle_a + p->surface_mix * (slow_a - middle_a);
     ecm_by_soc(p, soc - ecm_bend(cold[0] * surface_a * terms[ECM_SOC_PER_AS], p->surface_bend), at);
 
-    const vf scale = v_max(state(block, ECM_RESISTANCE, lane), v_splat(0.1f));
+    const vf scale = v_max(state(block, ECM_RESISTANCE, lane), v_splat(ECM_LEAST_RESISTANCE));
     const vf ohm = scale * at[1] * cold[1], fast_ohm = at[2] * cold[2];
     const vf linear_v = at[3] * cold[3] * (middle_a + p->diffusion_mix * (slow_a - middle_a));
     const vf pairs_v = scale * (ecm_bend(fast_ohm * fast_a, p->transfer_per_v) +
@@ -100,7 +107,8 @@ static inline terminal step_ecm(const ebb_cell *cell, const ebb_stride *stride, 
      * may lie between samples. So a prediction takes every peak to be somewhat deeper. */
     const vf peak_v = state(block, ECM_FORESEEING, lane) * p->peak_margin * (ohm + fast_ohm) *
                       v_max(current_a - slow_a, v_splat(0.0f));
-    return (terminal){at[0] + bias_v - ecm_sag_v(p, soc, drain) - pairs_v - peak_v, ohm};
+    return (terminal){at[0] + bias_v - ecm_sag_v(p, soc, drain) - pairs_v - peak_v,
+                      ohm + state(block, ECM_WIRING, lane)};
 }
 
 #endif

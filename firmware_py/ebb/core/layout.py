@@ -32,7 +32,8 @@ ESTIMATE = Struct(
 )
 PREDICTION = Struct(
     "ebb_prediction",
-    "time_ms:q status:I steps:I soc rul_p05_s rul_p50_s rul_p95_s rul_mean_s rul_sd_s",
+    "time_ms:q status:I steps:I soc rul_p05_s rul_p50_s rul_p95_s rul_mean_s rul_sd_s "
+    "level remaining_wh ready_p05_s time_to_full_s",
 )
 OUTCOME = Struct("ebb_outcome", "rul_s weight")
 LOAD_POINT = Struct("ebb_load_point", "time_ms:q level reserved:I")

@@ -1,0 +1,107 @@
+/* Private: what is known of the pack beyond the filter's belief. A use lasts from one charge, swap
+ * or start to the next. Charges are shares of the cell file's capacity. */
+#ifndef EBB_PACK_STATE_H
+#define EBB_PACK_STATE_H
+
+#include "ebb/learned.h"
+
+#define EBB_KNEE_PLACES  24
+#define EBB_TRACE_POINTS 28
+
+/* The load as the default model feels it: it loses amps[k] times each of its three resistances,
+ * read at lag_soc below the charge. */
+typedef struct {
+    float lag_soc;
+    float amps[3];
+} ebb_strain;
+
+/* Means over a short stretch of discharge, weighted by the charge that flowed. */
+typedef struct {
+    float drawn_soc;
+    float flow_soc;
+    float behind_soc; /* drawn since the mean of its readings */
+    float voltage_v;  /* with the wiring's loss put back */
+    float residual_v;
+    float square_v2; /* of the residual */
+    ebb_strain strain;
+    float swing_a2;    /* the variance of the load */
+    float response_va; /* its covariance with the voltage lost */
+} ebb_segment;
+
+/* One hypothesis for each place on the knee where the pack may now be, and one for the plateau. */
+typedef struct {
+    float log_odds[EBB_KNEE_PLACES];     /* against the plateau */
+    float offset_v[EBB_KNEE_PLACES + 1]; /* of the pack from the model there; the plateau's last */
+    float phase_soc;
+    float plateau_soc; /* 0 before the first segment */
+    float loss_v;      /* in the last segment, as are the next two */
+    float surprise_v;
+    float residual_v;
+    float noise_v2;
+} ebb_knee;
+
+typedef struct {
+    float drawn_soc; /* from the start of the use to the point's middle */
+    float width_soc;
+    float voltage_v;
+    float load_a; /* the steady current at 25 degrees Celsius that would lose as much */
+    float lag_soc;
+    float swing_a2;
+    float response_va;
+} ebb_trace_point;
+
+/* The use so far, oldest first, and finest at both ends. */
+typedef struct {
+    ebb_trace_point points[EBB_TRACE_POINTS];
+    uint32_t count;
+    float noise_v2; /* the mean square of the quick voltage error */
+} ebb_trace;
+
+/* Hours over which the count of charge is held against the voltage. */
+typedef struct {
+    float length_s;
+    float counted_soc;
+    float flow_soc;
+    float start_soc;
+    float start_sd;
+} ebb_offset_window;
+
+typedef struct {
+    float peak_a;    /* the highest lasting current of this charge */
+    float taper_soc; /* put in since the current was last near that */
+    float settle_s;  /* time, or else charge drawn, until the voltage means something again */
+    float settle_soc;
+    uint32_t full;
+} ebb_charge;
+
+/* All that starts again with each use. */
+typedef struct {
+    float drawn_soc;
+    float start_sd; /* of the charge */
+    float misfit_v; /* the recent mean of the segments' residuals */
+    float usual_a;  /* recent means of the load and the residual, from which swings are taken */
+    float usual_v;
+    float level;           /* as last reported, or EBB_UNKNOWN, */
+    float level_drawn_soc; /* and drawn_soc then */
+    uint32_t spent;        /* the voltage has been under the cut-off */
+    uint32_t guessed;      /* some current was not measured */
+    ebb_segment segment;
+    ebb_knee knee;
+#if EBB_WITH_LEARNING
+    ebb_trace trace;
+#endif
+} ebb_use;
+
+typedef struct {
+    ebb_learned learned; /* as of the start of this use */
+    uint32_t same_pack;  /* 1 if the pack is surely the one in learned.pack */
+    uint32_t bounded;    /* 1 if the last use's findings were held to their bounds */
+    ebb_use use;
+    ebb_charge charge;
+    ebb_offset_window window;
+#if EBB_WITH_LEARNING
+    ebb_cell cell; /* the cell file with the learned curve, which is what the filter runs on */
+#endif
+} ebb_pack;
+
+#endif

@@ -1,0 +1,74 @@
+#include "charge.h"
+
+#include "history.h"
+#include "model_ecm.h"
+#include "numeric.h"
+#include "tuning.h"
+
+static float end_a(const ebb_prognoser *prognoser) {
+    return v_min(CHARGE_END_C_RATE * prognoser->filter.cell->capacity_ah,
+                 CHARGE_END_OF_PEAK * prognoser->pack.charge.peak_a);
+}
+
+/* A low current at a high voltage is the end of a charge if the count roughly agrees. A voltage
+ * that no resting pack has is a float charger's, whatever a small current seems to say. */
+static bool is_full(const ebb_prognoser *prognoser, const ebb_reading *reading) {
+    const ebb_filter *filter = &prognoser->filter;
+    const ebb_charge *charge = &prognoser->pack.charge;
+    if (filter->model != &ebb_model_ecm || prognoser->history.duty.idle_s == 0.0f) {
+        return false;
+    }
+    const float height = reading->voltage_v / ebb_ecm_ocv_v(filter->cell, 1.0f);
+    const float charging_a = -v_min(prognoser->history.slow_a, reading->current_a);
+    const float most_soc = filter->belief.mean[EBB_SOC] + CHARGE_COUNT_SLACK_SOC +
+                           FILTER_OUTLIER_SD * ebb_root_sd(&filter->belief, EBB_SOC);
+    const bool tapered = charging_a < v_max(end_a(prognoser), ebb_rest_a(filter->cell));
+    return tapered && most_soc > 1.0f &&
+           height > (charge->peak_a > 0.0f ? CHARGE_FULL_OF_FULL : CHARGE_FLOAT_OF_FULL);
+}
+
+bool ebb_charge_update(ebb_prognoser *prognoser, const ebb_reading *reading) {
+    const ebb_cell *cell = prognoser->filter.cell;
+    ebb_charge *charge = &prognoser->pack.charge;
+    const float drawn = ebb_drawn_soc(cell, reading->current_a, reading->dt_s);
+    const float charging_a = -prognoser->history.slow_a;
+    const bool charging = ebb_history_status(&prognoser->history, cell) == EBB_STATUS_CHARGING;
+    if (charging) {
+        charge->peak_a = v_max(charge->peak_a, charging_a);
+        charge->taper_soc =
+            charging_a > CHARGE_STEADY_SHARE * charge->peak_a ? 0.0f : charge->taper_soc - drawn;
+    }
+    const bool full = is_full(prognoser, reading);
+    if (full && charging && charge->full == 0u) {
+        /* A current that falls exponentially puts in its fall times its time constant. */
+        const float taper_s =
+            charge->taper_soc / ebb_drawn_soc(cell, charge->peak_a - charging_a, 1.0f);
+        prognoser->pack.learned.vehicle.taper_s = v_clamp(taper_s, 0.0f, CHARGE_LONGEST_TAPER_S);
+    }
+    charge->full |= full ? 1u : 0u;
+    if (charging || full) {
+        charge->settle_s = CHARGE_SETTLE_S;
+        charge->settle_soc = CHARGE_SETTLE_SOC;
+    } else {
+        charge->settle_s -= reading->dt_s;
+        charge->settle_soc -= drawn;
+        if (!ebb_charge_settling(charge)) {
+            *charge = (ebb_charge){0};
+        }
+    }
+    return full;
+}
+
+float ebb_charge_time_s(const ebb_prognoser *prognoser, float soc, float drain) {
+    const ebb_charge *charge = &prognoser->pack.charge;
+    const float now_a = v_max(-v_min(prognoser->history.slow_a, prognoser->history.last_a), 1e-9f);
+    const float last_a = v_max(end_a(prognoser), ebb_rest_a(prognoser->filter.cell));
+    const float learned_s = prognoser->pack.learned.vehicle.taper_s;
+    const float taper_s = learned_s > 0.0f ? learned_s : CHARGE_TAPER_S;
+    if (charge->full != 0u) {
+        return 0.0f;
+    }
+    const float left_as = 3600.0f * prognoser->filter.cell->capacity_ah * (1.0f - soc) / drain;
+    const float steady_s = v_max(left_as - taper_s * v_max(now_a - last_a, 0.0f), 0.0f) / now_a;
+    return steady_s + taper_s * ebb_log(v_max(now_a / last_a, 1.0f));
+}

@@ -1,0 +1,223 @@
+#include "curve.h"
+
+#include "model_ecm.h"
+#include "numeric.h"
+#include "segment.h"
+#include "tuning.h"
+
+#if EBB_WITH_LEARNING
+
+#define ROWS EBB_ECM_SOC_POINTS
+#define TOP  (ROWS - 1u)
+
+/* What a use says of one point of its trace, or of a row between two. */
+typedef struct {
+    float soc;
+    float off_v;     /* from the learned voltage */
+    float ohm_ratio; /* to the learned resistance */
+} finding;
+
+static float row_soc(uint32_t row) {
+    const float place = (float)row;
+    return v_min(v_max(0.01f * place, 0.04f * place - 0.48f), 0.01f * place + 0.6f);
+}
+
+static float passes_at(const ebb_curve *curve, float soc) {
+    return curve->passes[(uint32_t)(v_clamp(ecm_place(soc), 0.0f, TOP) + 0.5f)];
+}
+
+void ebb_curve_init(ebb_curve *curve, const ebb_cell *file) {
+    *curve = (ebb_curve){.voltage_sd_v = file->uncertainty.voltage_sd_v,
+                         .bias_sd_v = file->uncertainty.bias_sd_v,
+                         .end_charge_sd = file->uncertainty.end_charge_sd};
+    for (uint32_t row = 0; row < ROWS && file->model == EBB_MODEL_ECM; row++) {
+        curve->ocv_v[row] = file->parameters.ecm.by_soc[row][0];
+        curve->ohm_ratio[row] = 1.0f;
+    }
+}
+
+void ebb_curve_apply(const ebb_curve *curve, const ebb_cell *file, ebb_cell *cell) {
+    *cell = *file;
+    cell->uncertainty.voltage_sd_v = curve->voltage_sd_v;
+    cell->uncertainty.bias_sd_v = curve->bias_sd_v;
+    cell->uncertainty.end_charge_sd = curve->end_charge_sd;
+    for (uint32_t row = 0; row < ROWS && file->model == EBB_MODEL_ECM; row++) {
+        float *at = cell->parameters.ecm.by_soc[row];
+        at[0] = curve->ocv_v[row];
+        for (uint32_t k = 1; k < 4u; k++) {
+            at[k] = v_min(at[k] * curve->ohm_ratio[row], 1e6f);
+        }
+    }
+}
+
+void ebb_curve_bake(ebb_curve *curve, const ebb_fleet *fleet, const ebb_cell *file) {
+    for (uint32_t row = 0; row < ROWS; row++) {
+        const float ocv_v =
+            curve->ocv_v[row] - ecm_sag_v(&file->parameters.ecm, row_soc(row), fleet->drain);
+        curve->ocv_v[row] = v_max(ocv_v, row > 0u ? curve->ocv_v[row - 1u] : 0.0f);
+        curve->ohm_ratio[row] *= fleet->resistance_ratio;
+    }
+}
+
+/* A curve that ends in a cliff, as LFP's and lead-acid's do, holds no more at a higher voltage. */
+bool ebb_curve_extend(ebb_curve *curve, const ebb_cell *file, float rest_v) {
+    const float top_v = ebb_ecm_ocv_v(file, 1.0f);
+    const float slope_v = (top_v - ebb_ecm_ocv_v(file, 1.0f - CURVE_TOP_SOC)) / CURVE_TOP_SOC;
+    const float last_slope_v = 100.0f * (top_v - ebb_ecm_ocv_v(file, 0.99f));
+    const bool vague = file->uncertainty.bias_sd_v >= CURVE_GENERIC_SD_V && curve->load_a == 0.0f;
+    if (!vague || last_slope_v > CURVE_CLIFF_RATIO * slope_v || rest_v < curve->ocv_v[TOP] ||
+        !ebb_within(rest_v / top_v, CURVE_HIGHER_OF_FULL, CURVE_HIGHEST_OF_FULL)) {
+        return false;
+    }
+    const float stretch = 1.0f + (rest_v - top_v) / slope_v;
+    for (uint32_t row = 0; row < ROWS; row++) {
+        const float soc = stretch * row_soc(row);
+        curve->ocv_v[row] =
+            ebb_ecm_ocv_v(file, v_min(soc, 1.0f)) + slope_v * v_max(soc - 1.0f, 0.0f);
+    }
+    return true;
+}
+
+/* The gain of a Kalman filter on a constant, kept from falling to nothing so that it can follow
+ * ageing. A file that was fitted counts as several uses. */
+static float gain_after(const ebb_cell *file, float passes) {
+    const float worth = ebb_square(CURVE_REPEAT_SD_V / (file->uncertainty.bias_sd_v + 1e-6f));
+    return v_max(1.0f / (1.0f + passes + worth), CURVE_LEAST_GAIN);
+}
+
+/* Place the trace on the curve. Swings of the load show the resistance; only its changes along the
+ * use count, since its size belongs to the pack. */
+static void place(const ebb_curve *curve, const ebb_prognoser *prognoser, const ebb_hindsight *use,
+                  finding *found) {
+    const ebb_cell *cell = prognoser->filter.cell;
+    const ebb_trace *trace = &prognoser->pack.use.trace;
+    float response = 1e-20f, expected = 1e-20f, at[4];
+    for (uint32_t k = 0; k < trace->count; k++) {
+        const ebb_trace_point *p = &trace->points[k];
+        const float since_soc = prognoser->pack.use.drawn_soc - p->drawn_soc;
+        found[k].soc = use->x[EBB_SOC] + since_soc * use->x[ECM_DRAIN] - p->lag_soc;
+        ebb_ecm_at(cell, found[k].soc, at);
+        found[k].off_v = p->voltage_v - at[0];
+        found[k].ohm_ratio = at[1] + at[2] + at[3] + 1e-12f;
+        response += p->width_soc * p->response_va;
+        expected += p->width_soc * p->swing_a2 * found[k].ohm_ratio;
+    }
+    const float scale = v_max(response / expected, ECM_LEAST_RESISTANCE);
+    for (uint32_t k = 0; k < trace->count; k++) {
+        const ebb_trace_point *p = &trace->points[k];
+        const float ohm = found[k].ohm_ratio, swing_v2 = p->swing_a2 * ebb_square(scale * ohm);
+        const float unsure_v2 = ebb_square(CURVE_SWING_V) * SEGMENT_SOC / (p->width_soc + 1e-9f);
+        const float ratio = (p->response_va * scale * ohm + unsure_v2) / (swing_v2 + unsure_v2);
+        const float gain = gain_after(prognoser->filter.file, passes_at(curve, found[k].soc));
+        found[k].ohm_ratio =
+            1.0f +
+            gain * (v_clamp(ratio, 1.0f / CURVE_OHM_STEP_RATIO, CURVE_OHM_STEP_RATIO) - 1.0f);
+        found[k].off_v +=
+            use->x[ECM_RESISTANCE] * ohm * found[k].ohm_ratio * p->load_a +
+            ecm_sag_v(&cell->parameters.ecm, found[k].soc + p->lag_soc, use->x[ECM_DRAIN]);
+    }
+}
+
+/* The use's mean offset over the rows that earlier uses have passed. Also learns how well uses
+ * repeat, which only those rows show. */
+static float learn_errors(ebb_curve *curve, const ebb_prognoser *prognoser, const finding *found,
+                          float *level_gain) {
+    const ebb_trace *trace = &prognoser->pack.use.trace;
+    const ebb_uncertainty *u = &prognoser->filter.file->uncertainty;
+    float weight = 1e-9f, level_v = 0.0f, square_v2 = 0.0f, passes = 0.0f, load_a = 0.0f,
+          width = 1e-9f;
+    for (uint32_t k = 0; k < trace->count; k++) {
+        const float before = passes_at(curve, found[k].soc), part = trace->points[k].width_soc;
+        const float known =
+            found[k].soc > GUARD_MISFIT_KNEE_SOC ? part * v_min(before, 1.0f) : 0.0f;
+        weight += known;
+        width += part;
+        ebb_blend(&level_v, found[k].off_v, known / weight);
+        ebb_blend(&square_v2, ebb_square(found[k].off_v), known / weight);
+        ebb_blend(&passes, before, known / weight);
+        ebb_blend(&load_a, trace->points[k].load_a, part / width);
+    }
+    const float gain = *level_gain = gain_after(prognoser->filter.file, passes);
+    const float first_v = v_min(CURVE_FIRST_SD_V, u->bias_sd_v);
+    const float error_v = passes > 0.0f ? ebb_hypot(CURVE_ERROR_SHARE * v_sqrt(square_v2),
+                                                    v_min(CURVE_LEAST_SD_V, first_v))
+                                        : first_v;
+    const float noise_v =
+        ebb_hypot(v_sqrt(trace->noise_v2), v_min(CURVE_LEAST_NOISE_V, u->voltage_sd_v));
+    ebb_blend(&curve->bias_sd_v, v_min(error_v, v_max(u->bias_sd_v, CURVE_GENERIC_SD_V)), gain);
+    ebb_blend(&curve->voltage_sd_v, v_min(noise_v, 1.0f), gain);
+    ebb_blend(&curve->load_a, load_a, curve->load_a == 0.0f ? 1.0f : gain);
+    return level_v;
+}
+
+/* A curve that was laid out before the knee was seen is only as good as the guess of the capacity
+ * then. The first sight of the knee moves it all, so earlier passes count for less. */
+static void learn_end(ebb_curve *curve, const ebb_cell *file, const ebb_hindsight *use,
+                      float gain) {
+    const float seen_sd = v_min(CURVE_END_SD, file->uncertainty.end_charge_sd);
+    const float kept = 1.0f - use->knee_seen * (1.0f - seen_sd / (curve->end_charge_sd + 1e-9f));
+    for (uint32_t row = 0; row < ROWS; row++) {
+        curve->passes[row] *= v_min(kept, 1.0f);
+    }
+    const float unseen_sd =
+        v_max(curve->end_charge_sd, v_min(gain * use->soc_sd, CURVE_MOST_END_SD));
+    curve->end_charge_sd = unseen_sd + use->knee_seen * (seen_sd - unseen_sd);
+}
+
+bool ebb_curve_learn(ebb_curve *curve, const ebb_prognoser *prognoser, const ebb_hindsight *use) {
+    const ebb_cell *file = prognoser->filter.file;
+    const uint32_t count = prognoser->pack.use.trace.count;
+    finding found[EBB_TRACE_POINTS];
+    float level_gain, above_v = CURVE_HIGHEST_OF_FULL * ebb_ecm_ocv_v(file, 1.0f);
+    bool free = true;
+    if (count < 2u || count > EBB_TRACE_POINTS) {
+        return true;
+    }
+    place(curve, prognoser, use, found);
+    const float level_v = learn_errors(curve, prognoser, found, &level_gain);
+    learn_end(curve, file, use, level_gain);
+    /* The level moves all rows alike, so that no step forms where this use went further than the
+     * others. Rows beyond the use's ends go with the nearest point. */
+    for (uint32_t row = ROWS, k = 0; row-- > 0u;) {
+        const float soc = row_soc(row);
+        while (k + 2u < count && found[k + 1u].soc > soc) {
+            k++;
+        }
+        const finding *a = &found[k], *b = &found[k + 1u];
+        const float share = v_clamp((a->soc - soc) / v_max(a->soc - b->soc, 1e-6f), 0.0f, 1.0f);
+        const float beyond_soc =
+            v_max(v_max(soc - found[0].soc, found[count - 1u].soc - soc), 0.0f);
+        const float near = CURVE_REACH_SOC / (CURVE_REACH_SOC + beyond_soc);
+        const float shape_v = a->off_v + share * (b->off_v - a->off_v) - level_v;
+        const float ocv_v = curve->ocv_v[row] + level_gain * level_v +
+                            near * gain_after(file, curve->passes[row]) * shape_v;
+        const float ratio =
+            curve->ohm_ratio[row] *
+            (1.0f + near * (a->ohm_ratio + share * (b->ohm_ratio - a->ohm_ratio) - 1.0f));
+        const float file_v = file->parameters.ecm.by_soc[row][0];
+        const float held_v =
+            v_clamp(ocv_v, (1.0f - CURVE_MOST_SHIFT) * file_v, (1.0f + CURVE_MOST_SHIFT) * file_v);
+        above_v = curve->ocv_v[row] = v_min(held_v, above_v);
+        curve->ohm_ratio[row] = v_clamp(ratio, 1.0f / CURVE_MOST_OHM_RATIO, CURVE_MOST_OHM_RATIO);
+        curve->passes[row] =
+            v_min(curve->passes[row] + (beyond_soc < KNEE_SPACING_SOC ? 1.0f : 0.0f), 1e3f);
+        free &= soc < GUARD_MISFIT_KNEE_SOC || (held_v == ocv_v && curve->ohm_ratio[row] == ratio);
+    }
+    return free;
+}
+
+float ebb_curve_novel_v(const ebb_prognoser *prognoser) {
+    const ebb_curve *curve = &prognoser->pack.learned.curve;
+    const ebb_cell *cell = prognoser->filter.cell;
+    const float *x = prognoser->filter.belief.mean;
+    float at[4];
+    ebb_ecm_at(cell, x[EBB_SOC], at);
+    const float room_v =
+        v_max(prognoser->filter.file->uncertainty.bias_sd_v - curve->bias_sd_v, 0.0f);
+    const float other_v =
+        x[ECM_RESISTANCE] * (at[1] + at[2] + at[3]) * (x[ECM_SLOW_A] - curve->load_a);
+    return passes_at(curve, x[EBB_SOC]) == 0.0f ? room_v
+                                                : v_min(CURVE_LOAD_SHARE * v_abs(other_v), room_v);
+}
+
+#endif

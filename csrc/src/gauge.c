@@ -1,0 +1,82 @@
+#include "gauge.h"
+
+#include "charge.h"
+#include "model.h"
+#include "numeric.h"
+#include "tuning.h"
+
+static float drain_of(const ebb_predictor *predictor) {
+    const uint32_t drain = predictor->model->drain;
+    return drain != 0u ? v_max(predictor->belief.mean[drain], 0.1f) : 1.0f;
+}
+
+/* The level goes on from the last one in a straight line to zero at cut-off. It then never rises,
+ * and a change in the prediction shows as a change of pace and not as a jump. */
+static void set_level(ebb_predictor *predictor) {
+    const float left = v_max(predictor->belief.mean[EBB_SOC] - predictor->end_soc, 0.0f);
+    const float plain = v_min(left / v_max(1.0f - predictor->end_soc, 1e-3f), 1.0f);
+    const float last = predictor->level[0];
+    const float even = last * (left + 1e-9f) / (left + 1e-9f + predictor->level[1]);
+    predictor->prediction.level =
+        last < 0.0f ? plain : v_min(even, LEVEL_MOST_RATIO * plain + LEVEL_MOST_MARGIN);
+}
+
+void ebb_gauge_start(ebb_predictor *predictor, const ebb_prognoser *prognoser) {
+    const ebb_use *use = &prognoser->pack.use;
+    ebb_prediction *out = &predictor->prediction;
+    const bool charging = out->status == EBB_STATUS_CHARGING;
+    predictor->level[0] = charging ? EBB_UNKNOWN : use->level;
+    predictor->level[1] = v_max(use->drawn_soc - use->level_drawn_soc, 0.0f) * drain_of(predictor);
+    predictor->energy = (ebb_energy){.soc = predictor->belief.mean[EBB_SOC]};
+    predictor->end_s = EBB_UNKNOWN;
+    set_level(predictor);
+    if (out->status == EBB_STATUS_EMPTY) {
+        out->level = out->remaining_wh = 0.0f;
+    } else if (charging) {
+        out->time_to_full_s = ebb_charge_time_s(prognoser, out->soc, drain_of(predictor));
+    }
+}
+
+/* A leg's energy is its charge times its mean voltage, less the heat of a load's ripple. */
+void ebb_gauge_follow(ebb_predictor *predictor) {
+    const ebb_block *block = &predictor->rollout.block;
+    ebb_energy *e = &predictor->energy;
+    const float drop_v = block->ohm[0] * block->current_a[0] * predictor->forecast.ripple;
+    const float emf_v = block->emf_v[0], soc = block->x[EBB_SOC][0];
+    const float time_s = (float)predictor->rollout.elapsed_ms * 0.001f;
+    const float before_v = e->time_s > 0.0f ? e->voltage_v : emf_v;
+    e->given_vsoc += (e->soc - soc) * (0.5f * (before_v + emf_v) - v_min(drop_v, 0.5f * emf_v));
+    *e = (ebb_energy){time_s, soc, emf_v, block->current_a[0], e->given_vsoc};
+}
+
+void ebb_gauge_finish(ebb_predictor *predictor) {
+    const ebb_cell *cell = predictor->cell;
+    const ebb_energy *e = &predictor->energy;
+    ebb_prediction *out = &predictor->prediction;
+    if (predictor->end_s >= 0.0f) {
+        const float drain = drain_of(predictor);
+        const float last_soc =
+            drain * ebb_drawn_soc(cell, e->current_a, predictor->end_s - e->time_s);
+        const float given_vsoc = e->given_vsoc + last_soc * 0.5f * (e->voltage_v + cell->cutoff_v);
+        const float pack_ah = cell->capacity_ah * (float)(cell->series * cell->parallel) / drain;
+        out->remaining_wh = v_clamp(given_vsoc * pack_ah, 0.0f, 1e30f);
+        predictor->end_soc = e->soc - last_soc;
+        set_level(predictor);
+    }
+    if (out->status == EBB_STATUS_RESTING || out->status == EBB_STATUS_CHARGING) {
+        out->ready_p05_s = out->rul_p05_s;
+    }
+    if (predictor->standby != 0u) {
+        out->rul_p05_s = out->rul_p50_s = out->rul_p95_s = EBB_UNKNOWN;
+        out->rul_mean_s = out->rul_sd_s = EBB_UNKNOWN;
+    }
+}
+
+void ebb_gauge_keep(ebb_prognoser *prognoser, const ebb_prediction *prediction) {
+    ebb_use *use = &prognoser->pack.use;
+    /* Before any work the level is free to settle, and the first seconds show the load poorly. */
+    if (prediction->level >= 0.0f && prediction->status != EBB_STATUS_CHARGING) {
+        use->level = prediction->level;
+        use->level_drawn_soc = use->drawn_soc;
+    }
+}

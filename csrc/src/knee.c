@@ -1,0 +1,124 @@
+#include "knee.h"
+
+#include "model_ecm.h"
+#include "numeric.h"
+#include "tuning.h"
+
+#define PLATEAU EBB_KNEE_PLACES
+#define TOP_SOC ((float)EBB_KNEE_PLACES * KNEE_SPACING_SOC)
+
+/* The places move down with the charge. One that passes empty comes back at the top. */
+static float place_soc(const ebb_knee *knee, uint32_t place) {
+    return ((float)place - 1.0f) * KNEE_SPACING_SOC + knee->phase_soc;
+}
+
+/* What every hypothesis is judged with. */
+typedef struct {
+    float voltage_v;
+    float wander_v2; /* how far the offset may have moved, whatever the slope */
+    float noise_v2;
+} evidence;
+
+/* Follow the pack's offset from the model as a random walk in white noise, and return the log
+ * likelihood of the surprise, by Student's t with 4 degrees of freedom. */
+static float follow(float *offset_v, const evidence *e, float model_v, float fall_v) {
+    const float walk_v2 = e->wander_v2 + ebb_square(KNEE_SLOPE_SD * fall_v);
+    const float doubt_v2 = 0.5f * (walk_v2 + v_sqrt(walk_v2 * (walk_v2 + 4.0f * e->noise_v2)));
+    const float surprise_v = e->voltage_v - model_v - *offset_v;
+    const float variance_v2 = doubt_v2 + e->noise_v2;
+    const float far = v_min(1.0f + 0.25f * surprise_v * surprise_v / variance_v2, 1e6f);
+    *offset_v += surprise_v * doubt_v2 / variance_v2;
+    return -0.5f * ebb_log(variance_v2 * far * ebb_square(far * far));
+}
+
+/* Returns how many places have come in at the top. */
+static uint32_t move_down(ebb_knee *knee, float step_soc) {
+    const float spacings = v_min((step_soc - knee->phase_soc) / KNEE_SPACING_SOC + 1.0f, PLATEAU);
+    const uint32_t moves = (uint32_t)v_max(spacings, 0.0f);
+    knee->phase_soc = v_max(knee->phase_soc + (float)moves * KNEE_SPACING_SOC - step_soc, 0.0f);
+    for (uint32_t k = 0; k + moves < PLATEAU; k++) {
+        knee->log_odds[k] = knee->log_odds[k + moves];
+        knee->offset_v[k] = knee->offset_v[k + moves];
+    }
+    return moves;
+}
+
+void ebb_knee_update(ebb_use *use, const ebb_filter *filter) {
+    const ebb_cell *cell = filter->cell;
+    const ebb_segment *s = &use->segment;
+    const float *x = filter->belief.mean;
+    ebb_knee *knee = &use->knee;
+    const float step_soc = s->drawn_soc * v_max(x[ECM_DRAIN], 0.0f);
+    const float plateau_soc = v_max(x[EBB_SOC], TOP_SOC + v_max(s->strain.lag_soc, 0.0f));
+    const float plateau_v = ebb_ecm_strained_v(cell, x, &s->strain, plateau_soc);
+    const float loss_v = ebb_ecm_ocv_v(cell, plateau_soc) - plateau_v;
+    const bool first = knee->plateau_soc == 0.0f;
+    const float before_soc = first ? plateau_soc : knee->plateau_soc;
+    const float model_v = ebb_ecm_strained_v(cell, x, &s->strain, before_soc - step_soc);
+    const float fall_v = ebb_ecm_strained_v(cell, x, &s->strain, before_soc) - model_v;
+    if (first) {
+        knee->offset_v[PLATEAU] = s->voltage_v - model_v;
+        knee->noise_v2 = ebb_square(cell->uncertainty.voltage_sd_v);
+    }
+    const evidence e = {
+        .voltage_v = s->voltage_v,
+        .wander_v2 = ebb_square(KNEE_SLOPE_OF_VOLTAGE * plateau_v * step_soc) +
+                     ebb_square(KNEE_LOSS_SD * (loss_v - knee->loss_v)) + 1e-12f,
+        .noise_v2 = knee->noise_v2 + ebb_square(KNEE_LEAST_NOISE_V),
+    };
+    /* A slope moves one surprise much as it did the last, so their difference shows the noise. */
+    const float surprise_v = s->voltage_v - model_v - knee->offset_v[PLATEAU];
+    const float rough_v2 =
+        v_min(0.5f * ebb_square(surprise_v - knee->surprise_v), KNEE_NOISE_RISE_RATIO * e.noise_v2);
+    ebb_blend(&knee->noise_v2, rough_v2, KNEE_NOISE_GAIN);
+    const float plateau_fit = follow(&knee->offset_v[PLATEAU], &e, model_v, fall_v);
+    const float level_v = model_v + knee->offset_v[PLATEAU];
+
+    const uint32_t fresh = move_down(knee, first ? 1.0f : step_soc);
+    const float weight = v_min(step_soc / KNEE_INDEPENDENT_SOC, 1.0f);
+    const float kept = KNEE_MEMORY_SOC / (KNEE_MEMORY_SOC + step_soc);
+    float below_v = ebb_ecm_strained_v(cell, x, &s->strain, place_soc(knee, 0u));
+    for (uint32_t k = 0; k < PLATEAU; k++) {
+        const float here_v = below_v;
+        below_v = ebb_ecm_strained_v(cell, x, &s->strain, place_soc(knee, k + 1u));
+        if (k + fresh >= PLATEAU) {
+            knee->log_odds[k] = 0.0f;
+            knee->offset_v[k] = level_v - here_v;
+        } else {
+            const float drop_v = (below_v - here_v) * step_soc / KNEE_SPACING_SOC;
+            const float fit = follow(&knee->offset_v[k], &e, here_v, drop_v) - plateau_fit;
+            knee->log_odds[k] =
+                v_clamp(kept * knee->log_odds[k] + weight * fit, -KNEE_MOST_ODDS, KNEE_MOST_ODDS);
+        }
+    }
+    knee->offset_v[PLATEAU] = level_v - plateau_v;
+    knee->plateau_soc = plateau_soc;
+    knee->loss_v = loss_v;
+    knee->surprise_v = surprise_v;
+    knee->residual_v = s->residual_v;
+}
+
+float ebb_knee_quantiles(const ebb_use *use, const ebb_cases *prior, float soc[3]) {
+    const ebb_knee *knee = &use->knee;
+    /* A place's mean is half a segment back, and it stands for half a spacing on either side. */
+    const float edge_soc = 0.5f * (KNEE_SPACING_SOC - SEGMENT_SOC) - use->segment.drawn_soc;
+    float below[PLATEAU + 2u], weighed[PLATEAU + 2u];
+    below[0] = weighed[0] = 0.0f;
+    for (uint32_t k = 0; k <= PLATEAU; k++) {
+        below[k + 1u] = k < PLATEAU ? ebb_cases_below(prior, place_soc(knee, k) + edge_soc) : 1.0f;
+        const float odds = k < PLATEAU ? ebb_exp(knee->log_odds[k]) : 1.0f;
+        weighed[k + 1u] = weighed[k] + odds * v_max(below[k + 1u] - below[k], 0.0f);
+    }
+    const float total = weighed[PLATEAU + 1u] + 1e-30f;
+    uint32_t k = 0;
+    for (uint32_t q = 0; q < 3u; q++) {
+        const float wanted = (0.05f + 0.45f * (float)q) * total;
+        while (k < PLATEAU && weighed[k + 1u] < wanted) {
+            k++;
+        }
+        const float share = (wanted - weighed[k]) / (weighed[k + 1u] - weighed[k] + 1e-30f);
+        soc[q] = ebb_cases_quantile(prior, below[k] + share * (below[k + 1u] - below[k]),
+                                    -2.0f * KNEE_SPACING_SOC, 2.0f);
+    }
+    return weighed[PLATEAU / 2u] / total;
+}

@@ -1,0 +1,19 @@
+/* Has the knee begun?
+ *
+ * A weak cell's knee can come when the pack's curve says that half is left. The filter's sigma
+ * points are then all on the plateau, and see nothing. So the way in which the voltage has lately
+ * fallen, whatever its level, is held against each place on the model's knee in turn. */
+#ifndef EBB_KNEE_H
+#define EBB_KNEE_H
+
+#include "cases.h"
+#include "ebb/prognoser.h"
+
+/* Weigh the places by the use's completed segment. */
+void ebb_knee_update(ebb_use *use, const ebb_filter *filter);
+
+/* The 5%, 50% and 95% points of the charge, given `prior` and the knee's evidence. Returns the
+ * chance that the pack is on the knee. */
+float ebb_knee_quantiles(const ebb_use *use, const ebb_cases *prior, float soc[3]);
+
+#endif

@@ -1,0 +1,121 @@
+#include "lesson.h"
+
+#include "curve.h"
+#include "forecast.h"
+#include "model_ecm.h"
+#include "numeric.h"
+#include "outlook.h"
+#include "prognoser.h"
+#include "tuning.h"
+
+void ebb_lesson_summarise(const ebb_model *model, const ebb_belief *belief, ebb_memory *memory) {
+    memory->soc = v_clamp(belief->mean[EBB_SOC], 0.0f, 1.0f);
+    memory->soc_sd = v_min(ebb_root_sd(belief, EBB_SOC), 1.0f);
+    if (model->drain != 0u) {
+        const float ratio = 1.0f / v_clamp(belief->mean[model->drain],
+                                           1.0f / HEALTH_MOST_CAPACITY_RATIO, HEALTH_MOST_DRAIN);
+        memory->capacity_ratio = ratio;
+        memory->capacity_sd = v_min(ebb_root_sd(belief, model->drain) * ratio * ratio, 1.0f);
+    }
+    if (model->resistance != 0u) {
+        memory->resistance_ratio = v_clamp(belief->mean[model->resistance], ECM_LEAST_RESISTANCE,
+                                           HEALTH_MOST_RESISTANCE_RATIO);
+        memory->resistance_sd = v_min(ebb_root_sd(belief, model->resistance), 1.0f);
+    }
+}
+
+/* A knee that came early or late is the fault of the drain, or of the charge that the use started
+ * with, each by its doubt. Returns how well the knee has been seen, from 0 to 1. */
+static float heed_knee(const ebb_prognoser *prognoser, const ebb_standing *standing,
+                       ebb_normal *drain) {
+    const ebb_use *use = &prognoser->pack.use;
+    const float by_drain =
+        use->drawn_soc * ebb_health_broad(prognoser->filter.cell, &prognoser->pack).sd;
+    const float share =
+        ebb_square(by_drain) / (ebb_square(by_drain) + ebb_square(use->start_sd) + 1e-12f);
+    const float seen = standing->knee_chance;
+    const float sd = ebb_hypot(use->start_sd, LESSON_KNEE_SD) / use->drawn_soc;
+    drain->mean -= share * (standing->soc[1] - standing->filtered_soc) / use->drawn_soc;
+    drain->sd += seen * v_min(sd - drain->sd, 0.0f);
+    return seen;
+}
+
+static void follow_spread(float *mean, float *sd, ebb_normal found, float gain, float spread_gain,
+                          float least_sd) {
+    ebb_blend(mean, found.mean, gain);
+    float variance = *sd * *sd;
+    ebb_blend(&variance,
+              ebb_square(found.mean - *mean) + ebb_square(found.sd) + ebb_square(least_sd),
+              spread_gain);
+    *sd = v_min(v_sqrt(variance), 1.0f);
+}
+
+/* A use counts by how much it showed, so that restarts and short uses wear nothing away. */
+static void learn_fleet(ebb_fleet *fleet, const ebb_memory *pack, ebb_normal drain, float shown) {
+    fleet->uses = v_min(fleet->uses + shown, LESSON_FLEET_USES);
+    const float gain = shown / (fleet->uses + LESSON_FILE_USES);
+    const float spread_gain = shown / (fleet->uses + LESSON_FILE_SPREAD_USES);
+    follow_spread(&fleet->drain, &fleet->drain_sd, drain, gain, spread_gain, LESSON_LEAST_SPREAD);
+    const ebb_normal resistance = {pack->resistance_ratio, pack->resistance_sd};
+    follow_spread(&fleet->resistance_ratio, &fleet->resistance_sd, resistance, gain, spread_gain,
+                  HEALTH_RESISTANCE_BETWEEN_USES_SD * pack->resistance_ratio);
+}
+
+/* How often a pack that has been out of sight turns out to be like the one before. */
+static void learn_sameness(ebb_fleet *fleet, const ebb_memory *before, ebb_normal drain,
+                           float shown) {
+    const float last = 1.0f / before->capacity_ratio;
+    const float variance = ebb_square(drain.sd) + ebb_square(before->capacity_sd * last * last) +
+                           ebb_square(HEALTH_BETWEEN_USES_SD * last);
+    const float alike =
+        ebb_exp(-v_min(ebb_square(drain.mean - last) / (LESSON_ALIKE_VARIANCES * variance), 20.0f));
+    ebb_blend(&fleet->same_chance, v_clamp(alike, 0.05f, 0.95f),
+              shown / (fleet->uses + LESSON_FILE_SPREAD_USES));
+}
+
+bool ebb_lesson_draw(const ebb_prognoser *prognoser, ebb_learned *learned) {
+    const ebb_model *model = prognoser->filter.model;
+    const ebb_pack *pack = &prognoser->pack;
+    if (prognoser->phase == EBB_PHASE_UNKNOWN) {
+        return true;
+    }
+    ebb_belief belief;
+    ebb_standing standing;
+    ebb_memory now = learned->pack;
+    ebb_prognoser_standing(prognoser, &belief, &standing);
+    ebb_lesson_summarise(model, &belief, &now);
+    if (pack->use.drawn_soc < LESSON_LEAST_SOC || pack->use.guessed != 0u || model->drain == 0u) {
+        learned->pack.soc = now.soc;
+        learned->pack.soc_sd = now.soc_sd;
+        return true;
+    }
+    ebb_normal drain = {belief.mean[model->drain], ebb_root_sd(&belief, model->drain)};
+    const float knee_seen = heed_knee(prognoser, &standing, &drain);
+    const float evidence = standing.health.precision * ebb_square(LESSON_TELLING_SD);
+    const float shown = v_max(evidence / (1.0f + evidence), knee_seen);
+    const float found = drain.mean;
+    drain.mean = v_clamp(found, 1.0f / HEALTH_MOST_CAPACITY_RATIO, HEALTH_MOST_DRAIN);
+    now.capacity_ratio = 1.0f / drain.mean;
+    now.capacity_sd = v_min(drain.sd * ebb_square(now.capacity_ratio), 0.99f);
+    bool free = ebb_within(found, 1.001f / HEALTH_MOST_CAPACITY_RATIO, 0.999f * HEALTH_MOST_DRAIN);
+    if (!free) { /* No pack of this kind does that. The label or the sensor is wrong. */
+        now.capacity_sd = v_max(now.capacity_sd, LESSON_TELLING_SD);
+    }
+#if EBB_WITH_LEARNING
+    if (model == &ebb_model_ecm && free) {
+        const ebb_hindsight use = {{belief.mean[EBB_SOC], drain.mean, now.resistance_ratio},
+                                   (standing.soc[2] - standing.soc[0]) / (2.0f * EBB_Z95),
+                                   knee_seen};
+        free = ebb_curve_learn(&learned->curve, prognoser, &use);
+    }
+    ebb_forecast_learn(&learned->vehicle, &prognoser->history, prognoser->filter.cell);
+#endif
+    if (pack->same_pack == 0u && learned->pack.capacity_sd < 1.0f) {
+        learn_sameness(&learned->fleet, &learned->pack, drain, shown);
+    }
+    learn_fleet(&learned->fleet, &now, drain, shown);
+    learned->pack = now;
+    learned->uses += learned->uses < UINT32_MAX ? 1u : 0u;
+    learned->bounded += !free && learned->bounded < UINT32_MAX ? 1u : 0u;
+    return free;
+}

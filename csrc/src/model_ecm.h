@@ -1,0 +1,23 @@
+/* The default model's voltage apart from its time steps, for asking where on its curve a pack is.
+ * `x` is a state of that model. */
+#ifndef EBB_MODEL_ECM_H
+#define EBB_MODEL_ECM_H
+
+#include "ebb/pack.h"
+#include "kernels/ecm.h"
+
+/* The strain of current_a in this state. Returns the three resistances' sum there. */
+float ebb_ecm_strain(const ebb_cell *cell, const float *x, float current_a, ebb_strain *strain);
+
+/* The voltage under `strain` if the charge were `soc`, without the bias and the wiring. */
+float ebb_ecm_strained_v(const ebb_cell *cell, const float *x, const ebb_strain *strain, float soc);
+
+/* The charge at which a steady current_a would reach the cut-off. */
+float ebb_ecm_end_soc(const ebb_cell *cell, const float *x, float current_a);
+
+/* A row of the table, or between two: the open-circuit voltage and the three resistances. */
+void ebb_ecm_at(const ebb_cell *cell, float soc, float at[4]);
+
+float ebb_ecm_ocv_v(const ebb_cell *cell, float soc);
+
+#endif

@@ -1,0 +1,41 @@
+#include "segment.h"
+
+#include "model_ecm.h"
+#include "numeric.h"
+#include "tuning.h"
+
+float ebb_strain_a(const ebb_cell *cell, const ebb_strain *strain, float soc) {
+    float at[4];
+    ebb_ecm_at(cell, soc - strain->lag_soc, at);
+    return (at[1] * strain->amps[0] + at[2] * strain->amps[1] + at[3] * strain->amps[2]) /
+           (at[1] + at[2] + at[3] + 1e-12f);
+}
+
+bool ebb_segment_add(ebb_use *use, const ebb_filter *filter, const ebb_reading *reading) {
+    const float *x = filter->belief.mean;
+    ebb_segment *s = &use->segment;
+    ebb_strain strain;
+    const float ohm = ebb_ecm_strain(filter->cell, x, reading->current_a, &strain);
+    const float residual_v = reading->voltage_v - filter->expected.voltage_v;
+    const float load_a = ebb_strain_a(filter->cell, &strain, x[EBB_SOC]);
+    const float recent = reading->dt_s / (reading->dt_s + MODEL_ERROR_MEMORY_S);
+    use->usual_a += recent * (load_a - use->usual_a);
+    use->usual_v += recent * (residual_v - use->usual_v);
+    const float swing_a = load_a - use->usual_a, swing_v = residual_v - use->usual_v;
+
+    const float drawn = ebb_drawn_soc(filter->cell, reading->current_a, reading->dt_s);
+    s->drawn_soc += drawn;
+    s->flow_soc += v_abs(drawn);
+    const float share = v_abs(drawn) / (s->flow_soc + 1e-20f);
+    s->behind_soc = (1.0f - share) * (s->behind_soc + drawn);
+    ebb_blend(&s->voltage_v, reading->voltage_v + x[ECM_WIRING] * reading->current_a, share);
+    ebb_blend(&s->residual_v, residual_v, share);
+    ebb_blend(&s->square_v2, swing_v * swing_v, share);
+    ebb_blend(&s->strain.lag_soc, strain.lag_soc, share);
+    for (uint32_t k = 0; k < 3u; k++) {
+        ebb_blend(&s->strain.amps[k], strain.amps[k], share);
+    }
+    ebb_blend(&s->swing_a2, swing_a * swing_a, share);
+    ebb_blend(&s->response_va, (x[ECM_RESISTANCE] * ohm * swing_a - swing_v) * swing_a, share);
+    return s->drawn_soc >= SEGMENT_SOC;
+}

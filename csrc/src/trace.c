@@ -1,0 +1,61 @@
+#include "trace.h"
+
+#include "model.h"
+#include "numeric.h"
+#include "segment.h"
+#include "tuning.h"
+
+#if EBB_WITH_LEARNING
+
+/* Merge the two neighbours that are narrowest for their distance from the nearer end. The curve
+ * bends most at its top and at the knee, and the newest point may be on the knee. */
+static void make_room(ebb_trace *trace, float drawn_soc) {
+    ebb_trace_point *points = trace->points;
+    uint32_t best = 0u;
+    float least = 3e38f;
+    for (uint32_t k = 0; k + 1u < EBB_TRACE_POINTS; k++) {
+        const float at_soc = points[k + 1u].drawn_soc;
+        const float away_soc = v_max(v_min(drawn_soc - at_soc, TRACE_TOP_RATIO * at_soc), 0.0f);
+        const float cost =
+            (points[k].width_soc + points[k + 1u].width_soc) / (TRACE_FINE_SOC + away_soc);
+        best = cost < least ? k : best;
+        least = v_min(cost, least);
+    }
+    ebb_trace_point *a = &points[best];
+    const ebb_trace_point *b = &points[best + 1u];
+    a->width_soc += b->width_soc;
+    const float share = b->width_soc / (a->width_soc + 1e-20f);
+    ebb_blend(&a->drawn_soc, b->drawn_soc, share);
+    ebb_blend(&a->voltage_v, b->voltage_v, share);
+    ebb_blend(&a->load_a, b->load_a, share);
+    ebb_blend(&a->lag_soc, b->lag_soc, share);
+    ebb_blend(&a->swing_a2, b->swing_a2, share);
+    ebb_blend(&a->response_va, b->response_va, share);
+    for (uint32_t k = best + 1u; k + 1u < EBB_TRACE_POINTS; k++) {
+        points[k] = points[k + 1u];
+    }
+    trace->count = EBB_TRACE_POINTS - 1u;
+}
+
+void ebb_trace_add(ebb_use *use, const ebb_filter *filter) {
+    const ebb_segment *s = &use->segment;
+    ebb_trace *trace = &use->trace;
+    if (trace->count >= EBB_TRACE_POINTS) {
+        make_room(trace, use->drawn_soc);
+    }
+    trace->points[trace->count++] = (ebb_trace_point){
+        .drawn_soc = use->drawn_soc - s->behind_soc,
+        .width_soc = s->drawn_soc,
+        .voltage_v = s->voltage_v,
+        .load_a = ebb_strain_a(filter->cell, &s->strain, filter->belief.mean[EBB_SOC]),
+        .lag_soc = s->strain.lag_soc,
+        .swing_a2 = s->swing_a2,
+        .response_va = s->response_va,
+    };
+    if (filter->belief.mean[EBB_SOC] > GUARD_MISFIT_KNEE_SOC) {
+        ebb_blend(&trace->noise_v2, s->square_v2,
+                  s->drawn_soc / v_max(use->drawn_soc, s->drawn_soc));
+    }
+}
+
+#endif
