@@ -57,7 +57,8 @@ def score(prediction: Prediction, true_rul_s: float) -> float:
     times = prediction.rul_p05_s, prediction.rul_p50_s, prediction.rul_p95_s
     known = [-1 if time_s is None else time_s for time_s in times]
     return binding.interval_score(
-        struct.pack(PREDICTION.format, 0, 0, 0, 0, *known, 0, 0), true_rul_s
+        struct.pack(PREDICTION.format[:8], 0, 0, 0, 0, *known).ljust(PREDICTION.size, b"\0"),
+        true_rul_s,
     )
 
 

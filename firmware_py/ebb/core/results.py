@@ -58,12 +58,15 @@ class Prediction(_Record):
         "rul_sd_s",
         "status",
         "steps",
+        "level",
+        "remaining_wh",
+        "ready_p05_s",
+        "time_to_full_s",
     )
 
     def __init__(self, packed: bytes) -> None:
-        time_ms, status, steps, soc, p05, p50, p95, mean, sd = struct.unpack(
-            PREDICTION.format, packed
-        )
+        values = struct.unpack(PREDICTION.format, packed)
+        time_ms, status, steps, soc, p05, p50, p95, mean, sd = values[:9]
         self.time_ms: int = time_ms
         self.time_s: float = time_ms / 1000
         self.status: str = STATUSES[status]
@@ -71,6 +74,8 @@ class Prediction(_Record):
         self.soc = known(soc)
         self.rul_p05_s, self.rul_p50_s, self.rul_p95_s = known(p05), known(p50), known(p95)
         self.rul_mean_s, self.rul_sd_s = known(mean), known(sd)
+        self.level, self.remaining_wh = known(values[9]), known(values[10])
+        self.ready_p05_s, self.time_to_full_s = known(values[11]), known(values[12])
 
 
 class Estimate(_Record):
