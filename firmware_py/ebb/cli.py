@@ -54,6 +54,13 @@ def _dispatch(name: str, arguments: list[str]) -> int:
     return status
 
 
+def _complain(message: str) -> None:
+    """A message may quote any file's name, which must not steer the terminal."""
+    from ebb.common.text import harmless
+
+    print("\n".join(map(harmless, message.split("\n"))), file=sys.stderr)
+
+
 def main(argv: list[str] | None = None) -> int:
     """Run one command. The exit status is 0 for success, 1 for a failed check, 2 for bad input."""
     name, *arguments = (sys.argv[1:] if argv is None else argv) or ["--help"]
@@ -61,7 +68,7 @@ def main(argv: list[str] | None = None) -> int:
         print(f"ebb {__version__}\n" if name == "--version" else _overview(), end="")
         return 0
     if name not in COMMANDS:
-        print(f"ebb: no command '{name}'; choose from {', '.join(COMMANDS)}", file=sys.stderr)
+        _complain(f"ebb: no command '{name}'; choose from {', '.join(COMMANDS)}")
         return 2
     try:
         return _dispatch(name, arguments)
@@ -72,8 +79,8 @@ def main(argv: list[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except EbbError as error:
-        print(f"ebb {name}: {error}", file=sys.stderr)
+        _complain(f"ebb {name}: {error}")
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
-        print(f"ebb {name}: {where}{error.strerror or error}", file=sys.stderr)
+        _complain(f"ebb {name}: {where}{error.strerror or error}")
     return 2

@@ -1,12 +1,14 @@
 """Finding the discharges in a log."""
 
+import json
+
 import numpy as np
 import pytest
 from log_support import schedule
 
 from ebb import EbbError
 from ebb_hil.logs import Log, chosen_discharges, read_log
-from support import DISCHARGES, needs_data
+from support import DISCHARGES, SHARED, needs_data
 
 
 def log_of(rows):
@@ -35,6 +37,16 @@ def test_a_sensor_offset_at_rest_is_no_discharge():
     rows = schedule((3600, 0), (2700, 2), (3600, 0))
     (found,) = log_of([(t, v, i + 0.01) for t, v, i in rows]).discharges
     assert (found.start_s, found.duration_s) == (3590, 2700)
+
+
+def test_idle_hours_around_a_light_discharge_are_left_out():
+    rows = schedule((7200, 0.01), (21600, 0.25), (7200, 0.01), (3600, -1), period_s=60)
+    (found,) = log_of(rows).discharges
+    assert (found.start_s, found.duration_s) == (7140, 21600)
+
+
+def test_braking_on_a_short_ride_does_not_end_it():
+    assert charges(schedule((10, 0), (60, 6), (20, -4), (40, 6))) == [0.14]
 
 
 def test_draining_the_last_drops_after_cut_off_is_left_out():
@@ -72,3 +84,11 @@ def test_each_measured_discharge_is_one_and_whole():
     for path in DISCHARGES.glob("*.csv"):
         log = read_log(path)
         assert ([len(d) for d in log.discharges], log.reading.notes) == ([len(log)], []), path
+
+
+@needs_data
+def test_ten_days_of_lead_acid_give_their_eight_discharges():
+    folder = SHARED / "data" / "lives"
+    uses = json.loads((folder / "lives.json").read_text())["lead"]["logs"]["lead/001.csv"]
+    found = [(d.start_s, d.time_s[-1]) for d in read_log(folder / "lead" / "001.csv").discharges]
+    np.testing.assert_allclose(found, [use[:2] for use in uses], atol=720)

@@ -132,7 +132,7 @@ REFUSED = {
     "no table of numbers": "Dear diary, what a day\n" * 6000,
     "no rows under the header": BDF,
     "no header.*--columns time,current,voltage": plain(""),
-    "recognised as the current among: time, voltage, speed": plain("time,voltage,speed"),
+    "recognised as the voltage among: time, speed, current": plain("time,speed,current"),
     "--columns 'voltage=U1'": plain("time,U1,U2,I", lambda t, v, i: f"{t},{v},{v},{i}"),
     "5 cells where 3": plain("t,v,i", lambda t, v, i: f"{t},{v},{i:.1f}".replace(".", ",")),
     "--columns voltage:mV": plain(BDF, lambda t, v, i: f"{t},{v * 1000},{i}"),

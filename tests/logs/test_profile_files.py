@@ -1,11 +1,14 @@
 """Load profiles, and the decoding of users' files."""
 
+import json
+
 import pytest
 from log_support import CYCLE, bdf_text, save
 
 from ebb import EbbError
 from ebb.common.text import decode, printable, read_text
 from ebb.core.profile import read_profile
+from support import ebb
 
 
 @pytest.mark.parametrize(
@@ -37,6 +40,50 @@ def test_a_plan_that_only_charges_earns_a_warning(tmp_path):
     assert list(profile.values) == [-2, -2] and "discharge is negative" in profile.notes[0]
 
 
+@pytest.mark.parametrize(
+    ("text", "summary", "note"),
+    [
+        (
+            "duration (s),A\n600,6\n1200,4\n9000,1",
+            "6 A for 10 min, then 4 A for 20 min, then 1 A for 2.5 h",
+            "",
+        ),
+        ("Length [min];Power [W]\n5;200\n1,5;80", "200 W for 5 min, then 80 W for 90 s", ""),
+        ("duration (s),A\n600,6", "6 A for 10 min", ""),
+        ("duration (s),A\n0,0\n600,6\n900,1", "6 A for 10 min, then 1 A for 5 min", "only rise"),
+        ("start time (min),A\n0,6\n10,1", "6 A for 10 min, then 1 A from then on", ""),
+        ("from (h),A\n1,6\n2,1", "0 A for 1 h, then 6 A for 1 h, then 1 A from then on", ""),
+        ("time (min),A\n0,6\n10,1\n200,1", "1 A for 3.333 h", "first row's 6 A is ignored"),
+        ("time (s),A\n30,6\n60,1", "6 A for 30 s, then 1 A for 30 s", ""),
+        (
+            "time (s),A\n" + "".join(f"{k},{k % 9}\n" for k in range(601)),
+            "".join(f"{k} A for 1 s, then " for k in range(1, 6))
+            + "more: 10 min in all, at up to 8 A",
+            "",
+        ),
+    ],
+)
+def test_a_plan_is_said_back(tmp_path, text, summary, note):
+    profile = read_profile(save(tmp_path, text))
+    assert profile.summary == summary
+    assert note in " ".join(profile.notes) if note else not profile.notes
+
+
+def test_durations_predict_as_blocks_do(tmp_path):
+    path = save(tmp_path, "duration (s),current (A)\n600,6\n1200,4\n9000,1\n")
+    words = "predict", "--cell", "samsung-30q", "--format", "jsonl", "--load"
+    planned, blocks = ebb(*words, path), ebb(*words, "6A@600s,4A@1200s,1A")
+    times_s = [json.loads(done.stdout)["rul_p50_s"] for done in (planned, blocks)]
+    assert times_s[0] == pytest.approx(times_s[1], rel=0.002)
+    assert "read as 6 A for 10 min, then" in planned.stderr and "warning" not in planned.stderr
+
+
+def test_a_plan_far_beyond_the_cell_earns_a_warning(tmp_path):
+    path = save(tmp_path, "time,current\n0,0\n600,500\n20000,800\n")
+    done = ebb("predict", "--cell", "generic-nmc", "--capacity", 2.5, "--load", path)
+    assert "500 A is 200C, far beyond" in done.stderr
+
+
 def test_long_profiles_read_as_short_ones_do(tmp_path):
     lines = ["time (s),current (mA)", *(f"{k * 0.3335},{k % 977}" for k in range(3000))]
     fast = read_profile(save(tmp_path, "\n".join(lines)))
@@ -57,6 +104,9 @@ def test_long_profiles_read_as_short_ones_do(tmp_path):
         ("time,current\nnan,1\n1,1\n2,1", "line 2"),
         ("time,current\n0,1\n1,lots\n2,1", "line 3"),
         ("time,current\n0,1\n1,inf\n2,1", "line 3"),
+        ("time,current\n600,1\n300,2", "head that column 'duration'"),
+        ("duration,current\n600,1\n-300,2", "duration is negative"),
+        ("time,current\n0,1\n1,\n2,1", "line 3"),
         ("0,4.1,1\n1,4.0,1", "no header"),
     ],
 )

@@ -11,7 +11,7 @@ import os
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any, TypeVar
+    from typing import Any, NoReturn, TypeVar
 
     Part = TypeVar("Part", argparse.Action, argparse._ArgumentGroup)
 
@@ -49,6 +49,11 @@ class Parser(argparse.ArgumentParser):
                 add("--help-all", action=_HelpAll, nargs=0, default=unstored, help="show all")
             ),
         ]
+
+    def error(self, message: str) -> "NoReturn":
+        from ebb.common.text import harmless
+
+        super().error(harmless(message))  # it quotes the arguments, such as a folder's file names
 
     def format_help_all(self) -> str:
         self.epilog = " ".join(self._notes(self._actions)) or None

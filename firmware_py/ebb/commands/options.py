@@ -64,7 +64,7 @@ def cell_from(args: argparse.Namespace) -> Cell:
     return cell.resized(cutoff_v=args.cutoff)
 
 
-def load_from(spec: str | None) -> Load:
+def load_from(spec: str | None, cell: Cell | None = None) -> Load:
     """The load that --load names. A file is tried only if the text is not a load."""
     try:
         return Load.parse(spec or "learned")
@@ -74,6 +74,11 @@ def load_from(spec: str | None) -> Load:
     load = Load.read(spec)
     for note in load.notes:
         print(note, file=sys.stderr)
+    if cell:
+        from ebb.core.profile_words import beyond
+
+        if warning := beyond(load.points, load.unit, cell):
+            print(f"{load}: {warning}", file=sys.stderr)
     return load
 
 
@@ -83,4 +88,5 @@ def options_from(args: argparse.Namespace) -> dict[str, object]:
 
 
 def prognoser_from(args: argparse.Namespace) -> Prognoser:
-    return Prognoser(cell_from(args), load_from(args.load), **options_from(args))
+    cell = cell_from(args)
+    return Prognoser(cell, load_from(args.load, cell), **options_from(args))

@@ -58,7 +58,18 @@ def read_text(path: object, max_bytes: int = MAX_BYTES) -> str:
     return decode(b"".join(pieces), str(path))
 
 
+def harmless(text: str) -> str:
+    """A file's name or text, unable to steer a terminal: each control character becomes a space."""
+    return "".join([" " if _steers(ord(c)) else c for c in text])
+
+
+def _steers(code: int) -> bool:
+    """Controls, overrides of the writing direction, and the stand-ins for a name's bad bytes."""
+    if code < 0xA0:
+        return code < 0x20 or code >= 0x7F
+    return 0x2028 <= code <= 0x202E or 0x2066 <= code <= 0x2069 or 0xD800 <= code <= 0xDFFF
+
+
 def printable(text: str, width: int = 60) -> str:
-    """A file's text made fit for a message: short, and unable to steer a terminal."""
-    shown = "".join([c if " " <= c < "\x7f" or c > "\x9f" else " " for c in text[:width]])
-    return shown + "..." if len(text) > width else shown
+    """A file's text made fit for a message: short and harmless."""
+    return harmless(text[:width]) + ("..." if len(text) > width else "")

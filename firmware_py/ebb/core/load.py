@@ -2,6 +2,7 @@
 
 import struct
 
+from ebb.common.text import harmless
 from ebb.core.fields import Field, option_members, pack
 from ebb.core.layout import LOAD_PART, LOAD_POINT
 from ebb.core.load_text import FORMS, read_length_s, read_levels, written
@@ -66,6 +67,7 @@ class Load:
     def __init__(self, text: str, points: bytes = b"", **members: "Any") -> None:
         self.text, self.points = text, points
         self.kind: str = members["kind"]
+        self.unit: str = members.get("unit", "A")
         self.notes: list[str] = []  # what reading a file decided, for the user to see
         self.packed = pack(option_members(LOAD_FIELDS, members))
 
@@ -105,8 +107,9 @@ class Load:
         points = b"".join(
             [struct.pack(LOAD_POINT.format, t, v, 0) for t, v in zip(plan.time_ms, plan.values)]
         )
-        load = cls(str(path), points, kind="profile", unit=plan.unit, point_count=len(plan.values))
-        load.notes = plan.notes
+        name = harmless(str(path))
+        load = cls(name, points, kind="profile", unit=plan.unit, point_count=len(plan.values))
+        load.notes = [f"{name}: read as {plan.summary}"] + plan.notes
         return load
 
     @classmethod

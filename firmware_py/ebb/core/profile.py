@@ -2,7 +2,8 @@
 
 from array import array
 
-from ebb.common.text import read_text
+from ebb.common.text import harmless, read_text
+from ebb.core.profile_words import ENDLESS_MS, describe, level_words
 from ebb.errors import EbbError
 from ebb.table.columns import DIVISORS, MILLISECONDS
 from ebb.table.layout import MAX_TIME_MS, Layout
@@ -13,19 +14,28 @@ from ebb.table.timeline import Timeline
 
 MAX_BYTES = 64 << 20
 _BULK_ROWS = 1000  # shorter files are read line by line
+_TYPED_ROWS = 50  # a plan this short was typed, and not logged
+_RISING_ROWS = 10  # more lengths than this do not stand in order by chance
+_LENGTH_WORDS = ("duration", "length", "interval", "hold", "dauer", "durée", "duración", "durata")
+_START_WORDS = ("start", "begin", "from")
 
 
 class Profile:
     """A planned load.
 
     `time_ms` is an array('q') that never falls and has at least two entries. `values` is an
-    array('f') in `unit`, "A" or "W", with discharge positive. `notes` are for the user to see.
+    array('f') in `unit`, "A" or "W", with discharge positive. `notes` are for the user to see,
+    and so is `summary`, which says the plan back in words.
     """
 
     def __init__(
         self, time_ms: "array[int]", values: "array[float]", unit: str, notes: "list[str]"
     ) -> None:
         self.time_ms, self.values, self.unit, self.notes = time_ms, values, unit, notes
+
+    @property
+    def summary(self) -> str:
+        return describe(self.time_ms, self.values, self.unit)
 
 
 def read_profile(path: object, current_sign: "str | None" = None) -> Profile:
@@ -34,14 +44,14 @@ def read_profile(path: object, current_sign: "str | None" = None) -> Profile:
     Battery Data Format's names fix the sign. Under other names, the sign that prevails is taken
     for discharge. A bad row is an error in a plan, and is dropped from a measured log.
     """
-    lines = read_text(path, MAX_BYTES).rstrip().split("\n")
+    lines, name = read_text(path, MAX_BYTES).rstrip().split("\n"), harmless(str(path))
     try:
         tally = Tally()
         layout, times, values = _read(lines, tally)
         if len(times) < 2 or times[-1] == times[0]:
             raise EbbError("a load profile needs rows at two times or more")
     except EbbError as error:
-        raise EbbError(f"{path}: {error}") from None
+        raise EbbError(f"{name}: {error}") from None
     net = sum(values[k] * (times[k] - times[k - 1]) for k in range(1, len(times)))
     sign = parse_sign(current_sign) or (-1 if layout.bdf else 0)
     if not sign:
@@ -53,8 +63,50 @@ def read_profile(path: object, current_sign: "str | None" = None) -> Profile:
         tally.note(f"this load charges the pack more than it drains it{why}")
     signed = array("f", values if sign > 0 else [0.0 - value for value in values])
     unit = "W" if "power" in layout.columns and "voltage" not in layout.columns else "A"
-    notes = [f"{path}: {note}" for note in tally.notes + tally.losses()]
+    if "voltage" not in layout.columns:
+        _check_first_row(times, signed, unit, tally)
+    notes = [f"{name}: {note}" for note in tally.notes + tally.losses()]
     return Profile(array("q", times), signed, unit, notes)
+
+
+def _check_first_row(times: "list[int]", values: "array[float]", unit: str, tally: Tally) -> None:
+    """A row is the load up to its time, so a load at time 0 was meant otherwise."""
+    typed = len(times) <= _TYPED_ROWS or times[1] - times[0] > 0.01 * (times[-1] - times[0])
+    if typed and times[0] == 0 and values[0] not in (0, values[1]):
+        tally.note(
+            f"warning: the first row's {level_words(values[0], unit)} is ignored, since a row "
+            "gives the load up to its time. If each load begins at its row's time, head that "
+            "column 'start time', with its unit"
+        )
+
+
+def _meaning(layout: Layout) -> str:
+    """What a plan's times are: each load's "end", its "start" or its "length"."""
+    name = layout.columns["time"].name.lower()
+    if "voltage" in layout.columns or "since" in name or "total" in name:
+        return "end"
+    if any(word in name for word in _LENGTH_WORDS) or name.split()[:1] == ["for"]:
+        return "length"
+    return "start" if any(name.startswith(word) for word in _START_WORDS) else "end"
+
+
+def _as_ends(
+    meaning: str, times: "list[int]", values: "list[float]", tally: Tally
+) -> "tuple[list[int], list[float]]":
+    """Rows of starts or lengths, as rows that give the load since the row before."""
+    if meaning == "start":
+        return times + [times[-1] + ENDLESS_MS], [0.0] + values
+    if times == sorted(times) and (times[0] == 0 or len(set(times)) > _RISING_ROWS):
+        tally.note("the durations only rise, so took them for the time since the start")
+        return times, values
+    ends = [0]
+    for length_ms in times:
+        if length_ms < 0:
+            raise EbbError("a duration is negative")
+        ends.append(ends[-1] + length_ms)
+    if ends[-1] > MAX_TIME_MS:
+        raise EbbError("the durations add up to centuries")
+    return ends, [0.0] + values
 
 
 def _read(lines: "list[str]", tally: Tally) -> "tuple[Layout, list[int], list[float]]":
@@ -64,15 +116,17 @@ def _read(lines: "list[str]", tally: Tally) -> "tuple[Layout, list[int], list[fl
     times: list[int] = []
     values: list[float] = []
     for number, line in enumerate(lines, 1):
-        row, layout = reader.read(line), reader.layout
-        if not row or not layout:
+        rows, layout = reader.read(line), reader.layout
+        if not rows or not layout:
             continue
         if "voltage" in layout.columns:
-            rows = timeline.push(row, number)
-        elif times and row[0] < times[-1]:
-            raise EbbError(f"line {number}: the time goes backwards")
-        else:
-            rows = [row]
+            timeline.local_ms = layout.local_ms
+            rows = timeline.push(rows[0], number)
+        elif times and rows[0][0] < times[-1] and _meaning(layout) != "length":
+            raise EbbError(
+                f"line {number}: the time goes backwards; if the rows give how long each load "
+                "lasts, head that column 'duration', with its unit"
+            )
         for row in rows:
             times.append(row[0])
             values.append(row[2])
@@ -93,6 +147,9 @@ def _read(lines: "list[str]", tally: Tally) -> "tuple[Layout, list[int], list[fl
     if tally.dropped and "voltage" not in reader.layout.columns:
         raise EbbError("cannot use " + min(tally.examples.values()))
     tally.notes = [note.replace("with --columns", "in the header") for note in tally.notes]
+    meaning = _meaning(reader.layout)
+    if meaning != "end" and times:
+        times, values = _as_ends(meaning, times, values, tally)
     return reader.layout, times, values
 
 
@@ -102,7 +159,7 @@ def _bulk(
     """The rest of a plain two-column file in one go, or None if any line needs a closer look."""
     time, delimiter = layout.columns["time"], layout.delimiter
     plain = layout.width == 2 and layout.time_style == "number" and layout.decimal != ","
-    if not plain or any(line.count(delimiter) != 1 for line in lines):
+    if not plain or not layout.load or any(line.count(delimiter) != 1 for line in lines):
         return None
     cells = delimiter.join(lines).split(delimiter)
     scale, divisor = MILLISECONDS[time.unit], DIVISORS.get(layout.load.unit, 1.0)

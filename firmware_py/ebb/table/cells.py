@@ -139,6 +139,12 @@ class Calendar:
         self._date = ""
         self._days: list[int | None] = []
         self._midnight_ms = 0
+        self._zoned = False
+
+    @property
+    def local_ms(self) -> "int | None":
+        """The time of day at time 0, or None where a zone makes the clock safe from changes."""
+        return None if self._zoned else -self._midnight_ms % DAY_MS
 
     def read(self, text: str) -> int:
         text = text.strip().upper()
@@ -148,6 +154,7 @@ class Calendar:
         date, clock, zone_ms = text[:start].rstrip("T _"), text[start:], 0
         if clock[-5:-4] == " " and clock[-4:].isdigit():  # C's ctime puts the year last
             date, clock = date + clock[-5:], clock[:-5]
+        self._zoned = any(mark in clock for mark in ("Z", "UTC", "GMT", "+", "-"))
         for name in ("Z", "UTC", "GMT"):
             clock = clock.replace(name, "")
         for mark, sign in (("+", 1), ("-", -1)):

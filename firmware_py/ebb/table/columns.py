@@ -30,13 +30,14 @@ _SPELLINGS = {
     "min_cell": _VOLTS,
     "current": _AMPS,
     "charging": _AMPS,
+    "total_current": _AMPS,
     "power": _table(("W", "w watt watts"), ("mW", "mw milliwatts"), ("kW", "kw")),
     "temperature": _table(
         ("degC", "c degc celsius oc gradc"), ("degF", "f degf fahrenheit"), ("K", "k kelvin")
     ),
 }
 MILLISECONDS = {"ns": 1e-6, "us": 1e-3, "ms": 1, "s": 1000, "min": 60000, "h": 3600000}
-MILLISECONDS["d"] = 86400000
+MILLISECONDS["d"], MILLISECONDS["cs"] = 86400000, 10
 # What to divide a reading by. Dividing, unlike multiplying by 0.001, turns 3700 mV into 3.7 V.
 DIVISORS = {
     "mV": 1e3,
@@ -77,11 +78,15 @@ _QUALIFIERS = {
 _OTHER = "set limit max min range start end cutoff control target delta diff ref shunt ocv open "
 _OTHER += "initial final nominal error peak charge chg rate remain left interval period aux "
 _OTHER += "cycle zone solar motor cpu density"
+_COUNTDOWNS = "timeto timeuntil timetill timeleft remain deplet toempty tofull togo countdown"
+_CELL_NAMES = "cell zelle cellule celda cella 单体 电芯"
+_CELL_EXTRAS = "voltage spannung tension voltaje volts volt 电压 battery batt bat mv v u"
 _DATES = "date datetime dateandtime dpttime realtime absolutetime datum 绝对时间 日期"
 _STATES = "state status md mode steptype stepname command 工步类型 状态"
 _BDF_TIME = ("testtime/s", "test_time_second")
 _BDF_LOAD = ("current/a", "current_ampere", "power/w", "power_watt")
 _PLAIN, _VAGUE, _UNIT_ONLY = 20, 10, 5  # ranks, before qualifiers
+OF_CELLS = 99  # the rank of a column that is worked out from the cells' columns
 
 
 class Column:
@@ -100,6 +105,8 @@ def _letters(text: str) -> str:
 
 def unit_of(role: str, text: str) -> "str | None":
     """The unit that `text` spells for this role: empty for no text, None for any other unit."""
+    if role not in _SPELLINGS:
+        return None
     text = text.lower().split(" vs")[0]
     word = _letters(text)
     if role == "time" and (":" in text or word in ("hms", "hhmmss", "utc") or "yy" in word):
@@ -148,6 +155,10 @@ def _match(role: str, index: int, name: str, units_cell: str) -> "Column | None"
         return None
     if unit is None or (role == "min_cell" and not _is_lowest_cell(word)):
         return None
+    if role == "time" and is_countdown(name):
+        return None
+    if role == "time" and unit and word in ("start", "begin"):
+        return Column(index, name, unit, _UNIT_ONLY)
     if word in spellings and not unit_text and (len(word) > 1 or word in "sa"):
         return Column(index, name, unit or spellings[word], _PLAIN - 1)
     vague = None
@@ -177,6 +188,38 @@ def _match(role: str, index: int, name: str, units_cell: str) -> "Column | None"
     if not sure or word in ("dt", "dv", "di", "du"):
         return None
     return Column(index, name, unit, _UNIT_ONLY)
+
+
+def is_countdown(name: str) -> bool:
+    """Whether a heading is a time left, such as "Time to Depletion", and so no clock."""
+    word = _letters(name).replace("total", "")
+    return any(mark in word for mark in _COUNTDOWNS.split())
+
+
+def is_plain(column: Column) -> bool:
+    """Whether a column's name says what it holds, and more than its unit does."""
+    return column.rank > _VAGUE
+
+
+def cell_columns(names: "list[str]", units: "list[str]") -> "list[Column]":
+    """The columns of numbered cells, such as `Cell 1 (V)` or `vcell_2`, if there are several."""
+    found: dict[int, Column] = {}
+    for index, name in enumerate(names):
+        stem, unit_text = _split(name)
+        word = _letters(stem)
+        noun = ([noun for noun in _CELL_NAMES.split() if noun in word] or [""])[-1]
+        number = "".join([c for c in name if "0" <= c <= "9"])[:4] if noun else ""
+        if not number:
+            continue
+        unit = unit_of("voltage", unit_text or "".join(units[index : index + 1]))
+        rest = word.replace(noun, "", 1)
+        for extra in _CELL_EXTRAS.split():
+            if extra == "mv" and extra in rest and unit == "":
+                unit = "mV"
+            rest = rest.replace(extra, "", 1)
+        if unit is not None and not rest:
+            found.setdefault(int(number), Column(index, name, unit))
+    return [found[number] for number in sorted(found)] if len(found) > 1 else []
 
 
 def _is_lowest_cell(word: str) -> bool:
@@ -210,18 +253,23 @@ def recognise(
 ) -> "tuple[dict[str, Column], str]":
     """The columns of a header by role, beyond those already `chosen`, and any doubt about them."""
     columns, doubt = dict(chosen), ""
+    cells = cell_columns(names, units)
     for role in ("date", "min_cell", "time", "voltage", "current", "temperature", "power", "state"):
-        taken = [column.index for column in columns.values()]
+        taken = [column.index for column in cells + list(columns.values())]
         found = [c for c in _candidates(role, names, units) if c.index not in taken]
         if role in columns or not found:
             continue
         columns[role] = best = found[0]
         rivals = [c for c in found[1:] if c.rank == best.rank and c.unit == best.unit]
-        if role in ("voltage", "current") and rivals and not _same_reading(best, rivals[0]):
+        if role == "voltage" and cells and rivals and not is_plain(best):
+            del columns[role]
+        elif role in ("voltage", "current") and rivals and not _same_reading(best, rivals[0]):
             doubt = (
                 f"both '{best.name}' and '{rivals[0].name}' could be the {role}; "
                 f"choose with --columns '{role}={best.name}'"
             )
+    if cells and "voltage" not in columns:
+        columns["voltage"] = Column(cells[0].index, cells[0].name, rank=OF_CELLS)
     time = columns.get("time")
     if "date" in columns and "time" not in chosen and (not time or time.rank < _PLAIN - 3):
         columns["time"] = columns.pop("date")

@@ -38,18 +38,26 @@ class CsvParser:
         """The samples that one line yields, usually one.
 
         A sample is (time_ms, voltage_v, current_a, temperature_c, min_cell_v), with discharge
-        positive and None for a reading that is unknown. A row with a doubtful time waits for
-        the next rows, so a line may also yield none or several.
+        positive. An unknown current is NaN, and other unknown readings are None. A row with a
+        doubtful time waits for the next rows, so a line may also yield none or several.
         """
         convert = self.sign.convert
         return [(r[0], r[1], convert(r[1], r[2], r[5]), r[3], r[4]) for r in self.rows(line)]
 
     def rows(self, line: "str | bytes") -> "list[Row]":
         """As `feed`, but the current keeps the file's sign."""
-        row = self.reader.read(line)
-        layout = self.reader.layout
-        if layout and layout is not self._layout:
-            self._layout, self._per_step = layout, counts_steps(layout.columns["time"])
-            self.sign.stated = self.stated_sign or (-1 if layout.bdf else 0)
-            self.sign.sign = self.sign.stated or self.sign.sign
-        return self.timeline.push(row, self.reader.line_number, self._per_step) if row else []
+        reader = self.reader
+        rows = reader.read(line)
+        if reader.layout and rows:
+            if reader.layout is not self._layout:
+                self.follow(reader.layout)
+            self.timeline.local_ms = reader.layout.local_ms
+        push = self.timeline.push
+        return [taken for row in rows for taken in push(row, reader.line_number, self._per_step)]
+
+    def follow(self, layout: "Layout") -> None:
+        """Take the sign and the kind of clock from this layout."""
+        self.reader.layout = self._layout = layout
+        self._per_step = counts_steps(layout.columns["time"])
+        self.sign.stated = self.stated_sign or layout.sign
+        self.sign.sign = self.sign.stated or self.sign.sign

@@ -72,6 +72,8 @@ class Sign:
         self._guessing = True
 
     def convert(self, voltage_v: float, current_a: float, direction: int) -> float:
+        if current_a != current_a:  # unknown
+            return current_a
         if abs(current_a) > NEW_SCALE * self.scale_a:
             self.scale_a, self.settled, self._rows = abs(current_a), False, 0
             self._evidence = Evidence()

@@ -12,6 +12,10 @@ LEAP_MS, LEAP_RATIO = 60000, 10
 # Rows in a row that confirm a clock which fell to near zero, and one that fell back a little.
 # The second is large so that a block of rows sent twice is not taken for new time.
 _RESTART_ROWS, _SETBACK_ROWS = 3, 60
+# Clocks change by an hour, and read between these hours of the day just before it.
+_HOUR_MS, _CHANGE_HOURS = 3600000, (-2, 4)
+_SLOWEST_MS = 20 * 60000  # with longer steps, an hour more or less cannot be told
+_UNMOVED = 0.05  # of the voltage: it falls further in an hour that was really under load
 
 
 class Timeline:
@@ -23,6 +27,8 @@ class Timeline:
         self.step_ms = 0
         self.offset_ms = 0
         self.restarts = 0
+        self.unit = "line"  # what the places in messages count
+        self.local_ms: int | None = None  # the time of day at time 0, if the clock may change
         self.held: list[Row] = []
         self._held_line = 0
 
@@ -36,6 +42,16 @@ class Timeline:
                 return [self._take(self.held.pop())] + self.push(row, line, per_step)
             self._discard(IMPOSSIBLE)
         step_ms = row[0] - last[0]
+        if not per_step and not self.held and self._clock_changes(last, row):
+            hour_ms = _HOUR_MS if step_ms > 0 else -_HOUR_MS
+            self.offset_ms -= hour_ms
+            self.last = (last[0] + hour_ms,) + last[1:]
+            way = "forward" if step_ms > 0 else "back"
+            self._tally.note(
+                f"the clock goes {way} an hour at {self.unit} {line}, as for summer time; "
+                "time carries on"
+            )
+            return [self._take(row)]
         if step_ms < 0:
             if per_step:
                 self.offset_ms += last[0]
@@ -43,8 +59,8 @@ class Timeline:
             return self._hold_backward(row, line, last[0])
         if self.held:
             self._discard(BACKWARD)
-        if step_ms == 0 and row[1] == last[1] and row[2] == last[2]:
-            self._tally.drop(REPEATED, f"line {line}")
+        if step_ms == 0 and row[1] == last[1] and not abs(row[2] - last[2]) > 0:  # NaN is no change
+            self._tally.drop(REPEATED, f"{self.unit} {line}")
             return []
         if step_ms > LEAP_MS and step_ms > LEAP_RATIO * self.step_ms:
             self.held, self._held_line = [row], line
@@ -59,13 +75,28 @@ class Timeline:
             self._discard(BACKWARD)
         return []
 
+    def _clock_changes(self, last: "Row", row: "Row") -> bool:
+        """Whether a step is the usual one and an hour more or less, in the small hours."""
+        step_ms = row[0] - last[0]
+        if self.local_ms is None or not 0 < self.step_ms <= _SLOWEST_MS:
+            return False
+        rest_ms = step_ms - _HOUR_MS if step_ms > 0 else step_ms + _HOUR_MS
+        earliest, latest = _CHANGE_HOURS
+        since_ms = (last[0] + self.local_ms - earliest * _HOUR_MS) % DAY_MS
+        return (
+            0 <= rest_ms <= min(2 * self.step_ms + 1000, 1.5 * _SLOWEST_MS)
+            and since_ms <= (latest - earliest) * _HOUR_MS
+            and -since_ms % _HOUR_MS <= rest_ms + self.step_ms + 60000  # on the hour
+            and abs(row[1] - last[1]) < _UNMOVED * last[1]
+        )
+
     def _take(self, row: "Row") -> "Row":
         self.step_ms = max(row[0] - self.last[0], 0) if self.last else 0
         self.last = row
         return (row[0] + self.offset_ms,) + row[1:] if self.offset_ms else row
 
     def _discard(self, reason: str) -> None:
-        example = f"line {self._held_line}, time {self.held[0][0] / 1000:.10g} s"
+        example = f"{self.unit} {self._held_line}, time {self.held[0][0] / 1000:.10g} s"
         self._tally.drop(reason, example, len(self.held))
         self.held = []
 
@@ -89,7 +120,9 @@ class Timeline:
             gap_ms = first_ms if 0 < first_ms <= 2 * spacing_ms else spacing_ms
             self.restarts += 1
             if self.restarts == 1:
-                self._tally.note(f"the clock restarts at line {self._held_line}; time carries on")
+                self._tally.note(
+                    f"the clock restarts at {self.unit} {self._held_line}; time carries on"
+                )
         self.offset_ms += last_ms + gap_ms - first_ms
         rows, self.held = self.held, []
         return [self._take(held) for held in rows]

@@ -4,7 +4,7 @@ Give discharges that were not used to fit the cell, and the options that you wil
 A confidence of 0.9 needs 9 discharges, and 0.95 needs 19.
 
 example:
-  ebb calibrate flights/*.csv --cell pack.json
+  ebb calibrate flights/ --cell pack.json
   ebb run --port /dev/ttyUSB0 --cell pack.json --stretch 1.42
 """
 
@@ -16,7 +16,7 @@ from typing import Any
 
 from ebb.commands.options import add_prognoser_options, cell_from, load_from, options_from
 from ebb_hil.calibration import calibrate
-from ebb_hil.logs import add_log_options, chosen_discharges, open_log
+from ebb_hil.logs import add_log_options, open_discharges
 
 FORMAT_VERSION = 1
 
@@ -39,9 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     cell, load = cell_from(args), load_from(args.load)
     options: dict[str, Any] = options_from(args)
-    discharges = [
-        d for path in args.logs for d in chosen_discharges(open_log(path, args), args.discharge)
-    ]
+    discharges = open_discharges(args.logs, args)
     found = calibrate(
         cell,
         discharges,

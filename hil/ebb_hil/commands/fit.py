@@ -14,15 +14,16 @@ import sys
 
 from ebb import EbbError
 from ebb.commands.help import advanced
+from ebb.common.text import harmless
 from ebb_hil.fitting.job import FITTED_MODELS, fit_cell
 from ebb_hil.fitting.review import table
-from ebb_hil.logs import add_log_options, chosen_discharges, open_log
+from ebb_hil.logs import add_log_options, log_paths, open_discharges
 from ebb_hil.progress import progress_line
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("logs", nargs="+", metavar="LOG")
+    add("logs", nargs="+", metavar="LOG", help="a log, or a folder of them")
     add("--cutoff", type=float, required=True, metavar="VOLTS", help="the pack's cut-off voltage")
     add("--output", default="cell.json", metavar="FILE", help="default: cell.json")
     add("--series", type=int, metavar="N", help="cells in series (default: from the voltage)")
@@ -41,19 +42,21 @@ def _check_output(output: str, logs: list[str]) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    _check_output(args.output, args.logs)
+    paths = log_paths(args.logs)
+    _check_output(args.output, paths)
     if args.plot:
         from ebb_hil.reporting.canvas import check_output
 
-        check_output("--plot", args.plot, *args.logs, args.output)
-    logs = [open_log(path, args) for path in args.logs]
-    found = [d for log in logs for d in chosen_discharges(log, args.discharge)]
+        check_output("--plot", args.plot, *paths, args.output)
+    found = open_discharges(args.logs, args)
     with progress_line("fitting") as progress:
         fit = fit_cell(found, args.cutoff, series=args.series, model=args.model, progress=progress)
+    replaced = ", replacing the file that was there" * os.path.isfile(args.output)
     fit.cell.save(args.output)
 
     print(table(fit.rows))
-    print(f"wrote {args.output}: {fit.cell.series} in series, {fit.cell.capacity_ah:.4g} Ah")
+    pack = f"{fit.cell.series} in series, {fit.cell.capacity_ah:.4g} Ah"
+    print(f"wrote {harmless(args.output)}: {pack}{replaced}")
     for note in fit.notes:
         print(f"discharges: {note}", file=sys.stderr)
     for warning in fit.warnings:

@@ -1,12 +1,15 @@
 """Show what Ebb reads from a log: columns, units, sign, dropped rows and discharges.
 
-example:
+examples:
   ebb inspect cycler_export.csv
+  ebb inspect flights/ --battery 1
   ebb inspect logger.txt --columns time:ms,voltage,current:mA --format json
 """
 
 import argparse
 import json
+import math
+import os
 import textwrap
 from typing import Any
 
@@ -14,25 +17,36 @@ import numpy as np
 
 from ebb.common.figures import hms
 from ebb.common.text import printable
-from ebb_hil.logs import Discharge, Log, add_log_options, open_log
+from ebb_hil.logs import Discharge, Log, add_log_options, open_logs
 
 FORMAT_VERSION = 1
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("log", metavar="LOG", help="a text export, CSV or xlsx file")
+    parser.add_argument(
+        "logs",
+        nargs="+",
+        metavar="LOG",
+        help="a table, workbook or flight log, or a folder of them",
+    )
     parser.add_argument("--format", choices=["text", "json"], default="text")
     add_log_options(parser, discharge=False)
 
 
 def run(args: argparse.Namespace) -> int:
-    summary = _summary(open_log(args.log, args, quiet=args.format == "text"))
-    print(json.dumps(summary, indent=2) if args.format == "json" else _text(summary))
+    summaries = map(_summary, open_logs(args.logs, args, quiet=args.format == "text"))
+    if args.format == "text":
+        for place, summary in enumerate(summaries):
+            print("\n" * bool(place) + _text(summary))
+    elif len(args.logs) == 1 and not os.path.isdir(args.logs[0]):
+        print(json.dumps(next(summaries), indent=2))
+    else:
+        print(json.dumps({"version": FORMAT_VERSION, "logs": list(summaries)}, indent=2))
     return 0
 
 
-def _rounded(value: float) -> float:
-    return float(f"{value:.6g}")
+def _rounded(value: float) -> float | None:
+    return float(f"{value:.6g}") if math.isfinite(value) else None
 
 
 def _discharge(discharge: Discharge) -> dict[str, Any]:
@@ -43,7 +57,7 @@ def _discharge(discharge: Discharge) -> dict[str, Any]:
         "duration_s": round(discharge.duration_s, 3),
         "charge_ah": _rounded(discharge.charge_ah),
         "energy_wh": _rounded(discharge.energy_wh),
-        "mean_current_a": _rounded(discharge.charge_ah / hours),
+        "mean_current_a": _rounded(discharge.charge_ah / hours if hours else math.nan),
         "peak_current_a": _rounded(discharge.current_a[discharge.start_index :].max()),
         "start_voltage_v": _rounded(discharge.voltage_v[discharge.start_index]),
         "end_voltage_v": _rounded(discharge.voltage_v[-1]),
@@ -62,13 +76,15 @@ def _summary(log: Log) -> dict[str, Any]:
         "ranges": {
             name: [round(float(end(values)), 9) for end in (np.nanmin, np.nanmax)]
             for name, values in series.items()
-            if values is not None
+            if values is not None and not np.isnan(values).all()
         },
         "current_sign": reading.current_sign,
         "current_sign_reason": reading.sign_reason,
         "dropped": reading.dropped,
         "notes": reading.notes,
         "discharges": [_discharge(discharge) for discharge in log.discharges],
+        "charge_ah": _rounded(log.net_charge_ah),
+        "source": reading.source or None,
     }
 
 
@@ -76,7 +92,8 @@ def _text(summary: dict[str, Any]) -> str:
     ranges = summary["ranges"]
     first_s, last_s = ranges["time_s"]
     name = printable(summary["file"])
-    lines = [f"{name}: {summary['samples']:,} samples over {hms(last_s - first_s)}", ""]
+    source = f" ({summary['source']})" if summary["source"] else ""
+    lines = [f"{name}: {summary['samples']:,} samples over {hms(last_s - first_s)}{source}", ""]
     lines.append(f"  {'quantity':12}{'column':>6}  {'heading':27}{'unit':7}range")
     spans = {
         "time": f"{first_s:.0f} to {last_s:.0f} s",
@@ -93,7 +110,9 @@ def _text(summary: dict[str, Any]) -> str:
         )
         lines.append(row.rstrip())
     sign = f"the current is {summary['current_sign']}: {summary['current_sign_reason']}"
-    notes = [sign, *summary["notes"], *([] if summary["dropped"] else ["no rows were dropped"])]
+    net_ah = summary["charge_ah"]
+    signs = [] if net_ah is None else [sign, f"the net charge drawn is {net_ah:.4g} Ah"]
+    notes = [*signs, *summary["notes"], *([] if summary["dropped"] else ["no rows were dropped"])]
     lines.append("")
     for note in notes:
         lines += textwrap.wrap(note, 80, initial_indent="  - ", subsequent_indent="    ")
@@ -104,12 +123,15 @@ def _discharge_table(discharges: list[dict[str, Any]]) -> list[str]:
     if not discharges:
         return ["  No discharge was found."]
     lines = ["  discharge    start s   duration        Ah    mean A    peak A  from V    to V"]
-    lines += [
-        f"  {d['number']:9} {d['start_s']:10.0f} {hms(d['duration_s']):>10} "
-        f"{d['charge_ah']:9.4g} {d['mean_current_a']:9.3g} {d['peak_current_a']:9.3g} "
-        f"{d['start_voltage_v']:7.4g} {d['end_voltage_v']:7.4g}"
-        for d in discharges
-    ]
+    for d in discharges:
+        charge, mean, peak = (
+            "-" if d[key] is None else f"{d[key]:.{digits}g}"
+            for key, digits in (("charge_ah", 4), ("mean_current_a", 3), ("peak_current_a", 3))
+        )
+        lines.append(
+            f"  {d['number']:9} {d['start_s']:10.0f} {hms(d['duration_s']):>10} {charge:>9} "
+            f"{mean:>9} {peak:>9} {d['start_voltage_v']:7.4g} {d['end_voltage_v']:7.4g}"
+        )
     if len(discharges) > 1:
         lines += ["", "  Choose among them with --discharge N in fit, replay and report."]
     return lines

@@ -1,7 +1,15 @@
 """Battery logs as instruments and people saved them."""
 
+from ebb_hil.logs.folders import log_paths
 from ebb_hil.logs.log import Discharge, Log
-from ebb_hil.logs.options import add_log_options, chosen_discharges, open_log, open_stream
+from ebb_hil.logs.options import (
+    add_log_options,
+    chosen_discharges,
+    open_discharges,
+    open_log,
+    open_logs,
+    open_stream,
+)
 from ebb_hil.logs.reading import read_log
 from ebb_hil.logs.stream import SampleStream
 
@@ -11,7 +19,10 @@ __all__ = [
     "SampleStream",
     "add_log_options",
     "chosen_discharges",
+    "log_paths",
+    "open_discharges",
     "open_log",
+    "open_logs",
     "open_stream",
     "read_log",
 ]

@@ -4,8 +4,7 @@ The fast path decides nothing. It takes a run of rows only if the parser would p
 untouched, and hands every other line to the parser.
 """
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,42 +14,31 @@ from ebb.table import CsvParser
 from ebb.table import layout as limits
 from ebb.table.columns import DIVISORS, MILLISECONDS, ZEROS
 from ebb.table.layout import Layout
+from ebb.table.series import MAX_CELL_V
 from ebb.table.timeline import LEAP_MS, LEAP_RATIO
-from ebb_hil.logs.files import Progress, line_blocks
+from ebb_hil.logs.rows import (
+    CURRENT,
+    DIRECTION,
+    MAX_PREAMBLE_LINES,
+    MIN_CELL,
+    TEMPERATURE,
+    TIME,
+    VOLTAGE,
+    Array,
+    as_block,
+)
 
-if TYPE_CHECKING:
-    from ebb.table.layout import Row
-
-Array = NDArray[np.float64]
-# The rows of a block. Times stay below 2**53 ms, so a float holds them exactly.
-TIME, VOLTAGE, CURRENT, TEMPERATURE, MIN_CELL, DIRECTION = range(6)
-
-MAX_PREAMBLE_LINES = 5000
 _SHORT_RUN = 64  # lines, below which numpy gains nothing
 _COMMA_TO_POINT = bytes.maketrans(b",.", b".?")
 
 
-def row_blocks(
-    path: str, parser: CsvParser, columns: str | None, progress: Progress | None = None
-) -> Iterator[Array]:
-    """The file's rows, as arrays of six by n with the file's own sign and NaN for unknown."""
-    found = False
-    try:
-        reader = _BlockReader(parser)
-        for text in line_blocks(path, columns, progress):
-            parts = list(reader.read(text))
-            if parts:
-                found = True
-                yield np.concatenate(parts, axis=1)
-        if not found:
-            losses = "; ".join(parser.tally.losses())
-            raise EbbError(parser.problem or f"no row is usable: {losses}")
-    except EbbError as error:
-        raise EbbError(f"{path}: {error}") from None
-
-
-def as_block(rows: "list[Row]") -> Array:
-    return np.array(rows, dtype=np.float64).reshape(-1, 6).T
+def table_blocks(texts: Iterable[bytes], parser: CsvParser) -> Iterator[Array]:
+    """The rows in each block of whole lines."""
+    reader = _BlockReader(parser)
+    for text in texts:
+        parts = list(reader.read(text))
+        if parts:
+            yield np.concatenate(parts, axis=1)
 
 
 class _BlockReader:
@@ -76,7 +64,9 @@ class _BlockReader:
         layout = reader.layout
         if not layout or reader.candidate or reader.deferred:
             return None
-        if layout.time_style != "number" or layout.indent:
+        if layout.time_style != "number" or layout.indent or layout.series:
+            return None
+        if layout.doubts_days or layout.local_ms is not None or "controllers" in layout.columns:
             return None
         if layout.checking_unit or layout.labelled or "charging" in layout.columns:
             return None
@@ -94,6 +84,7 @@ class _BlockReader:
     def _take(self, table: Array, text: bytes) -> Iterator[Array]:
         """Pass the runs of ordinary rows, and give the parser the lines around the others."""
         reader, timeline = self._parser.reader, self._parser.timeline
+        blind = reader.layout is not None and reader.layout.load is None
         odd = np.append(np.flatnonzero(_odd_rows(table)), table.shape[1])
         lines = text.split(b"\n") if len(odd) > 1 else text.split(b"\n", 2)
         start = 0
@@ -105,22 +96,25 @@ class _BlockReader:
             yield from self._slowly(lines[start:ahead])
             start = ahead
             stop = int(odd[np.searchsorted(odd, start)])
-            if stop > start and self._in_step(table[:, start - 2 : start]):
+            if stop > start and self._in_step(table[:, start - 2 : start], 2 if blind else 3):
                 run = table[:, start:stop].copy()
                 run[TIME] += timeline.offset_ms
+                if blind:
+                    run[CURRENT] = np.nan
                 yield run
-                time_ms, voltage_v, current_a = table[:3, stop - 1].tolist()
+                time_ms, voltage_v = table[:2, stop - 1].tolist()
+                current_a = float(run[CURRENT, -1])
                 timeline.last = (int(time_ms), voltage_v, current_a, None, None, 0)
                 timeline.step_ms = int(time_ms - table[TIME, stop - 2])
                 reader.line_number += stop - start
                 start = stop
 
-    def _in_step(self, pair: Array) -> bool:
+    def _in_step(self, pair: Array, known: int) -> bool:
         timeline = self._parser.timeline
         return (
             not timeline.held
             and timeline.last is not None
-            and list(timeline.last[:3]) == pair[:3, 1].tolist()
+            and list(timeline.last[:known]) == pair[:known, 1].tolist()
             and timeline.step_ms == pair[TIME, 1] - pair[TIME, 0]
         )
 
@@ -191,10 +185,11 @@ def _convert(cells: dict[str, Array], layout: Layout) -> Array | None:
         unit = layout.columns[role].unit
         cells[role] = (values - ZEROS.get(unit, 0.0)) / DIVISORS.get(unit, 1.0)
     table[VOLTAGE] = cells["voltage"]
-    table[CURRENT] = cells["current"] if "current" in cells else cells["power"] / cells["voltage"]
+    power_w = cells.get("power", 0.0)  # with no load at all, 0 stands in until the rows are judged
+    table[CURRENT] = cells["current"] if "current" in cells else power_w / cells["voltage"]
     for row, role, low, high in (
         (TEMPERATURE, "temperature", limits.MIN_TEMPERATURE_C, limits.MAX_TEMPERATURE_C),
-        (MIN_CELL, "min_cell", 0.0, limits.MAX_CELL_V),
+        (MIN_CELL, "min_cell", 0.0, MAX_CELL_V),
     ):
         if role in cells:
             table[row] = np.where((cells[role] > low) & (cells[role] < high), cells[role], np.nan)

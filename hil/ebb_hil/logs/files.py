@@ -1,61 +1,67 @@
-"""A file's text as blocks of whole lines, whatever its container, encoding and line ending."""
+"""A file's bytes whatever their compression, and its lines whatever their encoding and ending."""
 
 import codecs
-import gzip
 import os
-import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from io import BufferedReader
+from itertools import chain
 
 from ebb.common.text import wide_encoding
 from ebb.errors import EbbError
 from ebb.table import MAX_LINE
-from ebb_hil.logs.recordings import is_recording, samples_only
-from ebb_hil.logs.workbook import workbook_text
 
 Progress = Callable[[float], None]
 
+MAX_NUL_BYTES = 16 << 20
 _BLOCK_BYTES = 1 << 18
-_BINARY = {
-    b"\xd0\xcf\x11\xe0": "an old Excel workbook",
-    b"BIO-LOGIC MODULAR": "a BioLogic .mpr file",
-    b"NEWARE": "a Neware .nda file",
-    b"\0\x01\0\0Standard": "an Arbin .res database",
-    b"MATLAB": "a MATLAB file",
-    b"PAR1": "a Parquet file",
-    b"\x89HDF": "an HDF5 file",
-    b"SQLite format": "an SQLite database",
-    b"%PDF": "a PDF document",
-    b"\x89PNG": "a picture",
-}
 
 
-def line_blocks(path: str, columns: str | None, progress: Progress | None) -> Iterator[bytes]:
+def raw_pieces(file: BufferedReader, progress: Progress | None) -> Iterator[bytes]:
+    """The file's bytes, unpacked. A logger may leave any number of NULs at the end of a file."""
+    size = os.fstat(file.fileno()).st_size
+    packed = file.peek(2).startswith(b"\x1f\x8b")
+    pieces = _unpacked(file) if packed else iter(lambda: file.read(_BLOCK_BYTES), b"")
+    nul_bytes, may_pad = 0, False
+    for piece in pieces:
+        if piece[0] == 0 and piece.count(0) == len(piece):
+            nul_bytes += len(piece)
+        else:
+            nul_bytes, may_pad = 0, size > 0 and not packed
+        if nul_bytes > MAX_NUL_BYTES and not may_pad:
+            raise EbbError(f"it has over {MAX_NUL_BYTES >> 20} MiB of nothing but NUL bytes")
+        yield piece
+        if progress and size:
+            progress(min(file.tell() / size, 1.0))
+
+
+def _unpacked(file: BufferedReader) -> Iterator[bytes]:
+    import gzip
+    import zlib
+
+    try:
+        source = gzip.GzipFile(fileobj=file)
+        yield from iter(lambda: source.read(_BLOCK_BYTES), b"")
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise EbbError(f"the compressed file is damaged: {error}") from None
+
+
+def line_blocks(pieces: Iterable[bytes]) -> Iterator[bytes]:
     """Blocks of 8-bit text in which every line ends in LF, and no byte is NUL."""
-    blocks = _line_blocks(path, columns, progress)
-    return map(samples_only, blocks) if is_recording(path) else blocks
-
-
-def _line_blocks(path: str, columns: str | None, progress: Progress | None) -> Iterator[bytes]:
-    with open(path, "rb") as file:
-        size = os.fstat(file.fileno()).st_size
-        tail, after_cr = b"", False
-        for piece in _pieces(file, columns):
-            piece = piece.replace(b"\0", b"")
-            if after_cr:
-                piece = piece.removeprefix(b"\n")
-            after_cr = piece.endswith(b"\r")
-            if b"\r" in piece:
-                piece = piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-            block, end, tail = (tail + piece).rpartition(b"\n")
-            if _has_long_line(block) or len(tail) > MAX_LINE:
-                raise EbbError(f"a line is over {MAX_LINE} characters long; is this a text log?")
-            if end:
-                yield block + end
-            if progress and size:
-                progress(min(file.tell() / size, 1.0))
-        if tail:
-            yield tail + b"\n"
+    tail, after_cr = b"", False
+    for piece in _narrow(iter(pieces)):
+        piece = piece.replace(b"\0", b"")
+        if after_cr:
+            piece = piece.removeprefix(b"\n")
+        after_cr = piece.endswith(b"\r")
+        if b"\r" in piece:
+            piece = piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        block, end, tail = (tail + piece).rpartition(b"\n")
+        if _has_long_line(block) or len(tail) > MAX_LINE:
+            raise EbbError(f"a line is over {MAX_LINE} characters long; is this a text log?")
+        if end:
+            yield block + end
+    if tail:
+        yield tail + b"\n"
 
 
 def _has_long_line(block: bytes) -> bool:
@@ -66,23 +72,11 @@ def _has_long_line(block: bytes) -> bool:
     return suspect and max(map(len, block.split(b"\n"))) > MAX_LINE
 
 
-def _pieces(file: BufferedReader, columns: str | None) -> Iterator[bytes]:
-    head = file.peek(32)
-    for magic, kind in _BINARY.items():
-        if head.startswith(magic) and (magic != b"NEWARE" or head[6:7].isdigit()):
-            raise EbbError(f"this is {kind}; export it as text or CSV first")
-    if head.startswith(b"PK\x03\x04"):
-        yield from workbook_text(file, columns)
-        return
-    source = gzip.GzipFile(fileobj=file) if head.startswith(b"\x1f\x8b") else file
-    try:
-        piece = source.read(_BLOCK_BYTES)
-        codec = wide_encoding(piece)
-        decoder = codecs.getincrementaldecoder(codec)("replace") if codec else None
-        if not codec and sum(0 < byte < 8 for byte in piece[:4096]) > 64:
-            raise EbbError("this is binary data; export it as text or CSV first")
-        while piece:
-            yield decoder.decode(piece).encode() if decoder else piece
-            piece = source.read(_BLOCK_BYTES)
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise EbbError(f"the compressed file is damaged: {error}") from None
+def _narrow(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    first = next(pieces, b"")
+    codec = wide_encoding(first)
+    if not codec and sum(0 < byte < 8 for byte in first[:4096]) > 64:
+        raise EbbError("this is binary data; export it as text or CSV first")
+    decoder = codecs.getincrementaldecoder(codec)("replace") if codec else None
+    for piece in chain([first], pieces):
+        yield decoder.decode(piece).encode() if decoder else piece

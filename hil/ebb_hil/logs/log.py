@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ebb_hil.logs.blocks import Array
-from ebb_hil.logs.segments import drawn_ah, find_discharges
+from ebb_hil.logs.rows import Array
+from ebb_hil.logs.segments import drawn_ah, find_discharges, find_falls
 
 SAMPLE = np.dtype([("time_ms", "<i8"), ("readings", "<f4", 4)])
 
@@ -29,6 +29,7 @@ class Reading:
     sign_reason: str = ""
     dropped: dict[str, int] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # sentences for the user, losses included
+    source: str = ""  # the format's name, where it is a known one
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,7 @@ class Log:
 
     Discharge is positive, and a sample's current is the load since the sample before.
     `temperature_c` and `min_cell_v` are None if never measured, and NaN where a reading is missing.
+    `current_a` is NaN throughout in a log without a current, and otherwise nowhere.
     """
 
     name: str
@@ -50,6 +52,15 @@ class Log:
     def __len__(self) -> int:
         return len(self.time_s)
 
+    @property
+    def has_current(self) -> bool:
+        return not np.isnan(self.current_a[:1]).any()
+
+    @property
+    def net_charge_ah(self) -> float:
+        """The charge drawn over all the samples, less that put back."""
+        return float(drawn_ah(self.time_s, self.voltage_v, self.current_a).sum())
+
     def packed(self) -> bytes:
         """The samples, for `Prognoser.feed_packed`."""
         readings = self.voltage_v, self.current_a, self.temperature_c, self.min_cell_v
@@ -58,7 +69,10 @@ class Log:
     @cached_property
     def discharges(self) -> "list[Discharge]":
         """Each discharge, with its pauses and regeneration, in order."""
-        spans = find_discharges(self.time_s, self.voltage_v, self.current_a)
+        if self.has_current:
+            spans = find_discharges(self.time_s, self.voltage_v, self.current_a)
+        else:
+            spans = find_falls(self.voltage_v)
         found = []
         for number, (rested, start, stop) in enumerate(spans, 1):
             arrays = self.time_s, self.voltage_v, self.current_a

@@ -1,11 +1,16 @@
 """The flags that every command which reads a log shares."""
 
 import argparse
+import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import Any
 
+from ebb.commands.help import advanced
+from ebb.common.text import harmless
 from ebb.errors import EbbError
 from ebb.table import SIGNS
+from ebb_hil.logs.folders import log_paths
 from ebb_hil.logs.log import Discharge, Log
 from ebb_hil.logs.reading import read_log
 from ebb_hil.logs.stream import SampleStream
@@ -13,7 +18,7 @@ from ebb_hil.progress import progress_line
 
 
 def add_log_options(parser: argparse.ArgumentParser, *, discharge: bool = True) -> None:
-    """Add --columns, --current-sign and, unless told not to, --discharge."""
+    """Add --columns, --current-sign, --battery, --sheet and, unless told not to, --discharge."""
     group = parser.add_argument_group("reading the log")
     group.add_argument(
         "--columns",
@@ -27,6 +32,12 @@ def add_log_options(parser: argparse.ArgumentParser, *, discharge: bool = True) 
         default="auto",
         help="which sign the log gives a discharge (default: decided from the data)",
     )
+    group.add_argument(
+        "--battery", type=int, metavar="N", help="which of a flight log's batteries, from 0"
+    )
+    advanced(
+        group.add_argument("--sheet", metavar="NAME", help="a workbook's sheet, or its number")
+    )
     if discharge:
         group.add_argument(
             "--discharge",
@@ -37,15 +48,18 @@ def add_log_options(parser: argparse.ArgumentParser, *, discharge: bool = True) 
 
 def _say(path: str, notes: list[str]) -> None:
     for note in notes:
-        print(f"{path}: {note}", file=sys.stderr)
+        print(harmless(f"{path}: {note}"), file=sys.stderr)
+
+
+def _reader_options(args: argparse.Namespace) -> dict[str, Any]:
+    names = "columns", "current_sign", "sheet", "battery"
+    return {name: getattr(args, name, None) for name in names}
 
 
 def open_log(path: str, args: argparse.Namespace, *, quiet: bool = False) -> Log:
     """Read a log as the flags say, and tell standard error what was decided and dropped."""
-    with progress_line(f"reading {path}") as progress:
-        log = read_log(
-            path, columns=args.columns, current_sign=args.current_sign, progress=progress
-        )
+    with progress_line(f"reading {harmless(path)}") as progress:
+        log = read_log(path, progress=progress, **_reader_options(args))
     if not quiet:
         reading = log.reading
         inferred = reading.sign_reason.startswith("the ")
@@ -54,9 +68,56 @@ def open_log(path: str, args: argparse.Namespace, *, quiet: bool = False) -> Log
     return log
 
 
-def chosen_discharges(log: Log, choice: str | None) -> list[Discharge]:
+def open_logs(
+    paths: Iterable[str], args: argparse.Namespace, *, quiet: bool = False
+) -> Iterator[Log]:
+    """The logs that `paths` name, in order. In a folder, a file that is no log is passed over."""
+    for path in paths:
+        if not os.path.isdir(path):
+            yield open_log(path, args, quiet=quiet)
+            continue
+        found = False
+        for member in log_paths([path]):
+            try:
+                log = open_log(member, args, quiet=quiet)
+            except (EbbError, OSError) as error:
+                print(harmless(f"left out {error}"), file=sys.stderr)
+            else:
+                found = True
+                yield log
+        if not found:
+            raise EbbError(f"no file in {harmless(path)} could be read")
+
+
+def open_discharges(paths: Iterable[str], args: argparse.Namespace) -> list[Discharge]:
+    """The chosen discharges of all these logs. In a folder, a log without one is passed over."""
+    found: list[Discharge] = []
+    for path in paths:
+        count = len(found)
+        for log in open_logs([path], args):
+            try:
+                found += chosen_discharges(log, args.discharge)
+            except EbbError as error:
+                if not os.path.isdir(path):
+                    raise
+                print(f"left out: {error}", file=sys.stderr)
+        if len(found) == count:
+            raise EbbError(f"no log in {harmless(path)} holds a discharge that can be used")
+    return found
+
+
+def chosen_discharges(
+    log: Log, choice: str | None, *, need_current: bool = True
+) -> list[Discharge]:
     """The discharges that --discharge names; all of them for None. Never an empty list."""
+    if need_current and not log.has_current:
+        raise EbbError(
+            f"{log.name} has no current, and this needs the charge that was drawn; `ebb replay` "
+            "and `ebb run` work from the voltage alone, with a generic cell"
+        )
     found = log.discharges
+    if not found and not log.has_current:
+        raise EbbError(f"{log.name} has no current, and its voltage shows no discharge")
     if not found:
         raise EbbError(
             f"{log.name} holds no discharge when read as {log.reading.current_sign}; "
@@ -83,10 +144,11 @@ def open_stream(path: str, args: argparse.Namespace) -> Iterator[bytes]:
     Finding a discharge takes hindsight, so with --discharge the whole log is read first.
     """
     if getattr(args, "discharge", None):
-        for discharge in chosen_discharges(open_log(path, args), args.discharge):
+        log = open_log(path, args)
+        for discharge in chosen_discharges(log, args.discharge, need_current=False):
             yield discharge.packed()
         return
-    stream = SampleStream(path, columns=args.columns, current_sign=args.current_sign)
+    stream = SampleStream(path, **_reader_options(args))
     tally, said = stream.parser.tally, 0
     for chunk in stream:
         _say(path, tally.notes[said:])

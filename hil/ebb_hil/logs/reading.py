@@ -4,20 +4,31 @@ import os
 
 import numpy as np
 
+from ebb.common.text import harmless
 from ebb.errors import EbbError
 from ebb.table import CsvParser
+from ebb.table.columns import is_plain
 from ebb.table.layout import Layout
+from ebb.table.rows import NO_CURRENT
 from ebb.table.sign import CLEAR, SIGN_NAMES, Evidence, Sign, contradiction
-from ebb.table.tally import BACKWARD, IMPOSSIBLE, REPEATED, Tally
-from ebb_hil.logs.blocks import CURRENT, DIRECTION, TIME, VOLTAGE, Array, as_block, row_blocks
+from ebb.table.tally import BACKWARD, IMPOSSIBLE, NO_BATTERY, REPEATED, UNREADABLE, Tally
 from ebb_hil.logs.files import Progress
+from ebb_hil.logs.formats import Wishes, row_blocks
+from ebb_hil.logs.jumps import note_jumps
 from ebb_hil.logs.log import Log, Reading
-from ebb_hil.logs.segments import gaps
+from ebb_hil.logs.rows import (
+    CURRENT,
+    DIRECTION,
+    MAX_BYTES,
+    MAX_ROWS,
+    TIME,
+    VOLTAGE,
+    Array,
+    as_block,
+)
 from ebb_hil.logs.stream import apply_sign
 from ebb_hil.logs.units import check_units
 
-MAX_ROWS = 20_000_000
-MAX_BYTES = 8 << 30
 _EVIDENCE_ROWS = 50_000
 
 
@@ -27,44 +38,48 @@ def read_log(
     columns: str | None = None,
     current_sign: str | None = None,
     progress: Progress | None = None,
+    sheet: str | None = None,
+    battery: int | None = None,
 ) -> Log:
-    """Read a log. `columns` and `current_sign` take the values of the flags of the same names.
+    """Read a log. `columns`, `current_sign`, `sheet` and `battery` are as the flags of those names.
 
     `progress` is called with the share read so far. `Log.reading` tells what was decided.
     """
     path = os.fspath(path)
     parser = CsvParser(columns, current_sign)
-    table = _drop_spikes(_whole_table(path, parser, columns, progress), parser.tally)
+    table = _whole_table(path, parser, Wishes(columns, sheet, battery), progress)
+    table = _drop_spikes(_with_or_without_current(table, parser.tally), parser.tally)
     layout = parser.reader.layout
     assert layout is not None  # or there would have been no rows
-    sign, reason = _convert_sign(table, parser)
+    sign, reason = _convert_sign(table, parser, layout)
     temperature_c, min_cell_v = (None if np.isnan(a).all() else a for a in table[3:DIRECTION])
     described: dict[str, dict[str, str | int]] = {
         role: {"column": column.index + 1, "name": column.name, "unit": _unit(layout, role)}
         for role, column in layout.columns.items()
-        if role != "date" or layout.time_style == "date+clock"
+        if role not in ("date", "controllers", "total_current")
+        or (role == "date" and layout.time_style == "date+clock")
     }
-    reading = Reading(described, sign, reason, parser.tally.dropped)
-    name = os.path.basename(path)
+    reading = Reading(described, sign, reason, parser.tally.dropped, source=layout.source)
+    name = harmless(os.path.basename(path))
     log = Log(
         name, table[TIME] / 1000, table[VOLTAGE], table[CURRENT], temperature_c, min_cell_v, reading
     )
     try:
         _check(log, layout, parser.tally)
     except EbbError as error:
-        raise EbbError(f"{path}: {error}") from None
+        raise EbbError(f"{harmless(path)}: {error}") from None
     reading.notes.extend(parser.tally.notes + parser.tally.losses())
     return log
 
 
-def _whole_table(
-    path: str, parser: CsvParser, columns: str | None, progress: Progress | None
-) -> Array:
-    too_large = f"{path}: too large to hold; split it, or use `ebb replay`, which has no limit"
+def _whole_table(path: str, parser: CsvParser, wishes: Wishes, progress: Progress | None) -> Array:
+    too_large = (
+        f"{harmless(path)}: too large to hold; split it, or use `ebb replay`, which has no limit"
+    )
     if os.path.getsize(path) > MAX_BYTES:
         raise EbbError(f"{too_large} (the limit is {MAX_BYTES >> 30} GiB)")
     blocks, rows = [], 0
-    for block in row_blocks(path, parser, columns, progress):
+    for block in row_blocks(path, parser, wishes, progress):
         blocks.append(block)
         rows += block.shape[1]
         if rows > MAX_ROWS:
@@ -76,6 +91,21 @@ def _unit(layout: Layout, role: str) -> str:
     if role == "time" and layout.time_style != "number":
         return "date" if layout.time_style == "date" else "h:m:s"
     return layout.columns[role].unit or ("degC" if role == "temperature" else "")
+
+
+def _with_or_without_current(table: Array, tally: Tally) -> Array:
+    """A whole log has a current in every row or in none, whichever keeps more of it."""
+    unknown = np.isnan(table[CURRENT])
+    if unknown.all() or not unknown.any():
+        return table
+    tally.notes[:] = [note for note in tally.notes if NO_CURRENT not in note]
+    if unknown.mean() > 0.5:
+        tally.note(f"in {unknown.mean():.0%} of the rows {NO_CURRENT} throughout")
+        table[CURRENT] = np.nan
+        return table
+    example = f"no current at {table[TIME, np.argmax(unknown)] / 1000:.10g} s"
+    tally.drop(UNREADABLE, example, int(unknown.sum()))
+    return table[:, ~unknown]
 
 
 def _drop_spikes(table: Array, tally: Tally) -> Array:
@@ -113,9 +143,11 @@ def _sign_score(voltage_v: Array, current_a: Array) -> float:
     return evidence.score
 
 
-def _convert_sign(table: Array, parser: CsvParser) -> tuple[str, str]:
+def _convert_sign(table: Array, parser: CsvParser, layout: Layout) -> tuple[str, str]:
     """Make discharge positive, in place. Returns the file's convention and how we know it."""
     current_a, direction = table[CURRENT], table[DIRECTION]
+    if np.isnan(current_a).all():
+        return "unknown", "there is no current"
     stated, labelled = parser.sign.stated, direction != 0
     if labelled.any() and current_a[labelled].min() >= 0 and not parser.stated_sign:
         seen = np.unique(direction[labelled & (current_a > 0)])
@@ -127,7 +159,8 @@ def _convert_sign(table: Array, parser: CsvParser) -> tuple[str, str]:
     score = _sign_score(table[VOLTAGE], current_a)
     if stated:
         sign = stated
-        reason = "set by --current-sign" if parser.stated_sign else "Battery Data Format says so"
+        speaker = "Battery Data Format" if layout.bdf else "its format"
+        reason = "set by --current-sign" if parser.stated_sign else f"{speaker} says so"
         if score * stated <= -2 * CLEAR:
             parser.tally.note(contradiction(stated))
     elif abs(score) >= CLEAR / 6:
@@ -154,17 +187,22 @@ def _convert_sign(table: Array, parser: CsvParser) -> tuple[str, str]:
 
 def _check(log: Log, layout: Layout, tally: Tally) -> None:
     """Refuse a result that points to a misread, and note what looks odd."""
-    lost = sum(count for reason, count in tally.dropped.items() if reason != REPEATED)
+    lost = sum(
+        count for reason, count in tally.dropped.items() if reason not in (REPEATED, NO_BATTERY)
+    )
     if lost > len(log):
-        hint = ["sort it oldest first"] * (tally.dropped.get(BACKWARD, 0) > len(log))
+        clock = layout.columns["time"]
+        cure = "sort it oldest first"
+        if not is_plain(clock):
+            cure = f"if '{clock.name}' is no clock, use --columns 'time=HEADING'; or else {cure}"
+        hint = [cure] * (tally.dropped.get(BACKWARD, 0) > len(log))
         raise EbbError("most rows are unusable: " + "; ".join(tally.losses() + hint))
     if "temperature" in layout.columns and log.temperature_c is None:
         tally.note(f"'{layout.columns['temperature'].name}' holds no temperatures, and is ignored")
-    off = gaps(log.time_s, log.voltage_v, log.current_a)
-    off &= np.abs(log.current_a) > 0.05 * np.abs(log.current_a).max()
-    if off.any():
-        tally.note(f"counted no charge over a gap in the log before {log.time_s[off][0]:.10g} s")
     check_units(log.time_s, log.voltage_v, log.current_a, layout)
+    if not log.has_current:
+        return
+    note_jumps(log, tally)
     for discharge in log.discharges:
         volts = discharge.voltage_v[discharge.current_a > 0.5 * discharge.current_a.mean()]
         if len(volts) < 20:

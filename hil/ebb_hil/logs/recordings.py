@@ -20,8 +20,14 @@ _NO_SAMPLE = f",{form.REPEAT}|".encode(), f"|{form.TORN}\n".encode()
 def is_recording(path: str) -> bool:
     if not os.path.isfile(path):  # looking into a pipe would take its first bytes
         return False
-    with open(path, encoding="utf-8-sig", errors="replace") as file:
-        return file.readline(len(form.HEADER)) in (form.HEADER, form.VERSION_1_MARK)
+    with open(path, "rb") as file:
+        return is_recording_head(file.read(2 * len(form.HEADER)))
+
+
+def is_recording_head(head: bytes) -> bool:
+    """Whether a file that starts so is a recording, even after a trip through Windows."""
+    text = head.decode("utf-8-sig", "replace").replace("\r", "")
+    return text.startswith((form.HEADER, form.VERSION_1_MARK))
 
 
 def samples_only(block: bytes) -> bytes:

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ebb_hil.logs.blocks import Array
+from ebb_hil.logs.rows import Array
 
 # As shares of the log's deepest discharge: a recharge this large ends a discharge, and a
 # discharge must be this large to count.
@@ -14,6 +14,12 @@ _REST = 0.02  # of a discharge's typical current
 _LEAD_IN_S = 300.0  # rest that is kept before the load
 _LONG_REST_S = 240.0  # after the lowest voltage, this ends a discharge
 _GAP_S = 600.0
+# Before or after the work, a current this far below the typical one is idling or a sensor's offset,
+# if it lasts this long and draws at most this share of the charge.
+_IDLE, _IDLE_LIMITS = 0.1, ((300.0, 0.01), (1800.0, 0.05))
+_BRAKING_S = 120.0  # a recharge as brief is regeneration, unless it undoes half the discharge
+_LEAST_FALL = 0.03  # of the voltage, for a discharge that no current shows
+_REFILLED = 0.75  # of its fall: a pack at rest recovers less than this
 
 
 def gaps(time_s: Array, voltage_v: Array, current_a: Array) -> np.ndarray:
@@ -44,12 +50,14 @@ def find_discharges(
     if deepest <= 0:
         return []
     spans = []
-    for low, high in _rises(charge, _REVERSAL * deepest):
+    for low, high in _through_braking(time_s, charge, _rises(charge, _REVERSAL * deepest)):
         cuts = _refills(voltage_v[low : high + 1], current_a[low : high + 1], drawn[low : high + 1])
         for first, stop in pairwise([low, *(low + cut for cut in cuts), high + 1]):
             part = slice(first, stop)
-            rest_a = _REST * _typical_a(current_a[part], drawn[part])
-            start, end = _trim(time_s[part], voltage_v[part], current_a[part], charge[part], rest_a)
+            typical_a = _typical_a(current_a[part], drawn[part])
+            rest_a = _REST * typical_a
+            arrays = time_s[part], voltage_v[part], current_a[part], charge[part]
+            start, end = _without_idling(*arrays, _IDLE * typical_a, *_trim(*arrays, rest_a))
             spans.append((first + start, first + end, rest_a))
     sizes = [charge[end] - charge[start] for start, end, _ in spans]
     off = gaps(time_s, voltage_v, current_a)
@@ -70,6 +78,21 @@ def find_discharges(
     return found
 
 
+def find_falls(voltage_v: Array) -> list[tuple[int, int, int]]:
+    """As `find_discharges`, with no current: from each high voltage to the lowest that follows."""
+    width = min(max(len(voltage_v) // 50, 1), 30)  # enough to smooth out the peaks of a load
+    padded = np.pad(voltage_v, (width - 1, 0), mode="edge")
+    smooth_v = np.convolve(padded, np.full(width, 1 / width), "valid")
+    deepest_v = float((np.maximum.accumulate(smooth_v) - smooth_v).max())
+    if deepest_v < _LEAST_FALL * smooth_v.max():
+        return []
+    found: list[tuple[int, int, int]] = []
+    for start, end in _rises(-smooth_v, _REFILLED * deepest_v):
+        start = 0 if not found and smooth_v[0] > smooth_v[start] - 0.1 * deepest_v else start
+        found.append((start, start, start + int(np.argmin(voltage_v[start : end + 1])) + 1))
+    return [span for span in found if span[2] - span[1] > 1]
+
+
 def _rises(charge: Array, reversal_ah: float) -> Iterator[tuple[int, int]]:
     """From trough to peak of the charge drawn, ignoring swings under `reversal_ah`."""
     moving = np.flatnonzero(np.diff(charge))
@@ -87,6 +110,21 @@ def _rises(charge: Array, reversal_ah: float) -> Iterator[tuple[int, int]]:
             low = high = index
     if charge[high] - charge[low] >= reversal_ah:
         yield low, high
+
+
+def _through_braking(
+    time_s: Array, charge: Array, rises: Iterator[tuple[int, int]]
+) -> list[tuple[int, int]]:
+    joined: list[tuple[int, int]] = []
+    for low, high in rises:
+        if joined:
+            first, peak = joined[-1]
+            brief = time_s[low] - time_s[peak] < _BRAKING_S
+            slight = charge[peak] - charge[low] < 0.5 * (charge[peak] - charge[first])
+            if brief and slight and charge[high] > charge[peak]:
+                low = joined.pop()[0]
+        joined.append((low, high))
+    return joined
 
 
 def _typical_a(current_a: Array, drawn: Array) -> float:
@@ -137,3 +175,27 @@ def _trim(
         & (charge[before] - charge[start] >= 0.5 * (charge[end] - charge[start]))
     )
     return start, int(before[finished][0]) if finished.any() else end
+
+
+def _without_idling(
+    time_s: Array,
+    voltage_v: Array,
+    current_a: Array,
+    charge: Array,
+    idle_a: float,
+    start: int,
+    end: int,
+) -> tuple[int, int]:
+    """`start` and `end` without the idle hours before the work and after it."""
+    working = start + 1 + np.flatnonzero(current_a[start + 1 : end + 1] > idle_a)
+    if not len(working):
+        return start, end
+    first, last = int(working[0]) - 1, int(working[-1])
+    whole_ah = charge[end] - charge[start]
+
+    def idles(since: int, until: int) -> bool:
+        length_s, drawn = time_s[until] - time_s[since], charge[until] - charge[since]
+        return any(length_s >= s and drawn <= share * whole_ah for s, share in _IDLE_LIMITS)
+
+    recovers = voltage_v[last : end + 1].min() >= voltage_v[first : last + 1].min() * 0.999
+    return first if idles(start, first) else start, last if recovers and idles(last, end) else end

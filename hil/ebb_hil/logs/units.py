@@ -4,7 +4,7 @@ import numpy as np
 
 from ebb.errors import EbbError
 from ebb.table.layout import Layout
-from ebb_hil.logs.blocks import Array
+from ebb_hil.logs.rows import Array
 
 
 def check_units(time_s: Array, voltage_v: Array, current_a: Array, layout: Layout) -> None:
@@ -16,7 +16,7 @@ def check_units(time_s: Array, voltage_v: Array, current_a: Array, layout: Layou
         )
     if len(time_s) < 20:
         return
-    step_s = np.diff(time_s)
+    step_s, current_a = np.diff(time_s), np.nan_to_num(current_a)
     swing_ah = float(np.ptp(np.cumsum(current_a[1:] * step_s))) / 3600
     together = step_s == 0
     if together.mean() > 0.4 and np.median(np.abs(np.diff(voltage_v))[together]) > 0.01 * typical_v:

@@ -67,6 +67,8 @@ _LOG: dict[str, Rule] = {
     "path": str,
     "discharge": (1, 10**6),
     "columns": str,
+    "battery": (0, 255),
+    "sheet": str,
     "current_sign": ["auto", *SIGNS],
     "planned": bool,
 }
@@ -113,6 +115,8 @@ class Measurement:
     discharge: int = 1
     columns: str | None = None
     current_sign: str = "auto"
+    battery: int | None = None
+    sheet: str | None = None
 
 
 @dataclass(frozen=True)

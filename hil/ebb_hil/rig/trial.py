@@ -78,7 +78,13 @@ def _measured(scenario: Scenario, source: Measurement, cell: Path) -> tuple[list
         raise EbbError('a scenario with a [log] needs its cell file, as in cell = "pack.json"')
     model = Cell.load(scenario.cell)
     model.save(cell)
-    whole = read_log(source.path, columns=source.columns, current_sign=source.current_sign)
+    whole = read_log(
+        source.path,
+        columns=source.columns,
+        current_sign=source.current_sign,
+        battery=source.battery,
+        sheet=source.sheet,
+    )
     log = chosen_discharges(whole, str(source.discharge))[0]
     cell_v = log.voltage_v / model.series
     if log.min_cell_v is not None:

@@ -1,0 +1,84 @@
+"""PX4's ULog: the topic battery_status, which has an instance for each battery."""
+
+import contextlib
+import io
+import tempfile
+from array import array
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ebb.common.extras import require
+from ebb.errors import EbbError
+from ebb.table.tally import Tally
+from ebb_hil.logs.flights.batteries import DAMAGED, Battery
+from ebb_hil.logs.rows import MAX_BYTES
+
+_TOPIC = "battery_status"
+_UNKNOWN_A = -1
+_MOST_FIELDS = 1 << 16  # a record's length has 16 bits
+_FIELDS = {
+    "time": ("timestamp", "us"),
+    "voltage": ("voltage_v", "V"),
+    "current": ("current_a", "A"),
+    "temperature": ("temperature", "degC"),
+    "min_cell": ("voltage_cell_v", "V"),
+}
+
+
+def read_ulog(pieces: Iterable[bytes], tally: Tally) -> dict[int, Battery]:
+    pyulog = require("pyulog", "flight")
+    # pyulog seeks, which a pipe or a compressed file cannot.
+    with tempfile.TemporaryFile() as copy:
+        for piece in pieces:
+            copy.write(piece)
+            if copy.tell() > MAX_BYTES:
+                raise EbbError(f"too large; the limit is {MAX_BYTES >> 30} GiB")
+        copy.flush()
+        try:
+            _check_formats(_parse(pyulog, copy.fileno(), parse_header_only=True).message_formats)
+            log = _parse(pyulog, copy.fileno(), message_name_filter_list=[_TOPIC])
+            batteries = {topic.multi_id: _battery(topic.data) for topic in log.data_list}
+        except Exception as error:  # pyulog lets the errors of struct and numpy through
+            raise EbbError(f"the ULog is damaged: {error}") from None
+    if log.file_corruption:
+        tally.note(DAMAGED)
+    return batteries
+
+
+def _parse(pyulog: Any, descriptor: int, **options: object) -> Any:
+    with open(descriptor, "rb", closefd=False) as file, contextlib.redirect_stdout(io.StringIO()):
+        file.seek(0)
+        return pyulog.ULog(file, **options)
+
+
+def _check_formats(formats: dict[str, Any]) -> None:
+    """pyulog spells out every field, and a few nested arrays could ask for billions."""
+    counts: dict[str, int] = {}
+
+    def count(name: str) -> int:
+        if name in formats and name not in counts:
+            counts[name] = sum(max(size, 1) * count(kind) for kind, size, _ in formats[name].fields)
+        return counts.get(name, 1)
+
+    if any(count(name) > _MOST_FIELDS for name in formats):
+        raise ValueError("a record is defined larger than any can be")
+
+
+def _battery(data: dict[str, Any]) -> Battery:
+    unknown = np.full(len(data["timestamp"]), np.nan)
+    cells = [values for name, values in data.items() if name.startswith("voltage_cell_v[")]
+    with np.errstate(all="ignore"):
+        cells_v = np.array([unknown, *cells], float)
+        cells_v[cells_v <= 0] = np.nan
+        current_a = data.get("current_a", unknown)
+        table = (
+            data["timestamp"] / 1000,
+            np.where(data.get("connected", 1), data["voltage_v"], 0),
+            np.where(current_a == _UNKNOWN_A, np.nan, current_a),
+            data.get("temperature", unknown),
+            np.fmin.reduce(cells_v),
+            np.fmax.reduce(cells_v),
+        )
+        return Battery(_FIELDS, array("d", np.array(table, float).T.tobytes()))

@@ -1,0 +1,61 @@
+"""Folders of logs, in the order in which they were written."""
+
+import os
+import re
+from collections.abc import Iterable
+
+from ebb.common.text import harmless
+from ebb.errors import EbbError
+
+# Maccor numbers its exports, and a recording its older parts.
+_LOG_NAME = re.compile(
+    r"[^.~].*\.(ulg|bin|log|tlog|csv|tsv|txt|dat|mpt|bdf|jsonl|xlsx|bbl|bfl|\d+)(\.gz)?", re.I
+)
+_MOST_FILES = 100_000
+
+
+def log_paths(paths: Iterable[str | os.PathLike[str]]) -> list[str]:
+    """`paths`, with each folder replaced by the logs in it and in its subfolders.
+
+    They come in the order of their names, in which 2 is before 10. Autopilots, radios and ground
+    stations all name their logs by count or date, and copying a card loses the files' own dates.
+    """
+    found = []
+    for path in paths:
+        found += _in_folder(os.fspath(path)) if os.path.isdir(path) else [os.fspath(path)]
+    return found
+
+
+def _in_folder(top: str) -> list[str]:
+    found, seen = [], 0
+    for folder, subfolders, names in os.walk(top):
+        seen += len(names) + len(subfolders)
+        if seen > _MOST_FILES:
+            raise EbbError(
+                f"{harmless(top)} holds over {_MOST_FILES:,} files; name a smaller folder"
+            )
+        subfolders[:] = [name for name in subfolders if not name.startswith(".")]
+        lowered = {name.lower() for name in names}
+        found += [
+            os.path.join(folder, name)
+            for name in names
+            if _LOG_NAME.fullmatch(name) and not _is_conversion(name.lower(), lowered)
+        ]
+    logs = sorted(filter(os.path.isfile, found), key=_order)
+    if not logs:
+        raise EbbError(f"the folder {harmless(top)} holds no file that is named like a log")
+    return logs
+
+
+def _is_conversion(name: str, names: set[str]) -> bool:
+    """Mission Planner leaves the text of a DataFlash log beside it, which is the same flight."""
+    stem = name.removesuffix(".log")
+    return stem != name and stem.removesuffix(".bin") + ".bin" in names
+
+
+def _order(path: str) -> tuple[list[tuple[str, int]], int, str]:
+    """By words and numbers, but a recording's FILE.2 before its FILE.1, and that before FILE."""
+    rotated = re.fullmatch(r"(.*)\.(\d)", path, re.DOTALL)
+    name, age = (rotated[1], int(rotated[2])) if rotated else (path, 0)
+    pairs = re.findall(r"(\D*)(\d{0,30})", name.lower())
+    return [(word, int(number or -1)) for word, number in pairs], -age, path

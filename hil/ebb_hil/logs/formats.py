@@ -1,0 +1,128 @@
+"""Tells a file's format from its first bytes, and sends it to that format's reader."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from io import BufferedReader
+from itertools import chain
+
+from ebb.common.text import harmless
+from ebb.errors import EbbError
+from ebb.table import CsvParser
+from ebb_hil.logs.blocks import table_blocks
+from ebb_hil.logs.files import Progress, line_blocks, raw_pieces
+from ebb_hil.logs.recordings import is_recording_head, samples_only
+from ebb_hil.logs.rows import Array
+
+_AS_TEXT = "export it as text or CSV first"
+_UNPACK = "unpack it first"
+# A pattern for the start of the file, what that is, and the cure.
+_UNREAD = (
+    (
+        rb"(?s).{0,4096}?H Product:Blackbox flight data",
+        "a Betaflight or INAV blackbox log",
+        "run blackbox_decode on it, from blackbox-tools, and give Ebb the CSV",
+    ),
+    (rb"\xd0\xcf\x11\xe0", "an old Excel workbook", "save it as .xlsx or CSV"),
+    (rb"BIO-LOGIC MODULAR", "a BioLogic .mpr file", _AS_TEXT),
+    (rb"NEWARE\d", "a Neware .nda file", _AS_TEXT),
+    (rb"\0\x01\0\0Standard", "an Arbin .res database", _AS_TEXT),
+    (rb"MATLAB", "a MATLAB file", _AS_TEXT),
+    (rb"PAR1", "a Parquet file", _AS_TEXT),
+    (rb"\x89HDF", "an HDF5 file", _AS_TEXT),
+    (rb"TDSm", "a LabVIEW TDMS file", _AS_TEXT),
+    (rb"MDF {5}\d", "an MDF measurement file", _AS_TEXT),
+    (rb"SQLite format", "an SQLite database", _AS_TEXT),
+    (rb"#ROSBAG V", "a ROS bag", "export the battery's topic with `rostopic echo -p -b`"),
+    (rb"\x89MCAP", "an MCAP recording", "export the battery's topic as CSV first"),
+    (rb"ULogEnc", "an encrypted PX4 ULog", "decrypt it first"),
+    (rb"%PDF", "a PDF document", _AS_TEXT),
+    (rb"\x89PNG|\xff\xd8\xff", "a picture", _AS_TEXT),
+    (rb"\xfd7zXZ|BZh\d1AY|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a", "a compressed archive", _UNPACK),
+)
+_SNIFF_BYTES = 8192
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """The values of --columns, --sheet and --battery."""
+
+    columns: str | None = None
+    sheet: str | None = None
+    battery: int | None = None
+
+
+def row_blocks(
+    path: str, parser: CsvParser, wishes: Wishes, progress: Progress | None = None
+) -> Iterator[Array]:
+    """The file's rows, as arrays of six by n with the file's own sign and NaN for unknown."""
+    try:
+        with open(path, "rb") as file:
+            blocks = (block for block in _read(file, parser, wishes, progress) if block.size)
+            first = next(blocks, None)
+            if first is None:
+                losses = "; ".join(parser.tally.losses())
+                raise EbbError(parser.problem or f"no row is usable: {losses}")
+            yield from chain([first], blocks)
+    except IsADirectoryError:
+        raise EbbError(f"{harmless(path)} is a folder; name one log in it") from None
+    except EbbError as error:
+        raise EbbError(f"{harmless(path)}: {error}") from None
+
+
+def _read(
+    file: BufferedReader, parser: CsvParser, wishes: Wishes, progress: Progress | None
+) -> Iterable[Array]:
+    if file.peek(4).startswith(b"PK\x03\x04"):
+        from ebb_hil.logs.workbook import workbook_text
+
+        return _table(line_blocks(workbook_text(file, wishes, parser.tally)), parser, wishes)
+    if wishes.sheet is not None:
+        parser.tally.note("this is no workbook, so --sheet does not apply")
+    rest = raw_pieces(file, progress)
+    head = next(rest, b"")
+    pieces, head = chain([head], rest), head[:_SNIFF_BYTES]
+    if head.startswith(b"ULog\x01\x12\x35"):
+        return _flight("PX4 ULog", pieces, parser, wishes)
+    if b"\xa3\x95\x80" in head and head.count(b"\xa3\x95") > 2:
+        return _flight("DataFlash log", pieces, parser, wishes)
+    if _is_tlog(head):
+        return _flight("telemetry log", pieces, parser, wishes)
+    for pattern, kind, cure in _UNREAD:
+        if re.match(pattern, head):
+            raise EbbError(f"this is {kind}; {cure}")
+    if re.search(rb"FMT, ?\d+, ?\d+, ?\w+,", head.replace(b"\0", b"")):
+        return _flight("DataFlash text log", line_blocks(pieces), parser, wishes)
+    blocks = line_blocks(pieces)
+    return _table(map(samples_only, blocks) if is_recording_head(head) else blocks, parser, wishes)
+
+
+def _is_tlog(head: bytes) -> bool:
+    """Whether three frames follow a Unix time in µs, from 2005 to 2041 or near a boot's 0."""
+    stamped = rb"(?s)\0[\0\x04-\x07].{6}(?:\xfe|\xfd.[\0\x01]\0)"
+    return head[8:9] in (b"\xfe", b"\xfd") and len(re.findall(stamped, head)) >= 3
+
+
+def _table(blocks: Iterable[bytes], parser: CsvParser, wishes: Wishes) -> Iterable[Array]:
+    if wishes.battery:
+        raise EbbError(
+            f"a table has only battery 0, not {wishes.battery}; choose its columns with --columns"
+        )
+    return table_blocks(blocks, parser)
+
+
+def _flight(
+    source: str, pieces: Iterable[bytes], parser: CsvParser, wishes: Wishes
+) -> Iterable[Array]:
+    from ebb_hil.logs.flights import batteries, dataflash, tlog, ulog
+
+    read = {
+        "PX4 ULog": ulog.read_ulog,
+        "DataFlash log": dataflash.read_binary,
+        "DataFlash text log": dataflash.read_text,
+        "telemetry log": tlog.read_tlog,
+    }[source]
+    if wishes.columns:
+        parser.tally.note(f"this is a {source}, so --columns does not apply")
+    parser.timeline.unit = "reading"
+    return batteries.chosen_rows(source, read(pieces, parser.tally), wishes.battery, parser)
