@@ -6,6 +6,7 @@ import pytest
 from log_support import CYCLE, bdf_text, save
 
 from ebb import EbbError
+from ebb.commands.settings import read_settings
 from ebb.common.text import decode, printable, read_text
 from ebb.core.profile import read_profile
 from support import ebb
@@ -49,6 +50,10 @@ def test_a_plan_that_only_charges_earns_a_warning(tmp_path):
             "",
         ),
         ("Length [min];Power [W]\n5;200\n1,5;80", "200 W for 5 min, then 80 W for 90 s", ""),
+        ('duration (s),A\n600,6\n"1,200",4', "6 A for 10 min, then 4 A for 20 min", ""),
+        ("duration (s);A\n600;6,5\n1.200;4", "6.5 A for 10 min, then 4 A for 20 min", ""),
+        ("duration (s);A\n1.500;6.5\n1.200;4", "6.5 A for 1.5 s, then 4 A for 1.2 s", ""),
+        ("```\nduration (s),A\n600,6\n```\n", "6 A for 10 min", ""),
         ("duration (s),A\n600,6", "6 A for 10 min", ""),
         ("duration (s),A\n0,0\n600,6\n900,1", "6 A for 10 min, then 1 A for 5 min", "only rise"),
         ("start time (min),A\n0,6\n10,1", "6 A for 10 min, then 1 A from then on", ""),
@@ -107,6 +112,7 @@ def test_long_profiles_read_as_short_ones_do(tmp_path):
         ("time,current\n600,1\n300,2", "head that column 'duration'"),
         ("duration,current\n600,1\n-300,2", "duration is negative"),
         ("time,current\n0,1\n1,\n2,1", "line 3"),
+        ("duration;current\n600;1\n1.125;2", "write 1125 or 1,125"),
         ("0,4.1,1\n1,4.0,1", "no header"),
     ],
 )
@@ -126,3 +132,14 @@ def test_text_limits(tmp_path):
     with pytest.raises(EbbError, match="save it as UTF-8"):
         decode("ab".encode("utf-16") + b"c")
     assert printable("a\x1b[2J\x9b" + "b" * 99, 8) == "a [2J bb..."
+
+
+@pytest.mark.parametrize(
+    ("value", "codec"),
+    [("Батарея", "cp1251"), ("電池", "cp932"), ("电池", "gbk"), ("전지", "cp949")],
+)
+def test_a_setting_is_never_taken_in_the_wrong_code_page(tmp_path, value, codec):
+    with pytest.raises(EbbError, match="line 1.*save the file as UTF-8"):
+        read_settings(str(save(tmp_path, f"state = {value}".encode(codec))))
+    text = f"# {value}\n".encode(codec) + "on-empty = say\xa0Größe".encode("cp1252")
+    assert read_settings(str(save(tmp_path, text)))["on-empty"][0] == "say Größe"

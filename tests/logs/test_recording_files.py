@@ -119,6 +119,17 @@ def test_the_first_version_plays_reads_and_is_never_added_to(tmp_path):
     assert (tmp_path / "r.csv.1").read_bytes() == old and len(plain_rows(path)) > 200
 
 
+def test_a_recording_that_another_program_saved(tmp_path):
+    lines = record(tmp_path / "r.csv")
+    text = (tmp_path / "r.csv").read_text()
+    assert (
+        played(save(tmp_path, "\ufeff" + text.replace(".000,", ".0,").replace("\n", "\r\n")))
+        == lines
+    )
+    notes = read_log(save(tmp_path, text.replace(",", "\t"))).reading.notes
+    assert "its settings are ignored" in notes[0]
+
+
 def test_a_later_version_is_refused(tmp_path):
     record(tmp_path / "r.csv", SAMPLES[:3])
     text = (tmp_path / "r.csv").read_text().replace("@recording 2", "@recording 3")

@@ -40,10 +40,12 @@ def _bare(value: str) -> str:
 
 def read_settings(path: str) -> dict[str, tuple[str, str]]:
     """Each name in the file, with its value and its place."""
-    from ebb.common.text import read_text
+    from ebb.common.text import decode, looks_garbled, read_bytes, wide_encoding
 
+    data = read_bytes(path)
+    guessed = not wide_encoding(data) and data.decode(errors="ignore").encode() != data
     settings: dict[str, tuple[str, str]] = {}
-    for number, line in enumerate(read_text(path).splitlines(), 1):
+    for number, line in enumerate(decode(data, path).replace("\xa0", " ").splitlines(), 1):
         line, where = line.strip(), f"{path}, line {number}"
         if not line or line[0] in "#;" or line.lower() == "[ebb]":
             continue
@@ -54,6 +56,8 @@ def read_settings(path: str) -> dict[str, tuple[str, str]]:
             raise EbbError(f"{where}: expected 'name = value'")
         if name in settings:
             raise EbbError(f"{where}: '{name}' is set twice; see also {settings[name][1]}")
+        if guessed and looks_garbled(_bare(value)):
+            raise EbbError(f"{where}: the value's encoding is in doubt; save the file as UTF-8")
         settings[name] = (_bare(value), where)
     version, where = settings.pop("version", (VERSION, ""))
     if version != VERSION:

@@ -43,11 +43,18 @@ def decode(data: bytes, name: str = "the file") -> str:
     except (UnicodeError, LookupError):
         raise EbbError(f"{name}: cannot read it as {codec}; save it as UTF-8") from None
     text = text.replace("\0", "").replace("\ufeff", "").rstrip("\x1a")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if text.startswith("```") and "\n" in text:  # copied from a page, with its code fence
+        text = text[text.index("\n") :].rstrip().rstrip("`")
+    return text
 
 
 def read_text(path: object, max_bytes: int = MAX_BYTES) -> str:
     """Read and decode a file, refusing one over `max_bytes`. OSError passes through."""
+    return decode(read_bytes(path, max_bytes), str(path))
+
+
+def read_bytes(path: object, max_bytes: int = MAX_BYTES) -> bytes:
     pieces, size = [], 0
     with open(str(path), "rb") as file:
         while piece := file.read(4096):  # a small board cannot reserve max_bytes in one go
@@ -55,7 +62,17 @@ def read_text(path: object, max_bytes: int = MAX_BYTES) -> str:
             if size > max_bytes:
                 raise EbbError(f"{path}: too large; the limit is {max_bytes // 1024} KiB")
             pieces.append(piece)
-    return decode(b"".join(pieces), str(path))
+    return b"".join(pieces)
+
+
+def looks_garbled(text: str) -> bool:
+    """Whether Windows-1252 would give this text for another code page's, or for broken UTF-8."""
+    run = ""
+    for character in text:
+        run = run + character if character > "~" else ""
+        if len(run) > 2 or (len(run) == 2 and not all("\xc0" <= c <= "\xff" for c in run)):
+            return True
+    return text.count("“") != text.count("”") or any(c in text for c in "‚ƒ†‡ˆ‰˜")
 
 
 def harmless(text: str) -> str:

@@ -10,6 +10,7 @@ from ebb.table.layout import MAX_TIME_MS, Layout
 from ebb.table.rows import RowReader
 from ebb.table.sign import parse_sign
 from ebb.table.tally import Tally
+from ebb.table.thousands import without_thousands
 from ebb.table.timeline import Timeline
 
 MAX_BYTES = 64 << 20
@@ -47,7 +48,9 @@ def read_profile(path: object, current_sign: "str | None" = None) -> Profile:
     lines, name = read_text(path, MAX_BYTES).rstrip().split("\n"), harmless(str(path))
     try:
         tally = Tally()
-        layout, times, values = _read(lines, tally)
+        layout, times, values = _read(
+            lines if len(lines) > _BULK_ROWS else without_thousands(lines), tally
+        )
         if len(times) < 2 or times[-1] == times[0]:
             raise EbbError("a load profile needs rows at two times or more")
     except EbbError as error:

@@ -76,21 +76,12 @@ def _exact(value: "float | None") -> str:
     return "%.9g" % struct.unpack("<f", bits)[0]
 
 
-def time_ms_of(text: str) -> int:
-    """A row's time, exactly. Raises ValueError."""
-    whole, _, fraction = text.partition(".")
-    if len(fraction) != 3 or not fraction.isdigit():
-        raise ValueError
-    return int(whole + fraction)
-
-
 def last_time_ms(tail: bytes) -> "int | None":
     """The time of the last whole row in the end of a file."""
     for line in reversed(tail.split(b"\n")[1:-1]):
-        try:
-            return time_ms_of(line.split(b",")[0].decode())
-        except ValueError:
-            pass
+        whole, _, fraction = line.split(b",")[0].partition(b".")
+        if len(fraction) == 3 and (whole[whole[:1] == b"-" :] + fraction).isdigit():
+            return int(whole.decode() + fraction.decode())
     return None
 
 

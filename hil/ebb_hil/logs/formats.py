@@ -93,8 +93,11 @@ def _read(
             raise EbbError(f"this is {kind}; {cure}")
     if re.search(rb"FMT, ?\d+, ?\d+, ?\w+,", head.replace(b"\0", b"")):
         return _flight("DataFlash text log", line_blocks(pieces), parser, wishes)
-    blocks = line_blocks(pieces)
-    return _table(map(samples_only, blocks) if is_recording_head(head) else blocks, parser, wishes)
+    if is_recording_head(head):
+        return _table(map(samples_only, line_blocks(pieces)), parser, wishes)
+    if b"ebb changes" in head.replace(b"\0", b"").lower():
+        parser.tally.note("this recording was saved in another form, so its settings are ignored")
+    return _table(line_blocks(pieces), parser, wishes)
 
 
 def _is_tlog(head: bytes) -> bool:

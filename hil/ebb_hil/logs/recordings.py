@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Iterator
+from decimal import Decimal
 from typing import Any
 
 from ebb.errors import EbbError
@@ -26,7 +27,7 @@ def is_recording(path: str) -> bool:
 
 def is_recording_head(head: bytes) -> bool:
     """Whether a file that starts so is a recording, even after a trip through Windows."""
-    text = head.decode("utf-8-sig", "replace").replace("\r", "")
+    text = head.decode("utf-8-sig", "replace").replace("\r\n", "\n").replace("\r", "\n")
     return text.startswith((form.HEADER, form.VERSION_1_MARK))
 
 
@@ -54,7 +55,7 @@ def read_recording(path: str) -> Iterator[tuple[int, str, Any]]:
                     yield number, name, value
             except EbbError:
                 raise
-            except (ValueError, RecursionError):
+            except (ValueError, ArithmeticError, RecursionError):
                 yield number, DAMAGE_ENTRY, None
 
 
@@ -68,6 +69,8 @@ class _Reader:
     def read(self, line: str) -> Iterator[tuple[str, Any]]:
         if line.endswith(form.VERSION_1_MARK) or line == _VERSION_1_HEADER:
             self._pieces, self._commas = [], form.COMMAS - 1
+        elif line.endswith(",") and self._commas == form.COMMAS:  # only the line's end is lost
+            yield from self._row(line.split(","))
         elif not line.endswith("\n") or line.endswith(f"|{form.TORN}\n"):
             raise ValueError
         elif line.startswith("#"):
@@ -82,7 +85,9 @@ class _Reader:
         if len(cells) != self._commas + 1:
             raise ValueError
         voltage_v, charge_a, temperature_c, min_cell_v = (float(t or "nan") for t in cells[1:5])
-        written_ms = form.time_ms_of(cells[0])
+        if not abs(float(cells[0])) < 2**63:
+            raise ValueError
+        written_ms = int(Decimal(cells[0]) * 1000)
         entries = form.entries_of("".join(cells[5:]))
         for name, value in entries:
             yield from self._entry(name, value)
