@@ -25,6 +25,11 @@ ffi.cdef("""
     int ebb_prognoser_estimate(ebb_prognoser *, void *);
     int ebb_prognoser_save(ebb_prognoser *, void *);
     int ebb_prognoser_restore(ebb_prognoser *, void *);
+    int ebb_prognoser_know_pack(ebb_prognoser *);
+    int ebb_prognoser_set_duty(ebb_prognoser *, int);
+    int ebb_prognoser_save_learned(ebb_prognoser *, void *);
+    int ebb_prognoser_restore_learned(ebb_prognoser *, void *, size_t);
+    int ebb_prognoser_learned_cell(ebb_prognoser *, void *);
     size_t ebb_prognoser_snapshot_size(ebb_prognoser *);
     int ebb_prognoser_snapshot(ebb_prognoser *, void *, size_t);
     int ebb_prognoser_resume(ebb_prognoser *, void *, size_t);

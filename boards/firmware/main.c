@@ -13,6 +13,11 @@
 #define FIRST_ESTIMATE_BYTES   104u
 #define FIRST_PREDICTION_BYTES 40u
 
+/* For the predictor, or for a snapshot, which is the prognoser without its filter's lanes. */
+#define SNAPSHOT_BYTES (sizeof(ebb_prognoser) - sizeof(ebb_block))
+#define PLACE_BYTES                                                                                \
+    (SNAPSHOT_BYTES > sizeof(ebb_predictor) ? SNAPSHOT_BYTES : sizeof(ebb_predictor))
+
 /* Each stage builds on those before it. */
 typedef enum { CLOSED, OPEN, PREPARED, STARTED } stage;
 
@@ -33,10 +38,10 @@ static struct {
     ebb_memory memory;
     ebb_prognoser prognoser;
     /* The arena holds the filter's workspace, then the predictor, its workspace and a plan's
-     * points. A snapshot takes the place of the last three. */
+     * points. A snapshot, or what has been learned, takes the place of the last three. */
     region spare;
     region points;
-    uint64_t arena[(sizeof(ebb_predictor) + SPARE_BYTES + 7u) / 8u];
+    uint64_t arena[(PLACE_BYTES + SPARE_BYTES + 7u) / 8u];
 } core;
 
 static struct {
@@ -253,6 +258,43 @@ static void serve_resume(void) {
     }
 }
 
+static void serve_know(void) {
+    ebb_wire_put_integer(&reply, ebb_prognoser_know_pack(&core.prognoser));
+}
+
+static void serve_duty(void) {
+    size_t duty;
+    if (get_count(UINT8_MAX, &duty)) {
+        ebb_wire_put_integer(&reply, ebb_prognoser_set_duty(&core.prognoser, (ebb_duty_id)duty));
+    }
+}
+
+#if EBB_WITH_LEARNING
+_Static_assert(sizeof(ebb_learned) <= sizeof(ebb_predictor) &&
+                   sizeof(ebb_cell) <= sizeof(ebb_predictor),
+               "each takes the predictor's place");
+
+static void serve_learned(void) {
+    fall_back_to(OPEN);
+    (void)ebb_prognoser_save_learned(&core.prognoser, (void *)core.spare.bytes);
+    send_chunk(core.spare.bytes, sizeof(ebb_learned), sizeof(ebb_learned));
+}
+
+static void serve_relearn(void) {
+    size_t size;
+    if (get_count(core.spare.size, &size)) {
+        const ebb_learned *learned = (const void *)core.spare.bytes;
+        ebb_wire_put_integer(&reply, ebb_prognoser_restore_learned(&core.prognoser, learned, size));
+    }
+}
+
+static void serve_typical(void) {
+    fall_back_to(OPEN);
+    const ebb_result result = ebb_prognoser_learned_cell(&core.prognoser, (void *)core.spare.bytes);
+    send_chunk(core.spare.bytes, result == EBB_OK ? sizeof(ebb_cell) : 0u, sizeof(ebb_cell));
+}
+#endif
+
 static void serve_prepare(void) {
     const region workspace = after(core.spare, sizeof(ebb_predictor));
     const ebb_result result =
@@ -378,6 +420,11 @@ static const struct {
     {"BOUND", PREPARED, .serve = serve_bound},    {"START", PREPARED, .serve = serve_start},
     {"ADVANCE", STARTED, .serve = serve_advance}, {"RESULT", STARTED, .serve = serve_result},
     {"CHANCE", STARTED, .serve = serve_chance},   {"USAGE", CLOSED, .serve = serve_usage},
+    {"KNOW", OPEN, .serve = serve_know},          {"DUTY", OPEN, .serve = serve_duty},
+#if EBB_WITH_LEARNING
+    {"LEARNED", OPEN, .serve = serve_learned},    {"RELEARN", OPEN, .serve = serve_relearn},
+    {"TYPICAL", OPEN, .serve = serve_typical},
+#endif
 #if EBB_WITH_SAMPLING || EBB_WITH_MIXTURE
     {"JITP", STARTED, .serve = serve_jitp},       {"OUTCOME", STARTED, .serve = serve_outcome},
 #endif

@@ -55,6 +55,12 @@ static void *at(mp_obj_t object) {
     X(MP_QSTR_estimate, 2, ebb_prognoser_estimate(ARG(0), ARG(1)))                                 \
     X(MP_QSTR_save, 2, ebb_prognoser_save(ARG(0), ARG(1)))                                         \
     X(MP_QSTR_restore, 2, ebb_prognoser_restore(ARG(0), ARG(1)))                                   \
+    X(MP_QSTR_know_pack, 1, ebb_prognoser_know_pack(ARG(0)))                                       \
+    X(MP_QSTR_set_duty, 2, ebb_prognoser_set_duty(ARG(0), mp_obj_get_int_truncated(args[1])))      \
+    X(MP_QSTR_learned_size, 0, sizeof(ebb_learned))                                                \
+    X(MP_QSTR_save_learned, 2, ebb_prognoser_save_learned(ARG(0), ARG(1)))                         \
+    X(MP_QSTR_restore_learned, 2, ebb_prognoser_restore_learned(ARG(0), ARG(1), SIZE(1)))          \
+    X(MP_QSTR_learned_cell, 2, ebb_prognoser_learned_cell(ARG(0), ARG(1)))                         \
     X(MP_QSTR_snapshot_size, 1, ebb_prognoser_snapshot_size(ARG(0)))                               \
     X(MP_QSTR_snapshot, 2, ebb_prognoser_snapshot(ARG(0), ARG(1), SIZE(1)))                        \
     X(MP_QSTR_resume, 2, ebb_prognoser_resume(ARG(0), ARG(1), SIZE(1)))                            \

@@ -40,7 +40,15 @@ def session(prognoser):
     seen += [prognoser.feed(SAMPLES[31]), prognoser.predict(PLAN), prognoser.predict()]
     prognoser.restore(memory)
     seen += [prognoser.feed(SAMPLES[32]), prognoser.estimate()]
-    assert job.result().rul_p50_s > 0
+    prognoser.set_duty("working")
+    seen += [prognoser.feed(sample) for sample in SAMPLES[33:133:2]]
+    stored = prognoser.save_learned()
+    seen += [stored, prognoser.learned(), prognoser.learned_cell().to_dict()]
+    prognoser.restore_learned(stored)
+    prognoser.restore(prognoser.memory(), same_pack=True)
+    prognoser.set_duty("idle")
+    seen += [prognoser.feed(SAMPLES[133]), prognoser.predict(), prognoser.estimate()]
+    assert job.result().rul_p50_s > 0 and prognoser.learned()["uses"] > 0
     return repr(seen)
 
 

@@ -7,7 +7,7 @@ with these methods can stand in for it.
 from types import MethodType
 
 from ebb._native import ffi, lib
-from ebb.core.layout import ESTIMATE, MEMORY, OUTCOME, PREDICTION, RESPONSE, SAMPLE
+from ebb.core.layout import ESTIMATE, LEARNED, MEMORY, OUTCOME, PREDICTION, RESPONSE, SAMPLE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -77,6 +77,26 @@ class Core:
 
     def restore(self, memory: "bytes | None") -> int:
         return int(lib.ebb_prognoser_restore(self._state, _aligned(memory) if memory else ffi.NULL))
+
+    def know_pack(self) -> int:
+        return int(lib.ebb_prognoser_know_pack(self._state))
+
+    def set_duty(self, duty: int) -> int:
+        return int(lib.ebb_prognoser_set_duty(self._state, duty))
+
+    def save_learned(self) -> bytes:
+        out = _aligned(b"", LEARNED.size)
+        lib.ebb_prognoser_save_learned(self._state, out)
+        return bytes(ffi.buffer(out, LEARNED.size))
+
+    def restore_learned(self, stored: bytes) -> int:
+        return int(lib.ebb_prognoser_restore_learned(self._state, _aligned(stored), len(stored)))
+
+    def learned_cell(self) -> bytes:
+        """An ebb_cell, or nothing for a model that learns no curve."""
+        out = _aligned(b"", lib.CELL_BYTES)
+        unsuited = lib.ebb_prognoser_learned_cell(self._state, out)
+        return b"" if unsuited else bytes(ffi.buffer(out, lib.CELL_BYTES))
 
     def snapshot(self) -> bytes:
         buffer = bytearray(lib.ebb_prognoser_snapshot_size(self._state))

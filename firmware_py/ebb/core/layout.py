@@ -8,6 +8,10 @@ import struct
 
 from ebb.core.counters import COUNTERS
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 
 class Struct:
     """`members` are C's names in order, each a float unless a `struct` code follows its colon."""
@@ -17,12 +21,47 @@ class Struct:
         self.format = "<" + "".join([word.partition(":")[2] or "f" for word in members.split()])
         self.size = struct.calcsize(self.format)
 
+    def unpack(self, data: bytes) -> "dict[str, Any]":
+        """Each member by its name. An array is a list."""
+        values, offset = {}, 0
+        for name, code in self._codes():
+            found = struct.unpack_from(code, data, offset)
+            values[name] = list(found) if len(found) > 1 else found[0]
+            offset += struct.calcsize(code)
+        return values
+
+    def pack(self, values: "dict[str, Any]") -> bytes:
+        data = b""
+        for name, code in self._codes():
+            value = values[name]
+            data += struct.pack(code, *(value if isinstance(value, list) else [value]))
+        return data
+
+    def _codes(self) -> "list[tuple[str, str]]":
+        words = [word.partition(":") for word in self.members.split()]
+        return [(name, "<" + (code or "f")) for name, _, code in words]
+
+
+def _within(member: str, members: str) -> str:
+    return "".join([" %s.%s" % (member, word) for word in members.split()])
+
 
 _HEALTH = "soc soc_sd capacity_ratio capacity_sd resistance_ratio resistance_sd"
 
 SAMPLE = Struct("ebb_sample", "time_ms:q voltage_v current_a temperature_c min_cell_v")
 RESPONSE = Struct("ebb_response", "voltage_v soc warming_k")
 MEMORY = Struct("ebb_memory", _HEALTH)
+LEARNED = Struct(
+    "ebb_learned",
+    "version:I uses:I bounded:I capacity_ah middle_v"
+    + _within("pack", _HEALTH)
+    + _within("fleet", "uses drain drain_sd resistance_ratio resistance_sd same_chance")
+    + _within("offset", "current_a sd_a")
+    + _within("vehicle", "uses mean_a mean_sd peak_a:2f voltage_v power_share ripple taper_s")
+    + _within("curve", "ocv_v:41f ohm_ratio:41f passes:41f")
+    + _within("curve", "load_a voltage_sd_v bias_sd_v end_charge_sd")
+    + " checksum:I",
+)
 ESTIMATE = Struct(
     "ebb_estimate",
     "time_ms:q status:I "

@@ -7,7 +7,7 @@ them; a bytes object may lie unaligned in flash, so each is copied first.
 import struct
 
 from ebb import __version__
-from ebb.core.layout import ESTIMATE, MEMORY, OUTCOME, PREDICTION, SAMPLE
+from ebb.core.layout import ESTIMATE, LEARNED, MEMORY, OUTCOME, PREDICTION, SAMPLE
 from ebb.errors import EbbError
 
 try:
@@ -45,6 +45,8 @@ class Core:
         sizes = lib.estimate_size(), lib.memory_size(), lib.prediction_size()
         if sizes != (ESTIMATE.size, MEMORY.size, PREDICTION.size) or len(cell) > lib.cell_size():
             raise EbbError("ebb_native.mpy has another struct layout; rebuild it")
+        if not hasattr(lib, "learned_size") or lib.learned_size() != LEARNED.size:
+            raise EbbError("ebb_native.mpy learns in another layout; rebuild it")
         settings = bytearray(config)
         self._state, self._sample = bytearray(lib.prognoser_size()), bytearray(SAMPLE.size)
         self._cell = bytearray(cell + bytes(lib.cell_size() - len(cell)))
@@ -69,6 +71,22 @@ class Core:
 
     def restore(self, memory: "bytes | None") -> int:
         return int(lib.restore(self._state, bytearray(memory or b"")))
+
+    def know_pack(self) -> int:
+        return int(lib.know_pack(self._state))
+
+    def set_duty(self, duty: int) -> int:
+        return int(lib.set_duty(self._state, duty))
+
+    def save_learned(self) -> bytes:
+        return _filled(lib.save_learned, self._state, LEARNED.size)
+
+    def restore_learned(self, stored: bytes) -> int:
+        return int(lib.restore_learned(self._state, bytearray(stored)))
+
+    def learned_cell(self) -> bytes:
+        out = bytearray(lib.cell_size())
+        return b"" if lib.learned_cell(self._state, out) else bytes(out)
 
     def snapshot(self) -> bytes:
         return _filled(lib.snapshot, self._state, lib.snapshot_size(self._state))

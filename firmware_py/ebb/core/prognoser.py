@@ -25,6 +25,8 @@ OPTIONS = FILTER_OPTIONS + PREDICTOR_OPTIONS + INTERVAL_OPTIONS
 
 _NAN = float("nan")
 _ALL_STEPS = 0xFFFFFFFF
+_DUTIES = (None, "idle", "working")  # in the order of ebb_duty_id
+_BAD_CELL = 3
 _FAILURES = {
     3: "the core refused the cell: a parameter is out of range, or its model is not in this build",
     4: "the core refused the options: one is out of range, or the method is not in this build",
@@ -196,8 +198,11 @@ class Prognoser:
         values = struct.unpack(MEMORY.format, self._core.save())
         return {name: known(value) for name, value in zip(MEMORY_FIELDS, values)}
 
-    def restore(self, memory: "dict[str, Any]") -> None:
-        """Start again from a `memory`. Its charge is used if the next sample agrees with it."""
+    def restore(self, memory: "dict[str, Any]", *, same_pack: bool = False) -> None:
+        """Start again from a `memory`. Its charge is used if the next sample agrees with it.
+
+        The pack may be another of its kind, unless `same_pack` says that it surely is that one.
+        """
         values = []
         for name in MEMORY_FIELDS:
             value = -1 if name == "soc" and memory.get(name) is None else memory.get(name)
@@ -206,11 +211,52 @@ class Prognoser:
             values.append(value)
         self._check(self._core.restore(struct.pack(MEMORY.format, *values)))
         self._interval.clear()
+        if same_pack:
+            self._core.know_pack()
 
     def reset(self) -> None:
         """Start again with a new pack, of unknown charge and health."""
         self._core.restore(None)
         self._interval.clear()
+
+    def set_duty(self, duty: "str | None") -> None:
+        """Say that the vehicle is "working" or "idle" until the next call, or None if unknown."""
+        if duty not in _DUTIES:
+            raise EbbError(f"the duty must be 'working', 'idle' or None, not {duty!r}")
+        self._core.set_duty(_DUTIES.index(duty))
+
+    def save_learned(self) -> bytes:
+        """All that is learned of the pack, its kind, the sensor and the vehicle, for storage."""
+        stored: bytes = self._core.save_learned()
+        return stored
+
+    def restore_learned(self, stored: bytes) -> None:
+        """Start again from `save_learned`'s bytes. After an error nothing has changed."""
+        if not isinstance(stored, (bytes, bytearray, memoryview)):
+            raise EbbError("restore_learned takes the bytes that save_learned gave")
+        result = self._core.restore_learned(bytes(stored))
+        if result == _BAD_CELL:
+            raise EbbError("this was learned of a cell of another capacity or chemistry")
+        if result:
+            raise EbbError("what was learned is damaged, cut short or from a later release")
+        self._interval.clear()
+
+    def learned(self) -> "dict[str, Any]":
+        """A summary of what has been learned, in the pack's units. None is not seen yet."""
+        from ebb.core.learned import summary
+
+        return summary(self.cell, self.save_learned())
+
+    def learned_cell(self) -> Cell:
+        """A typical pack of this kind, as it has been learned."""
+        from ebb.core.learned import cell_from_packed
+
+        packed = self._core.learned_cell()
+        if not packed:
+            raise EbbError(
+                f"only the ecm model learns a curve, and this cell's is {self.cell.model}"
+            )
+        return cell_from_packed(self.cell, packed)
 
     def _seal(self, state: bytes) -> bytes:
         from ebb import __version__

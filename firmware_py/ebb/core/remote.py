@@ -25,6 +25,7 @@ _REFUSALS = {
     "unknown": "the board's firmware leaves this method out; build it with METHODS=all",
     "no_room": "the board has too little memory for this; build it with more SPARE_BYTES",
 }
+_LEARNING = ("KNOW", "DUTY", "LEARNED", "RELEARN", "TYPICAL")
 
 
 class _Link:
@@ -48,6 +49,11 @@ class _Link:
                     return answer
                 if sequence == self._sequence and verdict == "ERROR":
                     reason = answer[0] if answer else ""
+                    if reason == "unknown" and kind in _LEARNING:
+                        raise EbbError(
+                            f"the board's firmware (Ebb {self.peer.release}) does not learn across "
+                            f"uses; rebuild it from this host's sources"
+                        )
                     raise EbbError(_REFUSALS.get(reason, f"the board refused {kind}: {reason}"))
             now_ms = self._clock.now_ms()
             if now_ms - asked_ms > 1000 * self._timeout_s:
@@ -127,6 +133,25 @@ class RemoteCore:
     def restore(self, memory: "bytes | None") -> int:
         self._link.put("MEMORY", memory or b"")
         return self._link.number("RESTORE" if memory else "RESET")
+
+    def know_pack(self) -> int:
+        return self._link.number("KNOW")
+
+    def set_duty(self, duty: int) -> int:
+        return self._link.number("DUTY", duty)
+
+    def save_learned(self) -> bytes:
+        self._slot.vacate()
+        return self._link.get("LEARNED")
+
+    def restore_learned(self, stored: bytes) -> int:
+        self._slot.vacate()
+        self._link.put("SNAPSHOT", stored)
+        return self._link.number("RELEARN", len(stored))
+
+    def learned_cell(self) -> bytes:
+        self._slot.vacate()
+        return self._link.get("TYPICAL")
 
     def snapshot(self) -> bytes:
         self._slot.vacate()

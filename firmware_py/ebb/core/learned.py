@@ -1,0 +1,73 @@
+"""What the core has learned, read from its stored bytes and put in the pack's units."""
+
+import struct
+
+from ebb.core.cell import Cell, cell_members
+from ebb.core.ecm import ECM, SOC_GRID
+from ebb.core.fields import Table
+from ebb.core.layout import LEARNED
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_MIDDLE_ROW = SOC_GRID.index(0.52)
+
+
+def middle_ohm(cell: Cell) -> "float | None":
+    """The pack's resistance to a steady load near half charge, if its model has a table of it."""
+    if cell.model != "ecm":
+        return None
+    table = cell.to_dict()["parameters"]
+    ohm: float = sum([table[name][_MIDDLE_ROW] for name in ("series_ohm", "fast_ohm", "slow_ohm")])
+    return ohm * cell.series / cell.parallel
+
+
+def summary(cell: Cell, stored: bytes) -> "dict[str, Any]":
+    """docs/python-api.md lists the keys. What has not been seen yet is None."""
+    known, parallel = LEARNED.unpack(stored), cell.parallel
+    ohm, passes = middle_ohm(cell), known["curve.passes"]
+    if ohm is not None:
+        ohm *= known["curve.ohm_ratio"][_MIDDLE_ROW]
+    typical_ah = cell.capacity_ah / known["fleet.drain"]
+    own, kind = known["pack.capacity_sd"] < 1, known["fleet.uses"] > 0
+    worked = known["vehicle.uses"] > 0
+    steps = [SOC_GRID[row] - SOC_GRID[row - 1] for row in range(1, len(passes)) if passes[row]]
+    rows = (
+        ("uses", True, known["uses"]),
+        ("bounded_uses", True, known["bounded"]),
+        ("capacity_ah", own, cell.capacity_ah * known["pack.capacity_ratio"]),
+        ("capacity_sd_ah", own, cell.capacity_ah * known["pack.capacity_sd"]),
+        ("resistance_ohm", own and ohm, (ohm or 0) * known["pack.resistance_ratio"]),
+        ("typical_capacity_ah", kind, typical_ah),
+        (
+            "typical_capacity_sd_ah",
+            kind,
+            typical_ah * known["fleet.drain_sd"] / known["fleet.drain"],
+        ),
+        ("typical_resistance_ohm", kind and ohm, (ohm or 0) * known["fleet.resistance_ratio"]),
+        ("curve_seen", True, min(sum(steps), 1.0)),
+        ("sensor_offset_a", True, parallel * known["offset.current_a"]),
+        ("sensor_offset_sd_a", True, parallel * known["offset.sd_a"]),
+        ("working_a", worked, parallel * known["vehicle.mean_a"]),
+        ("peak_a", worked, parallel * (known["vehicle.mean_a"] + known["vehicle.peak_a"][0])),
+    )
+    return {name: value if seen else None for name, seen, value in rows}
+
+
+def cell_from_packed(file: Cell, packed: bytes) -> Cell:
+    """`file`, with the values in which the ebb_cell `packed` differs from it."""
+    data = file.to_dict()
+    columns = {part.name: part.columns for part in ECM if isinstance(part, Table)}
+    for index, (member, code, _) in enumerate(cell_members(data)):
+        word = packed[4 * index : 4 * index + 4]
+        if word == file.packed[4 * index : 4 * index + 4]:
+            continue
+        value = float("%.6g" % struct.unpack("<" + code, word)[0])
+        path = member.replace("]", "").replace("[", ".").replace(".ecm.", ".").split(".")
+        if len(path) == 4:  # parameters, the table, its row and its column
+            data[path[0]][columns[path[1]][int(path[3])].name][int(path[2])] = value
+        else:
+            (data[path[0]] if len(path) == 2 else data)[path[-1]] = value
+    data["name"] = (file.name or "Cell").replace(", as learned", "") + ", as learned"
+    return Cell(data)
