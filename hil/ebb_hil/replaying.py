@@ -46,7 +46,8 @@ class Playback:
             "coast": self._coast,
             "load": lambda text: pipeline.set_load(Load.parse(text)),
             "limits": lambda limits_s: pipeline.set_limits(*limits_s),
-            "new_pack": lambda _: pipeline.new_pack(),
+            "new_pack": pipeline.new_pack,
+            "duty": pipeline.set_duty,
         }
 
     def run(self) -> None:

@@ -21,7 +21,7 @@ from host_support import (
 )
 
 from ebb import EbbError
-from ebb.common.figures import fixed, hms, parse_duration_s, seconds
+from ebb.common.figures import fixed, hms, parse_duration_s, percent, seconds
 from ebb.outputs.lines import LineOutput
 from ebb.outputs.view import LiveView
 from ebb_hil.plant.terminal import PseudoTerminal
@@ -77,7 +77,11 @@ def test_the_three_formats_say_the_same():
     for report, one, row, line in list(zip(bench.reports, objects, rows, human[1:], strict=True))[
         1:
     ]:
-        assert one == {k: v if k in ("status", "alarm") else json.loads(v) for k, v in row.items()}
+        words = ("status", "alarm")
+        assert one == {k: v if k in words else json.loads(v or "null") for k, v in row.items()}
+        assert one["level"] == pytest.approx(report.level, abs=1e-4)
+        assert one["remaining_wh"] == pytest.approx(report.remaining_wh, abs=1e-3)
+        assert percent(report.level) in line
         assert one["rul_p05_s"] == pytest.approx(report.rul_p05_s, abs=0.05)
         assert hms(report.rul_p50_s) in line
     assert max(map(len, human)) < 80

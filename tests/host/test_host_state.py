@@ -207,10 +207,10 @@ def test_a_recording_replays_faults_changes_and_silence_exactly(tmp_path):
 
 
 def test_recordings_rotate_within_their_limit_and_each_replays_alone(tmp_path):
-    bench, recorder, lines = recording(tmp_path / "r.csv", 50_000)
+    bench, recorder, lines = recording(tmp_path / "r.csv", 90_000)
     for start in range(0, 3000, 100):
         bench.play(SAMPLES[start : start + 100])
-        assert sum(path.stat().st_size for path in tmp_path.iterdir()) <= 50_000
+        assert sum(path.stat().st_size for path in tmp_path.iterdir()) <= 90_000
     recorder.flush()
     replayed = [line for end in (".3", ".2", ".1", "") for line in played(tmp_path / f"r.csv{end}")]
     assert 100 < len(replayed) < len(lines)

@@ -53,7 +53,7 @@ def test_the_fields():
     assert (status.id, status.voltages) == (0, [round(1000 * voltage_v)] + [65535] * 9)
     assert status.current_battery == round(100 * current_a)
     assert status.temperature == round(100 * temperature_c)
-    assert status.battery_remaining == round(100 * bench.reports[-1].soc)
+    assert status.battery_remaining == round(100 * bench.reports[-1].level)
     assert status.time_remaining == int(bench.reports[-1].rul_p05_s - 1)
     assert status.charge_state == mav.MAV_BATTERY_CHARGE_STATE_OK
 

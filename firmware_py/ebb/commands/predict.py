@@ -11,7 +11,7 @@ from ebb.commands.options import add_prognoser_options, prognoser_from
 from ebb.common.figures import hms, percent
 from ebb.errors import EbbError
 from ebb.loop.pipeline import Report
-from ebb.outputs.lines import FORMATS, MEANINGS, LineOutput, interval
+from ebb.outputs.lines import FORMATS, MEANINGS, LineOutput, energy, interval
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -32,7 +32,8 @@ def run(args: argparse.Namespace) -> int:
         LineOutput(sys.stdout.write, args.format)(report)
         return 0
     meaning = f": {MEANINGS[report.status]}" if report.status in MEANINGS else ""
-    print(f"charge        {percent(report.soc)}")
+    print(f"charge        {percent(report.level)}")
+    print(f"energy        {energy(report.remaining_wh)}")
     print(f"load          {prognoser.load}")
     print(f"time left     {hms(report.rul_p50_s)}")
     print(f"90% interval  {interval(report.rul_p05_s, report.rul_p95_s)}")

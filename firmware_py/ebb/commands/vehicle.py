@@ -107,5 +107,5 @@ def open_outputs(
         ports.append(open_port(args.mavlink, args.mavlink_baud or BAUDS["mavlink"]))
     choices = args.mavlink_system, args.mavlink_battery_id, args.mavlink_battery_status or "auto"
     outputs = [Mavlink(port, *choices, source_link) for port in ports]
-    outputs[0].link.on_duty = None  # DUTY
+    outputs[0].link.on_duty = pipeline.set_duty
     return outputs

@@ -8,7 +8,7 @@ from ebb.console.cells import cell_lines, cell_rows
 from ebb.core.load import Load
 from ebb.errors import EbbError
 from ebb.events import describe
-from ebb.outputs.lines import interval
+from ebb.outputs.lines import energy, interval, standby
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -41,9 +41,12 @@ def _help(loop: "Loop", rest: str) -> "Reply":
 def _status(loop: "Loop", rest: str) -> "Reply":
     answer, pipeline = loop.answer(), loop.pipeline
     yield _row("status", answer.status)
-    yield _row("charge", percent(answer.soc))
+    yield _row("charge", percent(answer.level))
+    yield _row("energy", energy(answer.remaining_wh))
     yield _row("time left", hms(answer.rul_p50_s))
     yield _row("90% interval", interval(answer.rul_p05_s, answer.rul_p95_s))
+    for name, text in standby(answer):
+        yield _row(name, text)
     yield _row("age", "-" if answer.age_s is None else fixed(answer.age_s, 1) + " s")
     yield _row("load", pipeline.prognoser.load.text)
     yield _row("alarm", "%s (%s)" % (answer.alarm, pipeline.alarms.describe()))
@@ -61,7 +64,7 @@ def _state(loop: "Loop", rest: str) -> "Reply":
     yield _row("status", "stale" if loop.silent and loop.sample else now.status)
     if now.soc is None:
         return
-    yield _row("charge", _spread(now.soc, now.soc_sd))
+    yield _row("soc", _spread(now.soc, now.soc_sd) + ", usable or not")
     yield _row("health", _spread(now.capacity_ratio, now.capacity_sd) + " of the cell's capacity")
     yield _row("resistance", _spread(now.resistance_ratio, now.resistance_sd))
     yield _row("voltage", fixed(now.voltage_v, 3) + " V")

@@ -11,6 +11,7 @@ from ebb.core.load import Load
 from ebb.errors import EbbError
 from ebb.events import Events
 from ebb.loop.alarms import Alarms
+from ebb.loop.packs import Packs, pack_name
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -33,6 +34,14 @@ _NO_DANGER = float("inf")
 _UNSEEING = ("no_data", "sensor_fault")
 
 
+def learned_text(prognoser: "Prognoser") -> "str | None":
+    """What has been learned, in base 64. None from a board whose firmware does not learn."""
+    try:
+        return b2a_base64(prognoser.save_learned()).decode().strip()
+    except EbbError:
+        return None
+
+
 class Report:
     """A prediction's fields, with the `estimate` that it started from and the `alarm` it left."""
 
@@ -42,6 +51,8 @@ class Report:
         self.rul_p05_s, self.rul_p50_s = prediction.rul_p05_s, prediction.rul_p50_s
         self.rul_p95_s = prediction.rul_p95_s
         self.rul_mean_s, self.rul_sd_s = prediction.rul_mean_s, prediction.rul_sd_s
+        self.level, self.remaining_wh = prediction.level, prediction.remaining_wh
+        self.ready_p05_s, self.time_to_full_s = prediction.ready_p05_s, prediction.time_to_full_s
         self.estimate = estimate
         self.alarm = "none"
 
@@ -64,6 +75,8 @@ class Pipeline:
         self.prognoser, self.outputs = prognoser, list(outputs)
         self.alarms, self.events = alarms or Alarms(), events or Events()
         self.every_ms = int(every_s * 1000 + 0.5)
+        self.packs = Packs(prognoser, self.events)
+        self.duty: str | None = None
         self.recorder: Journal | None = None
         self.latest: Report | None = None
         self.lag_ms = 0  # from `latest` to the sample that started it, if the guard refused that
@@ -93,6 +106,7 @@ class Pipeline:
         self.events.time_ms = time_ms + self._shift_ms
         if due:
             self._schedule(time_ms)
+            self.packs.follow()
             self._job = (self.prognoser.start(), time_ms, self.prognoser.estimate())
             self.busy = True
 
@@ -114,6 +128,7 @@ class Pipeline:
         """Do all that a due sample causes, for one that was given straight to the prognoser."""
         self._schedule(time_ms)
         self.events.time_ms = time_ms + self._shift_ms
+        self.packs.follow()
         self._deliver(time_ms, self.prognoser.predict(), self.prognoser.estimate())
 
     def skip(self, time_ms: int) -> None:
@@ -138,13 +153,22 @@ class Pipeline:
         self._record("limits", [reserve_s, critical_s])
         self.events.note("alarms_changed", self.alarms.describe())
 
-    def new_pack(self) -> None:
-        """Forget the charge, health, load and alarms, and predict at the next sample."""
+    def set_duty(self, duty: "str | None") -> None:
+        """Say that the vehicle is "working" or "idle" until the next call, or None if unknown."""
+        if duty != self.duty:
+            self.prognoser.set_duty(duty)
+            self._record("duty", duty)
+            self.duty = duty
+
+    def new_pack(self, name: "str | None" = None) -> None:
+        """Forget this pack's charge and alarms, and predict at the next sample. A pack with a
+        `name` starts from the health that it had when it was last used."""
+        name = None if name is None else pack_name(name)
         self.finish()
-        self._record("new_pack", None)
-        self.prognoser.reset()
+        self._record("new_pack", name)
+        self.packs.change(name)
         self.latest = self.due_ms = self._promise_ms = None
-        self.events.note("new_pack", "by request")
+        self.events.note("new_pack", name or "by request")
         self.alarms.clear()
 
     def checkpoint(self) -> "dict[str, Any]":
@@ -158,6 +182,9 @@ class Pipeline:
             "counters": self._counters,
             "alarms": self.alarms.checkpoint(),
             "memory": self.prognoser.memory(),
+            "learned": learned_text(self.prognoser),
+            "packs": self.packs.checkpoint(),
+            "duty": self.duty,
             "snapshot": b2a_base64(self.prognoser.snapshot()).decode().strip(),
         }
 
@@ -171,12 +198,24 @@ class Pipeline:
         try:
             self.prognoser.resume(a2b_base64(checkpoint["snapshot"]))
         except EbbError:
-            self.prognoser.restore(checkpoint["memory"])
+            self._recall(checkpoint)
             self._counters, self._shift_ms = self.prognoser.estimate().counters, 0
             detail = "recorded with another release, cell or filter; predictions will differ"
             self.events.note("not_identical", detail)
         else:
-            self._counters = dict(checkpoint["counters"])
+            self._counters, self.duty = dict(checkpoint["counters"]), checkpoint.get("duty")
+            self.packs.resume(checkpoint.get("packs"), True)
+
+    def _recall(self, checkpoint: "dict[str, Any]") -> None:
+        """Take from a checkpoint what every release can read."""
+        packs = checkpoint.get("packs")
+        try:
+            self.prognoser.restore_learned(a2b_base64(checkpoint.get("learned") or ""))
+        except EbbError:
+            pass  # there is none, or it is of another cell
+        self.prognoser.restore(checkpoint["memory"], same_pack=bool(packs and packs[0]))
+        self.packs.resume(packs, False)
+        self.set_duty(checkpoint.get("duty"))
 
     def note_faults(self, counters: "dict[str, int]") -> None:
         """Make events of what the guard has counted since the last call."""

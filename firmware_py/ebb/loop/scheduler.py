@@ -50,6 +50,12 @@ class Answer:
             max(left - (self.age_s or 0), 0.0) if self.fresh and left is not None else None
             for left in times
         )
+        shown = report if self.fresh else None
+        self.level = shown.level if shown else None
+        self.remaining_wh = shown.remaining_wh if shown else None
+        self.ready_p05_s = shown.ready_p05_s if shown else None
+        full_s = shown.time_to_full_s if shown else None
+        self.time_to_full_s = None if full_s is None else max(full_s - (self.age_s or 0), 0.0)
 
 
 class Loop:

@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
     from ebb.loop.pipeline import Report
+    from ebb.loop.scheduler import Answer
 
 FORMATS = ("human", "jsonl", "csv")
 # New fields go at the end.
@@ -24,6 +25,10 @@ FIELDS = (
     "current_a",
     "soh",
     "resistance_ratio",
+    "level",
+    "remaining_wh",
+    "ready_p05_s",
+    "time_to_full_s",
 )
 MEANINGS = {
     "waiting": "no sample yet",
@@ -54,6 +59,20 @@ def interval(low_s: "float | None", high_s: "float | None") -> str:
     return "%s or more" % hms(low_s) if high_s is None else "%s to %s" % (hms(low_s), hms(high_s))
 
 
+def energy(energy_wh: "float | None") -> str:
+    return "-" if energy_wh is None else fixed(energy_wh, 1 if energy_wh >= 1 else 3) + " Wh"
+
+
+def standby(answer: "Answer | Report") -> "list[tuple[str, str]]":
+    """The times that only a pack at rest or on charge has, each with its name."""
+    rows = []
+    if answer.time_to_full_s is not None:
+        rows.append(("full in", hms(answer.time_to_full_s)))
+    if answer.ready_p05_s is not None:
+        rows.append(("ready for", hms(answer.ready_p05_s)))
+    return rows
+
+
 def _values(report: "Report", unknown: str) -> "tuple[str, ...]":
     estimate, seen = report.estimate, report.soc is not None
     measured = seen and estimate.voltage_v > 0  # a stated charge comes with no reading
@@ -71,6 +90,10 @@ def _values(report: "Report", unknown: str) -> "tuple[str, ...]":
         fixed(estimate.current_a, 4) if measured else unknown,
         fixed(estimate.capacity_ratio, 3) if seen else unknown,
         fixed(estimate.resistance_ratio, 3) if seen else unknown,
+        fixed(report.level, 4, unknown),
+        fixed(report.remaining_wh, 3, unknown),
+        fixed(report.ready_p05_s, 1, unknown),
+        fixed(report.time_to_full_s, 1, unknown),
     )
 
 
@@ -118,11 +141,12 @@ class LineOutput:
         status = report.status.replace("_", " ")
         if report.alarm not in ("none", report.status):
             status = report.alarm.upper() + ("" if status == "ok" else ", " + status)
+        waits = standby(report) if report.rul_p05_s is None else []
         return _HUMAN % (
             hms((report.time_ms - first_ms) // 1000),
-            percent(report.soc),
+            percent(report.level),
             hms(report.rul_p50_s),
-            interval(report.rul_p05_s, report.rul_p95_s),
+            "%s %s" % waits[0] if waits else interval(report.rul_p05_s, report.rul_p95_s),
             health,
             status,
         )

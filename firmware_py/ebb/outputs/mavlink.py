@@ -40,7 +40,7 @@ def _scaled(value: "float | None", scale: int, lowest: int, highest: int, unknow
 
 
 def _percent(answer: "Answer") -> int:
-    return _scaled(answer.soc, 100, 0, 100, UNKNOWN)
+    return _scaled(answer.level, 100, 0, 100, UNKNOWN)
 
 
 def reading_fields(sample: "Sample | None") -> "list[int]":

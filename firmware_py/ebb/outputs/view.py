@@ -2,7 +2,7 @@
 
 from ebb.common.figures import fixed, hms, percent
 from ebb.events import describe
-from ebb.outputs.lines import MEANINGS, interval
+from ebb.outputs.lines import MEANINGS, energy, interval, standby
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -108,17 +108,20 @@ class LiveView:
 
     def _outlook(self, answer: "Answer", loop: "Loop") -> "list[tuple[str, str]]":
         tone = {"none": _GREEN, "reserve": _YELLOW}.get(answer.alarm, _RED)
-        low_s, high_s, soc = answer.rul_p05_s, answer.rul_p95_s, answer.soc or 0.0
-        if high_s is not None and soc > 0.1:  # the bar's length stands for a full pack
-            self._scale_s = max((answer.rul_p50_s or 0) / soc, high_s, 1.0)
+        low_s, high_s, level = answer.rul_p05_s, answer.rul_p95_s, answer.level or 0.0
+        if high_s is not None and level > 0.1:  # the bar's length stands for a full pack
+            self._scale_s = max((answer.rul_p50_s or 0) / level, high_s, 1.0)
         reach = (0 if low_s is None else 1) if high_s is None else high_s / self._scale_s
-        band = "" if low_s is None else "90% interval " + interval(low_s, high_s)
+        band = ", ".join(["%s %s" % row for row in standby(answer)])
+        if low_s is not None:
+            band = "90% interval " + interval(low_s, high_s)
         report = loop.pipeline.latest
-        sd = report.estimate.soc_sd if report and answer.soc is not None else 0.0
+        sd = report.estimate.soc_sd if report and level else 0.0
         return [
             ("Time left", self._paint(_BOLD, "%-13s" % hms(answer.rul_p50_s)) + band),
             ("", " " * 13 + self._bar(tone, (low_s or 0) / self._scale_s, reach)),
-            ("Charge", "%-13s" % percent(answer.soc) + self._bar(tone, soc - sd, soc + sd)),
+            ("Charge", "%-13s" % percent(answer.level) + self._bar(tone, level - sd, level + sd)),
+            ("Energy", energy(answer.remaining_wh)),
         ]
 
     def _readings(self, loop: "Loop") -> "list[tuple[str, str]]":
@@ -128,6 +131,9 @@ class LiveView:
         voltages = self._voltage.draw(self._levels, 0.03 * cell.cutoff_v)
         currents = self._current.draw(self._levels, 0.1 * cell.capacity_ah)
         facts = ["cut-off %s V" % fixed(cell.cutoff_v, 2)]
+        name = loop.pipeline.packs.name
+        if name:
+            facts.insert(0, name)
         if min_cell_v is not None:
             facts.append("lowest cell %s V" % fixed(min_cell_v, 2))
         if temperature_c is not None:
@@ -137,7 +143,7 @@ class LiveView:
         return [
             ("Voltage", "%-13s" % (fixed(voltage_v, 3) + " V") + voltages),
             ("Current", "%-13s" % (fixed(current_a, 3) + " A") + currents),
-            ("Pack", ", ".join(facts)),
+            ("Pack", ", ".join(facts)[: _WIDTH - 12]),
             ("Load", loop.pipeline.prognoser.load.text[-60:]),
         ]
 

@@ -1,0 +1,116 @@
+"""Packs that have names, each with its own health. All else that is learned is shared."""
+
+from binascii import hexlify, unhexlify
+
+from ebb.core.layout import MEMORY
+from ebb.errors import EbbError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from ebb.core.prognoser import Prognoser
+    from ebb.events import Events
+
+MOST_PACKS = 32
+_LONGEST_NAME = 24
+_LETTERS = "abcdefghijklmnopqrstuvwxyz0123456789-_.#"
+
+
+def pack_name(text: str) -> str:
+    """The name as it is kept. Case does not matter."""
+    if (
+        not isinstance(text, str)
+        or not 0 < len(text) <= _LONGEST_NAME
+        or text.lower().strip(_LETTERS)
+    ):
+        raise EbbError(
+            "a pack's name is one word of up to %d letters, digits and - _ . #" % _LONGEST_NAME
+        )
+    return text.lower()
+
+
+def written_packs(known: "list[tuple[str, dict[str, Any]]]") -> "list[list[str]]":
+    """As plain data. Hexadecimal keeps every bit on a board of single precision too."""
+    return [[name, hexlify(MEMORY.pack(memory)).decode()] for name, memory in known]
+
+
+def read_packs(saved: "list[list[str]]") -> "list[tuple[str, dict[str, Any]]]":
+    """The `known` of what `written_packs` gave. Raises EbbError, TypeError or ValueError."""
+    known = []
+    for name, text in saved[-MOST_PACKS:]:
+        data = unhexlify(text)
+        if len(data) != MEMORY.size:
+            raise ValueError("a pack's health is cut short")
+        known.append((pack_name(name), MEMORY.unpack(data)))
+    return known
+
+
+class Packs:
+    """`name` is that of the pack in use, or None. `known` has (name, memory), the last used last.
+
+    A pack may be charged or used while it is away, so its charge is not kept.
+    """
+
+    def __init__(self, prognoser: "Prognoser", events: "Events") -> None:
+        self._prognoser, self._events = prognoser, events
+        self.name: str | None = None
+        self.known: list[tuple[str, dict[str, Any]]] = []
+        self._swaps = 0
+
+    def now(self) -> "list[tuple[str, dict[str, Any]]]":
+        """`known`, with the present use. Looking changes nothing, so a replay need not look."""
+        if self.name is None or self._swapped():
+            return self.known
+        return self.known[:-1] + [(self.name, self._health())]
+
+    def in_use(self) -> "str | None":
+        """`name`, unless that pack has been taken out since `follow`."""
+        return None if self.name is None or self._swapped() else self.name
+
+    def follow(self) -> None:
+        """Keep the named pack's health as it stands, since a swap comes without warning."""
+        if self.name is not None:
+            self.known = self.now()
+            if self._swapped():
+                detail = "this may not be %s any more; 'new pack NAME' names it" % self.name
+                self._events.note("pack_unnamed", detail)
+                self.name = None
+
+    def change(self, name: "str | None") -> None:
+        """Start again with the pack of that name, or with one that has none."""
+        self.known = self.now()
+        memory = dict(self.known).get(name or "")
+        if memory is None:
+            self._prognoser.reset()
+        else:
+            self._prognoser.restore(memory, same_pack=True)
+        self.take(name)
+
+    def take(self, name: "str | None") -> None:
+        """The pack that the prognoser follows has this name."""
+        self.name = name
+        if name is not None:
+            self._swaps = self._prognoser.estimate().counters["pack_swap"]
+            self.known = [pack for pack in self.known if pack[0] != name] + [(name, self._health())]
+            if len(self.known) > MOST_PACKS:
+                detail = "%s, the longest unused of %d" % (self.known.pop(0)[0], MOST_PACKS)
+                self._events.note("pack_forgotten", detail)
+
+    def checkpoint(self) -> "list[Any]":
+        return [self.name, self._swaps, written_packs(self.known)]
+
+    def resume(self, checkpoint: "list[Any] | None", identical: bool) -> None:
+        """Without an `identical` prognoser, its count of swaps is not the checkpoint's."""
+        if checkpoint is None:  # from before packs had names
+            self.name = None
+            return
+        self.name, self._swaps, self.known = checkpoint[0], checkpoint[1], read_packs(checkpoint[2])
+        if not identical:
+            self.take(self.name)
+
+    def _health(self) -> "dict[str, Any]":
+        return dict(self._prognoser.memory(), soc=-1.0, soc_sd=0.0)
+
+    def _swapped(self) -> bool:
+        return self._prognoser.estimate().counters["pack_swap"] != self._swaps
