@@ -8,13 +8,26 @@ miss and never as a success.
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ebb.core.checks import number, shown
 from ebb.errors import EbbError
 
 Array = NDArray[np.float64]
 
 
 def _floats(values: ArrayLike) -> Array:
-    return np.asarray(values, dtype=np.float64)
+    try:
+        return np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise EbbError(f"expected numbers, not {shown(values)}") from None
+
+
+def _together(*columns: ArrayLike) -> tuple[Array, ...]:
+    arrays = [_floats(values) for values in columns]
+    try:
+        return tuple(np.broadcast_arrays(*arrays))
+    except ValueError:
+        shapes = " and ".join(str(array.shape) for array in arrays)
+        raise EbbError(f"arrays of the shapes {shapes} do not go together") from None
 
 
 def _true_rul(true_rul_s: ArrayLike) -> Array:
@@ -29,8 +42,8 @@ def relative_accuracy(rul_s: ArrayLike, true_rul_s: ArrayLike) -> Array:
 
     A prediction that was not made scores 0.
     """
-    truth = _true_rul(true_rul_s)
-    accuracy = 1 - np.abs(_floats(rul_s) - truth) / truth
+    ruls, truth = _together(rul_s, _true_rul(true_rul_s))
+    accuracy = 1 - np.abs(ruls - truth) / truth
     return np.where(np.isnan(accuracy), 0.0, accuracy)
 
 
@@ -73,8 +86,8 @@ def rmad_mean(rul_samples_s: ArrayLike, weights: ArrayLike | None = None) -> flo
 
 def in_cone(rul_s: ArrayLike, true_rul_s: ArrayLike, alpha: float) -> NDArray[np.bool_]:
     """Whether each prediction is within `alpha` times the true time left."""
-    truth = _true_rul(true_rul_s)
-    return np.asarray(np.abs(_floats(rul_s) - truth) <= alpha * truth)
+    ruls, truth, alphas = _together(rul_s, _true_rul(true_rul_s), alpha)
+    return np.asarray(np.abs(ruls - truth) <= alphas * truth)
 
 
 def _series(time_s: ArrayLike, rul_s: ArrayLike, end_s: float) -> tuple[Array, Array]:
@@ -91,6 +104,8 @@ def alpha_lambda(
 
     The way starts at the first prediction. `end_s` is the true cut-off on the clock of `time_s`.
     """
+    end_s, alpha = number(end_s, "end_s"), number(alpha, "alpha")
+    lambda_ = number(lambda_, "lambda_")
     if not 0 <= lambda_ <= 1:
         raise EbbError("lambda must be from 0 to 1")
     times, ruls = _series(time_s, rul_s, end_s)
@@ -108,6 +123,8 @@ def prognostic_horizon(
     The band is `alpha` times the whole life, `end_s - start_s`, on either side of the truth.
     The result is 0 if the last prediction is outside it.
     """
+    end_s, start_s = number(end_s, "end_s"), number(start_s, "start_s")
+    alpha = number(alpha, "alpha")
     times, ruls = _series(time_s, rul_s, end_s)
     outside = np.flatnonzero(~(np.abs(times + ruls - end_s) <= alpha * (end_s - start_s)))
     first = outside[-1] + 1 if len(outside) else 0
@@ -116,8 +133,8 @@ def prognostic_horizon(
 
 def coverage(low_s: ArrayLike, high_s: ArrayLike, true_rul_s: ArrayLike) -> float:
     """The share of intervals that hold the truth."""
-    truth = _floats(true_rul_s)
-    held = (_floats(low_s) <= truth) & (truth <= _floats(high_s))
+    low, high, truth = _together(low_s, high_s, true_rul_s)
+    held = (low <= truth) & (truth <= high)
     if not held.size:
         raise EbbError("coverage needs at least one interval")
     return float(held.mean())
@@ -130,9 +147,10 @@ def interval_score(
 
     Lower is better. An interval that was not given scores infinity.
     """
+    confidence = number(confidence, "confidence")
     if not 0 < confidence < 1:
         raise EbbError("the confidence must be between 0 and 1")
-    low, high, truth = _floats(low_s), _floats(high_s), _floats(true_rul_s)
+    low, high, truth = _together(low_s, high_s, true_rul_s)
     miss = np.maximum(low - truth, 0) + np.maximum(truth - high, 0)
     score = high - low + 2 / (1 - confidence) * miss
     return np.where(np.isnan(score), np.inf, score)
@@ -140,4 +158,4 @@ def interval_score(
 
 def t_cpu(cpu_s: ArrayLike, true_rul_s: ArrayLike) -> Array:
     """The time that each prediction took to compute, as a share of the true time left."""
-    return np.asarray(_floats(cpu_s) / _true_rul(true_rul_s))
+    return np.asarray(np.divide(*_together(cpu_s, _true_rul(true_rul_s))))

@@ -7,6 +7,7 @@ import subprocess
 import pytest
 import serial
 from board_support import emulated_firmware, hosted_board, hosted_firmware, needs_emulator
+from tools.evidence.workloads import exact
 
 from ebb import Cell, EbbError, Load, Prognoser
 from ebb.core import remote, wire
@@ -49,7 +50,7 @@ def session(prognoser):
     prognoser.set_duty("idle")
     seen += [prognoser.feed(SAMPLES[133]), prognoser.predict(), prognoser.estimate()]
     assert job.result().rul_p50_s > 0 and prognoser.learned()["uses"] > 0
-    return repr(seen)
+    return exact(seen)
 
 
 @pytest.mark.parametrize("options", [{}, {"filter": "pf", "particles": 20}])

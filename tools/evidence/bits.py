@@ -15,7 +15,7 @@ from tools.evidence import workloads
 from tools.evidence.finding import Finding
 from tools.evidence.recorder import recording
 from tools.evidence.targets import Target, matrix, native_processor
-from tools.evidence.workloads import Case
+from tools.evidence.workloads import Case, exact
 
 REFERENCE = next(t for t in matrix() if t.processor == native_processor() and t.optimize == "-O2")
 
@@ -69,13 +69,13 @@ def record(cases: list[Case]) -> Conversation:
             chapters.append((len(port.replies), str(case)))
             board = Prognoser(case.cell, core=RemoteCore(port), **case.options)
             whole = list(_observe(Prognoser(case.cell, **case.options), case, ()))
-            if repr(list(_observe(board, case, (1, 0, 2, 7, 16, 33, 250)))) != repr(whole):
+            if exact(list(_observe(board, case, (1, 0, 2, 7, 16, 33, 250)))) != exact(whole):
                 faults.append(f"{case}: the firmware in slices differs from the package in one")
             predictions = whole[3::2]
             if not any(getattr(prediction, "rul_p50_s", None) for prediction in predictions):
                 faults.append(f"{case}: nothing was predicted, so nothing was compared")
             for steps in (1, 13, 1000):
-                if repr(_sliced_locally(case, steps)) != repr(predictions):
+                if exact(_sliced_locally(case, steps)) != exact(predictions):
                     faults.append(f"{case}: slices of {steps} steps change the result")
     return Conversation(bytes(port.requests), bytes(port.replies), chapters, faults)
 

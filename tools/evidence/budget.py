@@ -34,7 +34,7 @@ def _follow(prognoser: Prognoser, discharge: Run) -> str:
     for piece in discharge.pieces(_PREDICTIONS):
         prognoser.feed_packed(piece)
         seen.append((prognoser.estimate(), prognoser.predict()))
-    return repr(seen)
+    return workloads.exact(seen)
 
 
 def _cost_on_tape(discharge: Run) -> Cost:

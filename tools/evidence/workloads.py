@@ -82,6 +82,11 @@ class Run:
         return (self.samples[at : at + size] for at in range(0, len(self.samples), size))
 
 
+def exact(results: object) -> str:
+    """Results as text with every digit, which their reprs round away."""
+    return json.dumps(results, default=lambda v: v.hex() if isinstance(v, bytes) else vars(v))
+
+
 @cache
 def example_cells() -> dict[str, Cell]:
     """A cell of each model, from the presets or else from the tests' cell files."""

@@ -3,9 +3,10 @@
 import json
 import os
 
+from ebb.core.checks import path_of, plain
 from ebb.core.fields import Field, Table, pack
 from ebb.core.models import MODEL_NAMES, MODELS
-from ebb.errors import EbbError
+from ebb.errors import EbbError, file_error
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -83,11 +84,13 @@ def _members(
 def _refuse_strangers(values: "dict[str, Any]", known: "list[str]", label: str) -> None:
     for key in values:
         if key not in known:
-            raise EbbError(f"unknown field {(label + key)[:40]!r}; expected {', '.join(known)}")
+            raise EbbError(
+                f"unknown field {(label + str(key))[:40]!r}; expected {', '.join(known)}"
+            )
 
 
 def _check_format(data: "Any") -> None:
-    if not isinstance(data, dict) or data.get("format") != FORMAT:
+    if not isinstance(data, dict) or str(data.get("format")) != FORMAT:
         raise EbbError(f"not a cell file: 'format' must be \"{FORMAT}\"")
     if Field("version", 1, 1000000, "I").checked(data.get("version"), "'version'") > VERSION:
         raise EbbError(f"'version' is {data['version']}, newer than this Ebb reads; upgrade Ebb")
@@ -129,6 +132,15 @@ def cell_members(data: "Any") -> "list[Member]":
     return members
 
 
+def _plain_data(value: "Any", depth: int = 2) -> "Any":
+    """A copy in which numpy's arrays and numbers are lists and Python's own numbers."""
+    if depth and isinstance(value, dict):
+        return {key: _plain_data(part, depth - 1) for key, part in value.items()}
+    if isinstance(value, (list, tuple)) or getattr(value, "ndim", 0):
+        return [plain(part) for part in value]
+    return plain(value)
+
+
 def _layout(value: "Any", indent: str = "") -> str:
     """JSON with a field or a whole table column on each line."""
     if not isinstance(value, dict):
@@ -145,6 +157,7 @@ class Cell:
     """
 
     def __init__(self, data: "dict[str, Any]") -> None:
+        data = _plain_data(data)
         self.packed = pack(cell_members(data))
         self._json = _layout(data) + "\n"
         self.name: str = data.get("name", "")
@@ -153,36 +166,51 @@ class Cell:
         self.capacity_ah: float = data["capacity_ah"] * self.parallel
         self.cutoff_v: float = data["cutoff_v"] * self.series
         self.ambient_c: float = data["ambient_c"]
+        self.unsized = False  # a generic preset whose capacity has not been given
+
+    def __repr__(self) -> str:
+        return "<Cell %r: %s, model %s>" % (self.name, self.label(), self.model)
+
+    def label(self) -> str:
+        """The pack in a few words, as "4S1P, 5 Ah, cut-off 13.2 V"."""
+        figures = self.series, self.parallel, self.capacity_ah, self.cutoff_v
+        return "%dS%dP, %.4g Ah, cut-off %.4g V" % figures
 
     @classmethod
     def load(cls, source: object) -> "Cell":
         """Read a cell file, or the preset of that name."""
         from ebb.common.text import read_text
 
-        name = str(source)
+        name = path_of(source, "a cell file's path or a preset's name")
         try:
             text = read_text(f"{_PRESETS}/{name}.json" if name in presets() else name)
         except OSError as error:
-            if error.args[0] != 2:
-                raise
-            raise EbbError(
-                f"{name}: no such file or preset; the presets are {', '.join(presets())}"
-            )
+            missing = f"{name}: no such file or preset; the presets are {', '.join(presets())}"
+            raise file_error(error, name, missing if error.args[0] == 2 else "") from None
         try:
             data = json.loads(text)
         except (ValueError, RuntimeError) as error:
             raise EbbError(f"{name}: not a cell file, since it is not JSON: {error}") from None
         try:
-            return cls(data)
+            cell = cls(data)
         except EbbError as error:
             raise EbbError(f"{name}: {error}") from None
+        cell.unsized = name.startswith("generic-") and name in presets()
+        return cell
 
     def save(self, path: object) -> None:
         """Write the cell file. An earlier file stays whole until the new one is."""
-        name = str(path)
-        with open(name + ".part", "w") as file:
-            file.write(self._json)
-        getattr(os, "replace", os.rename)(name + ".part", name)
+        name = path_of(path, "a path to save the cell at")
+        try:
+            with open(name + ".part", "w") as file:
+                file.write(self._json)
+            getattr(os, "replace", os.rename)(name + ".part", name)
+        except OSError as error:
+            try:
+                os.remove(name + ".part")
+            except OSError:
+                pass
+            raise file_error(error, name) from None
 
     def to_dict(self) -> "dict[str, Any]":
         """A copy of the file's contents."""
@@ -218,4 +246,6 @@ class Cell:
                     old, factor = values[field.name], size**field.size_power
                     scaled = [v * factor for v in old] if isinstance(old, list) else old * factor
                     values[field.name] = scaled
-        return Cell(data)
+        cell = Cell(data)
+        cell.unsized = self.unsized and capacity_ah is None
+        return cell

@@ -30,7 +30,8 @@ class Distribution:
 
     def jitp(self, risk: float) -> "float | None":
         """The just-in-time point: the seconds until the chance of failure reaches `risk`."""
-        if not Field("risk").checked(risk, "the risk") or risk > 0.999999:
+        risk = Field("risk").checked(risk, "the risk")
+        if not 0 < risk <= 0.999999:
             raise EbbError(f"the risk must lie between 0 and 1, not at {risk:g}")
         return known(self._finished().jitp(max(risk, 1e-6)))
 
@@ -40,7 +41,7 @@ class Distribution:
         The first row includes all earlier failures. What the rows lack of 1 is at most 0.0001,
         or else lies beyond the horizon.
         """
-        Field("width_s", 0.001, 1e7).checked(width_s, "the width of a bin")
+        width_s = Field("width_s", 0.001, 1e7).checked(width_s, "the width of a bin")
         first_s, last_s = self.jitp(_TAIL), self.jitp(1 - _TAIL)
         rows: list[tuple[float, float]] = []
         number, lasting = -int(-(first_s or 0) // width_s), 1.0

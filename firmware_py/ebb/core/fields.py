@@ -2,6 +2,7 @@
 
 import struct
 
+from ebb.core.checks import plain, shown
 from ebb.errors import EbbError
 
 TYPE_CHECKING = False
@@ -37,15 +38,16 @@ class Field:
     def checked(self, value: "Any", label: str) -> float:
         """The number that stands for `value` in the struct. `label` names it in an error."""
         if self.choices:
-            if value not in self.choices:
-                raise EbbError(f"{label} must be one of {', '.join(self.choices)}, not {value!r}")
+            if not isinstance(value, str) or value not in self.choices:
+                choices = ", ".join(self.choices)
+                raise EbbError(f"{label} must be one of {choices}, not {shown(value)}")
             return self.choices.index(value)
-        whole = self.code == "I"
+        whole, value = self.code == "I", plain(value)
         numeric = isinstance(value, (int, float)) and not isinstance(value, bool)
         if not numeric or not self.low <= value <= self.high or (whole and value != int(value)):
             kind = "a whole number" if whole else "a number"
-            shown = repr(value)[:40]
-            raise EbbError(f"{label} must be {kind} from {self.low} to {self.high}, not {shown}")
+            limits = f"from {self.low} to {self.high}"
+            raise EbbError(f"{label} must be {kind} {limits}, not {shown(value)}")
         return int(value) if whole else float(value)
 
 
@@ -72,7 +74,7 @@ def option_members(fields: "Iterable[Field]", options: "dict[str, Any]") -> "lis
     """A configuration struct, in which zero stands for an option that is not given."""
     members: list[Member] = []
     for field in fields:
-        value = options.get(field.name)
+        value = plain(options.get(field.name))
         if value is True or value is False:
             value = int(value)
         number = 0 if value is None else field.checked(value, field.name)

@@ -3,10 +3,11 @@
 import struct
 
 from ebb.common.text import harmless
+from ebb.core import checks
 from ebb.core.fields import Field, option_members, pack
 from ebb.core.layout import LOAD_PART, LOAD_POINT
 from ebb.core.load_text import FORMS, read_length_s, read_levels, written
-from ebb.errors import EbbError
+from ebb.errors import EbbError, file_error
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -48,7 +49,9 @@ _CHANCE = Field("chance", 0.000001, 1)
 
 def _range(value: "Span", field: Field, what: str) -> "tuple[float, float]":
     """One number, or a pair from low to high."""
-    ends = value if isinstance(value, (tuple, list)) and len(value) == 2 else (value, value)
+    listed = isinstance(value, (tuple, list)) or getattr(value, "ndim", 0) == 1
+    ends: Any = value
+    ends = list(ends) if listed and len(ends) == 2 else (value, value)
     low, high = field.checked(ends[0], "a " + what), field.checked(ends[1], "a " + what)
     if high < low:
         raise EbbError(f"a range of {what} goes from low to high, not {low:g} to {high:g}")
@@ -74,6 +77,17 @@ class Load:
     def __str__(self) -> str:
         return self.text
 
+    def __repr__(self) -> str:
+        if self.kind != "profile":
+            return "<Load %s>" % self.text
+        count = len(self.points) // LOAD_POINT.size
+        first_ms, last_ms = [
+            struct.unpack_from("<q", self.points, LOAD_POINT.size * row)[0]
+            for row in (0, count - 1)
+        ]
+        span = "from %.10g to %.10g s" % (first_ms / 1000, last_ms / 1000)
+        return "<Load %s: %d rows in %s, %s>" % (self.text, count, self.unit, span)
+
     @classmethod
     def learned(cls) -> "Load":
         """The past load, carried on."""
@@ -89,7 +103,8 @@ class Load:
     def profile(cls, rows: "Iterable[tuple[float, float]]", unit: str = "A") -> "Load":
         """Rows of (time_s, level) on the samples' clock; each is the load since the row before."""
         points, last_s = [], -1e15
-        for number, (time_s, level) in enumerate(rows, 1):
+        for number, row in enumerate(checks.pairs(rows, "the rows", "(time_s, level)"), 1):
+            time_s, level = [checks.number(value, f"row {number} of the plan") for value in row]
             if not last_s <= time_s < 1e15 or not -1e9 <= level <= 1e9:
                 raise EbbError(f"row {number} of the plan goes back in time or is not a number")
             points.append(struct.pack(LOAD_POINT.format, round(time_s * 1000), level, 0))
@@ -103,7 +118,11 @@ class Load:
         """A profile from a file of time and current or power."""
         from ebb.core.profile import read_profile
 
-        plan = read_profile(path)
+        path = checks.path_of(path, "the path of a load profile")
+        try:
+            plan = read_profile(path)
+        except OSError as error:
+            raise file_error(error, path) from None
         points = b"".join(
             [struct.pack(LOAD_POINT.format, t, v, 0) for t, v in zip(plan.time_ms, plan.values)]
         )
@@ -134,7 +153,9 @@ class Load:
     @classmethod
     def polynomial(cls, coefficients: "Iterable[Span]", unit: str = "A") -> "Load":
         """c0 + c1 t + c2 t^2 + c3 t^3, t in hours from now. Each is a number or (low, high)."""
-        spans = [_range(value, _LEVEL, "load") for value in coefficients]
+        spans = [
+            _range(value, _LEVEL, "load") for value in checks.items(coefficients, "coefficients")
+        ]
         if not 1 <= len(spans) <= _MOST_TERMS:
             raise EbbError(f"a polynomial has 1 to {_MOST_TERMS} coefficients, not {len(spans)}")
         text = "poly:" + ",".join([written(low, high, unit) for low, high in spans])
@@ -148,7 +169,7 @@ class Load:
         """
         parts: list[Part] = []
         words = []
-        for level, length_s in blocks:
+        for level, length_s in checks.pairs(blocks, "the blocks", "(level, length_s)"):
             if parts and not parts[-1][1][1]:
                 raise EbbError("every block but the last needs a length, as in 20A@90s,8A")
             span = _range(level, _LEVEL, "load")
@@ -161,7 +182,9 @@ class Load:
     @classmethod
     def choice(cls, levels: "Iterable[float]", unit: str = "A") -> "Load":
         """Any one of these steady levels, with equal chance. Repeat a level to weight it."""
-        ordered = sorted([_LEVEL.checked(level, "a load") for level in levels])
+        ordered = sorted(
+            [_LEVEL.checked(level, "a load") for level in checks.items(levels, "levels")]
+        )
         if len(ordered) < 2:
             raise EbbError("a choice needs at least two levels")
         text = "choice:" + ",".join([written(level, level, unit) for level in ordered])
@@ -184,6 +207,7 @@ class Load:
     @classmethod
     def learned_markov(cls, extremes: bool = False) -> "Load":
         """A Markov load learned from the past. Its levels are means, or else windows' extremes."""
+        extremes = checks.flag(extremes, "extremes")
         text = "markov:extremes" if extremes else "markov"
         return cls(text, kind="learned_markov", extremes=extremes)
 
@@ -191,7 +215,7 @@ class Load:
     def parse(cls, text: str) -> "Load":
         """Read "2A", "8W", "0.75..2A", "learned", or another form of --load. It opens no file."""
         try:
-            return cls._parse(text.strip().lower())
+            return cls._parse(checks.text(text, "a load to parse").strip().lower())
         except EbbError:
             raise
         except ValueError:

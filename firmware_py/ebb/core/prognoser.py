@@ -4,6 +4,7 @@ import struct
 import sys
 from binascii import crc32
 
+from ebb.core import checks
 from ebb.core.cell import Cell
 from ebb.core.distribution import Distribution
 from ebb.core.fields import option_members, pack
@@ -27,6 +28,8 @@ _NAN = float("nan")
 _ALL_STEPS = 0xFFFFFFFF
 _DUTIES = (None, "idle", "working")  # in the order of ebb_duty_id
 _BAD_CELL = 3
+# A float keeps numpy's short integers from overflowing, but would cost MicroPython digits.
+_MS_IN_S = 1000 if sys.implementation.name == "micropython" else 1000.0
 _FAILURES = {
     3: "the core refused the cell: a parameter is out of range, or its model is not in this build",
     4: "the core refused the options: one is out of range, or the method is not in this build",
@@ -47,7 +50,22 @@ def _default_core() -> "Any":
 
 
 def _as_load(load: "Load | str | None") -> Load:
-    return load if isinstance(load, Load) else Load.parse(load or "learned")
+    if isinstance(load, Load):
+        return load
+    if load is not None and not isinstance(load, str):
+        raise EbbError(f"a load is a Load, or text such as '3A' or '8W', not {checks.shown(load)}")
+    return Load.parse(load or "learned")
+
+
+def _as_cell(cell: "Cell | str") -> Cell:
+    found = cell if isinstance(cell, Cell) else Cell.load(cell)
+    if found.unsized:
+        checks.warn(
+            f"a generic preset is taken for a pack of {found.capacity_ah:g} Ah; give yours with "
+            "Cell.load(name).resized(capacity_ah=..., series=...)",
+            callers=2,
+        )
+    return found
 
 
 class Job(Distribution):
@@ -59,7 +77,12 @@ class Job(Distribution):
 
     def advance(self, max_steps: int = _ALL_STEPS) -> bool:
         """Spend at most `max_steps` model steps. True once the prediction is done."""
+        if type(max_steps) is not int:
+            max_steps = int(max(0, min(checks.number(max_steps, "max_steps"), _ALL_STEPS)))
         return not self._predictor.advance(max(0, min(max_steps, _ALL_STEPS)))
+
+    def __repr__(self) -> str:
+        return "<Job: %s>" % (repr(Prediction(self._packed)) if self._packed else "no result taken")
 
     def result(self) -> Prediction:
         """The prediction, after whatever work is left."""
@@ -70,7 +93,7 @@ class Job(Distribution):
 
     def chance(self, duration_s: float) -> "float | None":
         """The probability that the pack lasts `duration_s`, or None if unknown."""
-        bounded = self.result()
+        duration_s, bounded = checks.number(duration_s, "duration_s"), self.result()
         if self._interval.active and duration_s >= 0:
             duration_s = carried(duration_s, bounded, Prediction(self._predictor.result()))
         return known(self._predictor.chance(duration_s))
@@ -102,7 +125,10 @@ class Prognoser:
         for name in options:
             if name not in names:
                 raise EbbError(f"no option '{name}'; the options are {', '.join(names)}")
-        self.cell = cell if isinstance(cell, Cell) else Cell.load(cell)
+        if core is not None and not hasattr(core, "predictor"):
+            raise EbbError(f"core must be a RemoteCore, not {checks.shown(core)}")
+        options = {name: checks.plain(value) for name, value in options.items()}
+        self.cell = _as_cell(cell)
         self.load = _as_load(load)
         self._options = options
         self._filter_config = filter_config(options, self.cell.model)
@@ -114,6 +140,10 @@ class Prognoser:
         self._interval = Interval(self._core, options)
         self._own = self._new_predictor()
         self.work_bound()  # an unsuitable combination fails now, not at the first prediction
+
+    def __repr__(self) -> str:
+        options = "".join([", %s=%r" % option for option in self._options.items()])
+        return "Prognoser(%r, %r%s)" % (self.cell, self.load, options)
 
     def _check(self, result: int, load: "Load | None" = None) -> None:
         if result == 7:
@@ -144,15 +174,22 @@ class Prognoser:
         min_cell_v: "float | None" = None,
     ) -> bool:
         """Take a sample of the pack, discharge positive. False if the guard refused it."""
-        if not -9e15 < time_s < 9e15:
-            raise EbbError(f"time_s must be a number of seconds, not {time_s}")
-        return not self._update(
-            round(time_s * 1000),
-            voltage_v,
-            current_a,
-            _NAN if temperature_c is None else temperature_c,
-            _NAN if min_cell_v is None else min_cell_v,
-        )
+        try:  # the arguments are looked at only once they have failed
+            if -9e15 < time_s < 9e15:
+                return not self._update(
+                    round(time_s * _MS_IN_S),
+                    voltage_v,
+                    _NAN if current_a is None else current_a,
+                    _NAN if temperature_c is None else temperature_c,
+                    _NAN if min_cell_v is None else min_cell_v,
+                )
+        except Exception:
+            readings = voltage_v, current_a, temperature_c, min_cell_v
+            checks.check_readings(readings)
+            if isinstance(time_s, (int, float)):
+                raise
+            return self.update(checks.number(time_s, "time_s"), *readings)
+        raise EbbError(f"time_s must be a number of seconds, not {checks.shown(time_s)}")
 
     def feed(self, sample: "Sample") -> bool:
         """Like `update`, for a tuple of its five arguments with the time in whole milliseconds."""
@@ -163,11 +200,13 @@ class Prognoser:
 
     def feed_packed(self, samples: "Any") -> int:
         """Take a buffer of samples packed as "<qffff", NaN for unknown. Returns the number used."""
+        checks.check_packed(samples)
         return int(self._core.feed(samples))
 
     def assume(self, soc: float, temperature_c: "float | None" = None) -> None:
         """State that the pack rests at `soc`, instead of inferring that from a sample."""
         celsius = self.cell.ambient_c if temperature_c is None else temperature_c
+        soc, celsius = checks.number(soc, "soc"), checks.number(celsius, "temperature_c")
         self._interval.clear()
         if self._core.assume(soc, celsius):
             raise EbbError(
@@ -203,9 +242,13 @@ class Prognoser:
 
         The pack may be another of its kind, unless `same_pack` says that it surely is that one.
         """
+        same_pack = checks.flag(same_pack, "same_pack")
+        if not isinstance(memory, dict):
+            raise EbbError(f"a memory is the dict from memory(), not {checks.shown(memory)}")
         values = []
         for name in MEMORY_FIELDS:
             value = -1 if name == "soc" and memory.get(name) is None else memory.get(name)
+            value = checks.plain(value)
             if not isinstance(value, (int, float)) or not -1 <= value <= 10:
                 raise EbbError(f"the remembered '{name}' is missing or out of range")
             values.append(value)
@@ -221,7 +264,7 @@ class Prognoser:
 
     def set_duty(self, duty: "str | None") -> None:
         """Say that the vehicle is "working" or "idle" until the next call, or None if unknown."""
-        if duty not in _DUTIES:
+        if duty is not None and checks.text(duty, "the duty") not in _DUTIES:
             raise EbbError(f"the duty must be 'working', 'idle' or None, not {duty!r}")
         self._core.set_duty(_DUTIES.index(duty))
 
@@ -272,7 +315,8 @@ class Prognoser:
 
     def resume(self, snapshot: bytes) -> None:
         """Go on from a snapshot made by the same release, with the same cell and filter."""
-        state = bytes(snapshot[4:])
+        snapshot = checks.bytes_of(snapshot, "a snapshot")
+        state = snapshot[4:]
         end = len(state) - len(self._interval.window)
         if snapshot[:4] != self._seal(state):
             raise EbbError("the snapshot is damaged, or from another release, cell or filter")

@@ -31,6 +31,16 @@ def known(value: float) -> "float | None":
     return None if value < 0 else value
 
 
+def _brief(name: str, value: object) -> str:
+    if isinstance(value, dict):
+        return repr({key: count for key, count in value.items() if count})
+    if not isinstance(value, float):
+        return repr(value)
+    if name == "time_s":
+        return "%.13g" % value
+    return "%.0f" % value if abs(value) >= 1000 else "%.4g" % value
+
+
 class _Record:
     FIELDS: "tuple[str, ...]" = ()
 
@@ -41,8 +51,10 @@ class _Record:
         return isinstance(other, _Record) and self.to_dict() == other.to_dict()
 
     def __repr__(self) -> str:
-        fields = ", ".join([f"{name}={getattr(self, name)!r}" for name in self.FIELDS])
-        return f"{type(self).__name__}({fields})"
+        """Rounded, and without what is unknown or zero times counted; `to_dict` has it all."""
+        values = [(name, getattr(self, name)) for name in self.FIELDS]
+        fields = [f"{name}={_brief(name, v)}" for name, v in values if v is not None and v != []]
+        return f"{type(self).__name__}({', '.join(fields)})"
 
 
 class Prediction(_Record):

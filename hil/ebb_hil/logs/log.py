@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ebb.common.figures import hms
 from ebb_hil.logs.rows import Array
 from ebb_hil.logs.segments import drawn_ah, find_discharges, find_falls
 
@@ -49,6 +50,10 @@ class Log:
     min_cell_v: Array | None = None
     reading: Reading = field(default_factory=Reading)
 
+    def __repr__(self) -> str:
+        span = f" over {hms(self.time_s[-1] - self.time_s[0])}" if len(self) else ""
+        return f"<{type(self).__name__} {self.name!r}: {len(self):,} samples{span}>"
+
     def __len__(self) -> int:
         return len(self.time_s)
 
@@ -85,7 +90,7 @@ class Log:
         return found
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Discharge(Log):
     """A slice of a log: up to five minutes of the rest before a load, then the load to its end."""
 

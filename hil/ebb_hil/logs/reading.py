@@ -5,7 +5,9 @@ import os
 import numpy as np
 
 from ebb.common.text import harmless
-from ebb.errors import EbbError
+from ebb.core import checks
+from ebb.core.fields import Field
+from ebb.errors import EbbError, file_error
 from ebb.table import CsvParser
 from ebb.table.columns import is_plain
 from ebb.table.layout import Layout
@@ -45,9 +47,17 @@ def read_log(
 
     `progress` is called with the share read so far. `Log.reading` tells what was decided.
     """
-    path = os.fspath(path)
+    path = checks.path_of(path, "the path of a log")
+    for name, text in (("columns", columns), ("current_sign", current_sign)):
+        checks.text("" if text is None else text, name)
+    if battery is not None:
+        battery = int(Field("battery", 0, 255, "I").checked(battery, "battery"))
     parser = CsvParser(columns, current_sign)
-    table = _whole_table(path, parser, Wishes(columns, sheet, battery), progress)
+    try:
+        wishes = Wishes(columns, sheet if sheet is None else str(sheet), battery)
+        table = _whole_table(path, parser, wishes, progress)
+    except OSError as error:
+        raise file_error(error, harmless(path)) from None
     table = _drop_spikes(_with_or_without_current(table, parser.tally), parser.tally)
     layout = parser.reader.layout
     assert layout is not None  # or there would have been no rows
