@@ -6,10 +6,22 @@ import os
 import socket
 
 import pytest
-from host_support import PATIENCE_S, Running, wait_for
+from host_support import PATIENCE_S, MemoryPort, Running, Tray, wait_for
 from pymavlink import mavutil
-from vehicle_support import ARDUPILOT, PX4, Companion, Peer, decoded, mav, pack_pipeline, texts
+from vehicle_support import (
+    ARDUPILOT,
+    PX4,
+    Companion,
+    Peer,
+    Wired,
+    decoded,
+    mav,
+    pack_pipeline,
+    texts,
+)
 
+from ebb.commands import vehicle
+from ebb_hil.rig.options import parse_run_flags
 from support import SHARED, ebb, json_lines, needs_data
 
 FIELD, TLOG = SHARED / "data" / "field", SHARED / "data" / "vehicle_logs" / "ardupilot.tlog"
@@ -147,6 +159,19 @@ def test_the_tlog_through_a_pseudo_terminal(kind, tlog):
     assert answers[0]["voltage_v"] == pytest.approx(12.25, abs=0.06)
     assert max(answer["current_a"] for answer in answers) > 20
     only_asks_for_data(heard, kind)
+
+
+@pytest.mark.parametrize("flags", ["--protocol mavlink", "--mavlink radio"])
+def test_the_vehicles_states_reach_the_pipeline(flags):
+    args, port, peer = parse_run_flags(flags.split()), MemoryPort(), Peer()
+    pipeline = pack_pipeline()
+    source = vehicle.open_source(args, port, pipeline) if args.protocol else Tray()
+    link = getattr(source, "link", None)
+    run = Wired(pipeline, source, *vehicle.open_outputs(args, link, lambda *_: port, pipeline))
+    for words, duty in ((peer.beat(False), "idle"), (peer.beat(True), "working"), (b"", None)):
+        port.incoming, run.clock.ms = words, run.clock.ms + 6000
+        run.settle()
+        assert pipeline.duty == duty
 
 
 def test_udp_listens_at_its_address_only_and_follows_an_autopilot_to_a_new_port():
