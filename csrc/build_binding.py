@@ -15,12 +15,21 @@ ffi = FFI()
 ffi.cdef("""
     typedef struct { ...; } ebb_prognoser;
     typedef struct { ...; } ebb_predictor;
+    typedef struct { uint32_t level, prediction_due, stale; float bound_s; } ebb_alarm;
     #define CELL_BYTES ...
+    #define ALARM_STATE_BYTES ...
     int ebb_cell_simulate(void *, float, void *, uint32_t, void *);
     size_t ebb_prognoser_workspace(void *);
     int ebb_prognoser_init(ebb_prognoser *, void *, void *, void *, size_t);
     int update(ebb_prognoser *, int64_t, float, float, float, float);
     uint32_t ebb_prognoser_feed(ebb_prognoser *, void *, uint32_t);
+    uint32_t feed_to_news(ebb_prognoser *, void *, uint32_t);
+    int ebb_prognoser_set_limits(ebb_prognoser *, float, float);
+    void ebb_prognoser_set_load(ebb_prognoser *, void *, void *);
+    void ebb_prognoser_judge(ebb_prognoser *, void *);
+    void ebb_prognoser_coast(ebb_prognoser *, uint32_t);
+    void ebb_prognoser_alarm(ebb_prognoser *, ebb_alarm *);
+    uint32_t ebb_alarm_weigh(void *, uint32_t, float, float, uint32_t);
     int ebb_prognoser_assume(ebb_prognoser *, float, float);
     int ebb_prognoser_estimate(ebb_prognoser *, void *);
     int ebb_prognoser_save(ebb_prognoser *, void *);
@@ -52,6 +61,18 @@ ffi.set_source(
     """
     #include "ebb/interval.h"
     #define CELL_BYTES sizeof(ebb_cell)
+    #define ALARM_STATE_BYTES sizeof(ebb_alarm_state)
+    static uint32_t feed_to_news(ebb_prognoser *p, const ebb_sample *samples, uint32_t count) {
+        ebb_alarm before, now;
+        uint32_t taken = 0;
+        ebb_prognoser_alarm(p, &before);
+        while (taken < count) {
+            ebb_prognoser_update(p, &samples[taken++]);
+            ebb_prognoser_alarm(p, &now);
+            if (now.level != before.level || now.prediction_due) break;
+        }
+        return taken;
+    }
     static int update(ebb_prognoser *p, int64_t ms, float v, float a, float c, float low) {
         const ebb_sample sample = {ms, v, a, c, low};
         return ebb_prognoser_update(p, &sample);

@@ -199,6 +199,12 @@ static void serve_open(void) {
     ebb_wire_put_integer(&reply, result);
 }
 
+static void put_alarm(void) {
+    ebb_alarm alarm;
+    ebb_prognoser_alarm(&core.prognoser, &alarm);
+    ebb_wire_put_bytes(&reply, (const uint8_t *)&alarm, sizeof alarm);
+}
+
 static void serve_sample(void) {
     ebb_sample sample;
     if (!ebb_wire_get_integer(&request, &sample.time_ms)) {
@@ -210,7 +216,46 @@ static void serve_sample(void) {
         const uint32_t spent = board_ticks() - before;
         ticks.worst_update = spent > ticks.worst_update ? spent : ticks.worst_update;
         ebb_wire_put_integer(&reply, result);
+        put_alarm();
     }
+}
+
+static void serve_limits(void) {
+    float reserve_s, critical_s;
+    if (get_float(&reserve_s) && get_float(&critical_s)) {
+        ebb_wire_put_integer(&reply,
+                             ebb_prognoser_set_limits(&core.prognoser, reserve_s, critical_s));
+    }
+}
+
+/* Of a plan, only the last point matters here. */
+static void serve_own(void) {
+    ebb_load load = core.load;
+    ebb_load_point last = {0};
+    load.point_count = ebb_wire_get_integer(&request, &last.time_ms) ? 1u : 0u;
+    ebb_prognoser_set_load(&core.prognoser, &load, &last);
+}
+
+static void serve_judge(void) {
+    ebb_prediction prediction = {0};
+    size_t count;
+    if (ebb_wire_get_bytes(&request, (uint8_t *)&prediction, sizeof prediction, &count)) {
+        ebb_prognoser_judge(&core.prognoser, &prediction);
+        ebb_wire_put_bytes(&reply, (const uint8_t *)&prediction, count);
+    } else {
+        refuse("malformed");
+    }
+}
+
+static void serve_alarm(void) {
+    size_t silent_ms;
+    if (ebb_wire_more(&request)) {
+        if (!get_count(UINT32_MAX, &silent_ms)) {
+            return;
+        }
+        ebb_prognoser_coast(&core.prognoser, (uint32_t)silent_ms);
+    }
+    put_alarm();
 }
 
 static void serve_assume(void) {
@@ -420,6 +465,8 @@ static const struct {
     {"BOUND", PREPARED, .serve = serve_bound},    {"START", PREPARED, .serve = serve_start},
     {"ADVANCE", STARTED, .serve = serve_advance}, {"RESULT", STARTED, .serve = serve_result},
     {"CHANCE", STARTED, .serve = serve_chance},   {"USAGE", CLOSED, .serve = serve_usage},
+    {"LIMITS", OPEN, .serve = serve_limits},      {"OWN", OPEN, .serve = serve_own},
+    {"JUDGE", OPEN, .serve = serve_judge},        {"ALARM", OPEN, .serve = serve_alarm},
     {"KNOW", OPEN, .serve = serve_know},          {"DUTY", OPEN, .serve = serve_duty},
 #if EBB_WITH_LEARNING
     {"LEARNED", OPEN, .serve = serve_learned},    {"RELEARN", OPEN, .serve = serve_relearn},

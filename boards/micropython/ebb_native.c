@@ -27,6 +27,7 @@ static void *at(mp_obj_t object) {
 
 #define ARG(n)   at(args[n])
 #define SIZE(n)  view(args[n]).len
+#define WORD(n)  mp_obj_get_int_truncated(args[n])
 #define FLOAT(n) ((const float *)ARG(1))[n]
 
 #if EBB_WITH_ALL
@@ -51,6 +52,13 @@ static void *at(mp_obj_t object) {
     X(MP_QSTR_prognoser_init, 4, ebb_prognoser_init(ARG(0), ARG(1), ARG(2), ARG(3), SIZE(3)))      \
     X(MP_QSTR_update, 2, ebb_prognoser_update(ARG(0), ARG(1)))                                     \
     X(MP_QSTR_feed, 2, ebb_prognoser_feed(ARG(0), ARG(1), SIZE(1) / sizeof(ebb_sample)))           \
+    X(MP_QSTR_set_limits, 2, ebb_prognoser_set_limits(ARG(0), FLOAT(0), FLOAT(1)))                 \
+    X(MP_QSTR_set_load, 3, (ebb_prognoser_set_load(ARG(0), ARG(1), ARG(2)), 0))                    \
+    X(MP_QSTR_judge, 2, (ebb_prognoser_judge(ARG(0), ARG(1)), 0))                                  \
+    X(MP_QSTR_coast, 2, (ebb_prognoser_coast(ARG(0), WORD(1)), 0))                                 \
+    X(MP_QSTR_alarm, 2, (ebb_prognoser_alarm(ARG(0), ARG(1)), 0))                                  \
+    X(MP_QSTR_alarm_state_size, 0, sizeof(ebb_alarm_state))                                        \
+    X(MP_QSTR_weigh, 4, ebb_alarm_weigh(ARG(0), WORD(2), FLOAT(0), FLOAT(1), WORD(3)))             \
     X(MP_QSTR_assume, 2, ebb_prognoser_assume(ARG(0), FLOAT(0), FLOAT(1)))                         \
     X(MP_QSTR_estimate, 2, ebb_prognoser_estimate(ARG(0), ARG(1)))                                 \
     X(MP_QSTR_save, 2, ebb_prognoser_save(ARG(0), ARG(1)))                                         \

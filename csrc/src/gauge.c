@@ -16,7 +16,7 @@ static void set_level(ebb_predictor *predictor) {
     const float left = v_max(predictor->belief.mean[EBB_SOC] - predictor->end_soc, 0.0f);
     const float plain = v_min(left / v_max(1.0f - predictor->end_soc, 1e-3f), 1.0f);
     const float last = predictor->level[0];
-    const float even = last * (left + 1e-9f) / (left + 1e-9f + predictor->level[1]);
+    const float even = last * ((left + 1e-9f) / (left + 1e-9f + predictor->level[1]));
     predictor->prediction.level =
         last < 0.0f ? plain : v_min(even, LEVEL_MOST_RATIO * plain + LEVEL_MOST_MARGIN);
 }

@@ -1,5 +1,6 @@
 /* Judges each sample: its values, its time, the sensor's health, then spikes, steps and gaps. */
 #include "guard.h"
+#include "cutoff.h"
 #include "filter.h"
 #include "history.h"
 #include "numeric.h"
@@ -8,9 +9,11 @@
 
 #define MAX_TIME_MS (INT64_C(1) << 60)
 
-#define UNUSABLE (~(uint32_t)EBB_FAULT_TOO_HIGH)
 /* These faults mislead the filter for some time before they are noticed. */
-#define MISLEADING (UNUSABLE & ~(uint32_t)EBB_FAULT_VOLTAGE_STUCK)
+#define MISLEADING (EBB_FAULT_CURRENT_STUCK | EBB_FAULT_REVERSED)
+
+/* ebb_guard.thermometer */
+enum { UNSEEN, BELIEVED, LEAPT, IGNORED };
 
 void ebb_guard_step_mean(ebb_filter *filter, float current_a, float dt_s) {
     ebb_stride stride;
@@ -31,52 +34,80 @@ void ebb_guard_init(ebb_guard *guard, ebb_filter *filter) {
 /* What is known of the sensor stays: steps that keep coming may be its fault. */
 static void forget_pack(ebb_guard *guard) {
     ebb_guard_sensor *s = &guard->sensor;
-    s->idle_v = s->idle_a = s->high_soc[0] = s->high_soc[1] = 0.0f;
-    guard->held = guard->has_temperature = s->faults = 0u;
-    guard->misfit = guard->probation_soc = guard->imbalance_v = 0.0f;
+    s->idle_v = s->idle_a = s->dropped_a = s->high_soc[0] = s->high_soc[1] = 0.0f;
+    s->faults &= EBB_FAULTS_OF_CURRENT;
+    guard->held = guard->thermometer = 0u;
+    guard->imbalance_samples = 0u;
+    guard->misfit = guard->probation_soc = guard->imbalance_v[1] = 0.0f;
 }
 
 void ebb_guard_forget(ebb_guard *guard) {
     guard->sensor = (ebb_guard_sensor){0};
+    guard->usual_a = guard->absent_s = 0.0f;
     forget_pack(guard);
 }
 
 static ebb_verdict refuse(ebb_guard *guard) {
-    guard->refused_in_a_row += guard->refused_in_a_row < GUARD_REFUSALS_BEFORE_FAULT ? 1u : 0u;
+    guard->refused_in_a_row = ebb_one_more(guard->refused_in_a_row);
     return EBB_VERDICT_DROP;
 }
 
-/* Scale to one cell, the lowest if it is known now or was before. False if that is impossible. */
-static bool scale(ebb_guard *guard, const ebb_cell *cell, const ebb_sample *sample,
-                  ebb_reading *reading) {
-    const float limit_a = GUARD_MAX_C_RATE * cell->capacity_ah;
-    const float low_v = GUARD_MIN_OF_CUTOFF * cell->cutoff_v,
-                high_v = GUARD_MAX_OF_FULL * ebb_guard_full_v(guard);
+/* Scale to one cell: the lowest, if it is known now or was lately. A lowest cell above the mean is
+ * no such thing, but one that reads dead must not be passed over in favour of the mean. False if
+ * the voltages are impossible. */
+static bool scale(const ebb_guard *guard, const ebb_cell *cell, const ebb_sample *sample,
+                  ebb_screened *out) {
+    const float low_v = GUARD_MIN_OF_CUTOFF * cell->cutoff_v;
     const float mean_v = sample->voltage_v / (float)cell->series;
-    const bool lowest = ebb_within(sample->min_cell_v, low_v, high_v);
-    *reading = (ebb_reading){.voltage_v = lowest ? sample->min_cell_v : mean_v - guard->imbalance_v,
-                             .current_a = sample->current_a / (float)cell->parallel};
-    /* A cell that reads dead must not be passed over in favour of the mean. */
-    return ebb_within(mean_v, low_v, high_v) && (lowest || !ebb_finite(sample->min_cell_v)) &&
-           ebb_within(reading->current_a, -limit_a, limit_a) && sample->time_ms < MAX_TIME_MS &&
-           sample->time_ms > -MAX_TIME_MS;
+    const float kept_v = guard->imbalance_samples > 0u ? guard->imbalance_v[0] : 0.0f;
+    const bool dead = sample->min_cell_v > 0.0f && sample->min_cell_v < low_v;
+    out->reading.voltage_v =
+        ebb_within(sample->min_cell_v, low_v, mean_v) ? sample->min_cell_v : mean_v - kept_v;
+    out->reading.current_a = sample->current_a / (float)cell->parallel;
+    if (ebb_guard_absent(guard, cell, mean_v, out->reading.current_a)) {
+        out->sight = EBB_SIGHT_ABSENT;
+    } else if (ebb_within(mean_v, low_v, GUARD_MAX_OF_FULL * ebb_guard_full_v(guard))) {
+        out->sight = EBB_SIGHT_PACK;
+    }
+    return out->sight == EBB_SIGHT_PACK && !dead;
 }
 
-/* A temperature that leaps is left out, and believed only as fast as a cell could follow it. */
-static void take_temperature(ebb_guard *guard, float temperature_c, ebb_reading *reading) {
+/* Only what two reports agree on is kept for the samples that have none, and not for ever. */
+static void take_imbalance(ebb_guard *guard, float mean_v, float min_cell_v) {
+    if (ebb_within(min_cell_v, 1e-3f, mean_v)) {
+        guard->imbalance_v[0] = v_min(mean_v - min_cell_v, guard->imbalance_v[1]);
+        guard->imbalance_v[1] = mean_v - min_cell_v;
+        guard->imbalance_samples =
+            (uint16_t)v_min((float)(guard->imbalance_samples + GUARD_IMBALANCE_SAMPLES), 65535.0f);
+    } else if (guard->imbalance_samples > 0u) {
+        guard->imbalance_samples--;
+    }
+}
+
+/* A temperature that leaps is left out, and believed only as fast as a cell could follow it. One
+ * that first shows under way, far from what was assumed, waits for a rest: the filter has put the
+ * difference down to resistance, and would count it twice. */
+static void take_temperature(ebb_prognoser *prognoser, float temperature_c, ebb_reading *reading,
+                             bool under_way) {
+    ebb_guard *guard = &prognoser->guard;
+    const bool known = guard->thermometer == BELIEVED || guard->thermometer == LEAPT;
+    const float move_k =
+        temperature_c - (known ? guard->temperature_c : prognoser->filter.cell->ambient_c);
+    const float most_k = GUARD_TEMPERATURE_K_PER_S * reading->dt_s;
+    const bool leap = v_abs(move_k) > GUARD_TEMPERATURE_LEAP_K + most_k;
     if (!ebb_within(temperature_c, GUARD_MIN_TEMPERATURE_C, GUARD_MAX_TEMPERATURE_C)) {
-        return;
-    }
-    const float move_k = temperature_c - guard->temperature_c,
-                most_k = GUARD_TEMPERATURE_K_PER_S * reading->dt_s;
-    if (guard->has_temperature != 0u && v_abs(move_k) > GUARD_TEMPERATURE_LEAP_K + most_k) {
+        guard->thermometer = !known && ebb_finite(temperature_c) ? IGNORED : guard->thermometer;
+    } else if (known && leap) {
         guard->temperature_c += v_clamp(move_k, -most_k, most_k);
-        guard->counters.spike += guard->has_temperature == 1u ? 1u : 0u;
-        guard->has_temperature = 2u;
-        return;
+        guard->counters.spike += guard->thermometer == BELIEVED ? 1u : 0u;
+        guard->thermometer = LEAPT;
+    } else if (!known && under_way && (leap || guard->thermometer == IGNORED)) {
+        guard->thermometer = IGNORED;
+    } else {
+        guard->temperature_c = reading->temperature_c = temperature_c;
+        guard->thermometer = BELIEVED;
+        reading->has_temperature = 1u;
     }
-    guard->temperature_c = reading->temperature_c = temperature_c;
-    guard->has_temperature = reading->has_temperature = 1u;
 }
 
 /* Does the model fail to explain the change since the last accepted reading? */
@@ -92,14 +123,26 @@ static bool suspect(ebb_prognoser *prognoser, const ebb_screened *in, float *res
     const bool should_show = v_abs(drop_v) > GUARD_SURGE_OF_JUMP * jump_v;
     const bool unanswered = -move_v * drop_v < GUARD_SURGE_ANSWER_SHARE * drop_v * drop_v;
     const bool no_voltage_step = v_abs(move_v) < jump_v + v_abs(drop_v);
-    const bool surge = unheard_of && should_show && unanswered && no_voltage_step;
+    const bool surge =
+        now->guessed == 0u && unheard_of && should_show && unanswered && no_voltage_step;
     const bool jumped = v_abs(move_v) > jump_v;
     /* No model follows a cell that rebounds from past its cut-off. */
     const bool rebound =
-        prognoser->refill_soc > 0.0f && now->voltage_v + filter->expected.ohm * now->current_a <
-                                            guard->rest_v[GUARD_REBOUND_TENTHS];
-    if (!surge && (!jumped || rebound)) {
+        ebb_cutoff_spent(prognoser) && now->voltage_v + filter->expected.ohm * now->current_a <
+                                           guard->rest_v[GUARD_REBOUND_TENTHS];
+    /* The first load may meet wiring of far more resistance than the pack's own. */
+    const bool wiring = in->gap_s == 0.0f &&
+                        guard->largest_a < GUARD_FIRST_LOAD_SHARE * now->current_a &&
+                        ebb_within(-move_v, 0.0f, GUARD_WIRING_RATIO * drop_v);
+    if (!surge && (!jumped || rebound || wiring)) {
         return false;
+    }
+    if (now->guessed != 0u) {
+        /* Any step may be a change of load. Only one that no load seen so far explains is not. */
+        const float most_a = GUARD_SURGE_RATIO * (guard->largest_a + filter->cell->capacity_ah);
+        *residual_v = move_v;
+        *slack_v = jump_v + filter->expected.ohm * most_a;
+        return v_abs(move_v) > *slack_v;
     }
     ebb_guard_step_mean(filter, in->mean_a, v_min(now->dt_s, GUARD_LONG_GAP_S));
     const float model_v = filter->block.emf_v[0] - filter->block.ohm[0] * now->current_a;
@@ -144,36 +187,51 @@ static ebb_verdict judge_jump(ebb_prognoser *prognoser, const ebb_screened *in) 
         return EBB_VERDICT_DROP;
     }
     guard->held = 0u;
+    const bool downwards = residual_v < 0.0f;
     if (surge) {
         return EBB_VERDICT_ACCEPT; /* a real load, on a pack stiffer than its file */
     }
-    if (ebb_guard_blame_current(guard)) {
-        return EBB_VERDICT_DROP;
+    if (ebb_guard_blame_current(guard, prognoser->filter.cell, downwards)) {
+        return EBB_VERDICT_ACCEPT;
     }
     if (guard->counters.accepted == 1u) { /* it was the very first sample that was wrong */
         guard->counters.spike++;
-        return EBB_VERDICT_FIND_CHARGE;
+        return EBB_VERDICT_BEGIN_AGAIN;
+    }
+    /* A pack that collapses, or rebounds from that, is still the same pack. */
+    if (in->reading.voltage_v <= prognoser->filter.cell->cutoff_v) {
+        return EBB_VERDICT_ACCEPT;
     }
     guard->counters.pack_swap++;
-    return in->reading.dt_s > GUARD_SWAP_GAP_S ? EBB_VERDICT_FIND_CHARGE : EBB_VERDICT_NEW_PACK;
+    return in->reading.dt_s > GUARD_SWAP_GAP_S || prognoser->cutoff.drained == 0u
+               ? EBB_VERDICT_FIND_CHARGE
+               : EBB_VERDICT_NEW_PACK;
 }
 
 static bool same_load(const ebb_cell *cell, float before_a, float now_a) {
     return v_abs(now_a - before_a) <= GUARD_SAME_LOAD_SHARE * v_abs(now_a) + ebb_rest_a(cell);
 }
 
-/* Across a gap the load is a guess, somewhere between the recent mean and the new reading. But
- * cyclers lengthen their period under a load that is steady, and that is no gap. */
-static void bridge(const ebb_prognoser *prognoser, ebb_screened *out) {
+/* Across a gap the load is a guess, somewhere between the recent mean and the new reading, unless
+ * the device is known to be off. Cyclers lengthen their period under a load that is steady, and
+ * that is no gap. `live_s` is how long the source has been back. */
+static void bridge(const ebb_prognoser *prognoser, ebb_screened *out, float period_s,
+                   float live_s) {
     const ebb_guard *guard = &prognoser->guard;
     const ebb_cell *cell = prognoser->filter.cell;
-    const float current_a = out->reading.current_a, dt_s = out->reading.dt_s;
+    const float current_a = out->reading.guessed != 0u ? guard->usual_a : out->reading.current_a;
+    const float dt_s = out->reading.dt_s;
     const bool held = same_load(cell, prognoser->last.current_a, current_a) &&
                       (dt_s <= guard->steady_s ||
                        (dt_s <= GUARD_RECENT_S && same_load(cell, guard->usual_a, current_a)));
+    const bool missing = dt_s > v_max(GUARD_GAP_S, GUARD_GAP_PERIODS * period_s);
+    const bool off = prognoser->filter.config.gaps == EBB_GAPS_IDLE && live_s < dt_s;
     out->mean_a = current_a;
-    out->doubt_soc = 0.0f;
-    if (!held && dt_s > v_max(GUARD_GAP_S, GUARD_GAP_PERIODS * guard->clock.period_s)) {
+    if (missing && off) {
+        out->gap_s = dt_s - live_s;
+        out->mean_a = 0.0f;
+    } else if (missing && !held) {
+        out->gap_s = v_max(dt_s - live_s, 0.0f);
         out->mean_a =
             (1.0f - GUARD_GAP_NEW_SHARE) * guard->usual_a + GUARD_GAP_NEW_SHARE * current_a;
         const float doubt_a =
@@ -182,36 +240,121 @@ static void bridge(const ebb_prognoser *prognoser, ebb_screened *out) {
     }
 }
 
+/* What a pack that has been out of sight, or only just seen, calls for. */
+static ebb_verdict judge_pack(ebb_prognoser *prognoser, const ebb_screened *in) {
+    ebb_guard *guard = &prognoser->guard;
+    if (guard->absent_s >= PRESENCE_SWAP_S) {
+        /* Protection that has tripped lets the same pack back in. */
+        const bool same = ebb_cutoff_spent(prognoser);
+        guard->counters.pack_swap += same ? 0u : 1u;
+        return same ? EBB_VERDICT_FIND_CHARGE : EBB_VERDICT_NEW_PACK;
+    }
+    if (ebb_guard_unsettle(prognoser, &in->reading, in->step_s)) {
+        return EBB_VERDICT_BEGIN_AGAIN;
+    }
+    return judge_jump(prognoser, in);
+}
+
+/* Pair the voltage with the current that it answers. */
+static void align(const ebb_guard *guard, ebb_reading *reading) {
+    const int32_t skew = ebb_guard_skew(guard);
+    reading->current_a -= skew > 0 ? guard->sensor.move_a : 0.0f;
+    reading->voltage_v -= skew < 0 ? guard->sensor.moves_v[0] : 0.0f;
+}
+
 /* Run the sensor watch, and the spike test between its two halves. */
 static ebb_verdict judge(ebb_prognoser *prognoser, ebb_screened *out, float step_s) {
     ebb_guard *guard = &prognoser->guard;
-    const uint32_t before = guard->sensor.faults;
+    const uint8_t *faults = &guard->sensor.faults;
+    const uint32_t before = *faults;
     const bool tracking = prognoser->phase == EBB_PHASE_TRACKING;
     ebb_verdict verdict = EBB_VERDICT_ACCEPT;
     ebb_reading seen = out->reading;
     seen.dt_s = v_min(step_s, GUARD_LONG_GAP_S);
     ebb_guard_watch(guard, &prognoser->filter, &seen);
-    if (tracking && (guard->sensor.faults & UNUSABLE) == 0u) {
-        verdict = judge_jump(prognoser, out);
+    out->reading.guessed = (*faults & EBB_FAULTS_OF_CURRENT) != 0u ? 1u : 0u;
+    if (out->gap_s == 0.0f) {
+        align(guard, &out->reading);
+    }
+    if (tracking && (*faults & EBB_FAULTS_OF_VOLTAGE) == 0u) {
+        verdict = judge_pack(prognoser, out);
     }
     if (verdict == EBB_VERDICT_ACCEPT) {
         ebb_guard_watch_level(guard, &prognoser->filter, &seen);
     } else if (verdict != EBB_VERDICT_DROP) {
         forget_pack(guard);
     }
-    if ((guard->sensor.faults & UNUSABLE) != 0u) {
-        guard->held = 0u;
-        return (guard->sensor.faults & ~before & MISLEADING) != 0u ? EBB_VERDICT_DISOWN
-                                                                   : EBB_VERDICT_DROP;
+    if (verdict == EBB_VERDICT_DROP || (*faults & EBB_FAULTS_OF_VOLTAGE) != 0u) {
+        guard->held = verdict == EBB_VERDICT_DROP ? guard->held : 0u;
+        return EBB_VERDICT_DROP;
     }
-    if (verdict == EBB_VERDICT_ACCEPT && tracking) {
-        guard->counters.gap += out->doubt_soc > GUARD_COUNTED_GAP_SOC ? 1u : 0u;
-        if (out->doubt_soc > GUARD_LOST_SOC) {
-            return EBB_VERDICT_FIND_CHARGE;
+    out->reading.guessed = (*faults & EBB_FAULTS_OF_CURRENT) != 0u ? 1u : 0u;
+    if (verdict != EBB_VERDICT_ACCEPT || !tracking) {
+        return verdict;
+    }
+    const bool counted_back = guard->usual_a < -ebb_rest_a(prognoser->filter.cell);
+    if (out->reading.guessed > prognoser->last.guessed &&
+        (((before | *faults) & MISLEADING) != 0u || counted_back)) {
+        return EBB_VERDICT_DISOWN;
+    }
+    guard->counters.gap += out->doubt_soc > GUARD_COUNTED_GAP_SOC ? 1u : 0u;
+    if (out->doubt_soc > GUARD_LOST_SOC) {
+        return EBB_VERDICT_FIND_CHARGE;
+    }
+    return out->reading.dt_s > GUARD_LONG_GAP_S ? EBB_VERDICT_CHECK_CHARGE : verdict;
+}
+
+/* A current that is no number is a fault, and then a reading to do without. From a source that has
+ * never given one it is just that. False while the sample is to be dropped. */
+static bool take_current(ebb_guard *guard, const ebb_cell *cell, ebb_reading *reading) {
+    ebb_guard_sensor *s = &guard->sensor;
+    const float limit_a = GUARD_MAX_C_RATE * cell->capacity_ah;
+    if (ebb_within(reading->current_a, -limit_a, limit_a)) {
+        s->faults &= (uint8_t)~EBB_FAULT_NO_CURRENT;
+        return true;
+    }
+    if (v_abs(reading->current_a) > limit_a && s->trust == EBB_TRUST_NO_SENSOR) {
+        s->trust = EBB_TRUST_SENSOR;
+    }
+    if (s->trust == EBB_TRUST_NO_SENSOR || ebb_guard_blind(guard)) {
+        s->faults |= EBB_FAULT_NO_CURRENT;
+    }
+    reading->current_a = 0.0f;
+    reading->guessed = 1u;
+    return (s->faults & EBB_FAULT_NO_CURRENT) != 0u;
+}
+
+/* Time passes even while samples are refused, and their own times may be what is wrong. */
+static float likely_step_s(ebb_guard *guard, int64_t time_ms) {
+    const float period_s = guard->clock.period_s;
+    const float step_s = 0.001f * (float)((uint32_t)time_ms - guard->given_ms);
+    guard->given_ms = (uint32_t)time_ms;
+    return ebb_within(step_s, 1e-4f, v_max(GUARD_GAP_S, GUARD_GAP_PERIODS * period_s)) ? step_s
+                                                                                       : period_s;
+}
+
+/* False if the sample's values or time rule it out. */
+static bool admit(ebb_guard *guard, const ebb_cell *cell, const ebb_sample *sample,
+                  ebb_screened *out, float *step_s) {
+    const bool plausible = scale(guard, cell, sample, out);
+    guard->absent = out->sight == EBB_SIGHT_ABSENT ? 1u : 0u;
+    if (guard->absent != 0u) {
+        guard->absent_s += guard->refused_in_a_row > 0u ? out->step_s : 0.0f;
+        if (guard->absent_s >= PRESENCE_SWAP_S) {
+            forget_pack(guard);
         }
-        return out->reading.dt_s > GUARD_LONG_GAP_S ? EBB_VERDICT_CHECK_CHARGE : verdict;
+        return false;
     }
-    return verdict;
+    if (!plausible || !take_current(guard, cell, &out->reading) || sample->time_ms >= MAX_TIME_MS ||
+        sample->time_ms <= -MAX_TIME_MS) {
+        guard->counters.impossible++;
+        return false;
+    }
+    if (!ebb_guard_time(guard, sample->time_ms, step_s)) {
+        return false;
+    }
+    guard->counters.stuck += guard->clock.ties == GUARD_MAX_TIES ? 1u : 0u;
+    return guard->clock.ties < GUARD_MAX_TIES;
 }
 
 ebb_verdict ebb_guard_screen(ebb_prognoser *prognoser, const ebb_sample *sample,
@@ -219,63 +362,54 @@ ebb_verdict ebb_guard_screen(ebb_prognoser *prognoser, const ebb_sample *sample,
     ebb_guard *guard = &prognoser->guard;
     const ebb_cell *cell = prognoser->filter.cell;
     ebb_reading *reading = &out->reading;
+    const float period_s = guard->clock.period_s;
     float step_s = 0.0f;
-    if (!scale(guard, cell, sample, reading)) {
-        guard->counters.impossible++;
-        if (ebb_within(sample->voltage_v, -GUARD_UNPLUGGED_V, GUARD_UNPLUGGED_V) &&
-            guard->refused_in_a_row > 1u) {
-            guard->sensor.high_soc[0] = guard->sensor.high_soc[1] = 0.0f; /* the pack is out */
-        }
-        return refuse(guard);
-    }
-    if (!ebb_guard_time(guard, sample->time_ms, &step_s)) {
-        return refuse(guard);
-    }
-    if (guard->clock.ties >= GUARD_MAX_TIES) {
-        guard->counters.stuck += guard->clock.ties == GUARD_MAX_TIES ? 1u : 0u;
+    *out = (ebb_screened){.step_s = likely_step_s(guard, sample->time_ms)};
+    if (!admit(guard, cell, sample, out, &step_s)) {
         return refuse(guard);
     }
     if (step_s == 0.0f && reading->voltage_v == guard->sensor.voltage_v &&
         reading->current_a == guard->sensor.current_a) {
         guard->counters.backward++;
+        out->sight = EBB_SIGHT_NONE;
+        out->step_s = 0.0f;
         return EBB_VERDICT_DROP;
     }
     out->time_ms = (int64_t)((uint64_t)sample->time_ms + (uint64_t)guard->clock.shift_ms);
     if (guard->counters.accepted > 0u) {
         reading->dt_s = ebb_between_s(prognoser->time_ms, out->time_ms);
     }
-    bridge(prognoser, out);
-    const ebb_verdict verdict = judge(prognoser, out, step_s);
-    if (verdict == EBB_VERDICT_DROP || verdict == EBB_VERDICT_DISOWN) {
-        (void)refuse(guard);
-        return verdict;
+    if (period_s == 0.0f) {
+        out->step_s = out->step_s > 0.0f ? out->step_s : step_s;
+        guard->clock.period_s = v_min(guard->clock.period_s, out->step_s);
     }
-    take_temperature(guard, sample->temperature_c, reading);
+    bridge(prognoser, out, guard->clock.period_s,
+           (guard->refused_in_a_row == 1u ? 2.0f : 1.0f) * v_min(period_s, guard->clock.period_s));
+    const ebb_verdict verdict = judge(prognoser, out, step_s);
+    if (verdict == EBB_VERDICT_DROP) {
+        return refuse(guard);
+    }
+    const bool under_way = verdict == EBB_VERDICT_ACCEPT &&
+                           prognoser->phase == EBB_PHASE_TRACKING &&
+                           guard->usual_s >= GUARD_RECENT_S && guard->usual_a > ebb_rest_a(cell);
+    take_temperature(prognoser, sample->temperature_c, reading, under_way);
+    take_imbalance(guard, sample->voltage_v / (float)cell->series, sample->min_cell_v);
     guard->pack_v = sample->voltage_v;
-    guard->imbalance_v = sample->voltage_v / (float)cell->series - reading->voltage_v;
     guard->refused_in_a_row = 0u;
+    guard->absent_s = 0.0f;
     guard->counters.accepted += guard->counters.accepted < UINT32_MAX ? 1u : 0u;
     return verdict;
 }
 
-static float weigh_misfit(ebb_guard *guard, const ebb_filter *filter, const ebb_reading *reading) {
-    guard->doubted_s = v_min(guard->doubted_s + reading->dt_s, GUARD_DOUBT_S);
+static void weigh_misfit(ebb_guard *guard, const ebb_filter *filter, const ebb_reading *reading) {
     if (guard->misfit <= GUARD_MISFIT_LIMIT) {
         const float flow = ebb_drawn_soc(filter->cell, v_abs(reading->current_a), reading->dt_s);
         guard->probation_soc = v_max(guard->probation_soc - flow, 0.0f);
-        return 0.0f;
-    }
-    /* At the knee a sound cell is volts away for a hundredth of its charge. The doubt still helps
-     * the filter to follow it down. */
-    if (filter->belief.mean[EBB_SOC] > GUARD_MISFIT_KNEE_SOC) {
+    } else if (filter->belief.mean[EBB_SOC] > GUARD_MISFIT_KNEE_SOC) {
+        /* At the knee a sound cell is volts away for a hundredth of its charge. */
         guard->counters.mismatch += guard->probation_soc > 0.0f ? 0u : 1u;
         guard->probation_soc = GUARD_PROBATION_SOC;
     }
-    if (guard->doubted_s < GUARD_DOUBT_S) {
-        return 0.0f;
-    }
-    guard->doubted_s = 0.0f;
-    return GUARD_DOUBT_SOC;
 }
 
 /* The mean starts again with each spell of work, so that the rest before it does not dilute it. */
@@ -293,13 +427,14 @@ static void follow_load(ebb_guard *guard, const ebb_cell *cell, const ebb_readin
         steady && !first ? v_min(guard->steady_s + reading->dt_s, GUARD_STEADY_S) : 0.0f;
 }
 
-float ebb_guard_review(ebb_guard *guard, const ebb_filter *filter, const ebb_reading *reading) {
+void ebb_guard_review(ebb_guard *guard, const ebb_filter *filter, const ebb_reading *reading,
+                      bool first) {
     const float residual_v = reading->voltage_v - filter->expected.voltage_v;
     const float z =
         residual_v / v_max(filter->expected.sd_v, GUARD_LEAST_SD_OF_FULL * ebb_guard_full_v(guard));
-    const bool first = filter->updates == 0u;
     const float share = first ? 1.0f : reading->dt_s / (reading->dt_s + GUARD_RECENT_S);
     follow_load(guard, filter->cell, reading, first);
+    ebb_guard_settle(guard, reading, first);
     /* It takes a few readings to raise, so that a spike which slips through hides no others. */
     const float most_a = GUARD_LARGEST_RISE_RATIO * guard->largest_a +
                          GUARD_LARGEST_RISE_C_RATE * filter->cell->capacity_ah;
@@ -310,17 +445,28 @@ float ebb_guard_review(ebb_guard *guard, const ebb_filter *filter, const ebb_rea
         first ? filter->expected.ohm * reading->current_a : residual_v - guard->residual_v;
     guard->roughness_v = v_max(GUARD_ROUGHNESS_KEPT_SHARE * guard->roughness_v, v_abs(rough_v));
     guard->residual_v = first ? 0.0f : residual_v;
-    guard->misfit +=
-        first ? 0.0f
-              : share * (v_min(z * z, GUARD_MISFIT_CAP_RATIO * GUARD_MISFIT_LIMIT) - guard->misfit);
-    return weigh_misfit(guard, filter, reading);
+    /* While the filter only counts charge, its voltage is not meant to fit. */
+    const bool telling = !first && filter->counting == 0u && reading->guessed == 0u;
+    const float square = telling ? v_min(z * z, GUARD_MISFIT_CAP_RATIO * GUARD_MISFIT_LIMIT) : 0.0f;
+    guard->misfit += first ? 0.0f : share * (square - guard->misfit);
+    weigh_misfit(guard, filter, reading);
 }
 
-ebb_status ebb_guard_status(const ebb_guard *guard) {
-    if (guard->refused_in_a_row >= GUARD_REFUSALS_BEFORE_FAULT ||
-        (guard->sensor.faults & UNUSABLE) != 0u) {
-        return EBB_STATUS_SENSOR_FAULT;
-    }
-    return guard->probation_soc > 0.0f || guard->sensor.faults != 0u ? EBB_STATUS_MODEL_MISMATCH
-                                                                     : EBB_STATUS_OK;
+bool ebb_guard_blind(const ebb_guard *guard) {
+    return guard->refused_in_a_row >= GUARD_REFUSALS_BEFORE_FAULT ||
+           (guard->sensor.faults & EBB_FAULTS_OF_VOLTAGE) != 0u;
+}
+
+uint32_t ebb_guard_warnings(const ebb_guard *guard) {
+    const ebb_guard_sensor *s = &guard->sensor;
+    const bool guessed = (s->faults & EBB_FAULTS_OF_CURRENT) != 0u;
+    const bool failed = guessed && s->trust != EBB_TRUST_NO_SENSOR;
+    const bool mismatch = guard->probation_soc > 0.0f || (s->faults & EBB_FAULT_TOO_HIGH) != 0u;
+    uint32_t warnings = guard->absent != 0u ? EBB_WARNING_NO_PACK : 0u;
+    warnings |=
+        guard->absent == 0u && (failed || ebb_guard_blind(guard)) ? EBB_WARNING_SENSOR_FAULT : 0u;
+    warnings |= mismatch ? EBB_WARNING_MODEL_MISMATCH : 0u;
+    warnings |= guessed ? EBB_WARNING_CURRENT_GUESSED : 0u;
+    warnings |= ebb_guard_skew(guard) != 0 ? EBB_WARNING_SKEWED : 0u;
+    return warnings | (guard->thermometer == IGNORED ? EBB_WARNING_TEMPERATURE_IGNORED : 0u);
 }

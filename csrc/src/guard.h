@@ -10,16 +10,24 @@
 typedef enum {
     EBB_VERDICT_ACCEPT,
     EBB_VERDICT_DROP,
-    EBB_VERDICT_DISOWN,       /* drop, and forget what the failed sensor has taught the filter */
+    EBB_VERDICT_DISOWN,       /* accept, but forget what a failed sensor has taught the filter */
+    EBB_VERDICT_BEGIN_AGAIN,  /* accept, as if the few readings before it had never come */
     EBB_VERDICT_CHECK_CHARGE, /* accept, but keep the charge only if the voltage agrees */
     EBB_VERDICT_FIND_CHARGE,  /* accept, but the count of charge is lost */
     EBB_VERDICT_NEW_PACK      /* accept, and forget the health too */
 } ebb_verdict;
 
-/* A sample as the guard passes it on. */
+/* What a sample's voltage shows, whatever the verdict. */
+typedef enum { EBB_SIGHT_NONE, EBB_SIGHT_ABSENT, EBB_SIGHT_PACK } ebb_sight;
+
+/* A sample as the guard passes it on. If reading.guessed is set, its current is yet to be found. */
 typedef struct {
     ebb_reading reading;
+    ebb_sight sight;
+    bool afresh;     /* set by the prognoser: the pack was started from this reading */
     int64_t time_ms; /* on a clock that never restarts */
+    float step_s;    /* since the sample before; one period if the clock cannot be believed */
+    float gap_s;     /* the part of reading.dt_s in which samples were missing */
     float mean_a; /* the likely current since the last reading; across a gap, not the reading's */
     float doubt_soc; /* the deviation that a gap adds to the charge */
 } ebb_screened;
@@ -36,16 +44,35 @@ void ebb_guard_forget(ebb_guard *guard);
 /* Judge a sample before the filter sees it. It uses the filter's block as scratch. */
 ebb_verdict ebb_guard_screen(ebb_prognoser *prognoser, const ebb_sample *sample, ebb_screened *out);
 
-/* Learn from how the filter fared with an accepted reading. Returns a deviation to add to the
- * charge, which is zero while the model fits. */
-float ebb_guard_review(ebb_guard *guard, const ebb_filter *filter, const ebb_reading *reading);
+/* Learn from how the filter fared with an accepted reading. `first` if it was started from it. */
+void ebb_guard_review(ebb_guard *guard, const ebb_filter *filter, const ebb_reading *reading,
+                      bool first);
 
-/* EBB_STATUS_OK, EBB_STATUS_MODEL_MISMATCH or EBB_STATUS_SENSOR_FAULT. */
-ebb_status ebb_guard_status(const ebb_guard *guard);
+/* ebb_warning flags. */
+uint32_t ebb_guard_warnings(const ebb_guard *guard);
+
+/* Have samples been refused for so long that nothing can be predicted? */
+bool ebb_guard_blind(const ebb_guard *guard);
+
+/* The cell's voltage at rest. The top tenth is left out: on some cells it is flat, then a cliff. */
+float ebb_guard_rest_v(const ebb_guard *guard, float soc);
 
 /* Follow the source's clock. False if this time cannot be believed, or not yet. Otherwise
  * `step_s` is the time since the last one that was. */
 bool ebb_guard_time(ebb_guard *guard, int64_t time_ms, float *step_s);
+
+/* Is this the reading of an input with no pack on it? The current may be NaN. */
+bool ebb_guard_absent(const ebb_guard *guard, const ebb_cell *cell, float mean_v, float current_a);
+
+/* Does this reading show that the pack was started from a wrong one? */
+bool ebb_guard_unsettle(ebb_prognoser *prognoser, const ebb_reading *reading, float step_s);
+
+/* Count an accepted reading towards the settling. `first` if the pack was started from it. */
+void ebb_guard_settle(ebb_guard *guard, const ebb_reading *reading, bool first);
+
+static inline bool ebb_guard_settled(const ebb_guard *guard) {
+    return guard->settling_s == 0.0f;
+}
 
 /* Bits of ebb_guard_sensor.faults. */
 enum {
@@ -54,8 +81,16 @@ enum {
     EBB_FAULT_REVERSED = 4,
     EBB_FAULT_UNMETERED = 8,
     EBB_FAULT_FAR_TOO_HIGH = 16,
-    EBB_FAULT_TOO_HIGH = 32 /* the only one that leaves the readings usable */
+    EBB_FAULT_TOO_HIGH = 32, /* the only one that leaves both readings usable */
+    EBB_FAULT_NO_CURRENT = 64,
+    EBB_FAULTS_OF_VOLTAGE = EBB_FAULT_VOLTAGE_STUCK | EBB_FAULT_FAR_TOO_HIGH,
+    EBB_FAULTS_OF_CURRENT =
+        EBB_FAULT_CURRENT_STUCK | EBB_FAULT_REVERSED | EBB_FAULT_UNMETERED | EBB_FAULT_NO_CURRENT
 };
+
+/* ebb_guard_sensor.trust: the current has only ever read zero or nothing; it has read something;
+ * it has been caught missing a load. */
+enum { EBB_TRUST_NO_SENSOR, EBB_TRUST_SENSOR, EBB_TRUST_LOST };
 
 /* Show the sensor watch every plausible reading, with dt_s since the one before. */
 void ebb_guard_watch(ebb_guard *guard, const ebb_filter *filter, const ebb_reading *reading);
@@ -64,7 +99,15 @@ void ebb_guard_watch(ebb_guard *guard, const ebb_filter *filter, const ebb_readi
 void ebb_guard_watch_level(ebb_guard *guard, const ebb_filter *filter, const ebb_reading *reading);
 
 /* The voltage has stepped for good. True if that is more likely a load which the sensor missed. */
-bool ebb_guard_blame_current(ebb_guard *guard);
+bool ebb_guard_blame_current(ebb_guard *guard, const ebb_cell *cell, bool downwards);
+
+/* By how many samples the voltage follows the current: -1, 0 or 1. */
+int32_t ebb_guard_skew(const ebb_guard *guard);
+
+/* One more, up to the most that a byte holds. */
+static inline uint8_t ebb_one_more(uint8_t count) {
+    return count < UINT8_MAX ? (uint8_t)(count + 1u) : count;
+}
 
 static inline float ebb_guard_full_v(const ebb_guard *guard) {
     return guard->rest_v[EBB_GUARD_CURVE_POINTS - 1];

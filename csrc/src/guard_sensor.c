@@ -9,15 +9,15 @@
 
 static void set_fault(ebb_guard *guard, uint32_t fault, bool present, uint32_t *counter) {
     *counter += present && (guard->sensor.faults & fault) == 0u ? 1u : 0u;
-    guard->sensor.faults = present ? guard->sensor.faults | fault : guard->sensor.faults & ~fault;
+    guard->sensor.faults =
+        (uint8_t)(present ? guard->sensor.faults | fault : guard->sensor.faults & ~fault);
 }
 
 static bool has_fault(const ebb_guard *guard, uint32_t fault) {
     return (guard->sensor.faults & fault) != 0u;
 }
 
-/* The top tenth is left out: on some cells it is flat and then a cliff. */
-static float rest_v(const ebb_guard *guard, float soc) {
+float ebb_guard_rest_v(const ebb_guard *guard, float soc) {
     const float place = v_clamp(10.0f * soc, 0.0f, 8.999f);
     const uint32_t row = (uint32_t)place;
     return guard->rest_v[row] +
@@ -46,7 +46,8 @@ static void watch_voltage(ebb_guard *guard, const ebb_filter *filter, const ebb_
     if (++s->same_voltages >= SENSOR_STUCK_SAMPLES && s->same_voltage_s >= SENSOR_STUCK_S) {
         const float soc =
             v_clamp(filter->belief.mean[EBB_SOC], SENSOR_STUCK_LOW_SOC, SENSOR_STUCK_HIGH_SOC);
-        const float fall_v = rest_v(guard, soc) - rest_v(guard, soc - s->same_voltage_soc);
+        const float fall_v =
+            ebb_guard_rest_v(guard, soc) - ebb_guard_rest_v(guard, soc - s->same_voltage_soc);
         const float missed_v =
             v_max(fall_v, SENSOR_STUCK_OHM_SHARE * filter->expected.ohm * (s->most_a - s->least_a));
         if (missed_v > v_clamp(SENSOR_MISSED_STEPS * s->resolution_v,
@@ -90,26 +91,92 @@ static void watch_current(ebb_guard *guard, const ebb_filter *filter, const ebb_
     }
 }
 
-bool ebb_guard_blame_current(ebb_guard *guard) {
+static void set_unmetered(ebb_guard *guard, bool present) {
+    ebb_guard_sensor *s = &guard->sensor;
+    set_fault(guard, EBB_FAULT_UNMETERED, present, &guard->counters.unmetered);
+    s->trust = present && s->trust != EBB_TRUST_NO_SENSOR ? EBB_TRUST_LOST : s->trust;
+}
+
+static float clear_load_a(const ebb_cell *cell) {
+    return HISTORY_CLEAR_LOAD_RATIO * ebb_rest_a(cell);
+}
+
+bool ebb_guard_blame_current(ebb_guard *guard, const ebb_cell *cell, bool downwards) {
     const ebb_guard_sensor *s = &guard->sensor;
+    if (has_fault(guard, EBB_FAULTS_OF_CURRENT)) {
+        return false;
+    }
     /* Many sensors show an exact zero at rest, which is when packs are changed. */
     const bool stuck = s->same_currents >= SENSOR_BLAME_SAMPLES &&
                        s->liveliness > SENSOR_LIVELY_SHARE && s->current_a != 0.0f;
     set_fault(guard, EBB_FAULT_CURRENT_STUCK, stuck, &guard->counters.stuck);
-    return stuck;
+    set_unmetered(guard,
+                  downwards && s->trust != EBB_TRUST_SENSOR && s->current_a < clear_load_a(cell));
+    return has_fault(guard, EBB_FAULTS_OF_CURRENT);
 }
 
-/* More load lowers the voltage, on every cell and at every temperature. */
+/* Of the three timings, the one at which the voltage answers the current best. */
+static uint32_t timing(const ebb_guard_sensor *s) {
+    const uint32_t apart = v_abs(s->sign_votes[0]) > v_abs(s->sign_votes[2]) ? 0u : 2u;
+    return v_abs(s->sign_votes[apart]) > v_abs(s->sign_votes[1]) + SENSOR_SKEW_LEAD ? apart : 1u;
+}
+
+int32_t ebb_guard_skew(const ebb_guard *guard) {
+    const uint32_t best = timing(&guard->sensor);
+    return v_abs(guard->sensor.sign_votes[best]) > SENSOR_SIGN_LIMIT ? (int32_t)best - 1 : 0;
+}
+
+/* More load lowers the voltage, on every cell and at every temperature. But the two may be read a
+ * sample apart, so each step of the current is held against three steps of the voltage. */
 static void watch_sign(ebb_guard *guard, const ebb_filter *filter, const ebb_reading *reading) {
     ebb_guard_sensor *s = &guard->sensor;
-    const float move_v = reading->voltage_v - s->voltage_v;
-    const float move_a = reading->current_a - s->current_a;
+    const float moves_v[3] = {s->moves_v[1], s->moves_v[0], reading->voltage_v - s->voltage_v};
+    const float most_v = v_max(v_max(v_abs(moves_v[0]), v_abs(moves_v[1])), v_abs(moves_v[2]));
     const float clear_v = SENSOR_CLEAR_MOVE_OF_FULL * ebb_guard_full_v(guard);
-    if (v_abs(move_v) > clear_v && v_abs(move_a) * filter->expected.ohm > clear_v) {
-        s->sign_votes +=
-            SENSOR_SIGN_GAIN * ((move_v * move_a > 0.0f ? 1.0f : -1.0f) - s->sign_votes);
+    if (most_v > clear_v && v_abs(s->move_a) * filter->expected.ohm > clear_v) {
+        for (uint32_t k = 0; k < 3u; k++) {
+            const float vote =
+                SENSOR_VOTE_RATIO * moves_v[k] / (s->move_a > 0.0f ? most_v : -most_v);
+            s->sign_votes[k] += SENSOR_SIGN_GAIN * (v_clamp(vote, -1.0f, 1.0f) - s->sign_votes[k]);
+        }
         const float limit = has_fault(guard, EBB_FAULT_REVERSED) ? 0.0f : SENSOR_SIGN_LIMIT;
-        set_fault(guard, EBB_FAULT_REVERSED, s->sign_votes > limit, &guard->counters.reversed_sign);
+        const float least = v_min(v_min(s->sign_votes[0], s->sign_votes[1]), s->sign_votes[2]);
+        set_fault(guard, EBB_FAULT_REVERSED, s->sign_votes[timing(s)] > v_max(limit, -least),
+                  &guard->counters.reversed_sign);
+    }
+    s->moves_v[1] = moves_v[1];
+    s->moves_v[0] = moves_v[2];
+    s->move_a = reading->current_a - s->current_a;
+}
+
+/* When a load ends, the voltage rises. If it stays where the load held it, or goes on falling, the
+ * load is still there and the sensor has died or turned round. */
+static void watch_drop(ebb_guard *guard, const ebb_filter *filter, const ebb_reading *reading) {
+    ebb_guard_sensor *s = &guard->sensor;
+    const float clear_v = SENSOR_CLEAR_MOVE_OF_FULL * ebb_guard_full_v(guard);
+    const float load_a = v_min(v_min(s->current_a, s->mean_a), guard->usual_a);
+    if (s->dropped_a == 0.0f && load_a > ebb_rest_a(filter->cell) &&
+        reading->dt_s < GUARD_LONG_GAP_S) {
+        /* The voltage may have answered a sample early. */
+        s->dropped_v = s->voltage_v - v_max(s->moves_v[0], 0.0f);
+        s->dropped_a = load_a;
+        s->dropped_s = 0.0f;
+    }
+    const float due_v = filter->expected.ohm * (s->dropped_a - reading->current_a);
+    const float rise_v = reading->voltage_v - s->dropped_v;
+    const float answer_v = v_max(SENSOR_ANSWER_SHARE * due_v, clear_v);
+    if (reading->current_a > SENSOR_DROP_SHARE * s->dropped_a || rise_v > answer_v) {
+        s->dropped_a = 0.0f;
+    }
+    if (s->dropped_a > 0.0f) {
+        const bool timed = s->dropped_s >= SENSOR_DROP_S;
+        const bool plain = due_v > SENSOR_PLAIN_MOVES * v_max(clear_v, s->resolution_v);
+        s->dropped_s += reading->dt_s;
+        if (timed && (plain || rise_v < -v_max(clear_v, SENSOR_MISSED_STEPS * s->resolution_v))) {
+            set_unmetered(guard, true);
+            guard->usual_a = s->dropped_a;
+            s->dropped_a = 0.0f;
+        }
     }
 }
 
@@ -117,35 +184,61 @@ void ebb_guard_watch(ebb_guard *guard, const ebb_filter *filter, const ebb_readi
     ebb_guard_sensor *s = &guard->sensor;
     if (s->voltage_v > 0.0f) {
         watch_voltage(guard, filter, reading);
-        watch_current(guard, filter, reading);
-        watch_sign(guard, filter, reading);
+        if (reading->guessed == 0u) {
+            if (!has_fault(guard, EBB_FAULTS_OF_CURRENT | EBB_FAULTS_OF_VOLTAGE) &&
+                s->same_voltages < SENSOR_BLAME_SAMPLES) {
+                watch_drop(guard, filter, reading);
+            }
+            watch_current(guard, filter, reading);
+            watch_sign(guard, filter, reading);
+        }
     } else {
         s->resolution_v = 0.5f * SENSOR_MOST_MISSED_OF_FULL * reading->voltage_v;
         s->least_a = s->most_a = v_max(reading->current_a, 0.0f);
     }
+    s->mean_a += SENSOR_MEAN_GAIN * (reading->current_a - s->mean_a);
+    s->trust =
+        s->trust == EBB_TRUST_NO_SENSOR && reading->current_a != 0.0f ? EBB_TRUST_SENSOR : s->trust;
     s->voltage_v = reading->voltage_v;
     s->current_a = reading->current_a;
 }
 
-/* At rest or on charge, the voltage does not sink, except by relaxing from a stronger charge. */
-static void watch_idle(ebb_guard *guard, const ebb_filter *filter, const ebb_reading *reading) {
+/* At rest or on charge, the voltage does not sink, except by relaxing from a stronger charge. A
+ * current too small to be told from noise explains only a slow fall. */
+static bool sags(ebb_guard *guard, const ebb_filter *filter, const ebb_reading *reading) {
     ebb_guard_sensor *s = &guard->sensor;
-    if (reading->current_a > ebb_rest_a(filter->cell)) {
+    const float soc = filter->belief.mean[EBB_SOC], full_v = ebb_guard_full_v(guard);
+    const float load_a = v_max(s->mean_a, SENSOR_MEAN_GAIN * reading->current_a);
+    const bool knee_ahead = soc < GUARD_MISFIT_KNEE_SOC;
+    if (load_a > (knee_ahead ? ebb_rest_a(filter->cell) : clear_load_a(filter->cell))) {
         s->idle_v = s->idle_a = 0.0f;
-    } else {
-        const float level_v = rest_v(guard, filter->belief.mean[EBB_SOC]);
-        const float share = reading->dt_s / (reading->dt_s + SENSOR_SAG_MEMORY_S);
-        s->idle_v -= share * v_max(s->idle_v - reading->voltage_v, 0.0f);
-        s->idle_v = v_max(s->idle_v, v_min(reading->voltage_v, level_v));
-        s->idle_a = v_min(s->idle_a * (1.0f - share), reading->current_a);
+        return false;
     }
-    const float sag_v = SENSOR_SAG_OF_FULL * ebb_guard_full_v(guard);
+    const float share = reading->dt_s / (reading->dt_s + SENSOR_SAG_MEMORY_S);
+    s->idle_v -= share * v_max(s->idle_v - reading->voltage_v, 0.0f);
+    s->idle_v = v_max(s->idle_v, v_min(reading->voltage_v, ebb_guard_rest_v(guard, soc)));
+    s->idle_a = v_min(s->idle_a * (1.0f - share), reading->current_a);
     const float relaxed_v =
         SENSOR_RELAXATION_RATIO * filter->expected.ohm * (reading->current_a - s->idle_a);
-    const float most_v = has_fault(guard, EBB_FAULT_UNMETERED) ? SENSOR_SAG_CLEARED_SHARE * sag_v
-                                                               : sag_v + relaxed_v;
-    set_fault(guard, EBB_FAULT_UNMETERED, reading->voltage_v < s->idle_v - most_v,
-              &guard->counters.unmetered);
+    const bool wary = has_fault(guard, EBB_FAULT_UNMETERED) || s->trust != EBB_TRUST_SENSOR;
+    const float sag_v = (wary ? SENSOR_SAG_WARY_SHARE : 1.0f) * SENSOR_SAG_OF_FULL * full_v;
+    return reading->voltage_v < s->idle_v - sag_v - relaxed_v;
+}
+
+/* The fault ends when the sensor shows the load that the voltage does, or neither shows any. */
+static void watch_idle(ebb_guard *guard, const ebb_filter *filter, const ebb_reading *reading) {
+    ebb_guard_sensor *s = &guard->sensor;
+    const float rest_a = ebb_rest_a(filter->cell), guessed_a = guard->usual_a;
+    const bool sagging = sags(guard, filter, reading);
+    s->sagging = sagging ? ebb_one_more(s->sagging) : 0u;
+    if (!has_fault(guard, EBB_FAULT_UNMETERED)) {
+        set_unmetered(guard, s->sagging >= SENSOR_SAG_SAMPLES);
+    } else if (guessed_a > rest_a && s->mean_a > v_max(SENSOR_BACK_SHARE * guessed_a, rest_a)) {
+        set_unmetered(guard, false);
+        s->trust = EBB_TRUST_SENSOR;
+    } else if (!sagging && v_max(guessed_a, s->mean_a) < rest_a && s->trust == EBB_TRUST_LOST) {
+        set_unmetered(guard, false);
+    }
 }
 
 /* With too few cells in the file, a pack that is nearly spent looks full. So a voltage that has
@@ -173,7 +266,7 @@ static void watch_height(ebb_guard *guard, const ebb_filter *filter, const ebb_r
 }
 
 void ebb_guard_watch_level(ebb_guard *guard, const ebb_filter *filter, const ebb_reading *reading) {
-    if (!has_fault(guard, EBB_FAULT_REVERSED | EBB_FAULT_CURRENT_STUCK)) {
+    if (!has_fault(guard, EBB_FAULT_REVERSED | EBB_FAULT_CURRENT_STUCK | EBB_FAULT_NO_CURRENT)) {
         watch_idle(guard, filter, reading);
     }
     watch_height(guard, filter, reading);

@@ -1,6 +1,8 @@
 /* The table of loads, and the stated ones: constant and planned. */
 #include "load.h"
 #include "numeric.h"
+#include "prognoser.h"
+#include "tuning.h"
 
 const ebb_load_family *ebb_load_family_of(const ebb_load *load) {
     switch (load->kind) {
@@ -38,6 +40,26 @@ void ebb_load_set(ebb_predictor *predictor, uint32_t lane, float level) {
     }
 }
 
+/* Of a long plan only some points are looked at, so that starting stays quick. */
+bool ebb_load_covered(const ebb_predictor *predictor) {
+    const ebb_load *load = &predictor->load;
+    const ebb_cell *cell = predictor->cell;
+    const ebb_load_point *points = predictor->points;
+    const ebb_load_part *parts = predictor->points;
+    const bool planned = load->kind == EBB_LOAD_PROFILE;
+    const uint32_t count = load->kind == EBB_LOAD_POLYNOMIAL ? 1u : load->point_count;
+    const uint32_t stride = 1u + count / STATUS_PLAN_POINTS;
+    float level = load->high;
+    for (uint32_t k = 0; k < count; k += stride) {
+        const bool past = planned && points[k].time_ms <= predictor->plan_ms;
+        level = v_max(past ? 0.0f : planned ? points[k].level : parts[k].high, level);
+    }
+    const float volts = STATUS_WORKING_OF_CUTOFF * cell->cutoff_v * (float)cell->series;
+    const float level_a =
+        level / ((float)cell->parallel * (load->unit == EBB_WATTS ? volts : 1.0f));
+    return level <= 0.0f || ebb_covers_load(cell, level_a, level_a);
+}
+
 static bool constant_valid(const ebb_load *load) {
     return ebb_within(load->low, -EBB_MAX_LEVEL, load->high) && load->high <= EBB_MAX_LEVEL;
 }
@@ -73,7 +95,7 @@ static uint32_t profile_level(ebb_predictor *predictor) {
     const ebb_load_point *points = predictor->points;
     const uint32_t last = predictor->load.point_count - 1u;
     /* The horizon ends with the plan, so this sum stays below the last point's time. */
-    const int64_t now_ms = predictor->prediction.time_ms + (int64_t)r->elapsed_ms;
+    const int64_t now_ms = predictor->plan_ms + (int64_t)r->elapsed_ms;
     if (r->elapsed_ms == 0u) {
         for (uint32_t stride = 1u << 31; stride != 0u; stride >>= 1) {
             if (stride <= last - r->point && points[r->point + stride].time_ms <= now_ms) {

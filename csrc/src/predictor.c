@@ -2,6 +2,8 @@
 #include "predictor.h"
 #include "forecast.h"
 #include "gauge.h"
+#include "guard.h"
+#include "guess.h"
 #include "history.h"
 #include "numeric.h"
 #include "optional/loads/markov.h"
@@ -103,6 +105,16 @@ static bool suited(const ebb_predictor_config *config, const ebb_model *model,
     return ok && (!WITH_METHODS || method->suits == NULL || method->suits(config, model, load));
 }
 
+static const ebb_load LEARNED = {0};
+
+static uint64_t steps_under(const ebb_predictor_config *config, const ebb_model *model,
+                            const ebb_load *load) {
+    const ebb_predictor_method *method = method_of(config);
+    const uint64_t steps = ebb_rollout_bound(config, load) * method->count(config, model, load);
+    return WITH_METHODS && method->work != NULL ? steps + method->work_bound(config, model, load)
+                                                : steps;
+}
+
 ebb_result ebb_predictor_bound(const ebb_predictor *predictor, const ebb_prognoser *prognoser,
                                const ebb_load *load, uint32_t *steps) {
     const ebb_predictor_config *config = &predictor->config;
@@ -110,14 +122,14 @@ ebb_result ebb_predictor_bound(const ebb_predictor *predictor, const ebb_prognos
     if (family == NULL || load->unit > EBB_WATTS || !family->valid(load)) {
         return EBB_BAD_LOAD;
     }
-    const ebb_predictor_method *method = method_of(config);
     const ebb_model *model = prognoser->filter.model;
     if (!suited(config, model, load)) {
         return EBB_UNSUITED;
     }
-    uint64_t enough = ebb_rollout_bound(config, load) * method->count(config, model, load);
-    if (WITH_METHODS && method->work != NULL) {
-        enough += method->work_bound(config, model, load);
+    uint64_t enough = steps_under(config, model, load);
+    if (load->kind == EBB_LOAD_PROFILE) {
+        const uint64_t after = steps_under(config, model, &LEARNED);
+        enough = after > enough ? after : enough;
     }
     *steps = enough < UINT32_MAX ? (uint32_t)enough : UINT32_MAX;
     if (config->budget_steps != 0u) {
@@ -164,11 +176,22 @@ static uint32_t horizon_ms(const ebb_predictor *predictor) {
     if (predictor->load.kind != EBB_LOAD_PROFILE) {
         return limit_ms;
     }
-    const int64_t now_ms = predictor->prediction.time_ms;
+    const int64_t now_ms = predictor->plan_ms;
     const ebb_load_point *points = predictor->points;
     const int64_t end_ms = points[predictor->load.point_count - 1u].time_ms;
     const uint64_t left_ms = end_ms > now_ms ? (uint64_t)end_ms - (uint64_t)now_ms : 0u;
     return left_ms < limit_ms ? (uint32_t)left_ms : limit_ms;
+}
+
+/* Place the present in a plan, or leave one that has run out for the learned load. */
+static void read_plan(ebb_predictor *predictor, const ebb_prognoser *prognoser) {
+    const ebb_load_point *points = predictor->points;
+    const int64_t end_ms = points[predictor->load.point_count - 1u].time_ms;
+    predictor->plan_ms = ebb_prognoser_plan_ms(prognoser, end_ms);
+    if (predictor->plan_ms >= end_ms) {
+        predictor->load = LEARNED;
+        predictor->prediction.warnings |= EBB_WARNING_PLAN_ENDED;
+    }
 }
 
 ebb_result ebb_predictor_start(ebb_predictor *predictor, const ebb_prognoser *prognoser,
@@ -200,8 +223,16 @@ ebb_result ebb_predictor_start(ebb_predictor *predictor, const ebb_prognoser *pr
     }
     out->time_ms = prognoser->time_ms;
     out->status = ebb_prognoser_status(prognoser);
-    if (out->status == EBB_STATUS_NO_DATA || out->status == EBB_STATUS_SENSOR_FAULT) {
+    out->warnings = ebb_prognoser_warnings(prognoser);
+    if (out->status != EBB_STATUS_EMPTY &&
+        (prognoser->phase == EBB_PHASE_UNKNOWN || ebb_guard_blind(&prognoser->guard))) {
         return EBB_OK;
+    }
+    if (load->kind == EBB_LOAD_PROFILE) {
+        read_plan(predictor, prognoser);
+    }
+    if (!ebb_load_covered(predictor)) {
+        out->warnings |= EBB_WARNING_EXTRAPOLATING;
     }
     out->soc = ebb_prognoser_outlook(prognoser, predictor);
     ebb_gauge_start(predictor, prognoser);
@@ -209,8 +240,10 @@ ebb_result ebb_predictor_start(ebb_predictor *predictor, const ebb_prognoser *pr
         out->rul_p05_s = out->rul_p50_s = out->rul_p95_s = out->rul_mean_s = out->rul_sd_s = 0.0f;
     } else if (find_load(predictor, prognoser)) {
         const ebb_predictor_method *method = method_of(&predictor->config);
+        ebb_guess_widen(prognoser, predictor);
         predictor->horizon_ms = horizon_ms(predictor);
-        predictor->trajectories = method->count(&predictor->config, predictor->model, load);
+        predictor->trajectories =
+            method->count(&predictor->config, predictor->model, &predictor->load);
         predictor->placed = predictor->lanes = predictor->rollout.live = 0u;
         predictor->phase = ROLLING;
         if (WITH_METHODS && method->begin != NULL) {

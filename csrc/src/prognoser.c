@@ -1,7 +1,11 @@
-/* The path of one sample: the guard, then the pack that it describes. */
+/* The path of one sample: the guard, the pack that it describes, the cut-off watch, the alarm. */
 #include "prognoser.h"
+#include "alarm.h"
+#include "cutoff.h"
 #include "filter.h"
+#include "gauge.h"
 #include "guard.h"
+#include "guess.h"
 #include "history.h"
 #include "numeric.h"
 #include "pack.h"
@@ -10,19 +14,30 @@
 ebb_result ebb_prognoser_init(ebb_prognoser *prognoser, const ebb_cell *cell,
                               const ebb_filter_config *config, void *workspace, size_t size) {
     *prognoser = (ebb_prognoser){0};
+    if (!ebb_within(config->cutoff_hold_s, 0.0f, EBB_MAX_CUTOFF_HOLD_S) ||
+        config->gaps > EBB_GAPS_IDLE) {
+        return EBB_BAD_CONFIG;
+    }
     const ebb_result result = ebb_filter_init(&prognoser->filter, cell, config, workspace, size);
     if (result == EBB_OK) {
         ebb_guard_init(&prognoser->guard, &prognoser->filter);
         ebb_pack_init(prognoser);
+        ebb_alarm_clear(&prognoser->alarm);
+        prognoser->alarm.learning = 1u;
     }
     return result;
+}
+
+static void forget_end(ebb_prognoser *prognoser) {
+    prognoser->cutoff = (ebb_cutoff){0};
+    ebb_alarm_clear(&prognoser->alarm);
 }
 
 ebb_result ebb_prognoser_restore(ebb_prognoser *prognoser, const ebb_memory *memory) {
     if (!ebb_pack_restore(prognoser, memory)) {
         return EBB_BAD_VALUE;
     }
-    prognoser->refill_soc = 0.0f;
+    forget_end(prognoser);
     ebb_guard_forget(&prognoser->guard);
     return EBB_OK;
 }
@@ -32,74 +47,116 @@ ebb_result ebb_prognoser_assume(ebb_prognoser *prognoser, float soc, float tempe
         !ebb_within(temperature_c, GUARD_MIN_TEMPERATURE_C, GUARD_MAX_TEMPERATURE_C)) {
         return EBB_BAD_VALUE;
     }
-    prognoser->guard.pack_v = 0.0f;
-    prognoser->refill_soc = 0.0f;
+    prognoser->guard.pack_v = prognoser->guard.settling_s = 0.0f;
+    forget_end(prognoser);
     ebb_pack_assume(prognoser, soc, temperature_c);
     return EBB_OK;
 }
 
-/* One reading under the cut-off counts only if the filter half expected it. */
-static void watch_cutoff(ebb_prognoser *prognoser, const ebb_reading *reading, float before_v) {
+void ebb_prognoser_set_load(ebb_prognoser *prognoser, const ebb_load *load, const void *points) {
     const ebb_cell *cell = prognoser->filter.cell;
-    const ebb_expectation *expected = &prognoser->filter.expected;
-    const float likely_v = expected->voltage_v - FILTER_OUTLIER_SD * expected->sd_v;
-    if (reading->voltage_v <= cell->cutoff_v && v_min(before_v, likely_v) <= cell->cutoff_v) {
-        prognoser->refill_soc = STATUS_REFILL_SOC;
-    } else if (prognoser->refill_soc > 0.0f) {
-        const float used = ebb_drawn_soc(cell, reading->current_a, reading->dt_s);
-        prognoser->refill_soc = v_min(prognoser->refill_soc + used, STATUS_REFILL_SOC);
+    const float middle = 0.5f * (load->low + load->high) / (float)cell->parallel;
+    const bool stated = load->kind == EBB_LOAD_CONSTANT && ebb_within(middle, 0.0f, 1e9f);
+    const bool watts = load->unit == EBB_WATTS;
+    prognoser->guess.stated_a = stated && !watts ? middle : 0.0f;
+    prognoser->guess.stated_w = stated && watts ? middle / (float)cell->series : 0.0f;
+    prognoser->alarm.learning = load->kind == EBB_LOAD_LEARNED ? 1u : 0u;
+    prognoser->plan_shift_ms = prognoser->guard.clock.shift_ms;
+    prognoser->plan_end_ms = INT64_MIN;
+    if (load->kind == EBB_LOAD_PROFILE && load->point_count > 0u && points != NULL) {
+        prognoser->plan_end_ms = ((const ebb_load_point *)points)[load->point_count - 1u].time_ms;
     }
+}
+
+int64_t ebb_prognoser_plan_ms(const ebb_prognoser *prognoser, int64_t end_ms) {
+    const int64_t shift_ms = end_ms == prognoser->plan_end_ms ? prognoser->plan_shift_ms
+                                                              : prognoser->guard.clock.shift_ms;
+    return (int64_t)((uint64_t)prognoser->time_ms - (uint64_t)shift_ms);
 }
 
 /* Do what the guard's verdict asks before the filter sees the reading. */
 static void heed(ebb_prognoser *prognoser, ebb_verdict verdict, ebb_screened *in) {
     if (verdict == EBB_VERDICT_ACCEPT) {
-        if (in->doubt_soc > 0.0f && prognoser->phase == EBB_PHASE_TRACKING) {
-            /* The reading's own current is taken to have flowed for one period only. */
+        /* Back on a measured current, the filter must be free to mend what was guessed. */
+        const bool metered_again = prognoser->last.guessed > in->reading.guessed;
+        const float doubt_soc = in->doubt_soc + (metered_again ? prognoser->guess.doubt_soc : 0.0f);
+        if (doubt_soc + in->gap_s > 0.0f && prognoser->phase == EBB_PHASE_TRACKING) {
             ebb_reading gap = in->reading;
-            in->reading.dt_s = prognoser->guard.clock.period_s;
-            gap.dt_s -= in->reading.dt_s;
+            in->reading.dt_s -= in->gap_s;
+            gap.dt_s = in->gap_s;
             gap.current_a = in->mean_a;
-            ebb_pack_bridge(prognoser, &gap, in->doubt_soc);
+            ebb_pack_bridge(prognoser, &gap, doubt_soc);
         }
-        return;
-    }
-    prognoser->refill_soc = 0.0f;
-    if (verdict == EBB_VERDICT_NEW_PACK) {
+    } else if (verdict == EBB_VERDICT_NEW_PACK) {
         ebb_pack_swap(prognoser);
     } else if (verdict == EBB_VERDICT_DISOWN) {
         ebb_pack_disown(prognoser);
+        prognoser->guard.usual_a = v_abs(prognoser->guard.usual_a);
+    } else if (verdict == EBB_VERDICT_BEGIN_AGAIN) {
+        const float remembered_soc = prognoser->pack.learned.pack.soc;
+        ebb_pack_disown(prognoser);
+        prognoser->pack.learned.pack.soc = remembered_soc;
     } else {
-        const float drawn = ebb_drawn_soc(prognoser->filter.cell, in->mean_a, in->reading.dt_s);
-        ebb_pack_recheck(prognoser, drawn,
+        const float as =
+            in->mean_a * in->gap_s + in->reading.current_a * (in->reading.dt_s - in->gap_s);
+        ebb_pack_recheck(prognoser, ebb_drawn_soc(prognoser->filter.cell, as, 1.0f),
                          verdict == EBB_VERDICT_FIND_CHARGE ? 1.0f : in->doubt_soc);
     }
 }
 
-ebb_result ebb_prognoser_update(ebb_prognoser *prognoser, const ebb_sample *sample) {
-    const ebb_filter *filter = &prognoser->filter;
-    ebb_screened in;
-    ebb_reading *reading = &in.reading;
-    const ebb_verdict verdict = ebb_guard_screen(prognoser, sample, &in);
-    if (verdict != EBB_VERDICT_DROP) {
-        heed(prognoser, verdict, &in);
+/* False if the arithmetic broke down. */
+static bool follow_pack(ebb_prognoser *prognoser, ebb_verdict verdict, ebb_screened *in) {
+    ebb_reading *reading = &in->reading;
+    heed(prognoser, verdict, in);
+    in->afresh = prognoser->phase != EBB_PHASE_TRACKING;
+    if (reading->guessed != 0u) {
+        ebb_guess_current(prognoser, reading);
+    } else {
+        prognoser->guess.doubt_soc = 0.0f;
     }
-    if (verdict == EBB_VERDICT_DROP || verdict == EBB_VERDICT_DISOWN) {
-        return EBB_DROPPED;
-    }
-    const float before_v =
-        prognoser->phase == EBB_PHASE_TRACKING ? prognoser->last.voltage_v : 0.0f;
     if (!ebb_pack_update(prognoser, reading)) {
-        prognoser->refill_soc = 0.0f;
-        return EBB_DROPPED;
+        prognoser->guard.counters.filter_reset++;
+        return false;
     }
-    prognoser->time_ms = in.time_ms;
-    const float doubt_soc = ebb_guard_review(&prognoser->guard, filter, reading);
-    if (doubt_soc > 0.0f) {
-        ebb_pack_bridge(prognoser, &(ebb_reading){0}, doubt_soc);
+    prognoser->time_ms = in->time_ms;
+    ebb_guard_review(&prognoser->guard, &prognoser->filter, reading, in->afresh);
+    if (in->afresh && verdict != EBB_VERDICT_DISOWN) {
+        prognoser->cutoff.high_v = 0.0f;
+        prognoser->cutoff.drained = 0u;
+        ebb_alarm_found(&prognoser->alarm, prognoser->filter.belief.mean[EBB_SOC]);
     }
-    watch_cutoff(prognoser, reading, before_v);
-    return EBB_OK;
+    return true;
+}
+
+/* Cut-off is confirmed here, and nowhere else. */
+static void watch_cutoff(ebb_prognoser *prognoser, const ebb_screened *in, bool used) {
+    const ebb_cutoff_news news = ebb_cutoff_watch(prognoser, in, used);
+    if (news == EBB_CUTOFF_RECOVERED) {
+        prognoser->cutoff.refill_soc = 0.0f;
+        ebb_alarm_clear(&prognoser->alarm);
+    } else if (news == EBB_CUTOFF_REACHED) {
+        prognoser->cutoff.refill_soc = STATUS_REFILL_SOC;
+    }
+}
+
+ebb_result ebb_prognoser_update(ebb_prognoser *prognoser, const ebb_sample *sample) {
+    ebb_alarm_state *alarm = &prognoser->alarm;
+    ebb_screened in;
+    const ebb_verdict verdict = ebb_guard_screen(prognoser, sample, &in);
+    const bool used = verdict != EBB_VERDICT_DROP && follow_pack(prognoser, verdict, &in);
+    if (used && prognoser->filter.config.gaps == EBB_GAPS_IDLE) {
+        alarm->made_ms += (uint32_t)(1000.0f * v_min(in.gap_s, EBB_MAX_HORIZON_S));
+    }
+    alarm->now_ms = used ? (uint32_t)in.time_ms
+                         : alarm->now_ms + (uint32_t)(1000.0f * v_min(in.step_s, 1e6f) + 0.5f);
+    watch_cutoff(prognoser, &in, used);
+    ebb_alarm_sample(prognoser, used);
+    return used ? EBB_OK : EBB_DROPPED;
+}
+
+void ebb_prognoser_judge(ebb_prognoser *prognoser, ebb_prediction *prediction) {
+    ebb_gauge_keep(prognoser, prediction);
+    ebb_alarm_judge(prognoser, prediction);
 }
 
 uint32_t ebb_prognoser_feed(ebb_prognoser *prognoser, const ebb_sample *samples, uint32_t count) {
@@ -123,32 +180,53 @@ static float temperature_c(const ebb_prognoser *prognoser) {
 }
 
 /* The cell file's ranges, with the margins within which its priors are a fair guide. */
+bool ebb_covers_load(const ebb_cell *cell, float mean_a, float peak_a) {
+    const ebb_coverage *c = &cell->coverage;
+    return (c->min_current_a <= 0.0f || mean_a >= STATUS_LIGHT_RATIO * c->min_current_a) &&
+           peak_a <= STATUS_HEAVY_RATIO * c->max_current_a;
+}
+
+static ebb_status duty(const ebb_prognoser *prognoser) {
+    return prognoser->phase == EBB_PHASE_TRACKING
+               ? ebb_history_status(&prognoser->history, prognoser->filter.cell)
+               : EBB_STATUS_OK;
+}
+
 static bool covered(const ebb_prognoser *prognoser) {
-    const ebb_coverage *c = &prognoser->filter.cell->coverage;
+    const ebb_cell *cell = prognoser->filter.cell;
     const ebb_history *history = &prognoser->history;
-    const bool light = prognoser->phase == EBB_PHASE_TRACKING && c->min_current_a > 0.0f &&
-                       ebb_history_mean_a(history) < STATUS_LIGHT_RATIO * c->min_current_a;
-    return ebb_within(temperature_c(prognoser), c->min_temperature_c - STATUS_COLD_MARGIN_K,
-                      c->max_temperature_c + STATUS_HOT_MARGIN_K) &&
-           !light && history->recent.peak_a <= STATUS_HEAVY_RATIO * c->max_current_a;
+    const bool working = prognoser->phase == EBB_PHASE_TRACKING && duty(prognoser) == EBB_STATUS_OK;
+    return ebb_within(temperature_c(prognoser),
+                      cell->coverage.min_temperature_c - STATUS_COLD_MARGIN_K,
+                      cell->coverage.max_temperature_c + STATUS_HOT_MARGIN_K) &&
+           (!working || ebb_covers_load(cell, ebb_history_mean_a(history), history->recent.peak_a));
+}
+
+uint32_t ebb_prognoser_warnings(const ebb_prognoser *prognoser) {
+    const bool beyond = prognoser->phase != EBB_PHASE_UNKNOWN && !covered(prognoser);
+    return ebb_guard_warnings(&prognoser->guard) | (beyond ? EBB_WARNING_EXTRAPOLATING : 0u) |
+           (ebb_alarm_stale(prognoser) ? EBB_WARNING_STALE : 0u) |
+           (prognoser->pack.bounded != 0u ? EBB_WARNING_LEARNING_BOUNDED : 0u);
 }
 
 ebb_status ebb_prognoser_status(const ebb_prognoser *prognoser) {
-    const ebb_status fault = ebb_guard_status(&prognoser->guard);
-    if (prognoser->refill_soc > 0.0f) {
+    const uint32_t warnings = ebb_prognoser_warnings(prognoser);
+    if (ebb_cutoff_spent(prognoser)) {
         return EBB_STATUS_EMPTY; /* however far the voltage then collapses */
     }
-    if (fault == EBB_STATUS_SENSOR_FAULT) {
-        return fault;
+    if ((warnings & EBB_WARNING_SENSOR_FAULT) != 0u) {
+        return EBB_STATUS_SENSOR_FAULT;
     }
-    if (prognoser->phase == EBB_PHASE_UNKNOWN) {
+    if (prognoser->phase == EBB_PHASE_UNKNOWN || ebb_guard_blind(&prognoser->guard)) {
         return EBB_STATUS_NO_DATA;
     }
-    const ebb_status duty = ebb_history_status(&prognoser->history, prognoser->filter.cell);
-    if (prognoser->phase == EBB_PHASE_TRACKING && duty != EBB_STATUS_OK) {
-        return duty;
+    if (duty(prognoser) != EBB_STATUS_OK) {
+        return duty(prognoser);
     }
-    return fault == EBB_STATUS_OK && !covered(prognoser) ? EBB_STATUS_EXTRAPOLATING : fault;
+    if ((warnings & EBB_WARNING_MODEL_MISMATCH) != 0u) {
+        return EBB_STATUS_MODEL_MISMATCH;
+    }
+    return (warnings & EBB_WARNING_EXTRAPOLATING) != 0u ? EBB_STATUS_EXTRAPOLATING : EBB_STATUS_OK;
 }
 
 ebb_result ebb_prognoser_estimate(const ebb_prognoser *prognoser, ebb_estimate *estimate) {
@@ -173,6 +251,7 @@ ebb_result ebb_prognoser_estimate(const ebb_prognoser *prognoser, ebb_estimate *
             known ? (prognoser->last.voltage_v - filter->expected.voltage_v) * series : 0.0f,
         .residual_sd_v = known ? filter->expected.sd_v * series : 0.0f,
         .counters = prognoser->guard.counters,
+        .warnings = ebb_prognoser_warnings(prognoser),
     };
     return known ? EBB_OK : EBB_PENDING;
 }

@@ -22,7 +22,7 @@ static uint32_t layout_hash(void) {
     EBB_HASH(hash, REST_BYTES), EBB_HASH(hash, FILTER_BYTES), EBB_HASH(hash, sizeof(ebb_belief));
     IN_REST(guard), IN_REST(guard.clock), IN_REST(guard.sensor), IN_REST(guard.counters);
     IN_REST(history), IN_REST(history.count), IN_REST(pack), IN_REST(last), IN_REST(time_ms),
-        IN_REST(phase);
+        IN_REST(alarm), IN_REST(cutoff), IN_REST(phase);
     return hash;
 }
 

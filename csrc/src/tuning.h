@@ -18,8 +18,10 @@
 /* A temperature that leaps further is believed only as fast as a cell could follow it. */
 #define GUARD_TEMPERATURE_LEAP_K  10.0f
 #define GUARD_TEMPERATURE_K_PER_S 0.5f
-/* Within this of zero, the pack has been unplugged. */
+/* An input with no pack reads no more than this below zero. */
 #define GUARD_UNPLUGGED_V 1.0f
+/* Each report of the lowest cell stands in for this many samples that have none. */
+#define GUARD_IMBALANCE_SAMPLES 100u
 /* Samples in a row: with one time stamp before the clock is stuck, and refused before it is a
  * fault. */
 #define GUARD_MAX_TIES              250u
@@ -43,6 +45,10 @@
  * resistance. */
 #define GUARD_RESPONSE_SLACK_RATIO 2.0f
 #define GUARD_RESPONSE_SLACK_SD    4.0f
+/* A load is the first if none before was this share of it. Wiring may then lose this many times
+ * what the pack does. */
+#define GUARD_FIRST_LOAD_SHARE 0.2f
+#define GUARD_WIRING_RATIO     100.0f
 /* At the knee the voltage can fall by this share of itself for each share of charge. */
 #define GUARD_KNEE_SLOPE 10.0f
 /* A rough signal gets this many times its recent jumps as slack. Each sample keeps this share of
@@ -91,11 +97,23 @@
 #define GUARD_MISFIT_CAP_RATIO 4.0f
 /* Below this a sound cell can be volts away, so a misfit is no mismatch. */
 #define GUARD_MISFIT_KNEE_SOC 0.2f
-/* While the misfit is over its limit, the charge is put in doubt this often, by this much. */
-#define GUARD_DOUBT_S   60.0f
-#define GUARD_DOUBT_SOC 0.04f
 /* A filter soon bends to fit anything, so the status stays until this much charge has flowed. */
 #define GUARD_PROBATION_SOC 0.25f
+
+/* ---- Guard: presence ---- */
+
+/* Under this share of the cut-off there is no pack, unless the load still draws this share of what
+ * it did or, with no load before, more than a sensor's noise. */
+#define PRESENCE_ABSENT_OF_CUTOFF 0.75f
+#define PRESENCE_LOAD_SHARE       0.25f
+#define PRESENCE_NOISE_C_RATE     0.15f
+/* A pack that has been away this long may be another. */
+#define PRESENCE_SWAP_S 3.0f
+/* A first reading stands once the voltage has gone this long without rising by this much. A load
+ * that eases explains this many times its ohmic drop. */
+#define PRESENCE_SETTLE_S       10.0f
+#define PRESENCE_RISE_OF_FULL   0.01f
+#define PRESENCE_RESPONSE_RATIO 4.0f
 
 /* ---- Guard: clock ---- */
 
@@ -151,17 +169,52 @@
  * is reversed. */
 #define SENSOR_SIGN_GAIN  0.15f
 #define SENSOR_SIGN_LIMIT 0.6f
-/* An idle pack that sags this far within about this time has an unmetered load, until the sag is
- * back to this share. After a charge it may relax by this many times the ohmic drop. */
-#define SENSOR_SAG_OF_FULL       0.025f
-#define SENSOR_SAG_MEMORY_S      3600.0f
-#define SENSOR_SAG_CLEARED_SHARE 0.5f
-#define SENSOR_RELAXATION_RATIO  4.0f
+/* A step of the voltage has a whole vote if this many times it is the largest of three. Another
+ * timing must lead the true one by this much. */
+#define SENSOR_VOTE_RATIO 1.5f
+#define SENSOR_SKEW_LEAD  0.2f
+/* Each sample moves the measured current's mean by this share. */
+#define SENSOR_MEAN_GAIN 0.2f
+/* A current that drops to this share must raise the voltage by this share of the ohmic drop, within
+ * this time. No rise is proof if that drop is this many clear moves; otherwise it takes a fall. */
+#define SENSOR_DROP_SHARE   0.2f
+#define SENSOR_ANSWER_SHARE 0.1f
+#define SENSOR_DROP_S       5.0f
+#define SENSOR_PLAIN_MOVES  4.0f
+/* A sensor is back once it shows this share of the load that the voltage does. */
+#define SENSOR_BACK_SHARE 0.4f
+/* An idle pack that sags this far within about this time, for this many samples, has an unmetered
+ * load. This share is enough against a sensor that has never worked, or has failed before. After a
+ * charge the pack may relax by this many times the ohmic drop. */
+#define SENSOR_SAG_OF_FULL      0.025f
+#define SENSOR_SAG_MEMORY_S     3600.0f
+#define SENSOR_SAG_SAMPLES      4u
+#define SENSOR_SAG_WARY_SHARE   0.4f
+#define SENSOR_RELAXATION_RATIO 4.0f
 /* Above the first the file has too few cells, and above the second the readings are of no use. */
 #define SENSOR_HIGH_OF_FULL         1.06f
 #define SENSOR_FAR_TOO_HIGH_OF_FULL 1.12f
 /* A pack fresh from the charger loses its surplus voltage within this much charge. */
 #define SENSOR_SURFACE_SOC 0.015f
+
+/* ---- Guessing the current ---- */
+
+/* The second trial is heavier by the current that would draw this much in the step and this time.
+ */
+#define GUESS_TRIAL_SOC 0.01f
+#define GUESS_TRIAL_S   100.0f
+/* The expected current stands while it gives the voltage to within this. */
+#define GUESS_SLACK_OF_FULL 0.003f
+#define GUESS_MOST_C_RATE   50.0f
+/* The charge's deviation grows by this share of what is guessed. It stops at what the curve makes
+ * of an error of this much voltage and this share of the ohmic drop, and at the last two limits. */
+#define GUESS_DOUBT_SHARE      0.3f
+#define GUESS_ERROR_OF_FULL    0.005f
+#define GUESS_ERROR_OHM_SHARE  0.5f
+#define GUESS_MOST_DOUBT_SOC   0.2f
+#define GUESS_DOUBT_LEFT_SHARE 0.3f
+/* The bounds of a load learned from guesses lie further out by this ratio. */
+#define GUESS_LOAD_RATIO 1.35f
 
 /* ---- Start ---- */
 
@@ -384,6 +437,9 @@
 #define STATUS_HEAVY_RATIO   1.5f
 #define STATUS_COLD_MARGIN_K 8.0f
 #define STATUS_HOT_MARGIN_K  12.0f
+/* A stated power is taken at this many times the cut-off, and a plan by this many of its points. */
+#define STATUS_WORKING_OF_CUTOFF 1.25f
+#define STATUS_PLAN_POINTS       128u
 
 /* ---- Load history ---- */
 
@@ -515,5 +571,60 @@
 /* Futures that all end on one peak would give an interval of no width. Each side gets at least this
  * share of the time left. */
 #define SIGMA_PAD_SHARE 0.002f
+
+/* ---- Cut-off. "Room" is the height above the cut-off, as a share of a full cell's ---- */
+
+/* The end is near under this charge, or with this little room in about this time. */
+#define CUTOFF_NEAR_SOC     0.35f
+#define CUTOFF_NEAR_ROOM    0.25f
+#define CUTOFF_LOW_MEMORY_S 60.0f
+/* With no prediction to be had, this little room calls for the last alarm. */
+#define CUTOFF_IMMINENT_ROOM 0.1f
+/* A move of the voltage that neither noise nor the temperature explains. */
+#define CUTOFF_CLEAR_OF_FULL 0.01f
+/* With no load, a leap to under the cut-off must last this long. */
+#define CUTOFF_UNLOADED_S 5.0f
+/* A pack that vanishes has tripped, if it carried this share of its recent load with this little
+ * charge or room. */
+#define CUTOFF_TRIP_LOAD_SHARE 0.5f
+#define CUTOFF_TRIP_SOC        0.15f
+#define CUTOFF_TRIP_ROOM       0.25f
+/* A pack is sound again after this long at the voltage of this much more charge. */
+#define CUTOFF_SOUND_S   10.0f
+#define CUTOFF_SOUND_SOC 0.3f
+
+/* ---- Alarm ---- */
+
+/* A low bound must last this long, or under a learned load a thirtieth of the limit if that is
+ * more, but no more than a tenth of itself. It must last the fourth time anyway, and the fifth if
+ * the end is not near. */
+#define ALARM_CONFIRM_MS             10000.0f
+#define ALARM_CONFIRM_MS_PER_LIMIT_S 33.0f
+#define ALARM_CONFIRM_MS_PER_BOUND_S 100.0f
+#define ALARM_LEAST_MS               2000.0f
+#define ALARM_UNBACKED_MS            20000.0f
+/* Unless the end is near, the bound counts as at least this share of the median. */
+#define ALARM_MEDIAN_SHARE 0.5f
+/* An alarm falls when the bound has stayed this long above its limit times a ratio, and a margin.
+ * The lower ratio holds once the charge has risen by this much. */
+#define ALARM_CLEAR_MS       120000.0f
+#define ALARM_CLEAR_RATIO    1.5f
+#define ALARM_SURE_RATIO     4.0f
+#define ALARM_CLEAR_MARGIN_S 60.0f
+#define ALARM_RECHARGED_SOC  0.05f
+/* No pack is empty with this much charge. */
+#define ALARM_SOUND_SOC 0.5f
+/* A pack found afresh is another if it is this much fuller, or this full. */
+#define ALARM_FULLER_SOC 0.15f
+#define ALARM_FULL_SOC   0.9f
+/* A prediction is due when the charge has moved by this share of itself, within limits, or the room
+ * above the cut-off has shrunk to this share. */
+#define ALARM_DUE_SHARE      0.1f
+#define ALARM_DUE_LEAST_SOC  0.003f
+#define ALARM_DUE_MOST_SOC   0.02f
+#define ALARM_DUE_ROOM_SHARE 0.75f
+/* Silence for this long, and this many periods, makes the last answer stale. */
+#define ALARM_SILENCE_S       5.0f
+#define ALARM_SILENCE_PERIODS 3.0f
 
 #endif

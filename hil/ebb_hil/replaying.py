@@ -14,9 +14,10 @@ from ebb_hil.logs.recordings import CHECKPOINT_ENTRY, DAMAGE_ENTRY, SAMPLE_ENTRY
 def replay(pipeline: Pipeline, chunks: Iterable[bytes]) -> None:
     """Feed chunks of `<qffff` samples. Within a chunk, time must not fall.
 
-    The core takes each run of samples between two predictions in one call.
+    The core takes each run of samples between two predictions in one call, and stops early at one
+    that the alarm has news of.
     """
-    feed = pipeline.prognoser.feed_packed
+    feed = pipeline.prognoser.feed_to_news
     pipeline.finish()
     for chunk in chunks:
         samples = memoryview(chunk).cast("B")
@@ -26,10 +27,8 @@ def replay(pipeline: Pipeline, chunks: Iterable[bytes]) -> None:
             due = start
             if not pipeline.is_due(times_ms[start]):
                 due = bisect_left(times_ms, pipeline.due_ms or 0, start)
-            feed(samples[SAMPLE.size * start : SAMPLE.size * (due + 1)])
-            if due < count:
-                pipeline.predict_now(times_ms[due])
-            start = due + 1
+            start += feed(samples[SAMPLE.size * start : SAMPLE.size * (due + 1)])
+            pipeline.predict_now(times_ms[start - 1], start > due)
 
 
 class Playback:
@@ -41,9 +40,11 @@ class Playback:
 
     def __init__(self, pipeline: Pipeline, path: str, kept: Iterable[str] = ()) -> None:
         self._pipeline, self._path, self._kept = pipeline, path, set(kept)
+        self._overtaking = False
         self._changes: dict[str, Callable[[Any], object]] = {
             "skip": pipeline.skip,
             "coast": self._coast,
+            "overtake": self._overtake,
             "load": lambda text: pipeline.set_load(Load.parse(text)),
             "limits": lambda limits_s: pipeline.set_limits(*limits_s),
             "new_pack": pipeline.new_pack,
@@ -62,7 +63,8 @@ class Playback:
 
     def _take(self, name: str, value: Any) -> None:
         if name == SAMPLE_ENTRY:
-            self._pipeline.feed(value)
+            self._pipeline.feed(value, self._overtaking)
+            self._overtaking = False
         elif name == CHECKPOINT_ENTRY:
             self._resume(value)
         elif name == DAMAGE_ENTRY:
@@ -70,9 +72,12 @@ class Playback:
         elif name in self._changes and name not in self._kept:
             self._changes[name](value)
 
-    def _coast(self, age_ms: int) -> None:
+    def _overtake(self, _: None) -> None:
+        self._overtaking = True
+
+    def _coast(self, silent_ms: int) -> None:
         self._pipeline.finish()
-        self._pipeline.coast(age_ms)
+        self._pipeline.coast(silent_ms)
 
     def _resume(self, checkpoint: dict[str, Any] | None) -> None:
         pipeline, kept = self._pipeline, self._kept

@@ -4,6 +4,7 @@ The predictions themselves may improve, so none is compared with that release's.
 """
 
 import shutil
+from itertools import pairwise
 
 import pytest
 from compat_support import RELEASE, recorded
@@ -80,6 +81,8 @@ def test_the_state_file(folder):
 def test_a_recording_gives_its_samples_on_its_schedule(name):
     rows, _ = replay(name)
     times_s, voltages_v = zip(*FACTS[name], strict=True)
+    changes = [new for old, new in pairwise(rows) if new["alarm"] != old["alarm"]]
+    rows = [row for row in rows if row["time_s"] in times_s or row not in changes]
     assert [row["time_s"] for row in rows] == list(times_s)
     assert [row["voltage_v"] for row in rows] == pytest.approx(voltages_v, abs=0.001)
     assert_sane(rows, FACTS["worn_cutoff_s"])

@@ -26,7 +26,8 @@ def packed(time_s, median_s, low_s=None, high_s=None, soc=0.5, status="ok"):
         median_s + 500 if high_s is None else high_s,
     )
     head = round(1000 * time_s), STATUSES.index(status), 0, soc
-    return struct.pack(PREDICTION.format, *head, bounds[0], median_s, bounds[1], 0, 0)
+    packed = struct.pack(PREDICTION.format[:8], *head, bounds[0], median_s, bounds[1])
+    return packed.ljust(PREDICTION.size, b"\0")
 
 
 class Window:

@@ -106,7 +106,7 @@ def test_regeneration_is_part_of_the_load(run):
     discharge = simulate(Pack(), cycle([(20, "6A"), (8, "-3A"), (12, "3A")]))
     predictions, errors = run(discharge.samples)
     assert {p["status"] for p in predictions[1:-1]} == {"ok"}
-    assert not errors
+    assert errors.count("] ") == errors.count("] alarm: empty") == 1
     assert not late(predictions, discharge.cutoff_s + 30)
 
 

@@ -78,6 +78,7 @@ def test_the_three_formats_say_the_same():
         1:
     ]:
         words = ("status", "alarm")
+        row["warnings"] = json.dumps(row["warnings"].split())
         assert one == {k: v if k in words else json.loads(v or "null") for k, v in row.items()}
         assert one["level"] == pytest.approx(report.level, abs=1e-4)
         assert one["remaining_wh"] == pytest.approx(report.remaining_wh, abs=1e-3)

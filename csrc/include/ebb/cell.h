@@ -97,7 +97,8 @@ typedef struct {
 } ebb_cell;
 
 /* One reading of the whole pack. Discharge current is positive, and is taken to have flowed
- * since the sample before. Pass NaN for a temperature or lowest cell that is not measured. */
+ * since the sample before. A current or a temperature that is not measured is NaN, and a lowest
+ * cell NaN or zero. Start from EBB_SAMPLE_INIT, since a temperature of zero is 0 degrees. */
 typedef struct {
     int64_t time_ms;
     float voltage_v;
@@ -105,6 +106,16 @@ typedef struct {
     float temperature_c;
     float min_cell_v;
 } ebb_sample;
+
+#ifdef __GNUC__
+#define EBB_NOT_MEASURED __builtin_nanf("")
+#else
+#define EBB_NOT_MEASURED (0.0f * (1e30f * 1e30f))
+#endif
+
+/* A sample in which nothing is measured yet. */
+#define EBB_SAMPLE_INIT                                                                            \
+    { 0, EBB_NOT_MEASURED, EBB_NOT_MEASURED, EBB_NOT_MEASURED, EBB_NOT_MEASURED }
 
 typedef struct {
     float voltage_v; /* of the pack */

@@ -30,6 +30,14 @@ typedef enum {
     EBB_ALL_PARAMETERS = 511
 } ebb_parameter;
 
+/* What the pack does while no samples arrive. */
+typedef enum {
+    EBB_GAPS_LOADED = 0, /* it goes on as before */
+    EBB_GAPS_IDLE        /* nothing: the device is off, or asleep */
+} ebb_gaps_id;
+
+#define EBB_MAX_CUTOFF_HOLD_S 3600.0f
+
 #define EBB_DEFAULT_PARTICLES 256u
 #define EBB_MAX_PARTICLES     65536u
 
@@ -39,11 +47,13 @@ typedef struct {
     uint32_t particles; /* 0 for EBB_DEFAULT_PARTICLES */
     uint32_t seed;
     uint32_t scalar; /* 1 keeps updates and predictions off the vector path */
-    /* The rest needs EBB_WITH_ADAPTATION. The first three are for EBB_FILTER_SIR alone. */
+    /* These four need EBB_WITH_ADAPTATION. The first three are for EBB_FILTER_SIR alone. */
     uint32_t adaptation;   /* ebb_adaptation_id */
     uint32_t adapt;        /* ebb_parameter flags; 0 for all that the model has */
     float adaptation_gain; /* K of EBB_ADAPT_DIRECTED; 0 for 1 */
     float feedback; /* the outer loop's first factor on process noise, 1 to 1000; 0 for no loop */
+    float cutoff_hold_s; /* how long the voltage must stay under the cut-off to count */
+    uint32_t gaps;       /* ebb_gaps_id */
 } ebb_filter_config;
 
 /* Private. What the filter expected of one cell's voltage before it saw the last reading. */

@@ -19,6 +19,7 @@ typedef struct {
     uint32_t overvoltage;   /* above a full pack's, as with too few cells in the file */
     uint32_t pack_swap;     /* the voltage stepped and stayed */
     uint32_t mismatch;      /* the residuals grew too large for the cell file */
+    uint32_t filter_reset;  /* the arithmetic broke down, and the pack was started again */
 } ebb_counters;
 
 #define EBB_GUARD_CURVE_POINTS 11
@@ -47,11 +48,20 @@ typedef struct {
     uint32_t same_currents;
     float liveliness;   /* the share of samples in which the current used to change */
     float loose_swings; /* of the voltage, under a current that stood still */
-    float sign_votes;   /* towards 1 while voltage and current move together */
-    float idle_v;       /* the level that the voltage should hold while nothing is drawn */
+    float moves_v[2];   /* the last two steps of the voltage, and the last of the current */
+    float move_a;
+    float sign_votes[3]; /* towards 1 while the voltage moves with the current: a sample before it,
+                            at once, and a sample after */
+    float mean_a;        /* the measured current over the last few samples */
+    float dropped_v;     /* the voltage that an unanswered drop of the current should have passed */
+    float dropped_a;     /* and the current before that drop */
+    float dropped_s;
+    float idle_v; /* the level that the voltage should hold while nothing is drawn */
     float idle_a;
     float high_soc[2]; /* charge drawn at a voltage too high, and far too high */
-    uint32_t faults;
+    uint8_t faults;
+    uint8_t sagging; /* readings in a row that an idle pack should not give */
+    uint8_t trust;
 } ebb_guard_sensor;
 
 /* Private. */
@@ -61,11 +71,18 @@ typedef struct {
     ebb_counters counters;
     float rest_v[EBB_GUARD_CURVE_POINTS]; /* the cell's voltage at rest, from empty to full */
     float pack_v;                         /* as last accepted */
-    float imbalance_v;                    /* the mean cell less the lowest */
+    float imbalance_v[2]; /* the mean cell less the lowest: as two reports agree, and the last */
+    float first_v;        /* the reading that the pack was started from, */
+    float first_a;
+    float settling_s;  /* and how long it has yet to stand */
+    float absent_s;    /* for which there has been no pack */
+    uint32_t given_ms; /* the last sample's time, believed or not */
     float temperature_c;
-    uint32_t has_temperature;
-    uint32_t refused_in_a_row;
-    uint32_t held;       /* suspects in a row that agree with each other */
+    uint16_t imbalance_samples; /* for which imbalance_v holds without a new report */
+    uint8_t thermometer;
+    uint8_t refused_in_a_row;
+    uint8_t absent;
+    uint8_t held;        /* suspects in a row that agree with each other */
     float held_v;        /* the last one's residual */
     float residual_v;    /* of the last accepted reading */
     float roughness_v;   /* recent change of the residual from one reading to the next */
@@ -74,7 +91,6 @@ typedef struct {
     float steady_s;      /* for which the current has kept to it */
     float largest_a;     /* and its recent largest size */
     float misfit;        /* running mean square of the residual, in standard deviations */
-    float doubted_s;     /* since the charge was last put in doubt, as far as that matters */
     float probation_soc; /* charge that must yet flow, fitting well, to end a mismatch */
 } ebb_guard;
 

@@ -4,6 +4,7 @@
 #define EBB_PREDICTOR_H
 
 #include "ebb/load.h"
+#include "ebb/prediction.h"
 #include "ebb/prognoser.h"
 
 #ifdef __cplusplus
@@ -27,9 +28,6 @@ typedef enum {
     EBB_STATES_SIGMA,
     EBB_STATES_MEAN
 } ebb_state_sampling;
-
-#define EBB_DEFAULT_HORIZON_S 604800.0f  /* a week */
-#define EBB_MAX_HORIZON_S     3456000.0f /* 40 days, which 32 bits can count in ms */
 
 #define EBB_MAX_TRAJECTORIES 4194304u
 #define EBB_MAX_COMPONENTS   32u
@@ -69,23 +67,6 @@ typedef struct {
     uint32_t iterations;    /* of EM after each step; 0 for 1 */
     uint32_t published;     /* 1 keeps failed mass in the mixture, as the paper does */
 } ebb_predictor_config;
-
-/* Times are seconds from time_ms, or EBB_UNKNOWN. */
-typedef struct {
-    int64_t time_ms;
-    uint32_t status; /* ebb_status */
-    uint32_t steps;  /* model steps spent */
-    float soc;
-    float rul_p05_s;
-    float rul_p50_s;
-    float rul_p95_s;
-    float rul_mean_s;
-    float rul_sd_s;
-    float level;          /* usable charge from 0, at cut-off under this load, to 1 */
-    float remaining_wh;   /* the median energy to cut-off */
-    float ready_p05_s;    /* resting or charging: the 5% bound if the work began now */
-    float time_to_full_s; /* while charging */
-} ebb_prediction;
 
 /* The first two outcomes of Algorithm 1 are those of the heaviest and the lightest load that a
  * bounded one allows, from the mean state and without noise. */
@@ -152,6 +133,7 @@ typedef struct {
     const struct ebb_model *model;
     const struct ebb_kernels *kernels;
     const void *points;
+    int64_t plan_ms; /* the present, on a plan's clock */
     ebb_load load;
     ebb_forecast forecast;
     ebb_belief belief;
@@ -190,7 +172,8 @@ ebb_result ebb_predictor_bound(const ebb_predictor *predictor, const ebb_prognos
 
 /* Begin a prediction from the prognoser's present state, abandoning any unfinished one. `points`
  * holds load->point_count of ebb_load_point or ebb_load_part, or is NULL, and must last until the
- * prediction is done. Random numbers come from the filter's seed. */
+ * prediction is done. A plan that has run out gives way to the learned load. Random numbers come
+ * from the filter's seed. */
 ebb_result ebb_predictor_start(ebb_predictor *predictor, const ebb_prognoser *prognoser,
                                const ebb_load *load, const void *points);
 

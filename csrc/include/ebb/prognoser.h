@@ -6,10 +6,14 @@
 
 #include <stddef.h>
 
+#include "ebb/alarm.h"
+#include "ebb/cutoff.h"
 #include "ebb/filter.h"
 #include "ebb/guard.h"
 #include "ebb/history.h"
+#include "ebb/load.h"
 #include "ebb/pack.h"
+#include "ebb/prediction.h"
 
 #ifdef __cplusplus
 extern "C" {
@@ -31,7 +35,15 @@ typedef struct {
     float residual_v;    /* measured voltage less the filter's expectation */
     float residual_sd_v;
     ebb_counters counters;
+    uint32_t warnings; /* ebb_warning flags */
 } ebb_estimate;
+
+/* Private. One cell's share of a stated load, and the doubt that guessed currents have left. */
+typedef struct {
+    float stated_a;
+    float stated_w;
+    float doubt_soc;
+} ebb_guess;
 
 /* Private. */
 typedef struct {
@@ -41,7 +53,11 @@ typedef struct {
     ebb_pack pack;
     ebb_reading last;
     int64_t time_ms;
-    float refill_soc; /* charge to put back before the pack stops counting as empty */
+    int64_t plan_end_ms;   /* of the pack's own plan, by which it is known, */
+    int64_t plan_shift_ms; /* and the clock's shift when it was given */
+    ebb_alarm_state alarm;
+    ebb_cutoff cutoff;
+    ebb_guess guess;
     uint32_t phase;
 } ebb_prognoser;
 
@@ -52,11 +68,33 @@ size_t ebb_prognoser_workspace(const ebb_filter_config *config);
 ebb_result ebb_prognoser_init(ebb_prognoser *prognoser, const ebb_cell *cell,
                               const ebb_filter_config *config, void *workspace, size_t size);
 
-/* Take one sample, in bounded work. EBB_DROPPED leaves the estimate as it was. */
+/* Take one sample, in bounded work, and judge the alarm. EBB_DROPPED means that the sample was not
+ * used. The charge and the health are then as they were, unless counters.filter_reset has risen;
+ * the status, the warnings and the alarm may have changed. A suspect sample is counted only once
+ * later ones have shown what it was. */
 ebb_result ebb_prognoser_update(ebb_prognoser *prognoser, const ebb_sample *sample);
 
 /* Take samples in order, and return how many of them the guard accepted. */
 uint32_t ebb_prognoser_feed(ebb_prognoser *prognoser, const ebb_sample *samples, uint32_t count);
+
+/* Set the limits on the 5% bound, 0 for none. The critical one must be the shorter. */
+ebb_result ebb_prognoser_set_limits(ebb_prognoser *prognoser, float reserve_s, float critical_s);
+
+/* Hand back a finished prediction of the pack's own load, never a what-if, for the alarm to be
+ * judged by. Report the prediction as this call leaves it. */
+void ebb_prognoser_judge(ebb_prognoser *prognoser, ebb_prediction *prediction);
+
+/* Say how long it is since the last sample. Call it from a timer, so that the alarm comes on time
+ * even if the samples stop. */
+void ebb_prognoser_coast(ebb_prognoser *prognoser, uint32_t silent_ms);
+
+/* Read the alarm. Each of update, judge and coast can change it. */
+void ebb_prognoser_alarm(const ebb_prognoser *prognoser, ebb_alarm *alarm);
+
+/* Name the pack's own load; neither argument is kept. A constant one stands in for a current that
+ * is not measured. A plan stays on the source's clock as it runs now, even if that restarts; any
+ * other plan is read on the clock that the source has at the time. */
+void ebb_prognoser_set_load(ebb_prognoser *prognoser, const ebb_load *load, const void *points);
 
 /* State that the pack rests at `soc`, from 0 to 1, instead of inferring it from a sample. */
 ebb_result ebb_prognoser_assume(ebb_prognoser *prognoser, float soc, float temperature_c);
@@ -69,7 +107,8 @@ ebb_result ebb_prognoser_estimate(const ebb_prognoser *prognoser, ebb_estimate *
 ebb_result ebb_prognoser_save(const ebb_prognoser *prognoser, ebb_memory *memory);
 
 /* Start again from `memory`, or as a new pack if it is NULL. The remembered charge is used only
- * if the next sample's voltage agrees with it. Fault counters are kept. */
+ * if the next sample's voltage agrees with it. The alarm is cleared. Its limits, the load and the
+ * fault counters are kept. */
 ebb_result ebb_prognoser_restore(ebb_prognoser *prognoser, const ebb_memory *memory);
 
 /* After a restore and before the next sample: the pack is surely the remembered one, as when it has

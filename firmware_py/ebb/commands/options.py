@@ -5,10 +5,19 @@ import os
 import sys
 
 from ebb.commands.help import advanced
+from ebb.common.figures import parse_duration_s
 from ebb.core.cell import Cell, presets
 from ebb.core.load import Load
 from ebb.core.prognoser import OPTIONS, Prognoser
 from ebb.errors import EbbError
+
+
+def duration(text: str) -> float:
+    """An argparse type: seconds, or a time such as 5m or 1:30:00."""
+    try:
+        return parse_duration_s(text)
+    except EbbError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def add_cell_options(parser: argparse.ArgumentParser) -> None:
@@ -38,6 +47,8 @@ def add_prognoser_options(parser: argparse.ArgumentParser) -> None:
         details: dict[str, object] = {"choices": field.choices}
         if (field.code, field.high) == ("I", 1) and not field.choices:
             details = {"action": "store_const", "const": True}
+        elif field.name == "cutoff_hold_s":
+            details = {"type": duration, "metavar": "TIME"}
         elif hasattr(field, "metavar"):
             details = {"metavar": field.metavar}
         elif not field.choices:

@@ -5,20 +5,23 @@ import os
 
 from ebb.commands.help import advanced
 from ebb.commands.options import add_prognoser_options, prognoser_from
-from ebb.common.figures import parse_duration_s
+from ebb.commands.options import duration as duration
 from ebb.errors import EbbError
 from ebb.events import Events
 from ebb.loop.alarms import Alarms
 from ebb.loop.pipeline import EVERY_S, Pipeline
 from ebb.outputs.lines import FORMATS
 
+_LEAST_LIKELY_LIMIT_S = 15
 
-def duration(text: str) -> float:
-    """An argparse type: seconds, or a time such as 5m or 1:30:00."""
-    try:
-        return parse_duration_s(text)
-    except EbbError as error:
-        raise argparse.ArgumentTypeError(str(error)) from None
+
+class _Limit(float):
+    """Seconds that remember being written without a unit."""
+
+
+def _limit(text: str) -> float:
+    seconds = duration(text)
+    return _Limit(seconds) if text.strip().replace(".", "").isdigit() else seconds
 
 
 def add_pipeline_options(parser: argparse.ArgumentParser) -> None:
@@ -40,10 +43,10 @@ def add_pipeline_options(parser: argparse.ArgumentParser) -> None:
         )
     )
     group.add_argument(
-        "--reserve", type=duration, metavar="TIME", help="raise an alarm at this 5%% bound"
+        "--reserve", type=_limit, metavar="TIME", help="raise an alarm at this 5%% bound"
     )
     group.add_argument(
-        "--critical", type=duration, metavar="TIME", help="and a second one at this shorter bound"
+        "--critical", type=_limit, metavar="TIME", help="and a second one at this shorter bound"
     )
     group.add_argument(
         "--state", metavar="FILE", help="remember the pack's charge and health between runs"
@@ -52,6 +55,13 @@ def add_pipeline_options(parser: argparse.ArgumentParser) -> None:
 
 def pipeline_from(args: argparse.Namespace, events: Events) -> Pipeline:
     every_s = EVERY_S if args.every is None else args.every
+    for flag, limit_s in (("reserve", args.reserve), ("critical", args.critical)):
+        if isinstance(limit_s, _Limit) and 0 < limit_s <= _LEAST_LIKELY_LIMIT_S:
+            events.note(
+                "short_limit",
+                f"--{flag} {limit_s:g} means {limit_s:g} seconds; write {limit_s:g}m for minutes, "
+                f"or {limit_s:g}s if seconds are meant",
+            )
     alarms = Alarms(args.reserve, args.critical)
     return Pipeline(prognoser_from(args), every_s=every_s, alarms=alarms, events=events)
 

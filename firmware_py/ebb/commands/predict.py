@@ -38,4 +38,7 @@ def run(args: argparse.Namespace) -> int:
     print(f"time left     {hms(report.rul_p50_s)}")
     print(f"90% interval  {interval(report.rul_p05_s, report.rul_p95_s)}")
     print(f"status        {report.status.replace('_', ' ')}{meaning}")
+    for warning in report.warnings:
+        if warning != report.status:
+            print(f"warning       {warning.replace('_', ' ')}: {MEANINGS[warning]}")
     return 0

@@ -43,6 +43,20 @@ def interval_calibrate(scores: "list[list[float]]", confidence: float) -> "tuple
     return lib.ebb_interval_calibrate(flat, len(scores), each, confidence, stretch), stretch[0]
 
 
+def alarm_state() -> bytearray:
+    return bytearray(lib.ALARM_STATE_BYTES)
+
+
+def weigh(state: bytearray, time_ms: int, bound_s: float, soc: float, next_ms: int) -> int:
+    return int(lib.ebb_alarm_weigh(ffi.from_buffer(state), time_ms, bound_s, soc, next_ms))
+
+
+def _samples(samples: "Any") -> "tuple[Any, int]":
+    buffer = ffi.from_buffer(samples)
+    count = len(buffer) // SAMPLE.size
+    return _aligned(bytes(samples)) if int(ffi.cast("uintptr_t", buffer)) % 8 else buffer, count
+
+
 class Core:
     """One ebb_prognoser and its memory."""
 
@@ -53,16 +67,38 @@ class Core:
         self._cell, settings = _aligned(cell, lib.CELL_BYTES), _aligned(config)
         size = lib.ebb_prognoser_workspace(settings)
         self._workspace = _aligned(b"", size)
-        self._out = _aligned(b"", max(ESTIMATE.size, MEMORY.size))
+        self._out = _aligned(b"", max(ESTIMATE.size, MEMORY.size, PREDICTION.size))
+        self._alarm = ffi.new("ebb_alarm *")
         return int(lib.ebb_prognoser_init(self._state, self._cell, settings, self._workspace, size))
 
     def feed(self, samples: "Any") -> int:
         """Returns how many of the packed samples were accepted."""
-        buffer = ffi.from_buffer(samples)
-        count = len(buffer) // SAMPLE.size
-        if int(ffi.cast("uintptr_t", buffer)) % 8:
-            buffer = _aligned(bytes(samples))
-        return int(lib.ebb_prognoser_feed(self._state, buffer, count))
+        return int(lib.ebb_prognoser_feed(self._state, *_samples(samples)))
+
+    def feed_to_news(self, samples: "Any") -> int:
+        """Stops after a sample that changes the alarm or makes a prediction due. Returns how many
+        it took. Other cores may leave this out."""
+        return int(lib.feed_to_news(self._state, *_samples(samples)))
+
+    def set_limits(self, reserve_s: float, critical_s: float) -> int:
+        return int(lib.ebb_prognoser_set_limits(self._state, reserve_s, critical_s))
+
+    def set_load(self, load: bytes, points: bytes) -> None:
+        lib.ebb_prognoser_set_load(self._state, load, points or ffi.NULL)
+
+    def judge(self, prediction: bytes) -> bytes:
+        ffi.memmove(self._out, prediction, PREDICTION.size)
+        lib.ebb_prognoser_judge(self._state, self._out)
+        return bytes(ffi.buffer(self._out, PREDICTION.size))
+
+    def coast(self, silent_ms: int) -> None:
+        lib.ebb_prognoser_coast(self._state, silent_ms)
+
+    def alarm(self) -> "tuple[Any, ...]":
+        """The members of ebb_alarm."""
+        alarm = self._alarm
+        lib.ebb_prognoser_alarm(self._state, alarm)
+        return alarm.level, alarm.prediction_due, alarm.stale, alarm.bound_s
 
     def assume(self, soc: float, temperature_c: float) -> int:
         return int(lib.ebb_prognoser_assume(self._state, soc, temperature_c))

@@ -13,6 +13,7 @@ _TOLD = (
     ("overvoltage", "the voltage is above a full pack's; check --series"),
     ("pack_swap", "the voltage stepped and stayed there; finding the charge afresh"),
     ("mismatch", "the pack does not behave like the cell file; the interval is widened"),
+    ("filter_reset", "the filter's arithmetic broke down; finding the charge and health afresh"),
 )
 
 COUNTERS = tuple(name for name, _ in _TOLD)

@@ -53,6 +53,17 @@ FILTER_OPTIONS = (
     Field(
         "feedback", 1, 1000, about="start with this many times the process noise, then shrink it"
     ),
+    Field(
+        "cutoff_hold_s",
+        0,
+        3600,
+        about="how long the voltage must stay under the cut-off to count (default: 0)",
+    ),
+    Field(
+        "gaps",
+        choices=("loaded", "idle"),
+        about="idle if the device is off or asleep while it sends nothing (default: loaded)",
+    ),
 )
 
 

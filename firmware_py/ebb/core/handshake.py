@@ -15,6 +15,7 @@ FIRST_RELEASE = "0.1.0"
 # In HELLO's order, with the sizes of the first release, whose boards do not state them.
 _REGIONS = "CELL", "FILTER", "PREDICTOR", "LOAD", "MEMORY"
 _FIRST_SIZES = 944, 32, 72, 40, 24
+_FIRST_ESTIMATE_BYTES = 104
 # An older board does without the end of these, as it always has.
 _OPTIONAL_ENDS = "CELL", "MEMORY"
 
@@ -31,6 +32,9 @@ class Peer:
                 f"the board's firmware (Ebb {self.release}) has another struct layout than "
                 f"this host (Ebb {__version__}); rebuild it from this host's sources"
             )
+        # The alarm came into the core when the estimate first grew.
+        self.has_alarm = len(fields) > 8 and wire.parse_integer(fields[8]) > _FIRST_ESTIMATE_BYTES
+        self.prediction_bytes = wire.parse_integer(fields[9]) if len(fields) > 9 else 0
         self._sizes = {name: wire.parse_integer(n) for name, n in zip(_REGIONS, fields[3:])}
 
     def fitted(self, region: str, data: bytes) -> bytes:

@@ -67,13 +67,15 @@ ESTIMATE = Struct(
     "time_ms:q status:I "
     + _HEALTH
     + " voltage_v current_a temperature_c residual_v residual_sd_v "
-    + " ".join(["counters.%s:I" % name for name in COUNTERS]),
+    + " ".join(["counters.%s:I" % name for name in COUNTERS])
+    + " warnings:I",
 )
 PREDICTION = Struct(
     "ebb_prediction",
     "time_ms:q status:I steps:I soc rul_p05_s rul_p50_s rul_p95_s rul_mean_s rul_sd_s "
-    "level remaining_wh ready_p05_s time_to_full_s",
+    "level remaining_wh ready_p05_s time_to_full_s warnings:I reserved:I",
 )
+ALARM = Struct("ebb_alarm", "level:I prediction_due:I stale:I bound_s")
 OUTCOME = Struct("ebb_outcome", "rul_s weight")
 LOAD_POINT = Struct("ebb_load_point", "time_ms:q level reserved:I")
 LOAD_PART = Struct("ebb_load_part", "low high shortest_ms:I longest_ms:I")

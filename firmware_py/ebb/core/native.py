@@ -7,7 +7,7 @@ them; a bytes object may lie unaligned in flash, so each is copied first.
 import struct
 
 from ebb import __version__
-from ebb.core.layout import ESTIMATE, LEARNED, MEMORY, OUTCOME, PREDICTION, SAMPLE
+from ebb.core.layout import ALARM, ESTIMATE, LEARNED, MEMORY, OUTCOME, PREDICTION, SAMPLE
 from ebb.errors import EbbError
 
 try:
@@ -36,6 +36,14 @@ def _optional(name: str) -> "Any":
     return getattr(lib, name)
 
 
+def alarm_state() -> bytearray:
+    return bytearray(lib.alarm_state_size())
+
+
+def weigh(state: bytearray, time_ms: int, bound_s: float, soc: float, next_ms: int) -> int:
+    return int(lib.weigh(state, _floats(bound_s, soc), time_ms, next_ms))
+
+
 class Core:
     """One ebb_prognoser and its memory."""
 
@@ -49,6 +57,7 @@ class Core:
             raise EbbError("ebb_native.mpy learns in another layout; rebuild it")
         settings = bytearray(config)
         self._state, self._sample = bytearray(lib.prognoser_size()), bytearray(SAMPLE.size)
+        self._alarm = bytearray(ALARM.size)
         self._cell = bytearray(cell + bytes(lib.cell_size() - len(cell)))
         self._workspace = bytearray(lib.prognoser_workspace(settings))
         return int(lib.prognoser_init(self._state, self._cell, settings, self._workspace))
@@ -59,6 +68,24 @@ class Core:
 
     def feed(self, samples: "Any") -> int:
         return int(lib.feed(self._state, bytearray(samples)))
+
+    def set_limits(self, reserve_s: float, critical_s: float) -> int:
+        return int(lib.set_limits(self._state, _floats(reserve_s, critical_s)))
+
+    def set_load(self, load: bytes, points: bytes) -> None:
+        lib.set_load(self._state, bytearray(load), bytearray(points))
+
+    def judge(self, prediction: bytes) -> bytes:
+        out = bytearray(prediction)
+        lib.judge(self._state, out)
+        return bytes(out)
+
+    def coast(self, silent_ms: int) -> None:
+        lib.coast(self._state, silent_ms)
+
+    def alarm(self) -> "tuple[Any, ...]":
+        lib.alarm(self._state, self._alarm)
+        return struct.unpack(ALARM.format, self._alarm)
 
     def assume(self, soc: float, temperature_c: float) -> int:
         return int(lib.assume(self._state, _floats(soc, temperature_c)))

@@ -10,17 +10,17 @@ from ebb.core.distribution import Distribution
 from ebb.core.fields import option_members, pack
 from ebb.core.filters import FILTER_OPTIONS, filter_config
 from ebb.core.intervals import INTERVAL_OPTIONS, Interval, carried
-from ebb.core.layout import MEMORY
+from ebb.core.layout import MEMORY, SAMPLE
 from ebb.core.load import Load
 from ebb.core.predictors import PREDICTOR_OPTIONS, check_predictor_options
-from ebb.core.results import MEMORY_FIELDS, Estimate, Prediction, known
+from ebb.core.results import LEVELS, MEMORY_FIELDS, Estimate, Prediction, known
 from ebb.errors import EbbError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    Sample = tuple[int, float, float, float | None, float | None]
+    Sample = tuple[int, float, float | None, float | None, float | None]
 
 OPTIONS = FILTER_OPTIONS + PREDICTOR_OPTIONS + INTERVAL_OPTIONS
 
@@ -39,14 +39,30 @@ _FAILURES = {
 }
 
 
-def _default_core() -> "Any":
+def local_binding() -> "Any":
+    """The module that holds the core on this interpreter."""
     if sys.implementation.name == "micropython":
         from ebb.core import native
 
-        return native.Core()
+        return native
     from ebb.core import binding
 
-    return binding.Core()
+    return binding
+
+
+def _default_core() -> "Any":
+    return local_binding().Core()
+
+
+def check_limits(reserve_s: "float | None", critical_s: "float | None") -> None:
+    for limit_s in (reserve_s, critical_s):
+        if limit_s is not None and not 0 <= limit_s < 1e30:
+            raise EbbError(f"an alarm's limit must be a number of seconds, not {limit_s}")
+    if reserve_s is not None and critical_s is not None and critical_s >= reserve_s:
+        raise EbbError(
+            "the critical time (%d s) must be shorter than the reserve (%d s)"
+            % (critical_s, reserve_s)
+        )
 
 
 def _as_load(load: "Load | str | None") -> Load:
@@ -71,7 +87,10 @@ def _as_cell(cell: "Cell | str") -> Cell:
 class Job(Distribution):
     """A prediction under way. Later samples do not change it."""
 
-    def __init__(self, predictor: "Any", interval: Interval, own_load: "Load | None") -> None:
+    def __init__(
+        self, core: "Any", predictor: "Any", interval: Interval, own_load: "Load | None"
+    ) -> None:
+        self._core = core
         self._predictor, self._interval, self._own_load = predictor, interval, own_load
         self._packed = b""
 
@@ -85,10 +104,12 @@ class Job(Distribution):
         return "<Job: %s>" % (repr(Prediction(self._packed)) if self._packed else "no result taken")
 
     def result(self) -> Prediction:
-        """The prediction, after whatever work is left."""
+        """The prediction, after whatever work is left. The alarm hears of one of the own load."""
         if not self._packed:
             self.advance()
             self._packed = self._interval.around(self._predictor.result(), self._own_load)
+            if self._own_load is not None:
+                self._packed = self._core.judge(self._packed)
         return Prediction(self._packed)
 
     def chance(self, duration_s: float) -> "float | None":
@@ -129,7 +150,7 @@ class Prognoser:
             raise EbbError(f"core must be a RemoteCore, not {checks.shown(core)}")
         options = {name: checks.plain(value) for name, value in options.items()}
         self.cell = _as_cell(cell)
-        self.load = _as_load(load)
+        self._load = _as_load(load)
         self._options = options
         self._filter_config = filter_config(options, self.cell.model)
         self._predictor_config = pack(option_members(PREDICTOR_OPTIONS, options))
@@ -140,6 +161,17 @@ class Prognoser:
         self._interval = Interval(self._core, options)
         self._own = self._new_predictor()
         self.work_bound()  # an unsuitable combination fails now, not at the first prediction
+        self.load = self._load
+
+    @property
+    def load(self) -> Load:
+        """The pack's own load. A constant one stands in for a current that is not measured."""
+        return self._load
+
+    @load.setter
+    def load(self, load: "Load | str | None") -> None:
+        self._load = _as_load(load)
+        self._core.set_load(self._load.packed, self._load.points)
 
     def __repr__(self) -> str:
         options = "".join([", %s=%r" % option for option in self._options.items()])
@@ -163,13 +195,13 @@ class Prognoser:
     def _start(self, predictor: "Any", load: "Load | str | None") -> Job:
         chosen = _as_load(self.load if load is None else load)
         self._check(predictor.start(chosen.packed, chosen.points), chosen)
-        return Job(predictor, self._interval, self.load if load is None else None)
+        return Job(self._core, predictor, self._interval, self.load if load is None else None)
 
     def update(
         self,
         time_s: float,
         voltage_v: float,
-        current_a: float,
+        current_a: "float | None" = None,
         temperature_c: "float | None" = None,
         min_cell_v: "float | None" = None,
     ) -> bool:
@@ -195,13 +227,44 @@ class Prognoser:
         """Like `update`, for a tuple of its five arguments with the time in whole milliseconds."""
         time_ms, volts, amps, celsius, low = sample
         return not self._update(
-            time_ms, volts, amps, _NAN if celsius is None else celsius, _NAN if low is None else low
+            time_ms,
+            volts,
+            _NAN if amps is None else amps,
+            _NAN if celsius is None else celsius,
+            _NAN if low is None else low,
         )
 
     def feed_packed(self, samples: "Any") -> int:
         """Take a buffer of samples packed as "<qffff", NaN for unknown. Returns the number used."""
         checks.check_packed(samples)
         return int(self._core.feed(samples))
+
+    def feed_to_news(self, samples: "Any") -> int:
+        """Like `feed_packed`, but stop after a sample that changes the alarm or makes a prediction
+        due. Returns the number taken, used or not."""
+        if hasattr(self._core, "feed_to_news"):
+            return int(self._core.feed_to_news(samples))
+        self._core.feed(samples[: SAMPLE.size])
+        return min(len(samples) // SAMPLE.size, 1)
+
+    def set_limits(self, reserve_s: "float | None", critical_s: "float | None" = None) -> None:
+        """Raise the alarm at these 5% bounds of the predictions under the own load."""
+        check_limits(reserve_s, critical_s)
+        self._check(self._core.set_limits(reserve_s or 0, critical_s or 0))
+
+    def coast(self, silent_s: float) -> None:
+        """Say how long it is since the last sample, so that the alarm comes even without one."""
+        self._core.coast(max(0, min(int(1000 * silent_s + 0.5), 0xFFFFFFFF)))
+
+    @property
+    def alarm(self) -> str:
+        """One of "none", "reserve", "critical" and "empty"."""
+        return LEVELS[self._core.alarm()[0]]
+
+    def alarm_details(self) -> "tuple[Any, ...]":
+        """The members of the core's ebb_alarm."""
+        details: tuple[Any, ...] = self._core.alarm()
+        return details
 
     def assume(self, soc: float, temperature_c: "float | None" = None) -> None:
         """State that the pack rests at `soc`, instead of inferring that from a sample."""

@@ -7,7 +7,8 @@ from binascii import hexlify, unhexlify
 from ebb.common.clock import Clock
 from ebb.core import wire
 from ebb.core.handshake import FIRST_RELEASE, Peer, completed
-from ebb.core.layout import ESTIMATE, MEMORY, PREDICTION, SAMPLE, Struct
+from ebb.core.layout import ALARM, ESTIMATE, LOAD_POINT, MEMORY, PREDICTION, SAMPLE, Struct
+from ebb.core.prognoser import local_binding
 from ebb.errors import EbbError
 
 TYPE_CHECKING = False
@@ -16,8 +17,10 @@ if TYPE_CHECKING:
 
 _CHUNK_BYTES = 48
 _INTERVAL_PREDICTION_BYTES = 40  # the part that an interval needs, and all that INTERVAL holds
+_JUDGED_BYTES = 64  # of a prediction; no more fit in a frame
 _RESEND_MS = 1000
 _SLICE_STEPS = 20000  # keeps the wait for one reply short, even on a slow board
+_LAST_MS = 10**18 - 1  # that a field can hold
 _ALL_STEPS = 0xFFFFFFFF
 _PENDING, _UNKNOWN = 1, -1.0
 _REFUSALS = {
@@ -103,6 +106,8 @@ class RemoteCore:
     def __init__(self, port: "Any", timeout_s: float = 30) -> None:
         self._link = _Link(port, timeout_s)
         self._slot = _Slot(self._link)
+        self._alarm = ""  # as the last sample left it, until anything else may have changed it
+        self._twin: Any = None  # a local core that keeps the alarm for a board too old to have one
 
     def open(self, cell: bytes, config: bytes) -> int:
         self._link.peer = Peer(self._link.ask("HELLO"))
@@ -110,10 +115,18 @@ class RemoteCore:
         self._slot.vacate()
         self._link.put("CELL", cell)
         self._link.put("FILTER", config)
+        self._alarm, self._twin = "", None if self._link.peer.has_alarm else local_binding().Core()
+        if self._twin:
+            self._twin.open(cell, config)
         return self._link.number("OPEN")
 
     def update(self, time_ms: int, volts: float, amps: float, celsius: float, low: float) -> int:
-        return self._link.number("S", *wire.sample_fields((time_ms, volts, amps, celsius, low)))
+        answer = self._link.ask("S", *wire.sample_fields((time_ms, volts, amps, celsius, low)))
+        if self._twin:
+            self._twin.update(time_ms, volts, amps, celsius, low)
+        else:
+            self._alarm = answer[1]
+        return wire.parse_integer(answer[0])
 
     def feed(self, samples: "Any") -> int:
         data, accepted = bytes(samples), 0
@@ -121,7 +134,43 @@ class RemoteCore:
             accepted += not self.update(*struct.unpack_from(SAMPLE.format, data, offset))
         return accepted
 
+    def set_limits(self, reserve_s: float, critical_s: float) -> int:
+        if self._twin:
+            return int(self._twin.set_limits(reserve_s, critical_s))
+        self._alarm = ""
+        return self._link.number("LIMITS", *map(wire.format_float, (reserve_s, critical_s)))
+
+    def set_load(self, load: bytes, points: bytes) -> None:
+        if self._twin:
+            self._twin.set_load(load, points)
+            return
+        last = points[-LOAD_POINT.size :] or bytes(LOAD_POINT.size)
+        self._slot.put("LOAD", load)
+        self._link.ask("OWN", max(-_LAST_MS, min(struct.unpack("<q", last[:8])[0], _LAST_MS)))
+
+    def judge(self, prediction: bytes) -> bytes:
+        if self._twin:
+            return bytes(self._twin.judge(prediction))
+        self._alarm, size = "", min(self._link.peer.prediction_bytes, _JUDGED_BYTES)
+        judged = unhexlify(self._link.ask("JUDGE", hexlify(prediction[:size]).decode())[0])
+        return judged + prediction[size:]
+
+    def coast(self, silent_ms: int) -> None:
+        if self._twin:
+            self._twin.coast(silent_ms)
+        else:
+            self._alarm = self._link.ask("ALARM", silent_ms)[0]
+
+    def alarm(self) -> "tuple[Any, ...]":
+        if self._twin:
+            return tuple(self._twin.alarm())
+        self._alarm = self._alarm or self._link.ask("ALARM")[0]
+        return struct.unpack_from(ALARM.format, unhexlify(self._alarm))
+
     def assume(self, soc: float, temperature_c: float) -> int:
+        self._alarm = ""
+        if self._twin:
+            self._twin.assume(soc, temperature_c)
         return self._link.number("ASSUME", wire.format_float(soc), wire.format_float(temperature_c))
 
     def estimate(self) -> bytes:
@@ -131,6 +180,9 @@ class RemoteCore:
         return self._link.get_struct("SAVE", MEMORY)
 
     def restore(self, memory: "bytes | None") -> int:
+        self._alarm = ""
+        if self._twin:
+            self._twin.restore(memory)
         self._link.put("MEMORY", memory or b"")
         return self._link.number("RESTORE" if memory else "RESET")
 
@@ -158,6 +210,7 @@ class RemoteCore:
         return self._link.get("SNAPSHOT")
 
     def resume(self, snapshot: bytes) -> int:
+        self._alarm = ""
         self._slot.vacate()
         self._link.put("SNAPSHOT", snapshot)
         return self._link.number("RESUME", len(snapshot))

@@ -24,6 +24,22 @@ STATUSES = (
     "sensor_fault",
 )
 
+# In the order of the ebb_warning flags.
+WARNINGS = (
+    "extrapolating",
+    "model_mismatch",
+    "sensor_fault",
+    "current_guessed",
+    "skewed",
+    "temperature_ignored",
+    "no_pack",
+    "stale",
+    "plan_ended",
+    "learning_bounded",
+)
+# In the order of ebb_alarm_level.
+LEVELS = ("none", "reserve", "critical", "empty")
+
 MEMORY_FIELDS = tuple(MEMORY.members.split())
 
 
@@ -39,6 +55,10 @@ def _brief(name: str, value: object) -> str:
     if name == "time_s":
         return "%.13g" % value
     return "%.0f" % value if abs(value) >= 1000 else "%.4g" % value
+
+
+def _named(flags: int) -> "list[str]":
+    return [name for bit, name in enumerate(WARNINGS) if flags >> bit & 1] if flags else []
 
 
 class _Record:
@@ -74,6 +94,7 @@ class Prediction(_Record):
         "remaining_wh",
         "ready_p05_s",
         "time_to_full_s",
+        "warnings",
     )
 
     def __init__(self, packed: bytes) -> None:
@@ -88,6 +109,7 @@ class Prediction(_Record):
         self.rul_mean_s, self.rul_sd_s = known(mean), known(sd)
         self.level, self.remaining_wh = known(values[9]), known(values[10])
         self.ready_p05_s, self.time_to_full_s = known(values[11]), known(values[12])
+        self.warnings = _named(values[13])
 
 
 class Estimate(_Record):
@@ -97,6 +119,7 @@ class Estimate(_Record):
         ("time_s", "status")
         + MEMORY_FIELDS
         + ("voltage_v", "current_a", "temperature_c", "residual_v", "residual_sd_v", "counters")
+        + ("warnings",)
     )
 
     def __init__(self, packed: bytes) -> None:
@@ -116,3 +139,4 @@ class Estimate(_Record):
         self.residual_v: float = values[11]
         self.residual_sd_v: float = values[12]
         self.counters: dict[str, int] = dict(zip(COUNTERS, values[13:]))
+        self.warnings = _named(values[13 + len(COUNTERS)])

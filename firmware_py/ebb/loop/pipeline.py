@@ -1,4 +1,4 @@
-"""Samples in, reports out: update, predict on schedule, judge the alarms, tell the outputs.
+"""Samples in, reports out: update, predict on schedule or when the alarm asks, tell the outputs.
 
 Only the samples' clock is read here, so a live run and a replay give the same reports.
 """
@@ -7,7 +7,10 @@ from binascii import a2b_base64, b2a_base64
 
 from ebb.common.figures import hms
 from ebb.core.counters import FAULTS
+from ebb.core.handshake import completed
+from ebb.core.layout import PREDICTION
 from ebb.core.load import Load
+from ebb.core.results import Prediction, known
 from ebb.errors import EbbError
 from ebb.events import Events
 from ebb.loop.alarms import Alarms
@@ -20,7 +23,7 @@ if TYPE_CHECKING:
 
     from ebb.common.interfaces import Sample
     from ebb.core.prognoser import Job, Prognoser
-    from ebb.core.results import Estimate, Prediction
+    from ebb.core.results import Estimate
 
     class Journal(Protocol):
         """Is told all that a pipeline is given, so that the run can be replayed."""
@@ -30,7 +33,6 @@ if TYPE_CHECKING:
 
 
 EVERY_S = 5.0
-_NO_DANGER = float("inf")
 _UNSEEING = ("no_data", "sensor_fault")
 
 
@@ -53,6 +55,7 @@ class Report:
         self.rul_mean_s, self.rul_sd_s = prediction.rul_mean_s, prediction.rul_sd_s
         self.level, self.remaining_wh = prediction.level, prediction.remaining_wh
         self.ready_p05_s, self.time_to_full_s = prediction.ready_p05_s, prediction.time_to_full_s
+        self.warnings = prediction.warnings
         self.estimate = estimate
         self.alarm = "none"
 
@@ -60,8 +63,9 @@ class Report:
 class Pipeline:
     """Predicts at the first sample, then at the first sample of each `every_s` after it.
 
-    Each of `outputs` is called with every Report. `latest` is the newest, and `busy` says that
-    the next is under way: `advance` or `finish` completes it.
+    Each of `outputs` is called with each of those Reports, and with one wherever the alarm changes.
+    Predictions that the alarm asks for in between only become `latest`, the newest. `busy` says
+    that the next is under way: `advance` or `finish` completes it.
     """
 
     def __init__(
@@ -82,11 +86,13 @@ class Pipeline:
         self.lag_ms = 0  # from `latest` to the sample that started it, if the guard refused that
         self.busy = False
         self.due_ms: int | None = None
-        self.bound_s: float | None = None  # what the alarms last judged
-        self._job: tuple[Job, int, Estimate] | None = None
-        self._promise_ms: int | None = None  # when the last known 5% bound runs out
+        self.bound_s: float | None = None  # when the alarm last changed
+        self._job: tuple[Job, int, Estimate, bool] | None = None
+        self._shown = "none"  # the alarm that the outputs last had
         self._shift_ms = 0  # the core's clock less the source's, once that has restarted
+        self._restarts, self._started = 0, False
         self._counters: dict[str, int] = {}
+        self.alarms.attach(prognoser)
         self.alarms.listeners.append(self._announce)
 
     def is_due(self, time_ms: int) -> bool:
@@ -94,21 +100,35 @@ class Pipeline:
         due_ms = self.due_ms
         return due_ms is None or not due_ms - 2 * self.every_ms <= time_ms < due_ms
 
-    def feed(self, sample: "Sample") -> None:
-        """One update, which starts a prediction if one is due."""
+    def feed(self, sample: "Sample", overtake: bool = False) -> bool:
+        """One update. True if it started a prediction.
+
+        The alarm judges a sample by the prediction before it, so one that is under way is first
+        completed, unless the sample may `overtake` it.
+        """
         time_ms = sample[0]
         due = self.is_due(time_ms)
-        if due:
+        if due or not overtake:
             self.finish()
+        elif self.busy:
+            self._record("overtake", None)
         if self.recorder:
             self.recorder.sample(sample)
         self.prognoser.feed(sample)
         self.events.time_ms = time_ms + self._shift_ms
+        rank, wanted = self.prognoser.alarm_details()[:2]
+        if self.busy or not (due or wanted or rank != self.alarms.rank):
+            self._hear_alarm(rank)
+            return False
         if due:
             self._schedule(time_ms)
-            self.packs.follow()
-            self._job = (self.prognoser.start(), time_ms, self.prognoser.estimate())
-            self.busy = True
+        self.packs.follow()
+        self._job = (self.prognoser.start(), time_ms, self.prognoser.estimate(), due)
+        self.busy = True
+        if rank != self.alarms.rank:
+            self.note_faults(self._job[2].counters)
+            self._hear_alarm(rank)
+        return True
 
     def advance(self, max_steps: int) -> bool:
         """Spend at most `max_steps` model steps, and say whether that delivered a report."""
@@ -120,26 +140,40 @@ class Pipeline:
     def finish(self) -> None:
         """Complete the prediction under way, if there is one."""
         if self._job:
-            job, time_ms, estimate = self._job
+            job, time_ms, estimate, due = self._job
             self._job, self.busy = None, False
-            self._deliver(time_ms, job.result(), estimate)
+            self._deliver(time_ms, job.result(), estimate, due)
 
-    def predict_now(self, time_ms: int) -> None:
-        """Do all that a due sample causes, for one that was given straight to the prognoser."""
-        self._schedule(time_ms)
+    def predict_now(self, time_ms: int, due: bool = True) -> None:
+        """Do all that a sample causes, for one that was given straight to the prognoser."""
+        rank, wanted = self.prognoser.alarm_details()[:2]
+        if due:
+            self._schedule(time_ms)
+        elif not wanted and rank == self.alarms.rank:
+            return
         self.events.time_ms = time_ms + self._shift_ms
         self.packs.follow()
-        self._deliver(time_ms, self.prognoser.predict(), self.prognoser.estimate())
+        estimate = self.prognoser.estimate()
+        if rank != self.alarms.rank:
+            self.note_faults(estimate.counters)
+            self._hear_alarm(rank)
+        self._deliver(time_ms, self.prognoser.predict(), estimate, due)
 
     def skip(self, time_ms: int) -> None:
         """Leave out the prediction that a sample at this time would start."""
         self._record("skip", time_ms)
         self._schedule(time_ms)
 
-    def coast(self, age_ms: int) -> None:
-        """With no new prediction for `age_ms`, judge the alarms by the last, counted down."""
-        if self.latest and not self.busy and self._judge_blind(self.latest.time_ms + age_ms):
-            self._record("coast", age_ms)
+    def coast(self, silent_ms: int) -> None:
+        """With no sample for `silent_ms`, judge the alarm by the last bound, counted down."""
+        if self.latest is None or self.busy:
+            return
+        self.prognoser.coast(silent_ms / 1000)
+        rank = self.prognoser.alarm_details()[0]
+        if rank != self.alarms.rank:
+            self._record("coast", silent_ms)
+            self._hear_alarm(rank)
+            self._show(self._stale_report())
 
     def set_load(self, load: Load) -> None:
         self.finish()
@@ -167,7 +201,8 @@ class Pipeline:
         self.finish()
         self._record("new_pack", name)
         self.packs.change(name)
-        self.latest = self.due_ms = self._promise_ms = None
+        self.latest = self.due_ms = None
+        self._started = False
         self.events.note("new_pack", name or "by request")
         self.alarms.clear()
 
@@ -178,9 +213,9 @@ class Pipeline:
         return {
             "every_ms": self.every_ms,
             "load": None if load.kind == "profile" else load.text,
-            "clock": [self.due_ms, self._promise_ms, self._shift_ms],
+            "clock": [self.due_ms, None, self._shift_ms],
             "counters": self._counters,
-            "alarms": self.alarms.checkpoint(),
+            "alarms": [self.alarms.reserve_s, self.alarms.critical_s],
             "memory": self.prognoser.memory(),
             "learned": learned_text(self.prognoser),
             "packs": self.packs.checkpoint(),
@@ -191,10 +226,7 @@ class Pipeline:
     def resume(self, checkpoint: "dict[str, Any]") -> None:
         self.finish()
         self.every_ms = checkpoint["every_ms"]
-        if checkpoint["load"]:
-            self.prognoser.load = Load.parse(checkpoint["load"])
-        self.due_ms, self._promise_ms, self._shift_ms = checkpoint["clock"]
-        self.alarms.resume(checkpoint["alarms"])
+        self.due_ms, _, self._shift_ms = checkpoint["clock"]
         try:
             self.prognoser.resume(a2b_base64(checkpoint["snapshot"]))
         except EbbError:
@@ -205,6 +237,13 @@ class Pipeline:
         else:
             self._counters, self.duty = dict(checkpoint["counters"]), checkpoint.get("duty")
             self.packs.resume(checkpoint.get("packs"), True)
+        self._restarts, self._started = self._counters.get("clock_restart", 0), True
+        load = Load.parse(checkpoint["load"]) if checkpoint["load"] else self.prognoser.load
+        if load.kind != "profile":  # the snapshot knows which clock a plan is on
+            self.prognoser.load = load
+        self.alarms.set_limits(*checkpoint["alarms"][:2])
+        self.alarms.rank = self.prognoser.alarm_details()[0]
+        self.alarms.level = self._shown = self.prognoser.alarm
 
     def _recall(self, checkpoint: "dict[str, Any]") -> None:
         """Take from a checkpoint what every release can read."""
@@ -233,47 +272,51 @@ class Pipeline:
         else:
             self.due_ms += ((time_ms - self.due_ms) // every_ms + 1) * every_ms
 
-    def _deliver(self, sample_ms: int, prediction: "Prediction", estimate: "Estimate") -> None:
-        counters, seen, status = estimate.counters, self._counters, prediction.status
-        swapped = counters["pack_swap"] > seen.get("pack_swap", 0)
-        if counters["clock_restart"] > seen.get("clock_restart", 0):
+    def _deliver(
+        self, sample_ms: int, prediction: "Prediction", estimate: "Estimate", due: bool
+    ) -> None:
+        status = prediction.status
+        self.note_faults(estimate.counters)
+        if estimate.counters["clock_restart"] != self._restarts:
+            self._restarts = estimate.counters["clock_restart"]
             self._shift_ms = estimate.time_ms - sample_ms
-        self.note_faults(counters)
-        time_ms = sample_ms + self._shift_ms if status in _UNSEEING else prediction.time_ms
+        unseen = status in _UNSEEING and prediction.soc is None or "no_pack" in prediction.warnings
+        time_ms = sample_ms + self._shift_ms if unseen else prediction.time_ms
         self.lag_ms = max(sample_ms + self._shift_ms - time_ms, 0)
-        if status == "empty" and self.latest is None:
-            self.events.note("starts_empty", "if the pack is not, check --series and --cutoff")
+        if prediction.soc is not None and not self._started:
+            self._started = True
+            cell = self.prognoser.cell
+            if 0 < estimate.voltage_v <= cell.cutoff_v and status != "charging":
+                self.events.note("starts_empty", "if the pack is not, check --series and --cutoff")
         report = self.latest = Report(time_ms, prediction, estimate)
-        if swapped and report.soc is not None:
-            self.alarms.pack_swapped(report.soc)
-        self._judge(report)
+        self._hear_alarm(self.prognoser.alarm_details()[0])
         report.alarm = self.alarms.level
+        if due or report.alarm != self._shown:
+            self._show(report)
+
+    def _show(self, report: Report) -> None:
+        self._shown = report.alarm
         for output in self.outputs:
             output(report)
 
-    def _judge(self, report: Report) -> None:
-        bound_s, status = report.rul_p05_s, report.status
-        if status in _UNSEEING or status == "over_budget":
-            self.alarms.update(report.time_ms, None, 0.0, self.every_ms)
-            self._judge_blind(report.time_ms)
-            return
-        if status == "charging" or (bound_s is None and status != "resting"):
-            bound_s = _NO_DANGER
-        draining = bound_s is not None and bound_s < _NO_DANGER and status != "resting"
-        self._promise_ms = report.time_ms + int(1000 * (bound_s or 0)) if draining else None
-        if bound_s is not None and status != "empty":
-            bound_s = max(bound_s, 0.001)  # only the real cut-off is `empty`
-        self.bound_s = bound_s
-        self.alarms.update(report.time_ms, bound_s, report.soc or 0.0, self.every_ms)
+    def _stale_report(self) -> Report:
+        """The alarm, with no charge or times."""
+        estimate = self.prognoser.estimate()
+        nothing = Prediction(completed(b"", PREDICTION))
+        report = Report(self.events.time_ms or 0, nothing, estimate)
+        report.warnings = estimate.warnings
+        report.status, report.alarm = "stale", self.alarms.level
+        return report
 
-    def _judge_blind(self, time_ms: int) -> bool:
-        if self._promise_ms is None:
-            return False
-        self.bound_s = max(self._promise_ms - time_ms, 0) / 1000
-        return self.alarms.update_blind(self.bound_s)
+    def _hear_alarm(self, rank: int) -> None:
+        if rank != self.alarms.rank:
+            self.bound_s = known(self.prognoser.alarm_details()[3])
+            self.alarms.enter(rank)
 
     def _announce(self, level: str) -> None:
-        if level in ("reserve", "critical"):
+        if level in ("reserve", "critical") and self.bound_s is None:
+            detail = level + ", since the voltage is close to the cut-off"
+        elif level in ("reserve", "critical"):
             detail = "%s, with %s left at the 5%% bound" % (level, hms(self.bound_s))
         else:
             detail = "cleared" if level == "none" else "empty, the cut-off is reached"

@@ -44,6 +44,7 @@ class Answer:
         self.age_s = None if report is None else (loop.now_ms - loop.answered_ms) / 1000
         self.fresh = report is not None and not loop.stale
         self.status = "waiting" if report is None else report.status if self.fresh else "stale"
+        self.warnings = report.warnings if report and self.fresh else []
         self.soc = report.soc if report and self.fresh else None
         times = (report.rul_p05_s, report.rul_p50_s, report.rul_p95_s) if report else (None,) * 3
         self.rul_p05_s, self.rul_p50_s, self.rul_p95_s = (
@@ -161,21 +162,20 @@ class Loop:
         if self._offset_ms is None or offset_ms < self._offset_ms or step_ms < 0:
             self._offset_ms = offset_ms
         predict = pipeline.is_due(sample[0])
-        if predict and self._live and offset_ms - self._offset_ms > _MOST_LAG_MS:
+        behind = self._live and offset_ms - self._offset_ms > _MOST_LAG_MS
+        if predict and behind:
             if pipeline.busy or self.now_ms - self._delivered_ms < _MOST_LAG_MS:
                 self.events.note("prediction_skipped", "behind the samples; raise --every")
                 pipeline.skip(sample[0])
-                predict = False
-        elif predict and pipeline.busy:
+        elif pipeline.busy and not behind:
             return  # it waits for the prediction before it, so that both are as in a replay
         self._waiting.pop(0)
         if 0 < step_ms <= _LONGEST_PERIOD_MS:
             self._period_ms = max(step_ms, self._period_ms * 7 // 8)
         self.sample, self._heard_ms = sample, self.now_ms
         self.samples += 1
-        if predict:
+        if pipeline.feed(sample, overtake=behind):
             self._asked_ms, self._late = arrived_ms, False
-        pipeline.feed(sample)
 
     def _predict(self) -> None:
         done = self.pipeline.advance(self.slice_steps)
@@ -201,5 +201,5 @@ class Loop:
         elif self.silent and not silent:
             self.events.note("samples_resumed")
         self.silent = silent
-        if self._live and self.stale:
-            self.pipeline.coast(self.now_ms - self._asked_ms)
+        if silent:
+            self.pipeline.coast(quiet_ms)

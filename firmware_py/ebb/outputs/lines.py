@@ -29,6 +29,7 @@ FIELDS = (
     "remaining_wh",
     "ready_p05_s",
     "time_to_full_s",
+    "warnings",
 )
 MEANINGS = {
     "waiting": "no sample yet",
@@ -42,6 +43,12 @@ MEANINGS = {
     "extrapolating": "outside what the cell file covers",
     "model_mismatch": "the pack does not behave like the cell file",
     "sensor_fault": "the readings cannot be trusted",
+    "current_guessed": "the current is worked out from the voltage",
+    "skewed": "voltage and current are read a sample apart",
+    "temperature_ignored": "the thermometer is not believed",
+    "no_pack": "no pack is connected",
+    "plan_ended": "the plan has run out; the learned load takes over",
+    "learning_bounded": "what the last use showed was too far from the cell file to believe",
 }
 _QUOTED = ("status", "alarm")
 _JSON = ", ".join(['"%s": %s' % (name, '"%s"' if name in _QUOTED else "%s") for name in FIELDS])
@@ -73,6 +80,12 @@ def standby(answer: "Answer | Report") -> "list[tuple[str, str]]":
     return rows
 
 
+def _warnings(report: "Report", unknown: str) -> str:
+    if not unknown:
+        return " ".join(report.warnings)
+    return '["%s"]' % '", "'.join(report.warnings) if report.warnings else "[]"
+
+
 def _values(report: "Report", unknown: str) -> "tuple[str, ...]":
     estimate, seen = report.estimate, report.soc is not None
     measured = seen and estimate.voltage_v > 0  # a stated charge comes with no reading
@@ -94,6 +107,7 @@ def _values(report: "Report", unknown: str) -> "tuple[str, ...]":
         fixed(report.remaining_wh, 3, unknown),
         fixed(report.ready_p05_s, 1, unknown),
         fixed(report.time_to_full_s, 1, unknown),
+        _warnings(report, unknown),
     )
 
 
@@ -142,6 +156,9 @@ class LineOutput:
         if report.alarm not in ("none", report.status):
             status = report.alarm.upper() + ("" if status == "ok" else ", " + status)
         waits = standby(report) if report.rul_p05_s is None else []
+        for warning in report.warnings:
+            if warning != report.status:
+                status += ", " + warning.replace("_", " ")
         return _HUMAN % (
             hms((report.time_ms - first_ms) // 1000),
             percent(report.level),

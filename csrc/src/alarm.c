@@ -1,0 +1,212 @@
+/* The alarm rises promptly, on evidence, and falls reluctantly. Between predictions, and when none
+ * can be made, the last bound is counted down: losing sight of the pack never stops that. */
+#include "alarm.h"
+#include "cutoff.h"
+#include "guard.h"
+#include "numeric.h"
+#include "prognoser.h"
+#include "tuning.h"
+
+#define NO_DANGER_S 3e38f
+#define AT_ONCE_MS  3e38f
+
+enum { DUE_TO_FOLLOW = 1, DUE_TO_CONFIRM };
+enum { SAFE }; /* the other timers are numbered as their levels */
+
+static float since_ms(const ebb_alarm_state *a, uint32_t then_ms) {
+    const uint32_t ms = a->now_ms - then_ms;
+    return ms <= (uint32_t)INT32_MAX ? (float)ms : 0.0f;
+}
+
+/* How long a condition has held, or a negative time if it does not. */
+static float held_ms(ebb_alarm_state *a, uint32_t timer, bool holds) {
+    if (a->timing[timer] == 0u || a->now_ms - a->since_ms[timer] > (uint32_t)INT32_MAX) {
+        a->since_ms[timer] = a->now_ms;
+    }
+    a->timing[timer] = holds ? 1u : 0u;
+    return holds ? since_ms(a, a->since_ms[timer]) : -AT_ONCE_MS;
+}
+
+/* The highest level whose limit the bound has been under for as long as it is safe to wait, and
+ * for least_ms. There is no point in waiting if the next chance, in next_ms, comes after that. */
+static uint32_t confirmed(ebb_alarm_state *a, float bound_s, float next_ms, float least_ms) {
+    uint32_t level = EBB_ALARM_NONE;
+    for (uint32_t k = EBB_ALARM_RESERVE; k <= EBB_ALARM_CRITICAL; k++) {
+        const float limit_s = a->limit_s[k - 1u];
+        const float long_ms = a->learning != 0u ? ALARM_CONFIRM_MS_PER_LIMIT_S * limit_s : 0.0f;
+        const float most_ms = v_max(ALARM_CONFIRM_MS, long_ms);
+        const float wait_ms = v_min(most_ms, ALARM_CONFIRM_MS_PER_BOUND_S * bound_s);
+        const bool low = limit_s > 0.0f && ebb_within(bound_s, 0.0f, limit_s);
+        level = held_ms(a, k, low) + next_ms > v_max(wait_ms, least_ms) ? k : level;
+    }
+    return level;
+}
+
+static void rise(ebb_alarm_state *a, uint32_t level) {
+    if (level > a->level) {
+        a->level = (uint8_t)level;
+        a->timing[SAFE] = 0u;
+    }
+}
+
+/* A lull in the load is not a recovery, so without a recharge the bound must be far higher. */
+static void consider_falling(ebb_alarm_state *a, float bound_s, float soc, bool may_leave_empty) {
+    const bool recharged = soc >= a->lowest_soc + ALARM_RECHARGED_SOC;
+    const float ratio = recharged ? ALARM_CLEAR_RATIO : ALARM_SURE_RATIO;
+    const bool safe =
+        bound_s > ratio * v_max(a->limit_s[0], a->limit_s[1]) + ALARM_CLEAR_MARGIN_S &&
+        (recharged || may_leave_empty || a->level != EBB_ALARM_EMPTY);
+    if (held_ms(a, SAFE, safe) >= ALARM_CLEAR_MS) {
+        a->level = EBB_ALARM_NONE;
+    }
+}
+
+static void follow_charge(ebb_alarm_state *a, float soc) {
+    a->lowest_soc = a->level == EBB_ALARM_NONE ? soc : v_min(a->lowest_soc, soc);
+}
+
+uint32_t ebb_alarm_weigh(ebb_alarm_state *state, uint32_t time_ms, float bound_s, float soc,
+                         uint32_t next_ms) {
+    state->now_ms = time_ms;
+    if (bound_s >= 0.0f) {
+        follow_charge(state, soc);
+    }
+    rise(state, confirmed(state, bound_s, (float)next_ms, 0.0f));
+    rise(state, bound_s == 0.0f ? EBB_ALARM_EMPTY : EBB_ALARM_NONE);
+    consider_falling(state, bound_s, soc, false);
+    return state->level;
+}
+
+void ebb_alarm_clear(ebb_alarm_state *alarm) {
+    alarm->bound_s = alarm->due_soc = EBB_UNKNOWN;
+    alarm->level = alarm->due = alarm->timing[1] = alarm->timing[2] = 0u;
+}
+
+void ebb_alarm_found(ebb_alarm_state *alarm, float soc) {
+    alarm->due_soc = EBB_UNKNOWN;
+    if (soc >= v_min(alarm->lowest_soc + ALARM_FULLER_SOC, ALARM_FULL_SOC)) {
+        ebb_alarm_clear(alarm);
+    }
+}
+
+static float left_s(const ebb_alarm_state *a) {
+    const float age_s = 0.001f * (since_ms(a, a->made_ms) + (float)a->silent_ms);
+    return ebb_within(a->bound_s, 0.0f, EBB_MAX_HORIZON_S) ? v_max(a->bound_s - age_s, 0.0f)
+                                                           : EBB_UNKNOWN;
+}
+
+/* The level that the bound calls for now. */
+static uint32_t called_for(ebb_prognoser *prognoser, bool near) {
+    ebb_alarm_state *a = &prognoser->alarm;
+    const uint32_t level = confirmed(a, left_s(a), 1000.0f * prognoser->guard.clock.period_s,
+                                     near ? ALARM_LEAST_MS : ALARM_UNBACKED_MS);
+    const uint32_t ceiling = ebb_cutoff_ceiling(prognoser);
+    return level <= ceiling ? level : a->limit_s[0] > 0.0f ? ceiling : EBB_ALARM_NONE;
+}
+
+/* With nothing more to be learned, there is nothing to wait for. */
+static void judge_blind(ebb_alarm_state *a, float bound_s) {
+    rise(a, confirmed(a, bound_s, AT_ONCE_MS, 0.0f));
+}
+
+/* However rare the caller's predictions, the pack must not change much between two. */
+static bool outdated(const ebb_prognoser *prognoser, float soc) {
+    const ebb_alarm_state *a = &prognoser->alarm;
+    const float step_soc = v_clamp(ALARM_DUE_SHARE * soc, ALARM_DUE_LEAST_SOC, ALARM_DUE_MOST_SOC);
+    return v_abs(soc - a->due_soc) > step_soc || prognoser->cutoff.low_v < a->due_v;
+}
+
+void ebb_alarm_sample(ebb_prognoser *prognoser, bool used) {
+    ebb_alarm_state *a = &prognoser->alarm;
+    const float soc = prognoser->filter.belief.mean[EBB_SOC];
+    a->silent_ms = 0u;
+    if (used) {
+        follow_charge(a, soc);
+    }
+    if (ebb_cutoff_spent(prognoser)) {
+        rise(a, EBB_ALARM_EMPTY);
+        a->bound_s = 0.0f;
+    } else if (ebb_guard_blind(&prognoser->guard)) {
+        judge_blind(a, ebb_cutoff_imminent(prognoser) ? 0.0f : left_s(a));
+    } else if (used && a->limit_s[0] + a->limit_s[1] > 0.0f) {
+        /* A countdown is checked by a new prediction, unless the caller has let that call pass. */
+        const uint32_t level = called_for(prognoser, ebb_cutoff_near(prognoser));
+        if (a->due == DUE_TO_CONFIRM) {
+            rise(a, level);
+        }
+        const bool changed = ebb_guard_settled(&prognoser->guard) && outdated(prognoser, soc);
+        a->due = level > a->level ? DUE_TO_CONFIRM : changed ? DUE_TO_FOLLOW : 0u;
+    }
+}
+
+void ebb_alarm_judge(ebb_prognoser *prognoser, const ebb_prediction *prediction) {
+    ebb_alarm_state *a = &prognoser->alarm;
+    const uint32_t status = prediction->status;
+    const float cutoff_v = prognoser->filter.cell->cutoff_v;
+    const bool near = ebb_cutoff_near(prognoser);
+    const bool was_due = a->due != 0u;
+    float bound_s = prediction->rul_p05_s;
+    a->due = 0u;
+    if (prediction->soc < 0.0f || !ebb_guard_settled(&prognoser->guard)) {
+        return;
+    }
+    a->due_soc = prognoser->filter.belief.mean[EBB_SOC];
+    a->due_v = cutoff_v + ALARM_DUE_ROOM_SHARE * v_max(prognoser->cutoff.low_v - cutoff_v, 0.0f);
+    a->due_v = a->due_v < prognoser->cutoff.low_v ? a->due_v : 0.0f;
+    if (status == EBB_STATUS_OVER_BUDGET || status == EBB_STATUS_EMPTY) {
+        rise(a, was_due ? called_for(prognoser, near) : EBB_ALARM_NONE);
+        a->timing[SAFE] = 0u;
+        return;
+    }
+    if (status == EBB_STATUS_CHARGING || (bound_s < 0.0f && status != EBB_STATUS_RESTING)) {
+        bound_s = NO_DANGER_S;
+    } else if (!near && bound_s >= 0.0f) {
+        /* Wide doubt is no danger: far from the cut-off, the median must bear the bound out. */
+        bound_s = v_max(bound_s, ALARM_MEDIAN_SHARE * prediction->rul_p50_s);
+    }
+    a->bound_s = bound_s;
+    a->made_ms = (uint32_t)prediction->time_ms;
+    rise(a, called_for(prognoser, near));
+    if (status == EBB_STATUS_RESTING) {
+        a->bound_s = EBB_UNKNOWN; /* a stated load that is not flowing uses up no time */
+    }
+    consider_falling(a, bound_s, prediction->soc, prediction->soc >= ALARM_SOUND_SOC);
+}
+
+ebb_result ebb_prognoser_set_limits(ebb_prognoser *prognoser, float reserve_s, float critical_s) {
+    ebb_alarm_state *a = &prognoser->alarm;
+    if (!ebb_within(reserve_s, 0.0f, NO_DANGER_S) || !ebb_within(critical_s, 0.0f, NO_DANGER_S) ||
+        (reserve_s > 0.0f && critical_s >= reserve_s)) {
+        return EBB_BAD_VALUE;
+    }
+    a->limit_s[0] = reserve_s;
+    a->limit_s[1] = critical_s;
+    a->due = 0u;
+    return EBB_OK;
+}
+
+bool ebb_alarm_stale(const ebb_prognoser *prognoser) {
+    return 0.001f * (float)prognoser->alarm.silent_ms >
+           v_max(ALARM_SILENCE_S, ALARM_SILENCE_PERIODS * prognoser->guard.clock.period_s);
+}
+
+void ebb_prognoser_coast(ebb_prognoser *prognoser, uint32_t silent_ms) {
+    ebb_alarm_state *a = &prognoser->alarm;
+    if (prognoser->filter.config.gaps != EBB_GAPS_IDLE) {
+        a->silent_ms = silent_ms;
+    }
+    /* Until a level is reached, the timers must not show that the call was made. */
+    ebb_alarm_state trial = *a;
+    judge_blind(&trial, left_s(a));
+    if (ebb_alarm_stale(prognoser)) {
+        rise(a, trial.level);
+    }
+}
+
+void ebb_prognoser_alarm(const ebb_prognoser *prognoser, ebb_alarm *alarm) {
+    const ebb_alarm_state *a = &prognoser->alarm;
+    *alarm = (ebb_alarm){.level = a->level,
+                         .prediction_due = a->due != 0u ? 1u : 0u,
+                         .stale = ebb_alarm_stale(prognoser) ? 1u : 0u,
+                         .bound_s = left_s(a)};
+}

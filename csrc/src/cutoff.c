@@ -1,0 +1,148 @@
+#include "cutoff.h"
+#include "history.h"
+#include "numeric.h"
+#include "tuning.h"
+
+enum { WORKING, UNDER, IMMINENT, SOUND, ABSENT };
+
+/* How far a voltage lies above the cut-off, as a share of how far a full cell's does. */
+static float room(const ebb_prognoser *prognoser, float voltage_v) {
+    const float cutoff_v = prognoser->filter.cell->cutoff_v;
+    return (voltage_v - cutoff_v) / v_max(ebb_guard_full_v(&prognoser->guard) - cutoff_v, 1e-3f);
+}
+
+static bool loaded(const ebb_prognoser *prognoser, float current_a) {
+    return current_a > ebb_rest_a(prognoser->filter.cell);
+}
+
+static bool at_rest(const ebb_prognoser *prognoser) {
+    return ebb_history_status(&prognoser->history, prognoser->filter.cell) != EBB_STATUS_OK;
+}
+
+bool ebb_cutoff_near(const ebb_prognoser *prognoser) {
+    return prognoser->filter.belief.mean[EBB_SOC] < CUTOFF_NEAR_SOC ||
+           room(prognoser, prognoser->cutoff.low_v) < CUTOFF_NEAR_ROOM;
+}
+
+bool ebb_cutoff_imminent(const ebb_prognoser *prognoser) {
+    const ebb_cutoff *c = &prognoser->cutoff;
+    return c->drained != 0u && c->zone == IMMINENT && c->run > 1u;
+}
+
+/* A power-off helps nobody whose pack is charging, or has not been drawn on. */
+uint32_t ebb_cutoff_ceiling(const ebb_prognoser *prognoser) {
+    const ebb_cutoff *c = &prognoser->cutoff;
+    const bool flat_all_along = c->drained == 0u && room(prognoser, c->high_v) <= 0.0f;
+    const bool charging = prognoser->last.guessed == 0u &&
+                          loaded(prognoser, -prognoser->last.current_a / HISTORY_CLEAR_LOAD_RATIO);
+    if (flat_all_along || charging || !ebb_guard_settled(&prognoser->guard)) {
+        return EBB_ALARM_NONE;
+    }
+    return c->drained == 0u || at_rest(prognoser) ? EBB_ALARM_RESERVE : EBB_ALARM_CRITICAL;
+}
+
+/* A spent pack's voltage recovers at rest, but not to that of a pack with much more in it. */
+static bool sound(const ebb_prognoser *prognoser, const ebb_reading *reading) {
+    const ebb_guard *guard = &prognoser->guard;
+    const bool spent = ebb_cutoff_spent(prognoser);
+    const float soc = v_min(v_max(prognoser->alarm.lowest_soc, 0.0f) + CUTOFF_SOUND_SOC,
+                            spent ? ALARM_SOUND_SOC : 1.0f);
+    const float drop_v = prognoser->filter.expected.ohm * reading->current_a;
+    const float margin_v = spent ? 0.0f : CUTOFF_CLEAR_OF_FULL * ebb_guard_full_v(guard);
+    return prognoser->alarm.level != EBB_ALARM_NONE && (spent || at_rest(prognoser)) &&
+           reading->voltage_v + drop_v > ebb_guard_rest_v(guard, soc) + margin_v;
+}
+
+static uint8_t zone_of(const ebb_prognoser *prognoser, const ebb_screened *in, bool used) {
+    const float share = room(prognoser, in->reading.voltage_v);
+    if (in->sight == EBB_SIGHT_ABSENT) {
+        return ABSENT;
+    }
+    if (share <= CUTOFF_IMMINENT_ROOM) {
+        return share <= 0.0f ? UNDER : IMMINENT;
+    }
+    return used && sound(prognoser, &in->reading) ? SOUND : WORKING;
+}
+
+static void follow(ebb_prognoser *prognoser, const ebb_screened *in, bool used) {
+    ebb_cutoff *c = &prognoser->cutoff;
+    const ebb_reading *reading = &in->reading;
+    const float voltage_v = reading->voltage_v;
+    const float clear_v = CUTOFF_CLEAR_OF_FULL * ebb_guard_full_v(&prognoser->guard);
+    const uint8_t zone = zone_of(prognoser, in, used);
+    /* A filtered reading on its way up from zero is not a pack on its way down. */
+    const bool climbing = zone == UNDER && voltage_v > c->run_v + clear_v;
+    c->run_s += in->step_s;
+    if (zone != c->zone || climbing) {
+        c->zone = zone;
+        c->run = 0u;
+        c->run_s = 0.0f;
+        c->run_v = voltage_v;
+    }
+    c->run = ebb_one_more(c->run);
+    if (used) {
+        const float share = in->step_s / (in->step_s + CUTOFF_LOW_MEMORY_S);
+        const bool first = in->afresh;
+        c->low_v = first ? voltage_v : v_min(c->low_v + share * (voltage_v - c->low_v), voltage_v);
+        c->high_v = v_max(c->high_v, voltage_v);
+        /* The mean, since a sensor's noise alone can look like a load. */
+        const bool metered = reading->guessed == 0u && ebb_guard_settled(&prognoser->guard) &&
+                             loaded(prognoser, v_min(prognoser->guard.usual_a, reading->current_a));
+        c->drained |= metered || voltage_v < c->high_v - clear_v ? 1u : 0u;
+        if (ebb_cutoff_spent(prognoser)) {
+            const float drawn =
+                ebb_drawn_soc(prognoser->filter.cell, reading->current_a, reading->dt_s);
+            c->refill_soc = v_min(c->refill_soc + drawn, STATUS_REFILL_SOC);
+        }
+    }
+}
+
+/* Has the run outlasted any spike? */
+static bool lasting(const ebb_cutoff *c, float least_s) {
+    return (c->run >= GUARD_HELD_SAMPLES && c->run_s >= least_s) ||
+           (c->run > 1u && c->run_s >= GUARD_HELD_S);
+}
+
+/* One reading under the cut-off counts if it follows from the last, or from the load. */
+static bool reached(const ebb_prognoser *prognoser, const ebb_screened *in, bool used) {
+    const ebb_cutoff *c = &prognoser->cutoff;
+    const ebb_expectation *expected = &prognoser->filter.expected;
+    const float cutoff_v = prognoser->filter.cell->cutoff_v;
+    const float jump_v = GUARD_JUMP_OF_FULL * ebb_guard_full_v(&prognoser->guard);
+    const float likely_v = expected->voltage_v - FILTER_OUTLIER_SD * expected->sd_v;
+    const bool next_to_it = c->run == 1u && ebb_within(c->voltage_v, cutoff_v, cutoff_v + jump_v);
+    const bool explained = used && (c->run > 1u || likely_v <= cutoff_v + jump_v);
+    /* With no current, the reading may be on its way down to that of a pack pulled out. */
+    const float least_s = loaded(prognoser, in->reading.current_a) ? 0.0f : CUTOFF_UNLOADED_S;
+    return c->drained != 0u && c->run_s >= prognoser->filter.config.cutoff_hold_s &&
+           (next_to_it || explained || lasting(c, least_s));
+}
+
+static bool tripped(const ebb_prognoser *prognoser) {
+    const ebb_cutoff *c = &prognoser->cutoff;
+    const float soc = prognoser->filter.belief.mean[EBB_SOC], current_a = prognoser->last.current_a;
+    const bool at_work = loaded(prognoser, current_a) &&
+                         current_a > CUTOFF_TRIP_LOAD_SHARE * prognoser->guard.usual_a;
+    const bool nearly_spent = soc < CUTOFF_TRIP_SOC || prognoser->alarm.level > EBB_ALARM_RESERVE ||
+                              room(prognoser, prognoser->last.voltage_v) < CUTOFF_TRIP_ROOM;
+    return c->run == 2u && c->drained != 0u && at_work && nearly_spent;
+}
+
+ebb_cutoff_news ebb_cutoff_watch(ebb_prognoser *prognoser, const ebb_screened *in, bool used) {
+    ebb_cutoff *c = &prognoser->cutoff;
+    ebb_cutoff_news news = EBB_CUTOFF_NO_NEWS;
+    if (in->sight == EBB_SIGHT_NONE) {
+        return news;
+    }
+    follow(prognoser, in, used);
+    if (c->zone == ABSENT) {
+        return tripped(prognoser) ? EBB_CUTOFF_REACHED : news;
+    }
+    if (c->zone == UNDER && reached(prognoser, in, used)) {
+        news = EBB_CUTOFF_REACHED;
+    } else if (c->zone == SOUND && (in->afresh || lasting(c, CUTOFF_SOUND_S))) {
+        news = EBB_CUTOFF_RECOVERED;
+    }
+    c->voltage_v = in->reading.voltage_v;
+    return news;
+}

@@ -1,0 +1,43 @@
+/* Is there a pack, and has its voltage arrived? An input with no pack reads zero or a few volts of
+ * leakage, and one that has just been connected may take seconds to reach the pack's voltage. */
+#include "guard.h"
+#include "history.h"
+#include "numeric.h"
+#include "prognoser.h"
+#include "tuning.h"
+
+/* A load that still draws has a pack, and then it is the voltage's sensor that has failed. */
+bool ebb_guard_absent(const ebb_guard *guard, const ebb_cell *cell, float mean_v, float current_a) {
+    const bool working = guard->usual_a > HISTORY_CLEAR_LOAD_RATIO * ebb_rest_a(cell);
+    const float most_a =
+        working ? PRESENCE_LOAD_SHARE * guard->usual_a : PRESENCE_NOISE_C_RATE * cell->capacity_ah;
+    return ebb_within(mean_v, -GUARD_UNPLUGGED_V, PRESENCE_ABSENT_OF_CUTOFF * cell->cutoff_v) &&
+           !(current_a > most_a);
+}
+
+bool ebb_guard_unsettle(ebb_prognoser *prognoser, const ebb_reading *reading, float step_s) {
+    ebb_guard *guard = &prognoser->guard;
+    const float full_v = ebb_guard_full_v(guard);
+    const float eased_a =
+        v_max(guard->first_a - reading->current_a, 0.0f) + v_max(-reading->current_a, 0.0f);
+    const float rise_v = reading->voltage_v - guard->first_v -
+                         PRESENCE_RESPONSE_RATIO * prognoser->filter.expected.ohm * eased_a;
+    if (!ebb_guard_settled(guard) && rise_v > PRESENCE_RISE_OF_FULL * full_v) {
+        const bool wild = guard->counters.accepted == 1u && rise_v > GUARD_JUMP_OF_FULL * full_v;
+        guard->counters.spike += wild ? 1u : 0u;
+        return true;
+    }
+    /* A port that opens in mid-line cuts digits off the first time. A later step shows that. */
+    const bool second_or_third = guard->counters.accepted <= 2u;
+    const float first_s = guard->counters.accepted == 1u ? reading->dt_s : prognoser->last.dt_s;
+    return second_or_third && first_s > v_max(GUARD_GAP_S, CLOCK_LEAP_PERIODS * step_s) &&
+           prognoser->last.current_a > ebb_rest_a(prognoser->filter.cell);
+}
+
+void ebb_guard_settle(ebb_guard *guard, const ebb_reading *reading, bool first) {
+    if (first) {
+        guard->first_v = reading->voltage_v;
+        guard->first_a = reading->current_a;
+    }
+    guard->settling_s = first ? PRESENCE_SETTLE_S : v_max(guard->settling_s - reading->dt_s, 0.0f);
+}
