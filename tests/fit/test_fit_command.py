@@ -41,7 +41,7 @@ def test_a_fit_predicts_a_load_that_it_has_not_seen(tmp_path, chemistry, series,
     cell = Cell.load(tmp_path / "cell.json")
     assert (cell.series, cell.cutoff_v) == (series, pytest.approx(series * cell_v))
     assert "mV rms" in done.stdout
-    assert "one rate" not in done.stderr and "taken as full" not in done.stderr
+    assert "one rate" not in done.stderr and "seems to start" not in done.stderr
     prognoser = Prognoser(cell, "4A")
     prognoser.assume(1)
     truth_s = simulate(Pack(**pack), "4A", SENSOR).cutoff_s
@@ -59,7 +59,7 @@ def test_one_steady_log_is_enough_and_is_warned_about(tmp_path):
 
 
 def test_a_log_that_starts_part_charged_is_warned_about(tmp_path):
-    assert "that is taken as full" in fit(tmp_path, ["3A"], 3, soc=0.6).stderr
+    assert "no log seems to start above" in fit(tmp_path, ["3A"], 3, soc=0.6).stderr
 
 
 def test_a_log_that_stops_short_gives_a_warning_and_a_cautious_cell(tmp_path):

@@ -1,8 +1,10 @@
 """Make a cell file from ordinary discharge logs.
 
-Give discharges from full to cut-off, at the loads and temperatures that the pack will meet.
+Give deep discharges of a pack, or of several of one kind, at the loads and temperatures that it
+will meet. What they do not show is taken from a typical cell of the chemistry.
 The table shows how far off the model is on those same logs: in the pack's voltage, and in the
-time of cut-off as a share of the discharge (+ is late).
+time of cut-off as a share of the discharge (+ is late). Then come the charge at which each log
+began, and the capacity of its pack.
 
 example:
   ebb fit flight1.csv flight2.csv --cutoff 13.2 --output pack.json
@@ -17,6 +19,7 @@ from ebb.commands.help import advanced
 from ebb.common.text import harmless
 from ebb_hil.fitting.job import FITTED_MODELS, fit_cell
 from ebb_hil.fitting.review import table
+from ebb_hil.fitting.typical import CHEMISTRIES
 from ebb_hil.logs import add_log_options, log_paths, open_discharges
 from ebb_hil.progress import progress_line
 
@@ -27,6 +30,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--cutoff", type=float, required=True, metavar="VOLTS", help="the pack's cut-off voltage")
     add("--output", default="cell.json", metavar="FILE", help="default: cell.json")
     add("--series", type=int, metavar="N", help="cells in series (default: from the voltage)")
+    add("--chemistry", choices=CHEMISTRIES, help="default: from the voltage")
+    add("--capacity", type=float, metavar="AH", help="the pack's label, for logs that stop short")
     advanced(add("--model", choices=FITTED_MODELS, default="ecm", help="default: ecm"))
     add("--plot", metavar="FILE", help="draw the fit and its tables, as .html or .png")
     add_log_options(parser)
@@ -50,12 +55,20 @@ def run(args: argparse.Namespace) -> int:
         check_output("--plot", args.plot, *paths, args.output)
     found = open_discharges(args.logs, args)
     with progress_line("fitting") as progress:
-        fit = fit_cell(found, args.cutoff, series=args.series, model=args.model, progress=progress)
+        fit = fit_cell(
+            found,
+            args.cutoff,
+            series=args.series,
+            chemistry=args.chemistry,
+            capacity_ah=args.capacity,
+            model=args.model,
+            progress=progress,
+        )
     replaced = ", replacing the file that was there" * os.path.isfile(args.output)
     fit.cell.save(args.output)
 
     print(table(fit.rows))
-    pack = f"{fit.cell.series} in series, {fit.cell.capacity_ah:.4g} Ah"
+    pack = f"{fit.cell.series} in series, {fit.cell.capacity_ah:.4g} Ah, {fit.chemistry}"
     print(f"wrote {harmless(args.output)}: {pack}{replaced}")
     for note in fit.notes:
         print(f"discharges: {note}", file=sys.stderr)
@@ -64,5 +77,5 @@ def run(args: argparse.Namespace) -> int:
     if args.plot:
         from ebb_hil.reporting.fit_plot import plot_fit
 
-        plot_fit(args.plot, fit.cell, fit.discharges)
+        plot_fit(args.plot, fit.cell, fit.discharges, fit.packs)
     return 0

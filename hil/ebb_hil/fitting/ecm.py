@@ -1,18 +1,21 @@
-"""Fit the default model to ordinary discharges."""
+"""Fit the default model to ordinary discharges, of one pack or of several of a kind."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from ebb import Cell
+from ebb_hil.fitting.chemistry import Match, matches
 from ebb_hil.fitting.draft import UNFITTED, draft_cell, rounded
-from ebb_hil.fitting.ecm_parameters import Parameters
-from ebb_hil.fitting.errors import UNSEEN, uncertainty, voltage_errors, with_peak_margin
-from ebb_hil.fitting.simulate import VOLTAGE, WARMING, Variants, run_packed
-from ebb_hil.fitting.solver import Array, Progress, least_squares
-from ebb_hil.fitting.training import MAX_SAMPLES, Training, lag
+from ebb_hil.fitting.ecm_parameters import ONE_PACK_SD, SEVERAL_PACKS_SD, Parameters
+from ebb_hil.fitting.ecm_response import CAPACITY, START_SOC, Response, values
+from ebb_hil.fitting.errors import UNSEEN, Run, uncertainty, voltage_errors, with_peak_margin
+from ebb_hil.fitting.heating import fit_heating, typical_heating
+from ebb_hil.fitting.solver import Array, Indices, Progress, least_squares
+from ebb_hil.fitting.training import MAX_SAMPLES, Training, before_collapse, lag
+from ebb_hil.fitting.typical import RESISTANCES
 from ebb_hil.logs import Log
 
 # Model error is slow, so a log is worth about this many independent readings, however long it is.
@@ -23,105 +26,174 @@ READINGS_AT_CUTOFF, READINGS_AT_START = 2, 4
 # A reading's error: a fixed part, a share of the loss under load, and a slip in charge, which
 # keeps the steep knee from bending everything else to itself.
 ERROR_V, ERROR_PER_LOSS, ERROR_SOC = 0.006, 0.03, 0.004
-ALL_SAMPLES = 50_000
-NO_HEATING = {"heating_k_per_w": 0.0, "thermal_tau_s": 600.0}
+# Larger errors than this count less than their square.
+LARGE_ERROR_V = 0.1
+# The model runs on every sample, and is compared with this many of each log.
+ALL_SAMPLES, COMPARED_PER_LOG = 50_000, 1500
+ITERATIONS = 4, 6, 20  # in each pass
+# The cost of a log that the model follows well is under this.
+MOST_COST = 100
+# Logs are of several packs if supposing so lowers the cost by this share, and this much for each.
+SEVERAL_PACKS_SHARE, SEVERAL_PACKS_COST = 0.2, 15
 
 
-def _cell(trainings: list[Training], capacity_ah: float, values: Mapping[str, Any]) -> Cell:
-    return draft_cell("ecm", trainings, capacity_ah, {"peak_margin": 0, **NO_HEATING, **values})
-
-
-def _weights(training: Training, ohm: float, slope_v: Array) -> Array:
-    """`slope_v` is the voltage's slope against charge, sample by sample."""
+def _compared(training: Training) -> tuple[Indices, Array]:
+    """The samples to compare, drawn evenly by their worth, and the readings that each is worth."""
     log = training.log
     near = training.shares * np.exp(-np.abs(log.voltage_v / training.cutoff_v - 1) / NEAR_CUTOFF)
     readings = READINGS_PER_LOG * training.shares + READINGS_NEAR_CUTOFF * near / near.sum()
-    readings[:2] += READINGS_AT_START
+    loaded = max(int(np.argmax(np.abs(log.current_a) > 0.3 * training.typical_a)), 1)
+    readings[loaded - 1 : loaded + 1] += READINGS_AT_START
     if training.end is not None:
         readings[training.end] += READINGS_AT_CUTOFF
-    current_a = np.abs(log.current_a)
-    loss_v = ohm * np.maximum(current_a, lag(log.time_s, current_a, 60))
-    variance = ERROR_V**2 + (ERROR_PER_LOSS * loss_v) ** 2 + (ERROR_SOC * slope_v) ** 2
-    return np.asarray(np.sqrt(readings / variance))
+    if len(log) <= COMPARED_PER_LOG:
+        return np.arange(len(log)), readings
+    # The golden ratio moves each draw within its stretch, so none keeps step with a periodic load.
+    draws = np.arange(COMPARED_PER_LOG)
+    worth = readings.sum() / COMPARED_PER_LOG
+    places = worth * (draws + (0.5 + draws * (5**0.5 - 1) / 2) % 1)
+    rows, counts = np.unique(np.searchsorted(np.cumsum(readings)[:-1], places), return_counts=True)
+    return rows, worth * counts
 
 
-def _fit_heating(
-    trainings: list[Training], cell: Cell, socs: Array, values: Mapping[str, Any]
-) -> dict[str, float]:
-    """Self-heating, from the logs that have a temperature. Each may start off its ambient."""
-    variants = Variants(cell)
-    measured = [
-        (t, soc) for t, soc in zip(trainings, socs, strict=True) if t.log.temperature_c is not None
-    ]
-    if not measured:
-        return NO_HEATING
-    prior = np.log([40 / cell.capacity_ah, 600])
+class _Misfit:
+    """One log's residuals."""
 
-    def named(x: Array) -> dict[str, float]:
-        return dict(zip(NO_HEATING, np.exp(np.clip(x[:2], -6, 12)).tolist(), strict=True))
+    def __init__(self, template: Cell, training: Training) -> None:
+        self._response = Response(template, training)
+        self._rows, self._readings = _compared(training)
+        log, current_a = training.log, np.abs(training.log.current_a)
+        self._measured_v = log.voltage_v[self._rows]
+        self._lasting_a = np.maximum(current_a, lag(log.time_s, current_a, 60))[self._rows]
 
-    def residuals(x: Array) -> Array:
-        packed = variants.packed(cell.capacity_ah, {**values, **named(x)})
-        parts = [(x[:2] - prior) / [1.5, 0.7], x[2:] / 1.0]
-        for (t, soc), offset_k in zip(measured, x[2:], strict=True):
-            assert t.log.temperature_c is not None
-            settling_k = offset_k * (1 - np.exp(-t.log.time_s / named(x)["thermal_tau_s"]))
-            depth = t.drawn_ah / t.drawn_ah.max()  # the temperature at cut-off matters most
-            rise_k = run_packed(packed, soc, t.samples)[WARMING] + settling_k
-            parts.append(
-                (rise_k - t.log.temperature_c + t.log.temperature_c[0])
-                * np.sqrt(t.shares * (5 + 200 * depth**8))
-            )
-        return np.concatenate(parts)
+    def _off_v(self, z: Array) -> Array:
+        return np.asarray(self._response.voltage_v(z)[self._rows] - self._measured_v)
 
-    start = np.concatenate([prior, np.zeros(len(measured))])
-    return named(least_squares(residuals, start, np.full(len(start), 0.01)))
+    def weights(self, z: Array) -> Array:
+        """They depend on the model's losses and slope, so each pass takes them from the last."""
+        lower = z.copy()
+        lower[START_SOC] -= 0.01
+        slope_v = (self._off_v(z) - self._off_v(lower)) / 0.01
+        loss_v = sum(np.median(values(z)[name]) for name in RESISTANCES) * self._lasting_a
+        variance = ERROR_V**2 + (ERROR_PER_LOSS * loss_v) ** 2 + (ERROR_SOC * slope_v) ** 2
+        return np.asarray(np.sqrt(self._readings / variance))
+
+    def residuals(self, z: Array, weights: Array) -> Array:
+        return weights * LARGE_ERROR_V * np.arcsinh(self._off_v(z) / LARGE_ERROR_V)
+
+    def derivatives(self, z: Array, weights: Array) -> Array:
+        gains = weights / np.hypot(1, self._off_v(z) / LARGE_ERROR_V)
+        return np.asarray(gains[:, None] * self._response.derivatives(z, self._rows))
 
 
-def _tell(progress: Progress | None, start: float, share: float, done: float) -> None:
+@dataclass(frozen=True)
+class _Problem:
+    p: Parameters
+    misfits: list[_Misfit]
+    weights: list[Array]
+    packs_sd: tuple[float, float]
+
+    @classmethod
+    def about(
+        cls, x: Array, p: Parameters, misfits: list[_Misfit], packs_sd: tuple[float, float]
+    ) -> "_Problem":
+        weights = [m.weights(p.coordinates(x, k)) for k, m in enumerate(misfits)]
+        # Logs that the model cannot follow are trusted less, or they would overrule every prior.
+        excess = cls(p, misfits, weights, packs_sd).cost(x) / (MOST_COST * len(misfits))
+        return cls(p, misfits, [w / np.sqrt(max(excess, 1)) for w in weights], packs_sd)
+
+    def residuals(self, x: Array) -> Array:
+        parts = [
+            misfit.residuals(self.p.coordinates(x, k), self.weights[k])
+            for k, misfit in enumerate(self.misfits)
+        ]
+        return np.concatenate([self.p.priors(x, self.packs_sd), *parts])
+
+    def changes(self, x: Array) -> Array:
+        p, moved = self.p, x + np.diag(self.p.steps)
+        parts = [p.priors(moved, self.packs_sd) - p.priors(x, self.packs_sd)]
+        for k, misfit in enumerate(self.misfits):
+            z = p.coordinates(x, k)
+            parts.append((p.coordinates(moved, k) - z) @ misfit.derivatives(z, self.weights[k]).T)
+        return np.hstack(parts)
+
+    def cost(self, x: Array) -> float:
+        return float(np.sum(self.residuals(x) ** 2))
+
+    def solve(self, x: Array, iterations: int, progress: Progress) -> Array:
+        return least_squares(
+            self.residuals,
+            x,
+            self.p.steps,
+            iterations=iterations,
+            tolerance=2e-3,
+            progress=progress,
+            changes=self.changes,
+        )
+
+
+def _tell(progress: Progress | None, stage: int, done: float) -> None:
     if progress:
-        progress(start + share * done)
+        progress((stage + done) / (2 * len(ITERATIONS)))
+
+
+def _solve(p: Parameters, misfits: list[_Misfit], apart: Array, progress: Progress | None) -> Array:
+    """Fit the logs as one pack and as several, and keep the first unless the second is far better.
+
+    A capacity for each log would also explain what the cold and the load do to one pack, and then
+    the model would not learn that.
+    """
+    found = []
+    for k, (x, packs_sd) in enumerate(
+        [(p.start, ONE_PACK_SD), (apart, SEVERAL_PACKS_SD)][: len(misfits)]
+    ):
+        for stage, iterations in enumerate(ITERATIONS, k * len(ITERATIONS)):
+            problem = _Problem.about(x, p, misfits, packs_sd)
+            x = problem.solve(x, iterations, partial(_tell, progress, stage))
+        found.append(x)
+    if len(found) == 1:
+        return x
+    one = _Problem(p, misfits, problem.weights, ONE_PACK_SD).cost(found[0])
+    gain = one - problem.cost(x) - SEVERAL_PACKS_COST * (len(misfits) - 1)
+    return x if gain > SEVERAL_PACKS_SHARE * one else found[0]
+
+
+def fit_runs(
+    discharges: Sequence[Log],
+    cutoff_v: float,
+    match: Match,
+    progress: Progress | None = None,
+) -> tuple[Cell, list[Run]]:
+    """One cell of a typical pack, and how each log's pack stood beside it."""
+    limit = min(MAX_SAMPLES, ALL_SAMPLES // len(discharges))
+    lowest_v = min(cutoff_v, match.series * match.typical.cutoff_v)
+    trainings = [
+        Training.of(before_collapse(log, lowest_v), cutoff_v, match.series, limit)
+        for log in discharges
+    ]
+    p = Parameters(trainings, match)
+
+    def drafted(z: Array, heating: dict[str, float]) -> Cell:
+        fitted = {"peak_margin": match.typical.parameters["peak_margin"], **heating, **values(z)}
+        return draft_cell("ecm", trainings, np.exp(z[CAPACITY]), fitted)
+
+    usual = typical_heating(match)
+    template = drafted(p.coordinates(p.start), usual)
+    alone_ah = [matches([t.log], 1, match.typical.chemistry)[0].capacity_ah for t in trainings]
+    apart = p.start_apart(np.array(alone_ah) / match.capacity_ah)
+    x = _solve(p, [_Misfit(template, t) for t in trainings], apart, progress)
+    owns = [p.part(x, name) for name in ("own_capacity", "own_resistance")]
+    columns = np.minimum(p.part(x, "soc"), 1), *(np.exp(own - own.mean()) for own in owns)
+    runs = [Run(t, *own) for t, own in zip(trainings, np.transpose(columns).tolist(), strict=True)]
+    z = p.coordinates(x)
+    cell = drafted(z, fit_heating(drafted(z, usual), runs))
+    rough = {**UNFITTED, **UNSEEN, **voltage_errors(cell, runs)}
+    cell = with_peak_margin(Cell({**cell.to_dict(), "uncertainty": rough}), runs)
+    return Cell({**cell.to_dict(), "uncertainty": rounded(uncertainty(cell, runs))}), runs
 
 
 def fit(
     discharges: Sequence[Log], cutoff_v: float, series: int, progress: Progress | None = None
 ) -> Cell:
-    limit = min(MAX_SAMPLES, ALL_SAMPLES // len(discharges))
-    trainings = [Training.of(log, cutoff_v, series, limit) for log in discharges]
-    p = Parameters(trainings)
-    first = p.values(p.start)
-    variants = Variants(_cell(trainings, p.capacity_ah(p.start), first))
-    ohm = sum(float(np.median(first[name])) for name in ("series_ohm", "fast_ohm", "slow_ohm"))
-
-    def voltages(x: Array, shift: float = 0) -> list[Array]:
-        values, capacity_ah = p.values(x), p.capacity_ah(x)
-        own = zip(trainings, p.part(x, "soc"), p.part(x, "health"), strict=True)
-        return [
-            run_packed(variants.packed(capacity_ah * (1 + health), values), soc + shift, t.samples)[
-                VOLTAGE
-            ]
-            for t, soc, health in own
-        ]
-
-    def residuals(x: Array) -> Array:
-        errors = (np.concatenate(voltages(x)) - measured_v) * weights / pulls
-        # Large errors count less than their square.
-        return np.concatenate([p.priors(x), pulls * np.arcsinh(errors)])
-
-    # The weights depend on the curve's slope, so the second pass takes them from the first.
-    x, measured_v = p.start, np.concatenate([t.log.voltage_v for t in trainings])
-    for iterations, start, share in ((6, 0.0, 0.3), (20, 0.3, 0.7)):
-        ends = zip(trainings, voltages(x), voltages(x, -0.01), strict=True)
-        weights = np.concatenate([_weights(t, ohm, (high - low) / 0.01) for t, high, low in ends])
-        pulls = 0.1 * weights + 1e-12
-        told = partial(_tell, progress, start, share)
-        x = least_squares(
-            residuals, x, p.steps, iterations=iterations, tolerance=3e-3, progress=told
-        )
-    values, socs = p.values(x), np.minimum(p.part(x, "soc"), 1)
-    values.update(_fit_heating(trainings, _cell(trainings, p.capacity_ah(x), values), socs, values))
-    cell = _cell(trainings, p.capacity_ah(x), values)
-    rough = {**UNFITTED, **UNSEEN, **voltage_errors(cell, trainings, socs)}
-    cell = with_peak_margin(Cell({**cell.to_dict(), "uncertainty": rough}), trainings)
-    errors = rounded(uncertainty(cell, trainings, socs))
-    return Cell({**cell.to_dict(), "uncertainty": errors}).resized(series=series)
+    cell, _ = fit_runs(discharges, cutoff_v, matches(discharges, series)[0], progress=progress)
+    return cell.resized(series=series)

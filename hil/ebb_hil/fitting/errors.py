@@ -1,11 +1,15 @@
 """What a fit gets wrong on its own logs, and the conditions that they cover."""
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 
 from ebb import Cell, Load, Prognoser
 from ebb_hil.fitting.simulate import VOLTAGE, simulate
 from ebb_hil.fitting.solver import Array
 from ebb_hil.fitting.training import Training, lag
+from ebb_hil.fitting.typical import RESISTANCES
 from ebb_hil.logs.log import SAMPLE, Log
 
 # A fit flatters its own logs, so every error that it measures is combined with one of these.
@@ -17,10 +21,39 @@ UNSEEN = {
     "ageing_sd": 0.13,
     "end_resistance_sd": 0.075,
 }
-# The peak margin: its prior, and the margins that are tried.
-PEAK_MARGIN, PEAK_MARGIN_SD = 0.18, 0.1
+# With no log that reaches cut-off, the knee is a guess, and so is this share of the charge left.
+UNSEEN_KNEE_SD, UNSEEN_CHARGE_SD = 0.06, 0.3
+# Beyond these a normal distribution would reach to nothing.
+MOST_SD = {"end_charge_sd": 0.2, "capacity_sd": 0.25, "resistance_sd": 0.4}
+# How far the peak margin may be from the typical cell's, and the margins that are tried.
+PEAK_MARGIN_SD = 0.1
 MARGINS = np.linspace(0, 0.4, 11)
 CHECKPOINTS = (0.25, 0.5, 0.75)
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A log, and how its pack stood beside the fitted cell."""
+
+    training: Training
+    start_soc: float
+    capacity_ratio: float = 1
+    resistance_ratio: float = 1
+
+    def cell(self, typical: Cell) -> Cell:
+        """This log's own pack."""
+        data = typical.to_dict()
+        data["capacity_ah"] *= self.capacity_ratio
+        for name in RESISTANCES if typical.model == "ecm" else ():
+            data["parameters"][name] = [self.resistance_ratio * v for v in data["parameters"][name]]
+        return Cell(data)
+
+    def stop_soc(self, typical: Cell) -> float:
+        return self.start_soc - self.training.depth_ah / (self.capacity_ratio * typical.capacity_ah)
+
+    @cached_property
+    def plan(self) -> Load:
+        return continued_plan(self.training.log)
 
 
 def coverage(trainings: list[Training]) -> dict[str, float]:
@@ -49,11 +82,12 @@ def continued_plan(log: Log) -> Load:
     )
 
 
-def cutoff_errors(cell: Cell, training: Training, plan: Load) -> Array:
+def cutoff_errors(cell: Cell, run: Run) -> Array:
     """How late cut-off is predicted at each checkpoint, as a share of the discharge's length."""
+    training = run.training
     assert training.end is not None
     end_s = training.log.time_s[training.end]
-    prognoser, fed, errors = Prognoser(cell, plan), 0, []
+    prognoser, fed, errors = Prognoser(run.cell(cell), run.plan), 0, []
     for share in CHECKPOINTS:
         upto = int(np.searchsorted(training.log.time_s, share * end_s, "right")) * SAMPLE.itemsize
         prognoser.feed_packed(training.samples[fed:upto])
@@ -63,32 +97,33 @@ def cutoff_errors(cell: Cell, training: Training, plan: Load) -> Array:
     return np.array(errors)
 
 
-def _completed(trainings: list[Training]) -> list[tuple[Training, Load]]:
-    return [(t, continued_plan(t.log)) for t in trainings if t.end is not None]
+def _completed(runs: list[Run]) -> list[Run]:
+    return [run for run in runs if run.training.end is not None]
 
 
-def with_peak_margin(cell: Cell, trainings: list[Training]) -> Cell:
+def with_peak_margin(cell: Cell, runs: list[Run]) -> Cell:
     """Set the margin by the times of cut-off.
 
     Over a range of margins a log ends on the right peak, so the mean under the likelihood is
-    taken, not the best. Steady loads say nothing, and leave the prior.
+    taken, not the best. Steady loads say nothing, and leave about the margin that the cell has.
     """
-    data, completed = cell.to_dict(), _completed(trainings)
-    cost = 0.5 * ((MARGINS - PEAK_MARGIN) / PEAK_MARGIN_SD) ** 2
+    data, completed = cell.to_dict(), _completed(runs)
+    cost = 0.5 * ((MARGINS - data["parameters"]["peak_margin"]) / PEAK_MARGIN_SD) ** 2
     for k, margin in enumerate(MARGINS):
         data["parameters"]["peak_margin"] = float(margin)
-        for training, plan in completed:
-            cost[k] += np.log1p(np.abs(cutoff_errors(Cell(data), training, plan)) / 0.005).mean()
+        for run in completed:
+            cost[k] += np.log1p(np.abs(cutoff_errors(Cell(data), run)) / 0.005).mean()
     weights = np.exp(cost.min() - cost)
     data["parameters"]["peak_margin"] = round(float(MARGINS @ weights / weights.sum()), 3)
     return Cell(data)
 
 
-def voltage_errors(cell: Cell, trainings: list[Training], socs: Array) -> dict[str, float]:
+def voltage_errors(cell: Cell, runs: list[Run]) -> dict[str, float]:
     """The quick and the slow part of the error, leaving out the knee."""
     quick, slow = [], []
-    for t, soc in zip(trainings, socs, strict=True):
-        off_v = simulate(cell, soc, t.samples)[VOLTAGE] - t.log.voltage_v
+    for run in runs:
+        t = run.training
+        off_v = simulate(run.cell(cell), run.start_soc, t.samples)[VOLTAGE] - t.log.voltage_v
         body = t.shares * (t.drawn_ah < 0.9 * t.drawn_ah.max())
         slow_v = lag(t.log.time_s, off_v, 0.03 * t.log.time_s[-1])
         quick.append(body @ (off_v - slow_v) ** 2 / body.sum())
@@ -99,11 +134,29 @@ def voltage_errors(cell: Cell, trainings: list[Training], socs: Array) -> dict[s
     }
 
 
-def uncertainty(cell: Cell, trainings: list[Training], socs: Array) -> dict[str, float]:
-    found = {**voltage_errors(cell, trainings, socs), **UNSEEN, "end_charge_sd": FLOOR_END_CHARGE}
+def _spread(ratios: list[float]) -> float:
+    """How far the next pack may be from the mean of these, which is itself in doubt."""
+    count = len(ratios)
+    return float(np.log(ratios).std(ddof=1) * np.sqrt(1 + 1 / count)) if count > 1 else 0
+
+
+def uncertainty(cell: Cell, runs: list[Run]) -> dict[str, float]:
+    """Each log is judged against its own pack, so no error is counted twice."""
+    found = {**voltage_errors(cell, runs), **UNSEEN, "end_charge_sd": FLOOR_END_CHARGE}
     trial = Cell({**cell.to_dict(), "uncertainty": found})
-    errors = [cutoff_errors(trial, t, plan) for t, plan in _completed(trainings)]
-    # The median, because missing a peak costs the wait for the next, which says nothing of charge.
-    # With no log that reaches cut-off, the knee is a guess.
-    typical = float(np.median(np.abs(errors))) if errors else 0.08
-    return {**found, "end_charge_sd": float(np.hypot(FLOOR_END_CHARGE, min(typical, 0.2)))}
+    errors = [
+        (run.start_soc - run.stop_soc(cell)) * cutoff_errors(trial, run) for run in _completed(runs)
+    ]
+    guessed = 0.0
+    if errors:
+        # The median: missing a peak costs the wait for the next, which says nothing of charge.
+        end_sd = float(np.median(np.abs(errors)))
+    else:
+        left = min(run.stop_soc(cell) for run in runs)
+        end_sd = guessed = float(np.hypot(UNSEEN_KNEE_SD, UNSEEN_CHARGE_SD * max(left, 0)))
+    extra = {
+        "end_charge_sd": end_sd,
+        "capacity_sd": np.hypot(_spread([run.capacity_ratio for run in runs]), guessed),
+        "resistance_sd": _spread([run.resistance_ratio for run in runs]),
+    }
+    return found | {k: min(float(np.hypot(found[k], sd)), MOST_SD[k]) for k, sd in extra.items()}

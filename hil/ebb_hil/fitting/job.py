@@ -7,8 +7,14 @@ from importlib.util import find_spec
 
 from ebb import Cell, EbbError
 from ebb.core.models import MODEL_NAMES
-from ebb_hil.fitting.review import Row, infer_series, review, usable
+from ebb_hil.fitting.chemistry import matches
+from ebb_hil.fitting.ecm import fit_runs
+from ebb_hil.fitting.errors import Run
+from ebb_hil.fitting.review import Row, doubts, review, usable
+from ebb_hil.fitting.simulate import SOC, model_alone
 from ebb_hil.fitting.solver import Progress
+from ebb_hil.fitting.training import Training
+from ebb_hil.fitting.typical import CHEMISTRIES
 from ebb_hil.logs import Discharge
 
 FITTED_MODELS = [name for name in MODEL_NAMES if find_spec(f"ebb_hil.fitting.{name}")]
@@ -21,6 +27,8 @@ class Fit:
     rows: list[Row]  # one for each of them
     notes: list[str]  # which discharges were left out
     warnings: list[str]  # what the logs cannot support
+    chemistry: str
+    packs: list[Cell]  # for each discharge, the cell with that pack's capacity and resistance
 
 
 def fit_cell(
@@ -28,16 +36,36 @@ def fit_cell(
     cutoff_v: float,
     *,
     series: int | None = None,
+    chemistry: str | None = None,
+    capacity_ah: float | None = None,
     model: str = "ecm",
     progress: Progress | None = None,
 ) -> Fit:
-    """Fit a cell to a pack's discharges. `cutoff_v` is the pack's. Nothing is written."""
+    """Fit a cell to the discharges of a pack, or of several of one kind. Nothing is written.
+
+    `cutoff_v` and `capacity_ah`, the label's, are the whole pack's. `series` and `chemistry` are
+    told from the voltage unless given.
+    """
     if series is not None and not 1 <= series <= 1000:
         raise EbbError(f"--series must be from 1 to 1000, not {series}")
     if model not in FITTED_MODELS:
         raise EbbError(f"--model must be one of {', '.join(FITTED_MODELS)}, not {model!r}")
+    if chemistry is not None and chemistry not in CHEMISTRIES:
+        raise EbbError(f"--chemistry must be one of {', '.join(CHEMISTRIES)}, not {chemistry!r}")
+    if capacity_ah is not None and not 1e-6 <= capacity_ah <= 1e5:
+        raise EbbError(f"--capacity must be from 1e-06 to 100000 Ah, not {capacity_ah:g}")
     used, notes = usable(discharges, cutoff_v)
-    fit = import_module(f"ebb_hil.fitting.{model}").fit
-    cell: Cell = fit(used, cutoff_v, series or infer_series(used), progress)
-    rows, warnings = review(cell, used)
-    return Fit(cell, used, rows, notes, warnings)
+    found = matches(used, series, chemistry, capacity_ah)
+    series = found[0].series
+    if model == "ecm":
+        cell, runs = fit_runs(used, cutoff_v, found[0], progress)
+        cell = cell.resized(series=series)
+    else:
+        cell = import_module(f"ebb_hil.fitting.{model}").fit(used, cutoff_v, series, progress)
+        runs = [
+            Run(Training.of(log, cutoff_v, series), float(model_alone(cell, log)[SOC, 0]))
+            for log in used
+        ]
+    rows, warnings = review(cell, used, runs, capacity_ah)
+    packs = [run.cell(cell) for run in runs]
+    return Fit(cell, used, rows, notes, doubts(found) + warnings, found[0].typical.chemistry, packs)

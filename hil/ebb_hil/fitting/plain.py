@@ -8,7 +8,7 @@ import numpy as np
 
 from ebb import Cell
 from ebb_hil.fitting.draft import draft_cell, rounded
-from ebb_hil.fitting.errors import uncertainty
+from ebb_hil.fitting.errors import Run, uncertainty
 from ebb_hil.fitting.simulate import VOLTAGE, Variants, run_packed
 from ebb_hil.fitting.solver import Array, Progress, least_squares
 from ebb_hil.fitting.training import Training
@@ -81,5 +81,6 @@ def fit_form(form: Form, logs: Logs, progress: Progress | None) -> Cell:
     steps = np.concatenate([form.steps, np.full(len(first_socs), 1e-3)])
     x = least_squares(residuals, start, steps, iterations=60, progress=progress)
     cell = _cell(form, logs, x[:size])
-    errors = rounded(uncertainty(cell, logs.all, np.minimum(x[size:], 1)))
+    runs = [Run(t, min(soc, 1)) for t, soc in zip(logs.all, x[size:], strict=True)]
+    errors = rounded(uncertainty(cell, runs))
     return Cell({**cell.to_dict(), "uncertainty": errors}).resized(series=logs.series)

@@ -7,39 +7,31 @@ import numpy as np
 
 from ebb import Cell, EbbError
 from ebb.common.figures import hms
-from ebb_hil.fitting.errors import continued_plan, cutoff_errors
-from ebb_hil.fitting.simulate import VOLTAGE, model_alone
+from ebb_hil.fitting.chemistry import NEARLY_FULL, Match, rivals
+from ebb_hil.fitting.errors import Run, cutoff_errors
+from ebb_hil.fitting.simulate import VOLTAGE, simulate
 from ebb_hil.fitting.training import Training
 from ebb_hil.logs import Discharge
 
 MIN_SAMPLES = 20
 MAX_DISCHARGES = 8
-# Volts at half charge under load: lithium iron phosphate, whose curve is flat, and the others.
-FLAT_CELL_V, FLAT_SHARE, FULL_CELL_V = 3.2, 0.06, 4.15
-# Too high for a full LFP cell, and too low for any other.
-PART_CHARGED_V = (3.68, 3.95)
+# Worth a warning: this share of the capacity unseen, this ratio to the label or between packs,
+# and this error in a cell's voltage.
+UNSEEN_SHARE, LABEL_RATIO, PACKS_RATIO, BAD_FIT_V = 0.1, 1.25, 1.05, 0.08
 
 
 @dataclass(frozen=True)
 class Row:
-    """How the fitted cell does on one of its own logs."""
+    """How the model does on one of its own logs, given that log's pack."""
 
     name: str
     duration_s: float
-    charge_ah: float
+    charge_ah: float  # drawn
     rms_error_v: float  # of the pack's voltage
     cutoff_error: float | None  # as a share of the discharge, + is late; None if not reached
-
-
-def infer_series(discharges: list[Discharge]) -> int:
-    """How many cells are in series, from the voltage."""
-    log = max(discharges, key=lambda d: d.charge_ah)
-    if log.min_cell_v is not None and np.nanmedian(log.min_cell_v) > 0:
-        return max(1, round(float(np.nanmedian(log.voltage_v / log.min_cell_v))))
-    fifths_v = [float(np.median(part)) for part in np.array_split(log.voltage_v, 5)]
-    if fifths_v[0] - fifths_v[3] < FLAT_SHARE * fifths_v[2]:
-        return max(1, round(fifths_v[2] / FLAT_CELL_V))
-    return max(1, round(float(log.voltage_v.max()) / FULL_CELL_V))
+    start_soc: float
+    capacity_ah: float  # of this log's pack
+    resistance_ratio: float  # to the fitted cell's
 
 
 def usable(discharges: Sequence[Discharge], cutoff_v: float) -> tuple[list[Discharge], list[str]]:
@@ -66,19 +58,63 @@ def usable(discharges: Sequence[Discharge], cutoff_v: float) -> tuple[list[Disch
     return kept[:MAX_DISCHARGES], notes
 
 
-def _warnings(trainings: list[Training], cell_error_v: float) -> list[str]:
+def doubts(found: list[Match]) -> list[str]:
+    """Warnings about the chemistry and the cells in series, which were told from the voltage."""
+    best, others = found[0], rivals(found)
+    taken = f"taken as {best.series} {best.typical.chemistry} in series"
+    if best.typical.gain != 1:
+        return [
+            f"the voltage suits no chemistry that Ebb knows, and is {taken}, scaled to suit; "
+            "check --series and --chemistry"
+        ]
+    counts = sorted({match.series for match in others} - {best.series})
+    if counts:
+        also = " or ".join(map(str, counts)) if len(counts) < 3 else f"{counts[0]} to {counts[-1]}"
+        return [f"the pack is {taken}, but the voltage also suits {also}; give --series"]
+    kinds = sorted({match.typical.chemistry for match in others} - {best.typical.chemistry})
+    if kinds and best.stop_soc > UNSEEN_SHARE:
+        return [
+            f"the pack is {taken}, but the voltage also suits {' or '.join(kinds)}, which "
+            "ends differently; give --chemistry"
+        ]
+    return []
+
+
+def _unseen(cell: Cell, runs: list[Run], label_ah: float | None) -> list[str]:
+    """What the fit says of charge that no log shows."""
+    found, left = [], min(run.stop_soc(cell) for run in runs)
+    advice = "" if label_ah else "; give the label's --capacity"
+    if all(run.training.end is None for run in runs):
+        found.append(
+            "no log reaches the cut-off, so the end of the curve and the capacity are a guess, "
+            f"and the intervals are wide{advice}"
+        )
+    elif left > UNSEEN_SHARE and min(r.training.log.voltage_v[-1] for r in runs) > _plateau_v(cell):
+        found.append(
+            f"the logs stop with about {left:.0%} left, so the capacity is a guess; that "
+            f"matters only for a lower cut-off{advice}"
+        )
+    fullest = max(run.start_soc for run in runs)
+    if fullest < NEARLY_FULL:
+        found.append(
+            f"no log seems to start above {fullest:.0%}, so the top of the curve is a guess; "
+            "add a log that starts full if you can"
+        )
+    if label_ah and not 1 / LABEL_RATIO < cell.capacity_ah / label_ah < LABEL_RATIO:
+        found.append(
+            f"the logs show {cell.capacity_ah:.3g} Ah, not the label's {label_ah:g}; if the pack "
+            "is sound, check the current sensor's scale"
+        )
+    return found
+
+
+def _plateau_v(cell: Cell) -> float:
+    """A load that ends below this voltage has used what it can, whatever charge is left."""
+    return float(1.05 * cell.to_dict()["parameters"].get("ocv_v", [np.inf])[0])
+
+
+def _conditions(trainings: list[Training]) -> list[str]:
     found = []
-    if all(t.end is None for t in trainings):
-        found.append(
-            "no log reaches the cut-off, so the end of the curve is a guess: capacity is likely "
-            "understated, and the intervals are wide"
-        )
-    top_v = max(float(t.log.voltage_v.max()) for t in trainings)
-    if PART_CHARGED_V[0] < top_v < PART_CHARGED_V[1]:
-        found.append(
-            f"no log goes above {top_v:.2f} V a cell, so that is taken as full; if the pack "
-            "charges higher, add a log that starts full"
-        )
     levels_a = [t.typical_a for t in trainings]
     steady = all(np.quantile(t.log.current_a, 0.95) < 1.3 * t.typical_a for t in trainings)
     if steady and max(levels_a) < 1.3 * min(levels_a):
@@ -94,33 +130,44 @@ def _warnings(trainings: list[Training], cell_error_v: float) -> list[str]:
             f"the logs start at one temperature, about {np.mean(starts_c):.0f} °C; others rest "
             "on priors, so add a cold discharge if the pack will be used cold"
         )
-    if not cell_error_v < 0.08:
-        found.append("the model fits badly: are the logs all of one pack, at one age?")
     return found
 
 
-def review(cell: Cell, discharges: list[Discharge]) -> tuple[list[Row], list[str]]:
+def _row(cell: Cell, series: int, log: Discharge, run: Run) -> Row:
+    t = run.training
+    off_v = simulate(run.cell(cell), run.start_soc, t.samples)[VOLTAGE] - t.log.voltage_v
+    late = None if t.end is None else float(np.median(cutoff_errors(cell, run)))
+    pack = run.start_soc, run.capacity_ratio * cell.capacity_ah, run.resistance_ratio
+    error_v = series * float(np.sqrt(np.mean(off_v**2)))
+    return Row(log.name, log.duration_s, log.charge_ah, error_v, late, *pack)
+
+
+def review(
+    cell: Cell, discharges: list[Discharge], runs: list[Run], label_ah: float | None
+) -> tuple[list[Row], list[str]]:
     """The fit's errors on its own logs, and warnings about what they cannot support."""
-    trainings = [Training.of(d, cell.cutoff_v, cell.series) for d in discharges]
     one = cell.resized(series=1)
-    errors_v = [
-        float(np.sqrt(np.mean((d.voltage_v - model_alone(cell, d)[VOLTAGE]) ** 2)))
-        for d in discharges
-    ]
-    rows = []
-    for log, training, error_v in zip(discharges, trainings, errors_v, strict=True):
-        late = None
-        if training.end is not None:
-            late = float(np.median(cutoff_errors(one, training, continued_plan(training.log))))
-        rows.append(Row(log.name, log.duration_s, log.charge_ah, error_v, late))
-    return rows, _warnings(trainings, max(errors_v) / cell.series)
+    rows = [_row(one, cell.series, *both) for both in zip(discharges, runs, strict=True)]
+    warnings = _unseen(one, runs, label_ah) + _conditions([run.training for run in runs])
+    low_ah, high_ah = (pick(row.capacity_ah for row in rows) for pick in (min, max))
+    if high_ah > PACKS_RATIO * low_ah:
+        warnings.append(
+            f"the logs seem to be of different packs or ages, of {low_ah:.3g} to {high_ah:.3g} Ah; "
+            "the cell is a typical one, and its intervals allow for the rest"
+        )
+    if not max(row.rms_error_v for row in rows) < BAD_FIT_V * cell.series:
+        warnings.append("the model fits badly: are the logs all of one kind of pack?")
+    return rows, warnings
 
 
 def table(rows: Sequence[Row]) -> str:
     """The rows as `ebb fit` prints them."""
-    lines = [f"{'discharge':32} {'length':>8} {'Ah':>7} {'mV rms':>7}  cut-off error"]
+    lines = [
+        f"{'discharge':32} {'length':>8} {'Ah':>7} {'mV rms':>7}  cut-off error  start  capacity"
+    ]
     for row in rows:
         timing = "not reached" if row.cutoff_error is None else f"{row.cutoff_error:+.1%}"
         figures = f"{hms(row.duration_s):>8} {row.charge_ah:7.3f} {1000 * row.rms_error_v:7.1f}"
-        lines.append(f"{row.name[-32:]:32} {figures}  {timing}")
+        pack = f"{row.start_soc:5.0%}  {row.capacity_ah:8.3f}"
+        lines.append(f"{row.name[-32:]:32} {figures}  {timing:13}  {pack}")
     return "\n".join(lines)

@@ -51,6 +51,7 @@ class Variants:
     def __init__(self, template: Cell) -> None:
         names = [name for name, _, _ in cell_members(template.to_dict())]
         self._words = np.frombuffer(template.packed, "<f4").copy()
+        self.capacity_ah = template.capacity_ah / template.parallel
         self._capacity = names.index("capacity_ah")
         self._places: dict[str, slice] = {}
         at = next(k for k, name in enumerate(names) if name.startswith("parameters."))

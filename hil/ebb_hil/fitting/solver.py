@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
 Progress = Callable[[float], None]
 
 
@@ -18,16 +19,21 @@ def least_squares(
     iterations: int = 40,
     tolerance: float = 1e-3,
     progress: Progress | None = None,
+    changes: Callable[[Array], Array] | None = None,
 ) -> Array:
     """Minimise the sum of squared `residuals`, which may be infinite for impossible parameters.
 
     `steps` are the finite differences, which must be large enough to show in the core's single
     precision. They also scale the damping. It stops when three steps gain less than `tolerance`.
+    `changes` is a quicker way to the change in the residuals for each step, a row for each.
     """
     x, damping, slow = start.astype(float), 1e-3, 0
     r = residuals(x)
     for iteration in range(iterations):
-        jacobian = np.array([residuals(x + move) - r for move in np.diag(steps)])
+        if changes:
+            jacobian = changes(x)
+        else:
+            jacobian = np.array([residuals(x + move) - r for move in np.diag(steps)])
         jacobian[~np.isfinite(jacobian)] = 0
         curvature, gradient, cost = jacobian @ jacobian.T, jacobian @ r, r @ r
         scale = np.eye(len(x)) * (np.median(np.diag(curvature)) + 1e-12)

@@ -34,6 +34,25 @@ def _thinned(log: Log, limit: int) -> Log:
     return Log(log.name, log.time_s[ends], voltage_v, current_a, temperature_c)
 
 
+def before_collapse(log: Log, lowest_v: float) -> Log:
+    """A log up to where it stops describing a cell.
+
+    Once the voltage stays under `lowest_v`, the weakest cell is spent and the rest is its reversal.
+    A voltage that sticks to the end is a sensor at the bottom of its range.
+    """
+    time_s, voltage_v = log.time_s - log.time_s[0], log.voltage_v
+    under = lag(time_s, (voltage_v < lowest_v).astype(float), 0.02 * time_s[-1]) > 0.999
+    under[1:] &= voltage_v[:-1] < lowest_v
+    moving = np.flatnonzero(voltage_v != voltage_v[-1])
+    last = min([len(log) - 1, *np.flatnonzero(under)[:1], *(moving[-1:] + 1)])
+    kept = slice(max(last, len(log) // 4) + 1)
+    optional = log.temperature_c, log.min_cell_v
+    celsius, min_cell_v = (None if a is None else a[kept] for a in optional)
+    return Log(
+        log.name, log.time_s[kept], voltage_v[kept], log.current_a[kept], celsius, min_cell_v
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Training:
     log: Log  # with the voltage of one cell, and no gaps in the temperature
@@ -64,6 +83,22 @@ class Training:
     @cached_property
     def drawn_ah(self) -> Array:
         return np.cumsum(self.dt_s * self.log.current_a) / 3600
+
+    @cached_property
+    def depth_ah(self) -> float:
+        return float(self.drawn_ah.max())
+
+    @cached_property
+    def step_ohm(self) -> float | None:
+        """The resistance at the steps in current, if there are any."""
+        steps_a, steps_v = np.diff(self.log.current_a), np.diff(self.log.voltage_v)
+        large = np.abs(steps_a) > 0.3 * self.typical_a
+        ohm = float(np.median(-steps_v[large] / steps_a[large])) if large.any() else 0
+        return ohm if ohm > 0 else None
+
+    def rested_v(self, ohm: float) -> float:
+        """The first voltage, with its loss added back."""
+        return float(self.log.voltage_v[0] + ohm * self.log.current_a[0])
 
     @cached_property
     def end(self) -> int | None:

@@ -17,8 +17,11 @@ from ebb_hil.reporting.tables import Table
 MAX_LOGS = 6  # drawn; the page's table has them all
 
 
-def plot_fit(path: str, cell: Cell, discharges: Sequence[Log]) -> None:
-    """Write a page or a PNG, by the ending of `path`. Call `canvas.check_output` before fitting."""
+def plot_fit(path: str, cell: Cell, discharges: Sequence[Log], packs: Sequence[Cell] = ()) -> None:
+    """Write a page or a PNG, by the ending of `path`. Call `canvas.check_output` before fitting.
+
+    `packs` has each discharge's own cell, where they differ.
+    """
     data = cell.to_dict()
     drawn = np.unique(np.linspace(0, len(discharges) - 1, MAX_LOGS).round().astype(int)).tolist()
     rows = len(drawn) + (cell.model == "ecm") * 1.3
@@ -37,7 +40,7 @@ def plot_fit(path: str, cell: Cell, discharges: Sequence[Log]) -> None:
             _draw_tables(below.subplots(1, 3), data)
         axes = logs.subplots(len(drawn), 2, squeeze=False, width_ratios=[3, 2])
         for index, log in enumerate(discharges):
-            alone = model_alone(cell, log)
+            alone = model_alone(packs[index] if packs else cell, log)
             error_mv = 1000 * (log.voltage_v - alone[VOLTAGE])
             rms = f"{np.sqrt(np.mean(error_mv**2)):.1f} mV"
             errors.append(
