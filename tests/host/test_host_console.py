@@ -43,7 +43,7 @@ def test_every_command_in_the_help_answers_within_80_columns():
     assert max(map(len, listed)) < 80
     examples = {"new": "new pack", "chance": "chance 5m", "max": "max 5m"}
     names = [line.split()[0] for line in listed if line[0].islower()]
-    assert len(names) == 14
+    assert len(names) == 16
     for name in sorted(names, key="new".__eq__):
         reply = session.ask(examples.get(name, name))
         assert reply

@@ -88,9 +88,9 @@ def test_a_file_torn_or_flipped_anywhere_falls_back_to_the_last_good_one(tmp_pat
 
 def test_a_newer_version_is_refused_and_left_alone(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("ebb.state.store.VERSION", 2)
+        patch.setattr("ebb.state.store.VERSION", 3)
         (tmp_path / "state").write_bytes(seal("ebb-state", {}))
-    with pytest.raises(EbbError, match="version 2"):
+    with pytest.raises(EbbError, match="version 3"):
         Store(str(tmp_path / "state"), Events()).load()
 
 
@@ -110,7 +110,7 @@ def test_after_sigterm_it_resumes_unless_the_pack_was_charged(tmp_path):
     assert "pack_changed" in charged.stderr
     assert json_lines(charged.stdout)[0]["soc"] > 0.9
     other = ebb("run", *flags, "--capacity", "5", input=as_csv(SAMPLES[:10]).decode())
-    assert "state_ignored" in other.stderr
+    assert "the capacity was 3 Ah" in other.stderr
     assert (tmp_path / "state.aside").exists()
 
 

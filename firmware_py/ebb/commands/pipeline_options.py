@@ -9,6 +9,7 @@ from ebb.commands.options import duration as duration
 from ebb.errors import EbbError
 from ebb.events import Events
 from ebb.loop.alarms import Alarms
+from ebb.loop.packs import pack_name
 from ebb.loop.pipeline import EVERY_S, Pipeline
 from ebb.outputs.lines import FORMATS
 
@@ -22,6 +23,14 @@ class _Limit(float):
 def _limit(text: str) -> float:
     seconds = duration(text)
     return _Limit(seconds) if text.strip().replace(".", "").isdigit() else seconds
+
+
+def pack(text: str) -> str:
+    """An argparse type: a pack's name."""
+    try:
+        return pack_name(text)
+    except EbbError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def add_pipeline_options(parser: argparse.ArgumentParser) -> None:
@@ -49,11 +58,16 @@ def add_pipeline_options(parser: argparse.ArgumentParser) -> None:
         "--critical", type=_limit, metavar="TIME", help="and a second one at this shorter bound"
     )
     group.add_argument(
-        "--state", metavar="FILE", help="remember the pack's charge and health between runs"
+        "--state", metavar="FILE", help="remember the charge and all that is learned between runs"
+    )
+    group.add_argument(
+        "--pack", type=pack, metavar="NAME", help="keep this pack's own health, under that name"
     )
 
 
 def pipeline_from(args: argparse.Namespace, events: Events) -> Pipeline:
+    if getattr(args, "pack", None) is not None and args.state is None:
+        raise EbbError("--pack needs --state FILE, where each pack's health is kept")
     every_s = EVERY_S if args.every is None else args.every
     for flag, limit_s in (("reserve", args.reserve), ("critical", args.critical)):
         if isinstance(limit_s, _Limit) and 0 < limit_s <= _LEAST_LIKELY_LIMIT_S:

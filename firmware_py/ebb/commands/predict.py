@@ -1,17 +1,27 @@
 """Make one prediction from a stated charge.
 
-example:
+examples:
   ebb predict --cell generic-nmc --capacity 5 --series 4 --soc 0.8 --load 60..90W
+  ebb predict --state /var/lib/ebb/state --pack blue
 """
 
 import argparse
 import sys
 
-from ebb.commands.options import add_prognoser_options, prognoser_from
+from ebb.commands.options import add_prognoser_options, load_from, options_from, prognoser_from
+from ebb.commands.pipeline_options import pack
+from ebb.commands.stored import stored_cell
 from ebb.common.figures import hms, percent
+from ebb.core.prognoser import Prognoser
 from ebb.errors import EbbError
-from ebb.loop.pipeline import Report
+from ebb.events import Events
+from ebb.loop.pipeline import Pipeline, Report
 from ebb.outputs.lines import FORMATS, MEANINGS, LineOutput, energy, interval
+from ebb.state.recall import recall
+from ebb.state.store import Store
+
+_CHARGED_SOC = 0.5
+_SAGS = "this load pulls the cell to its cut-off at once; generic-lipo suits high rates"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -19,13 +29,48 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--soc", type=float, default=1, help="the charge, from 0 to 1 (default: 1)")
     parser.add_argument("--temperature", type=float, metavar="CELSIUS", help="of the pack")
     parser.add_argument("--format", choices=FORMATS, default="human", help="(default: human)")
+    parser.add_argument(
+        "--state",
+        metavar="FILE",
+        help="use what this state has learned, and its cell and usual load unless they are given",
+    )
+    parser.add_argument("--pack", type=pack, metavar="NAME", help="one of the state's named packs")
     add_prognoser_options(parser)
 
 
-def run(args: argparse.Namespace) -> int:
-    prognoser = prognoser_from(args)
-    if args.load is None:
+def _taught(args: argparse.Namespace) -> Prognoser:
+    """A prognoser that knows what the state does. The file is only read."""
+    cell = stored_cell(args.state)
+    if args.cell is None and cell is not None:
+        if (args.series, args.parallel, args.capacity) != (None, None, None):
+            raise EbbError("--series, --parallel and --capacity need --cell")
+        cell = cell.resized(cutoff_v=args.cutoff)
+        prognoser = Prognoser(cell, load_from(args.load, cell), **options_from(args))
+    else:
+        prognoser = prognoser_from(args)
+    pipeline = Pipeline(prognoser, events=Events(sys.stderr.write))
+    if not recall(pipeline, Store(args.state, pipeline.events), read_only=True):
+        raise EbbError(f"{args.state} does not suit this cell; leave out --state, or --cell")
+    if args.pack is not None:
+        names = [name for name, _ in pipeline.packs.known]
+        if args.pack not in names:
+            raise EbbError(f"no pack '{args.pack}'; the state has {', '.join(names) or 'none'}")
+        pipeline.packs.change(args.pack)
+    return prognoser
+
+
+def _usual_load(prognoser: Prognoser) -> str:
+    working_a = prognoser.learned()["working_a"]
+    if working_a is None:
         raise EbbError("--load is needed, such as --load 2A: there is no past to learn it from")
+    return f"the usual, {working_a:.3g} A on average"
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.pack is not None and args.state is None:
+        raise EbbError("--pack needs --state FILE, where each pack's health is kept")
+    prognoser = prognoser_from(args) if args.state is None else _taught(args)
+    load = _usual_load(prognoser) if args.load is None else prognoser.load
     prognoser.assume(args.soc, args.temperature)
     report = Report(0, prognoser.predict(), prognoser.estimate())
     if args.format != "human":
@@ -34,11 +79,16 @@ def run(args: argparse.Namespace) -> int:
     meaning = f": {MEANINGS[report.status]}" if report.status in MEANINGS else ""
     print(f"charge        {percent(report.level)}")
     print(f"energy        {energy(report.remaining_wh)}")
-    print(f"load          {prognoser.load}")
-    print(f"time left     {hms(report.rul_p50_s)}")
-    print(f"90% interval  {interval(report.rul_p05_s, report.rul_p95_s)}")
-    print(f"status        {report.status.replace('_', ' ')}{meaning}")
+    print(f"load          {load}")
+    if report.ready_p05_s is not None:
+        print(f"ready for     {hms(report.ready_p05_s)} at the 5% bound")
+    else:
+        print(f"time left     {hms(report.rul_p50_s)}")
+        print(f"90% interval  {interval(report.rul_p05_s, report.rul_p95_s)}")
+        print(f"status        {report.status.replace('_', ' ')}{meaning}")
     for warning in report.warnings:
         if warning != report.status:
             print(f"warning       {warning.replace('_', ' ')}: {MEANINGS[warning]}")
+    if report.rul_p50_s is not None and report.rul_p50_s < 1 and args.soc >= _CHARGED_SOC:
+        print(f"note          {_SAGS}")
     return 0

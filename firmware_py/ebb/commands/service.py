@@ -190,7 +190,7 @@ class _Service:
         check_writable("--state", args.state, args.cell, args.load, args.port, args.record)
         every_s = SAVE_EVERY_S if args.save_every is None else args.save_every
         store = Store(args.state, self.events)
-        autosave = Autosave(self.pipeline, store, every_s, time.time, disk.defer)
+        autosave = Autosave(self.pipeline, store, every_s, time.time, disk.defer, args.pack)
         self.loop.tasks.append(autosave)
         for step in (autosave.tell_failure, disk.drain, autosave.save, disk.drain):
             self.stack.callback(step)

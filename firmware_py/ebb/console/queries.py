@@ -8,6 +8,7 @@ from ebb.console.cells import cell_lines, cell_rows
 from ebb.core.load import Load
 from ebb.errors import EbbError
 from ebb.events import describe
+from ebb.outputs.learning import learned_rows, pack_lines
 from ebb.outputs.lines import energy, interval, standby
 
 TYPE_CHECKING = False
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 _LOWEST_C_RATE, _HIGHEST_C_RATE, _BISECTIONS = 0.0001, 100.0, 12
 _AFTER_PLAN_S = 604800
+_NUMBERS_A_LINE = 5
 _DOUBTFUL = ("extrapolating", "model_mismatch")
 
 
@@ -49,6 +51,9 @@ def _status(loop: "Loop", rest: str) -> "Reply":
         yield _row(name, text)
     yield _row("age", "-" if answer.age_s is None else fixed(answer.age_s, 1) + " s")
     yield _row("load", pipeline.prognoser.load.text)
+    pack = pipeline.packs.in_use()
+    if pack:
+        yield _row("pack", pack)
     yield _row("alarm", "%s (%s)" % (answer.alarm, pipeline.alarms.describe()))
     for name, text in cell_rows(loop):
         yield _row(name, text)
@@ -129,10 +134,39 @@ def _critical(loop: "Loop", rest: str) -> "Reply":
 
 
 def _new(loop: "Loop", rest: str) -> "Reply":
-    if rest.lower() != "pack":
-        raise EbbError("type 'new pack' to forget this pack's charge and health")
-    loop.pipeline.new_pack()
-    yield "starting afresh at the next sample"
+    word, _, name = rest.lower().partition(" ")
+    if word != "pack":
+        raise EbbError("type 'new pack' after changing the pack, or 'new pack NAME'")
+    name = name.strip()
+    known = name in dict(loop.pipeline.packs.known)
+    loop.pipeline.new_pack(name or None)
+    if known:
+        yield "starting from %s's own health at the next sample" % name
+    else:
+        yield "starting afresh at the next sample" + (", as " + name if name else "")
+
+
+def _packs(loop: "Loop", rest: str) -> "Reply":
+    lines = pack_lines(loop.pipeline.prognoser, loop.pipeline.packs)
+    yield from lines or ["none has a name; 'new pack NAME' gives one"]
+
+
+def _learned(loop: "Loop", rest: str) -> "Reply":
+    prognoser = loop.pipeline.prognoser
+    if rest.lower() not in ("", "cell"):
+        raise EbbError("type 'learned', or 'learned cell' for a cell file")
+    if not rest:
+        for name, text in learned_rows(prognoser):
+            yield _row(name, text)
+        return
+    if not prognoser.learned()["uses"]:
+        raise EbbError("nothing has been learned yet")
+    for line in prognoser.learned_cell().to_json().splitlines():
+        # A table's column is too long for one line of a terminal.
+        numbers = line.split(", ") if line.endswith(("]", "],")) else [line]
+        for at in range(0, len(numbers), _NUMBERS_A_LINE):
+            more = at + _NUMBERS_A_LINE < len(numbers)
+            yield "      " * (at > 0) + ", ".join(numbers[at : at + _NUMBERS_A_LINE]) + "," * more
 
 
 def _predict(loop: "Loop", load: "Load | None") -> "Generator[None, None, Job]":
@@ -240,7 +274,9 @@ _COMMANDS = (
     ("load", "[LOAD | learned]", "show or change the future load", _load),
     ("reserve", "[TIME | off]", "show or change the reserve alarm", _reserve),
     ("critical", "[TIME | off]", "show or change the critical alarm", _critical),
-    ("new", "pack", "forget this pack's charge, health and load", _new),
+    ("new", "pack [NAME]", "the pack is changed; a name keeps its own health", _new),
+    ("packs", "", "the health of each named pack", _packs),
+    ("learned", "[cell]", "what has been learned, or that as a cell file", _learned),
     ("left", "[LOAD]", "how long at this load?", _left),
     ("chance", "LOAD TIME, ...", "what is the chance that this plan finishes?", _chance),
     ("max", "TIME [A | W]", "what is the highest load that lasts this long?", _max),

@@ -212,6 +212,10 @@ class Cell:
                 pass
             raise file_error(error, name) from None
 
+    def to_json(self) -> str:
+        """The file's text."""
+        return self._json
+
     def to_dict(self) -> "dict[str, Any]":
         """A copy of the file's contents."""
         data: dict[str, Any] = json.loads(self._json)

@@ -11,24 +11,27 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_MIDDLE_ROW = SOC_GRID.index(0.52)
+MIDDLE_ROW = SOC_GRID.index(0.52)
 
 
-def middle_ohm(cell: Cell) -> "float | None":
-    """The pack's resistance to a steady load near half charge, if its model has a table of it."""
+def row_ohms(cell: Cell) -> "list[float]":
+    """One cell's resistance to a steady load, on each row of the default model's table."""
+    table = cell.to_dict()["parameters"]
+    return [sum(row) for row in zip(table["series_ohm"], table["fast_ohm"], table["slow_ohm"])]
+
+
+def middle_ohm(cell: Cell, stored: bytes) -> "float | None":
+    """The pack's near half charge, which a resistance ratio multiplies. None for other models."""
     if cell.model != "ecm":
         return None
-    table = cell.to_dict()["parameters"]
-    ohm: float = sum([table[name][_MIDDLE_ROW] for name in ("series_ohm", "fast_ohm", "slow_ohm")])
+    ohm: float = row_ohms(cell)[MIDDLE_ROW] * LEARNED.unpack(stored)["curve.ohm_ratio"][MIDDLE_ROW]
     return ohm * cell.series / cell.parallel
 
 
 def summary(cell: Cell, stored: bytes) -> "dict[str, Any]":
     """docs/python-api.md lists the keys. What has not been seen yet is None."""
     known, parallel = LEARNED.unpack(stored), cell.parallel
-    ohm, passes = middle_ohm(cell), known["curve.passes"]
-    if ohm is not None:
-        ohm *= known["curve.ohm_ratio"][_MIDDLE_ROW]
+    ohm, passes = middle_ohm(cell, stored), known["curve.passes"]
     typical_ah = cell.capacity_ah / known["fleet.drain"]
     own, kind = known["pack.capacity_sd"] < 1, known["fleet.uses"] > 0
     worked = known["vehicle.uses"] > 0
@@ -38,7 +41,11 @@ def summary(cell: Cell, stored: bytes) -> "dict[str, Any]":
         ("bounded_uses", True, known["bounded"]),
         ("capacity_ah", own, cell.capacity_ah * known["pack.capacity_ratio"]),
         ("capacity_sd_ah", own, cell.capacity_ah * known["pack.capacity_sd"]),
-        ("resistance_ohm", own and ohm, (ohm or 0) * known["pack.resistance_ratio"]),
+        (
+            "resistance_ohm",
+            known["pack.resistance_sd"] < 1 and ohm,
+            (ohm or 0) * known["pack.resistance_ratio"],
+        ),
         ("typical_capacity_ah", kind, typical_ah),
         (
             "typical_capacity_sd_ah",

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 MOST_PACKS = 32
 _LONGEST_NAME = 24
+_MOST_RISE_PERCENT, _MOST_FALL_PERCENT = 5, 25  # over a gap, in the charge of one and the same pack
 _LETTERS = "abcdefghijklmnopqrstuvwxyz0123456789-_.#"
 
 
@@ -56,7 +57,7 @@ class Packs:
         self._prognoser, self._events = prognoser, events
         self.name: str | None = None
         self.known: list[tuple[str, dict[str, Any]]] = []
-        self._swaps = 0
+        self._seen = [0, 0, -1]  # of `_look`, when the named pack was last surely there
 
     def now(self) -> "list[tuple[str, dict[str, Any]]]":
         """`known`, with the present use. Looking changes nothing, so a replay need not look."""
@@ -71,11 +72,12 @@ class Packs:
     def follow(self) -> None:
         """Keep the named pack's health as it stands, since a swap comes without warning."""
         if self.name is not None:
-            self.known = self.now()
             if self._swapped():
                 detail = "this may not be %s any more; 'new pack NAME' names it" % self.name
                 self._events.note("pack_unnamed", detail)
                 self.name = None
+            else:
+                self.known[-1], self._seen = (self.name, self._health()), self._look()
 
     def change(self, name: "str | None") -> None:
         """Start again with the pack of that name, or with one that has none."""
@@ -91,26 +93,38 @@ class Packs:
         """The pack that the prognoser follows has this name."""
         self.name = name
         if name is not None:
-            self._swaps = self._prognoser.estimate().counters["pack_swap"]
+            self._seen = self._look()
             self.known = [pack for pack in self.known if pack[0] != name] + [(name, self._health())]
             if len(self.known) > MOST_PACKS:
                 detail = "%s, the longest unused of %d" % (self.known.pop(0)[0], MOST_PACKS)
                 self._events.note("pack_forgotten", detail)
 
     def checkpoint(self) -> "list[Any]":
-        return [self.name, self._swaps, written_packs(self.known)]
+        return [self.name, self._seen, written_packs(self.known)]
 
     def resume(self, checkpoint: "list[Any] | None", identical: bool) -> None:
-        """Without an `identical` prognoser, its count of swaps is not the checkpoint's."""
+        """Without an `identical` prognoser, its counters are not the checkpoint's."""
         if checkpoint is None:  # from before packs had names
             self.name = None
             return
-        self.name, self._swaps, self.known = checkpoint[0], checkpoint[1], read_packs(checkpoint[2])
+        self.name, self._seen, self.known = checkpoint[0], checkpoint[1], read_packs(checkpoint[2])
         if not identical:
             self.take(self.name)
 
     def _health(self) -> "dict[str, Any]":
         return dict(self._prognoser.memory(), soc=-1.0, soc_sd=0.0)
 
+    def _look(self) -> "list[int]":
+        """The swaps so far, the times out of sight, and the charge in percent or else -1."""
+        now = self._prognoser.estimate()
+        percent = -1 if now.soc is None else int(100 * now.soc)
+        counters = now.counters
+        return [counters["pack_swap"], counters["gap"] + counters["clock_restart"], percent]
+
     def _swapped(self) -> bool:
-        return self._prognoser.estimate().counters["pack_swap"] != self._swaps
+        """The guard sees a swap between two samples. Behind a gap, only a new charge shows one."""
+        (swaps, gaps, percent), before = self._look(), self._seen
+        jumped = min(percent, before[2]) >= 0 and not (
+            -_MOST_FALL_PERCENT <= percent - before[2] <= _MOST_RISE_PERCENT
+        )
+        return swaps != before[0] or (gaps != before[1] and jumped)

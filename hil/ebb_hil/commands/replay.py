@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> int:
     keeper = None
     if args.state is not None:
         check_writable("--state", args.state, args.log, args.cell, args.load)
-        keeper = Autosave(pipeline, Store(args.state, pipeline.events))
+        keeper = Autosave(pipeline, Store(args.state, pipeline.events), pack=args.pack)
     if is_recording(args.log) and not args.discharge:
         given = {"every": args.every, "load": args.load, "limits": args.reserve or args.critical}
         Playback(pipeline, args.log, [name for name in given if given[name] is not None]).run()
