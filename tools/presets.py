@@ -44,7 +44,7 @@ class Chemistry:
 
 GENERIC = {
     "generic-nmc": Chemistry(
-        "Generic NMC, NCA or LiPo cell",
+        "Generic NMC or NCA cell",
         "2700 3000 3240 3350 3460 3560 3630 3680 3750 3830 3910 3990 4080 4130 4170 4190",
         cutoff_v=3.0,
         ohms=(0.06, 0.025, 0.025),
