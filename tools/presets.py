@@ -45,10 +45,10 @@ class Chemistry:
 GENERIC = {
     "generic-nmc": Chemistry(
         "Generic NMC or NCA cell",
-        "2700 3000 3240 3350 3460 3560 3630 3680 3750 3830 3910 3990 4080 4130 4170 4190",
+        "2600 2950 3220 3320 3410 3510 3580 3635 3705 3795 3885 3975 4070 4125 4168 4190",
         cutoff_v=3.0,
-        ohms=(0.06, 0.025, 0.025),
-        surface_lag_s=100,
+        ohms=(0.06, 0.03, 0.033),
+        surface_lag_s=150,
         voltage_sd_v=0.025,
         bias_sd_v=0.08,
         max_c_rate=5,
@@ -68,7 +68,7 @@ GENERIC = {
         "Generic LiPo cell",
         "3000 3250 3500 3620 3685 3730 3770 3795 3830 3875 3945 4015 4100 4155 4187 4200",
         cutoff_v=3.3,
-        ohms=(0.016, 0.005, 0.012),
+        ohms=(0.010, 0.016, 0.007),
         surface_lag_s=15,
         voltage_sd_v=0.015,
         bias_sd_v=0.05,

@@ -3,7 +3,7 @@
 #ifndef EBB_CASES_H
 #define EBB_CASES_H
 
-#define EBB_CASES 3u
+#define EBB_CASES 4u
 
 typedef struct {
     float mean;

@@ -15,6 +15,7 @@ typedef struct {
     float soc;
     float off_v;     /* from the learned voltage */
     float ohm_ratio; /* to the learned resistance */
+    float loss_v;    /* in the new resistance, at a ratio of 1 */
 } finding;
 
 static float row_soc(uint32_t row) {
@@ -112,10 +113,43 @@ static void place(const ebb_curve *curve, const ebb_prognoser *prognoser, const 
         found[k].ohm_ratio =
             1.0f +
             gain * (v_clamp(ratio, 1.0f / CURVE_OHM_STEP_RATIO, CURVE_OHM_STEP_RATIO) - 1.0f);
+        found[k].loss_v = ohm * found[k].ohm_ratio * p->load_a;
         found[k].off_v +=
-            use->x[ECM_RESISTANCE] * ohm * found[k].ohm_ratio * p->load_a +
+            use->x[ECM_RESISTANCE] * found[k].loss_v +
             ecm_sag_v(&cell->parameters.ecm, found[k].soc + p->lag_soc, use->x[ECM_DRAIN]);
     }
+}
+
+/* A steady load shows only the curve less the losses, and use after use the two would drift apart
+ * together. So the resistance is taken to be that which joins the use's start to its rest before.
+ */
+static finding anchor(const ebb_prognoser *prognoser, ebb_hindsight *use, finding *found) {
+    const ebb_use *record = &prognoser->pack.use;
+    const float start_soc = use->x[EBB_SOC] + record->drawn_soc * use->x[ECM_DRAIN];
+    const float rest_v = record->rest_v - ebb_ecm_ocv_v(prognoser->filter.cell, start_soc);
+    const float level_v =
+        record->rest_v > 0.0f && (rest_v < CURVE_SURFACE_V || start_soc < START_FULL_LOW_SOC)
+            ? rest_v
+            : 0.0f;
+    float swing_a2 = 0.0f, load_a2 = 1e-20f, product_v2 = 0.0f, loss_v2 = 0.0f, weight = 1e-9f;
+    for (uint32_t k = 0; k < record->trace.count; k++) {
+        const ebb_trace_point *p = &record->trace.points[k];
+        const float early = k == 0u || p->drawn_soc < CURVE_START_SOC ? p->width_soc : 0.0f;
+        swing_a2 += p->width_soc * p->swing_a2;
+        load_a2 += p->width_soc * ebb_square(p->load_a);
+        product_v2 += early * (level_v - found[k].off_v) * found[k].loss_v;
+        loss_v2 += early * ebb_square(found[k].loss_v);
+        weight += early;
+    }
+    const float unsure_v2 =
+        weight * ebb_square(CURVE_ANCHOR_V) * (1.0f + CURVE_SWING_RATIO * swing_a2 / load_a2);
+    const float before = use->x[ECM_RESISTANCE];
+    use->x[ECM_RESISTANCE] = v_clamp(before + product_v2 / (loss_v2 + unsure_v2),
+                                     ECM_LEAST_RESISTANCE, HEALTH_MOST_RESISTANCE_RATIO);
+    for (uint32_t k = 0; k < record->trace.count; k++) {
+        found[k].off_v += (use->x[ECM_RESISTANCE] - before) * found[k].loss_v;
+    }
+    return (finding){v_max(start_soc, found[0].soc), level_v, found[0].ohm_ratio, 0.0f};
 }
 
 /* The use's mean offset over the rows that earlier uses have passed. Also learns how well uses
@@ -154,7 +188,11 @@ static float learn_errors(ebb_curve *curve, const ebb_prognoser *prognoser, cons
  * then. The first sight of the knee moves it all, so earlier passes count for less. */
 static void learn_end(ebb_curve *curve, const ebb_cell *file, const ebb_hindsight *use,
                       float gain) {
-    const float seen_sd = v_min(CURVE_END_SD, file->uncertainty.end_charge_sd);
+    const float least_sd = v_min(CURVE_END_SD, file->uncertainty.end_charge_sd);
+    const float scatter_sd = file->series > 1u && curve->passes[ROWS / 2u + 8u] > 0.0f
+                                 ? CURVE_SURPRISE_SHARE * use->surprise_soc
+                                 : 0.0f;
+    const float seen_sd = v_min(ebb_hypot(least_sd, scatter_sd), CURVE_MOST_END_SD);
     const float kept = 1.0f - use->knee_seen * (1.0f - seen_sd / (curve->end_charge_sd + 1e-9f));
     for (uint32_t row = 0; row < ROWS; row++) {
         curve->passes[row] *= v_min(kept, 1.0f);
@@ -164,33 +202,38 @@ static void learn_end(ebb_curve *curve, const ebb_cell *file, const ebb_hindsigh
     curve->end_charge_sd = unseen_sd + use->knee_seen * (seen_sd - unseen_sd);
 }
 
-bool ebb_curve_learn(ebb_curve *curve, const ebb_prognoser *prognoser, const ebb_hindsight *use) {
+bool ebb_curve_learn(ebb_curve *curve, const ebb_prognoser *prognoser, ebb_hindsight *use) {
     const ebb_cell *file = prognoser->filter.file;
     const uint32_t count = prognoser->pack.use.trace.count;
-    finding found[EBB_TRACE_POINTS];
+    finding all[1u + EBB_TRACE_POINTS], *found = &all[1];
     float level_gain, above_v = CURVE_HIGHEST_OF_FULL * ebb_ecm_ocv_v(file, 1.0f);
     bool free = true;
     if (count < 2u || count > EBB_TRACE_POINTS) {
         return true;
     }
     place(curve, prognoser, use, found);
+    all[0] = anchor(prognoser, use, found);
     const float level_v = learn_errors(curve, prognoser, found, &level_gain);
     learn_end(curve, file, use, level_gain);
+    const float end_passes[2] = {passes_at(curve, all[count].soc), passes_at(curve, all[0].soc)};
     /* The level moves all rows alike, so that no step forms where this use went further than the
      * others. Rows beyond the use's ends go with the nearest point. */
     for (uint32_t row = ROWS, k = 0; row-- > 0u;) {
         const float soc = row_soc(row);
-        while (k + 2u < count && found[k + 1u].soc > soc) {
+        while (k + 1u < count && all[k + 1u].soc > soc) {
             k++;
         }
-        const finding *a = &found[k], *b = &found[k + 1u];
+        const finding *a = &all[k], *b = &all[k + 1u];
         const float share = v_clamp((a->soc - soc) / v_max(a->soc - b->soc, 1e-6f), 0.0f, 1.0f);
-        const float beyond_soc =
-            v_max(v_max(soc - found[0].soc, found[count - 1u].soc - soc), 0.0f);
+        const float beyond_soc = v_max(v_max(soc - all[0].soc, found[count - 1u].soc - soc), 0.0f);
         const float near = CURVE_REACH_SOC / (CURVE_REACH_SOC + beyond_soc);
         const float shape_v = a->off_v + share * (b->off_v - a->off_v) - level_v;
-        const float ocv_v = curve->ocv_v[row] + level_gain * level_v +
-                            near * gain_after(file, curve->passes[row]) * shape_v;
+        const float ocv_v =
+            curve->ocv_v[row] + level_gain * level_v +
+            near *
+                gain_after(file, v_max(curve->passes[row],
+                                       beyond_soc > 0.0f ? end_passes[soc > all[0].soc] : 0.0f)) *
+                shape_v;
         const float ratio =
             curve->ohm_ratio[row] *
             (1.0f + near * (a->ohm_ratio + share * (b->ohm_ratio - a->ohm_ratio) - 1.0f));

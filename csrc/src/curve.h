@@ -10,9 +10,10 @@
 
 /* Where a use lay on the curve, as it looks from its end. */
 typedef struct {
-    float x[3];      /* the charge now, the drain and the resistance ratio, as in a state */
-    float soc_sd;    /* what is still unknown of the charge left */
-    float knee_seen; /* from 0 to 1 */
+    float x[3];         /* the charge now, the drain and the resistance ratio, as in a state */
+    float soc_sd;       /* what is still unknown of the charge left */
+    float knee_seen;    /* from 0 to 1 */
+    float surprise_soc; /* how much later than the rest of the curve said the knee has come */
 } ebb_hindsight;
 
 void ebb_curve_init(ebb_curve *curve, const ebb_cell *file);
@@ -28,7 +29,7 @@ void ebb_curve_bake(ebb_curve *curve, const ebb_fleet *fleet, const ebb_cell *fi
 bool ebb_curve_extend(ebb_curve *curve, const ebb_cell *file, float rest_v);
 
 /* Learn from the prognoser's present use. False if a value was held to its bounds. */
-bool ebb_curve_learn(ebb_curve *curve, const ebb_prognoser *prognoser, const ebb_hindsight *use);
+bool ebb_curve_learn(ebb_curve *curve, const ebb_prognoser *prognoser, ebb_hindsight *use);
 
 /* The slow error beyond curve->bias_sd_v, where the pack is off the charges or the load learned. */
 float ebb_curve_novel_v(const ebb_prognoser *prognoser);

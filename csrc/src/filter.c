@@ -2,6 +2,7 @@
 #include "filter.h"
 #include "numeric.h"
 #include "optional/filters/feedback.h"
+#include "tuning.h"
 
 /* Of a reading that is not to move the belief. Zero would divide. */
 #define NO_WEIGHT 1e-12f
@@ -117,6 +118,10 @@ bool ebb_filter_update(ebb_filter *filter, const ebb_reading *reading) {
     if (has_feedback(&filter->config)) {
         float *factor = feedback_factor(filter);
         *factor = ebb_feedback_next(filter, *factor, reading);
+    }
+    if (model == &ebb_model_ecm && filter->config.method == EBB_FILTER_UKF) {
+        mean[model->drain] =
+            v_clamp(mean[model->drain], 1.0f / HEALTH_MOST_CAPACITY_RATIO, HEALTH_MOST_DRAIN);
     }
     float size = v_abs(filter->expected.voltage_v) + filter->expected.sd_v;
     for (uint32_t i = 0; i < model->states; i++) {

@@ -2,6 +2,7 @@
  * holds its current or its power. */
 #include "forecast.h"
 #include "history.h"
+#include "model.h"
 #include "numeric.h"
 #include "tuning.h"
 
@@ -263,13 +264,15 @@ static void from_vehicle(const ebb_vehicle *vehicle, ebb_forecast *forecast) {
 static void heed_vehicle(const ebb_vehicle *vehicle, float worked_soc, ebb_forecast *f) {
     const float scale = 1.0f + vehicle->power_share * (vehicle->voltage_v / f->reference_v - 1.0f);
     const float own = ebb_square(ebb_log(f->mean_a[2] / f->mean_a[1]) / EBB_Z95);
+
     const float apart = ebb_log(scale * vehicle->mean_a / f->mean_a[1]);
     const float variance = own + ebb_square(vehicle->mean_sd) + 1e-9f;
     const float alike =
         1.0f / (1.0f + ebb_square(apart * apart / (FORECAST_ALIKE_VARIANCES * variance)));
     const float gain = FORECAST_VEHICLE_MEAN_SHARE * alike * own / variance;
+    const float stretch = v_sqrt(1.0f - FORECAST_SHRINK_SHARE * gain), mean_a = f->mean_a[1];
     for (uint32_t k = 0; k < 3u; k++) {
-        f->mean_a[k] *= ebb_exp(gain * apart);
+        f->mean_a[k] = mean_a * ebb_exp(gain * apart + stretch * ebb_log(f->mean_a[k] / mean_a));
     }
     const float unseen = alike * FORECAST_VEHICLE_SOC / (FORECAST_VEHICLE_SOC + worked_soc);
     for (uint32_t k = 1; k < 3u; k++) {
@@ -352,6 +355,7 @@ void ebb_forecast_learn(ebb_vehicle *vehicle, const ebb_history *history, const 
     ebb_blend(&variance, v_min(apart * apart, 1.0f) + ebb_square(FORECAST_CHANGE_SD), gain);
     vehicle->mean_sd = v_sqrt(variance);
     ebb_blend(&vehicle->mean_a, mean_a, gain);
+
     ebb_blend(&vehicle->peak_a[0], peak_a[1], gain);
     ebb_blend(&vehicle->peak_a[1], v_max(all.peak_a - mean_a, 0.0f), gain);
     ebb_blend(&vehicle->voltage_v, p.reference_v, gain);

@@ -16,9 +16,12 @@ static void set_level(ebb_predictor *predictor) {
     const float left = v_max(predictor->belief.mean[EBB_SOC] - predictor->end_soc, 0.0f);
     const float plain = v_min(left / v_max(1.0f - predictor->end_soc, 1e-3f), 1.0f);
     const float last = predictor->level[0];
-    const float even = last * ((left + 1e-9f) / (left + 1e-9f + predictor->level[1]));
+    /* A passing fright, such as a young prediction's, may quicken its fall only so much. */
+    const float soc = v_max(predictor->belief.mean[EBB_SOC], 0.0f);
+    const float ahead = v_max(left, LEVEL_LEAST_SHARE * v_min(last, soc)) + 1e-9f;
+    const float even = last * (ahead / (ahead + predictor->level[1]));
     predictor->prediction.level =
-        last < 0.0f ? plain : v_min(even, LEVEL_MOST_RATIO * plain + LEVEL_MOST_MARGIN);
+        last < 0.0f ? plain : v_min(even, LEVEL_MOST_RATIO * soc + LEVEL_MOST_MARGIN);
 }
 
 void ebb_gauge_start(ebb_predictor *predictor, const ebb_prognoser *prognoser) {

@@ -39,8 +39,8 @@ static void prior_cases(const ebb_cell *cell, const ebb_pack *pack, ebb_cases *o
     *out = (ebb_cases){
         .cases = {before,
                   other,
-                  {likely.mean + HEALTH_WORN_SHIFT_SD * ageing_sd,
-                   ebb_hypot(likely.sd, ageing_sd)}},
+                  {likely.mean + HEALTH_WORN_SHIFT_SD * ageing_sd, ebb_hypot(likely.sd, ageing_sd)},
+                  likely},
         .chance = {(1.0f - worn) * same, (1.0f - worn) * (1.0f - same), worn},
     };
 }
@@ -79,10 +79,24 @@ static void weigh(const ebb_prognoser *prognoser, ebb_normal found, ebb_health *
     prior_cases(prognoser->filter.cell, &prognoser->pack, all);
     const ebb_normal broad = broad_of(all);
     const float prior_precision = 1.0f / ebb_square(broad.sd);
-    const float precision = v_max(1.0f / ebb_square(found.sd) - prior_precision, 0.0f);
+    const float claimed = v_max(1.0f / ebb_square(found.sd) - prior_precision, 0.0f);
+    /* No curve is true to within a few hundredths of charge, so a short stretch shows little. */
+    const float drawn_soc = v_max(prognoser->pack.use.drawn_soc, 1e-3f);
+    const float trust =
+        1.0f /
+        (1.0f + claimed * ebb_square(HEALTH_SLIP_SOC *
+                                     v_clamp(prognoser->filter.belief.mean[EBB_SOC], 0.0f, 1.0f) /
+                                     drawn_soc));
+    const float precision = trust * claimed;
     /* The evidence is exp(pull * d - precision * d^2 / 2) at a distance d from the broad mean. */
-    const float pull = (found.mean - broad.mean) * (precision + prior_precision);
+    const float pull = trust * (found.mean - broad.mean) * (claimed + prior_precision);
     float fit[EBB_CASES], total = 0.0f;
+    /* If the voltage misleads, it points anywhere about the likely case, which then stands. */
+    const ebb_normal likely = all->cases[EBB_MISLED];
+    all->cases[EBB_MISLED].sd = HEALTH_MISLED_SD * likely.mean;
+    all->chance[EBB_MISLED] =
+        HEALTH_MISLED_ODDS *
+        v_clamp(prognoser->filter.belief.mean[EBB_SOC] / HEALTH_MISLED_SOC, 0.0f, 1.0f);
     for (uint32_t k = 0; k < EBB_CASES; k++) {
         ebb_normal *drain = &all->cases[k];
         const float d = drain->mean - broad.mean, slope = pull - precision * d;
@@ -92,7 +106,8 @@ static void weigh(const ebb_prognoser *prognoser, ebb_normal found, ebb_health *
             d * (pull - 0.5f * precision * d) + 0.5f * (slope * slope * variance - ebb_log(gain));
         *drain = (ebb_normal){drain->mean + slope * variance, v_sqrt(variance) + EXACT_SD};
     }
-    /* Relative to the worn case, which is the broadest and always has a chance. */
+    all->cases[EBB_MISLED] = (ebb_normal){likely.mean, likely.sd + EXACT_SD};
+    /* Relative to the worn case, which always has a chance. */
     for (uint32_t k = 0; k < EBB_CASES; k++) {
         all->chance[k] *= ebb_exp(v_clamp(fit[k] - fit[EBB_WORN_PACK], -30.0f, 30.0f));
         total += all->chance[k];

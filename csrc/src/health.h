@@ -10,7 +10,7 @@
 #include "cases.h"
 #include "ebb/prognoser.h"
 
-enum { EBB_SAME_PACK, EBB_OTHER_PACK, EBB_WORN_PACK };
+enum { EBB_SAME_PACK, EBB_OTHER_PACK, EBB_WORN_PACK, EBB_MISLED };
 
 /* The cases after the evidence. */
 typedef struct {

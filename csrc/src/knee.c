@@ -26,9 +26,9 @@ static float follow(float *offset_v, const evidence *e, float model_v, float fal
     const float doubt_v2 = 0.5f * (walk_v2 + v_sqrt(walk_v2 * (walk_v2 + 4.0f * e->noise_v2)));
     const float surprise_v = e->voltage_v - model_v - *offset_v;
     const float variance_v2 = doubt_v2 + e->noise_v2;
-    const float far = v_min(1.0f + 0.25f * surprise_v * surprise_v / variance_v2, 1e6f);
+    const float far = v_min(1.0f + surprise_v * surprise_v / (KNEE_FREEDOM * variance_v2), 1e6f);
     *offset_v += surprise_v * doubt_v2 / variance_v2;
-    return -0.5f * ebb_log(variance_v2 * far * ebb_square(far * far));
+    return -0.5f * (ebb_log(variance_v2) + (KNEE_FREEDOM + 1.0f) * ebb_log(far));
 }
 
 /* Returns how many places have come in at the top. */
@@ -77,6 +77,11 @@ void ebb_knee_update(ebb_use *use, const ebb_filter *filter) {
     const uint32_t fresh = move_down(knee, first ? 1.0f : step_soc);
     const float weight = v_min(step_soc / KNEE_INDEPENDENT_SOC, 1.0f);
     const float kept = KNEE_MEMORY_SOC / (KNEE_MEMORY_SOC + step_soc);
+    /* A cell's voltage falls steeply when it is full, and when a load begins, and that is no knee.
+     */
+    const float deep = v_clamp((KNEE_EARLIEST_SOC - x[EBB_SOC]) / KNEE_ONSET_SOC, 0.0f, 1.0f);
+    const float most_odds = KNEE_MOST_ODDS * v_min(deep, use->drawn_soc / KNEE_SETTLING_SOC);
+    const float usual_v = v_max(fall_v, KNEE_USUAL_OF_VOLTAGE * plateau_v * step_soc) + 1e-9f;
     float below_v = ebb_ecm_strained_v(cell, x, &s->strain, place_soc(knee, 0u));
     for (uint32_t k = 0; k < PLATEAU; k++) {
         const float here_v = below_v;
@@ -87,8 +92,11 @@ void ebb_knee_update(ebb_use *use, const ebb_filter *filter) {
         } else {
             const float drop_v = (below_v - here_v) * step_soc / KNEE_SPACING_SOC;
             const float fit = follow(&knee->offset_v[k], &e, here_v, drop_v) - plateau_fit;
-            knee->log_odds[k] =
-                v_clamp(kept * knee->log_odds[k] + weight * fit, -KNEE_MOST_ODDS, KNEE_MOST_ODDS);
+            /* Nor is a slope that is only a little steeper than the plateau's. */
+            const float steep =
+                v_clamp((drop_v / usual_v - 1.0f) / (KNEE_STEEP_RATIO - 1.0f), 0.0f, 1.0f);
+            knee->log_odds[k] = v_clamp(kept * knee->log_odds[k] + weight * fit, -KNEE_MOST_ODDS,
+                                        steep * most_odds);
         }
     }
     knee->offset_v[PLATEAU] = level_v - plateau_v;
@@ -98,7 +106,7 @@ void ebb_knee_update(ebb_use *use, const ebb_filter *filter) {
     knee->residual_v = s->residual_v;
 }
 
-float ebb_knee_quantiles(const ebb_use *use, const ebb_cases *prior, float soc[3]) {
+float ebb_knee_quantiles(const ebb_use *use, const ebb_cases *prior, float anywhere, float soc[3]) {
     const ebb_knee *knee = &use->knee;
     /* A place's mean is half a segment back, and it stands for half a spacing on either side. */
     const float edge_soc = 0.5f * (KNEE_SPACING_SOC - SEGMENT_SOC) - use->segment.drawn_soc;
@@ -107,7 +115,8 @@ float ebb_knee_quantiles(const ebb_use *use, const ebb_cases *prior, float soc[3
     for (uint32_t k = 0; k <= PLATEAU; k++) {
         below[k + 1u] = k < PLATEAU ? ebb_cases_below(prior, place_soc(knee, k) + edge_soc) : 1.0f;
         const float odds = k < PLATEAU ? ebb_exp(knee->log_odds[k]) : 1.0f;
-        weighed[k + 1u] = weighed[k] + odds * v_max(below[k + 1u] - below[k], 0.0f);
+        const float chance = v_max(below[k + 1u] - below[k], 0.0f) + anywhere * KNEE_SPACING_SOC;
+        weighed[k + 1u] = weighed[k] + odds * chance;
     }
     const float total = weighed[PLATEAU + 1u] + 1e-30f;
     uint32_t k = 0;
@@ -117,8 +126,10 @@ float ebb_knee_quantiles(const ebb_use *use, const ebb_cases *prior, float soc[3
             k++;
         }
         const float share = (wanted - weighed[k]) / (weighed[k + 1u] - weighed[k] + 1e-30f);
+        const float top_soc = place_soc(knee, k < PLATEAU ? k : PLATEAU - 1u) + edge_soc;
         soc[q] = ebb_cases_quantile(prior, below[k] + share * (below[k + 1u] - below[k]),
-                                    -2.0f * KNEE_SPACING_SOC, 2.0f);
+                                    k < PLATEAU ? top_soc - KNEE_SPACING_SOC : top_soc,
+                                    k < PLATEAU ? top_soc : 2.0f);
     }
     return weighed[PLATEAU / 2u] / total;
 }

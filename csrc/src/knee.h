@@ -14,6 +14,6 @@ void ebb_knee_update(ebb_use *use, const ebb_filter *filter);
 
 /* The 5%, 50% and 95% points of the charge, given `prior` and the knee's evidence. Returns the
  * chance that the pack is on the knee. */
-float ebb_knee_quantiles(const ebb_use *use, const ebb_cases *prior, float soc[3]);
+float ebb_knee_quantiles(const ebb_use *use, const ebb_cases *prior, float anywhere, float soc[3]);
 
 #endif

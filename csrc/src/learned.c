@@ -21,8 +21,8 @@ static uint32_t checksum(const ebb_learned *learned) {
 }
 
 static bool vehicle_valid(const ebb_vehicle *v) {
-    const float sizes[] = {v->uses,      v->mean_a,    v->mean_sd, v->peak_a[0],
-                           v->peak_a[1], v->voltage_v, v->ripple,  v->taper_s};
+    const float sizes[] = {v->uses,      v->mean_a, v->mean_sd, v->peak_a[0], v->peak_a[1],
+                           v->voltage_v, v->ripple, v->taper_s, v->wiring_ohm};
     bool valid = ebb_within(v->power_share, 0.0f, 1.0f) && (v->uses == 0.0f || v->mean_a > 0.0f);
     for (size_t k = 0; k < sizeof sizes / sizeof sizes[0]; k++) {
         valid &= ebb_within(sizes[k], 0.0f, 1e9f);

@@ -35,7 +35,7 @@ static float heed_knee(const ebb_prognoser *prognoser, const ebb_standing *stand
         ebb_square(by_drain) / (ebb_square(by_drain) + ebb_square(use->start_sd) + 1e-12f);
     const float seen = standing->knee_chance;
     const float sd = ebb_hypot(use->start_sd, LESSON_KNEE_SD) / use->drawn_soc;
-    drain->mean -= share * (standing->soc[1] - standing->filtered_soc) / use->drawn_soc;
+    ebb_blend(&drain->mean, (use->start_soc - standing->soc[1]) / use->drawn_soc, share);
     drain->sd += seen * v_min(sd - drain->sd, 0.0f);
     return seen;
 }
@@ -103,10 +103,13 @@ bool ebb_lesson_draw(const ebb_prognoser *prognoser, ebb_learned *learned) {
     }
 #if EBB_WITH_LEARNING
     if (model == &ebb_model_ecm && free) {
-        const ebb_hindsight use = {{belief.mean[EBB_SOC], drain.mean, now.resistance_ratio},
-                                   (standing.soc[2] - standing.soc[0]) / (2.0f * EBB_Z95),
-                                   knee_seen};
+        learned->vehicle.wiring_ohm = belief.mean[ECM_WIRING];
+        ebb_hindsight use = {{belief.mean[EBB_SOC], drain.mean, now.resistance_ratio},
+                             (standing.soc[2] - standing.soc[0]) / (2.0f * EBB_Z95),
+                             knee_seen,
+                             standing.soc[1] - standing.filtered_soc};
         free = ebb_curve_learn(&learned->curve, prognoser, &use);
+        now.resistance_ratio = use.x[ECM_RESISTANCE];
     }
     ebb_forecast_learn(&learned->vehicle, &prognoser->history, prognoser->filter.cell);
 #endif

@@ -51,7 +51,9 @@ void ebb_model_noise(const ebb_model *model, const ebb_cell *cell, const ebb_rea
         .process = {v_sqrt(MODEL_SOC_WALK_SD * MODEL_SOC_WALK_SD * flow +
                            MODEL_SOC_DRIFT_SD * MODEL_SOC_DRIFT_SD * hours)},
         .voltage_v = cell->uncertainty.voltage_sd_v,
-        .weight = v_clamp(reading->dt_s * (1.0f / MODEL_ERROR_MEMORY_S), 1e-6f, 1.0f),
+        .weight =
+            v_clamp(v_max(reading->dt_s / MODEL_ERROR_MEMORY_S, flow / MODEL_ERROR_MEMORY_SOC),
+                    1e-6f, 1.0f),
     };
     if (model->drain != 0u) {
         noise->process[model->drain] = MODEL_DRAIN_WALK_SD * root_flow;

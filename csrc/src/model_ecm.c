@@ -64,15 +64,25 @@ static void noise(const ebb_cell *cell, const ebb_reading *reading, const float 
     if (x[EBB_SOC] < ECM_KNEE_BELOW_SOC) {
         const float lower_ohm = settled_ohm(p, cold, x[EBB_SOC] - ECM_KNEE_AHEAD_SOC, &lower_v);
         fall_v = ocv_v - lower_v + (lower_ohm - ohm) * v_abs(x[ECM_MIDDLE_A]);
+    } else if (x[EBB_SOC] > 1.0f - ECM_KNEE_AHEAD_SOC) {
+        fall_v = ECM_TOP_RATIO * (ocv_v - ebb_ecm_ocv_v(cell, x[EBB_SOC] - ECM_KNEE_AHEAD_SOC));
     }
     /* The walk that holds a fading bias at a steady deviation. */
     const float flow = ebb_drawn_soc(cell, v_abs(reading->current_a), reading->dt_s);
+    const float unknown_v = ocv_v * ECM_LEAST_DRIFT_OF_VOLTAGE;
+    const float novel_share = ebb_novel_a(cell, x[ECM_MIDDLE_A]) /
+                              (v_abs(x[ECM_MIDDLE_A]) + cell->coverage.min_current_a + 1e-9f);
+    out->process[ECM_RESISTANCE] =
+        x[ECM_RESISTANCE] *
+        ebb_hypot(out->process[ECM_RESISTANCE],
+                  ECM_NOVEL_RESISTANCE_SD * novel_share * v_sqrt(v_min(flow, 1.0f)));
     const float novel_v =
         ohm *
         ebb_hypot(ECM_NOVEL_ERROR_SHARE * ebb_novel_a(cell, x[ECM_MIDDLE_A]),
                   ECM_ERROR_SHARE_PER_K * ebb_novel_k(&ebb_model_ecm, cell, x) * x[ECM_MIDDLE_A]);
     out->process[ECM_BIAS] =
-        ebb_hypot(ECM_BIAS_DRIFT_RATIO * cell->uncertainty.bias_sd_v, novel_v) *
+        ebb_hypot(ebb_hypot(ECM_BIAS_DRIFT_RATIO * cell->uncertainty.bias_sd_v, unknown_v),
+                  novel_v) *
         v_sqrt(v_min(2.0f * flow / ECM_BIAS_MEMORY_SOC, 1.0f));
 
     const float swing_v = ECM_SWING_ERROR_SHARE * ohm * (reading->current_a - x[ECM_SLOW_A]);
@@ -98,7 +108,7 @@ float ebb_ecm_strain(const ebb_cell *cell, const float *x, float current_a, ebb_
     float cold[4], at[4];
     ecm_by_temperature(p, x[ECM_AMBIENT] + x[ECM_WARMING], cold);
     const float surface_soc = ebb_drawn_soc(cell, middle_a + p->surface_mix * slower_a, cold[0]);
-    strain->lag_soc = ecm_bend(surface_soc, p->surface_bend);
+    strain->lag_soc = ecm_lag_soc(p, surface_soc, v_max(x[ECM_RESISTANCE], ECM_LEAST_RESISTANCE));
     ebb_ecm_at(cell, x[EBB_SOC] - strain->lag_soc, at);
     const float diffusion_a = cold[3] * (middle_a + p->diffusion_mix * slower_a);
     strain->amps[0] = cold[1] * current_a;

@@ -83,14 +83,21 @@ void ebb_prognoser_standing(const ebb_prognoser *prognoser, ebb_belief *belief,
         return;
     }
     ebb_cases left;
+    /* One cell of a string can give out at any time, though hardly at once. */
+    const float depth = v_clamp(prognoser->pack.use.drawn_soc / HEALTH_WEAK_CELL_SOC, 0.0f, 1.0f);
+    const float weak = prognoser->filter.cell->series > 1u
+                           ? HEALTH_WEAK_CELL_CHANCE * ebb_square(depth * depth)
+                           : 0.0f;
     charge_left(standing, belief, model->drain, &left);
-    standing->knee_chance = ebb_knee_quantiles(&prognoser->pack.use, &left, standing->soc);
+    standing->knee_chance = ebb_knee_quantiles(&prognoser->pack.use, &left, weak, standing->soc);
     if (model == &ebb_model_ecm) {
         float moved[ECM_ESTIMATED] = {standing->soc[1], belief->mean[ECM_DRAIN],
                                       belief->mean[ECM_RESISTANCE], belief->mean[ECM_BIAS]};
         /* A filter that has missed the knee has not caught up with the voltage either. */
-        belief->mean[ECM_BIAS] += keep_voltage(prognoser, belief->mean, moved) +
-                                  standing->knee_chance * prognoser->pack.use.knee.residual_v;
+        belief->mean[ECM_BIAS] +=
+            keep_voltage(prognoser, belief->mean, moved) +
+            standing->knee_chance * prognoser->pack.use.knee.residual_v +
+            OUTLOOK_MISFIT_SHARE * (1.0f - standing->knee_chance) * prognoser->pack.use.misfit_v;
     }
     belief->mean[EBB_SOC] = standing->soc[1];
 }

@@ -30,7 +30,9 @@ static void apply_curve(ebb_prognoser *prognoser) {
 }
 
 static void clear_use(ebb_prognoser *prognoser, float soc_sd) {
-    prognoser->pack.use = (ebb_use){.start_sd = soc_sd, .level = EBB_UNKNOWN};
+    prognoser->pack.use = (ebb_use){.start_soc = prognoser->filter.belief.mean[EBB_SOC],
+                                    .start_sd = soc_sd,
+                                    .level = EBB_UNKNOWN};
     prognoser->filter.misfit_v = 0.0f;
 }
 
@@ -289,7 +291,9 @@ bool ebb_pack_update(ebb_prognoser *prognoser, ebb_reading *reading) {
     seen.current_a -= reading->guessed != 0u ? 0.0f : pack->learned.offset.current_a;
     ebb_history_add(&prognoser->history, filter->cell, &pack->learned.vehicle, &seen);
     /* No model follows a cell that rebounds from its cut-off. */
-    const bool rebounding = use->spent != 0u && prognoser->history.duty.idle_s > 0.0f;
+    const bool rebounding =
+        use->spent != 0u && (prognoser->history.duty.idle_s > 0.0f ||
+                             seen.voltage_v < PACK_SPENT_OF_CUTOFF * filter->cell->cutoff_v);
     filter->counting = tables && (ebb_charge_settling(&pack->charge) || rebounding) ? 1u : 0u;
     if (prognoser->phase == EBB_PHASE_UNKNOWN) {
         first_reading(prognoser, &seen);
@@ -307,6 +311,10 @@ bool ebb_pack_update(ebb_prognoser *prognoser, ebb_reading *reading) {
     prognoser->last = *reading;
     use->drawn_soc += ebb_drawn_soc(filter->cell, seen.current_a, seen.dt_s);
     use->guessed |= reading->guessed;
+    if (use->drawn_soc < SEGMENT_SOC && use->segment.drawn_soc < SEGMENT_SOC &&
+        v_abs(seen.current_a) < PACK_REST_C_RATE * filter->cell->capacity_ah) {
+        use->rest_v = seen.voltage_v;
+    }
     const bool reached =
         use->spent == 0u && seen.voltage_v <= filter->cell->cutoff_v && use->drawn_soc > 0.0f;
     use->spent |= reached ? 1u : 0u;

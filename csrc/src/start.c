@@ -4,6 +4,7 @@
 
 #include "filter.h"
 #include "health.h"
+#include "model_ecm.h"
 #include "numeric.h"
 #include "tuning.h"
 
@@ -25,11 +26,15 @@ typedef struct {
     float soc_variance;
     float covariance;
     float off_variance;
+    float full_chance;
 } moments;
 
 void ebb_start_at(ebb_filter *filter, const ebb_pack *pack, const ebb_reading *reading, float soc) {
     const ebb_model *model = filter->model;
     ebb_model_begin(model, filter->cell, reading, soc, &filter->belief);
+    if (model == &ebb_model_ecm) {
+        filter->belief.mean[ECM_WIRING] = pack->learned.vehicle.wiring_ohm;
+    }
     if (model->drain != 0u) {
         const ebb_normal broad = ebb_health_broad(filter->cell, pack);
         filter->belief.mean[model->drain] = broad.mean;
@@ -135,6 +140,7 @@ static moments integrate(const scan *s, float variance_v2) {
         total += weight;
         const float share = weight / total, keep = 1.0f - share;
         const float by_soc = 0.5f * (from + to) - m.soc, by_v = off_v - m.off_v;
+        ebb_blend(&m.full_chance, 1.0f - v_abs(to - from) / (chance + 1e-20f), share);
         m.soc += share * by_soc;
         m.off_v += share * by_v;
         m.soc_variance = keep * (m.soc_variance + share * by_soc * by_soc);
@@ -198,6 +204,13 @@ void ebb_start_from(ebb_filter *filter, const ebb_pack *pack, const ebb_reading 
     narrow(&s, START_REACH_SD * filter->expected.sd_v);
     run_scan(filter, reading, &s);
     moments m = integrate(&s, variance_v2);
+
+    /* If the pack is more likely full than not, so is the median, and the mean would be too low. */
+    const float lift =
+        v_clamp((m.full_chance - START_FULL_CHANCE) / START_FULL_CHANCE, 0.0f, 1.0f) *
+        v_max(START_FULL_MIDDLE - m.soc, 0.0f);
+    m.soc += lift;
+    m.off_v += lift * m.covariance / (m.soc_variance + 1e-12f);
 
     /* The memory stands if the voltage agrees with it and knows no better. */
     const float recalled_variance = ebb_square(prior->soc_sd);

@@ -226,6 +226,8 @@
 #define START_FULL_LOW_SOC  0.98f
 #define START_FULL_HIGH_SOC 1.005f
 #define START_FULL_ODDS     1.0f
+#define START_FULL_CHANCE   0.3f
+#define START_FULL_MIDDLE   0.995f
 /* Charges whose voltage is further off than this many deviations are ruled out. */
 #define START_REACH_SD 3.5f
 /* A first reading has no past to explain it, and is this many times as noisy as a later one. */
@@ -246,6 +248,8 @@
 #define MODEL_SOC_DRIFT_SD 0.001f
 /* Voltage errors last about this long, so quicker sampling brings no more information. */
 #define MODEL_ERROR_MEMORY_S 30.0f
+/* Under a heavy load they last only for this much charge. */
+#define MODEL_ERROR_MEMORY_SOC 0.008f
 /* Heat changes a cell less than cold: a kelvin above what the file covers counts as this share of
  * one. */
 #define MODEL_HEAT_SHARE 0.2f
@@ -264,13 +268,16 @@
 #define ECM_SWING_ERROR_SHARE 0.1f
 /* Below the first charge the knee is near, and a reading is off by this share of the fall over the
  * next stretch of charge. */
-#define ECM_KNEE_BELOW_SOC   0.5f
-#define ECM_KNEE_ERROR_SHARE 0.15f
-#define ECM_KNEE_AHEAD_SOC   0.1f
+#define ECM_KNEE_BELOW_SOC         0.5f
+#define ECM_KNEE_ERROR_SHARE       0.15f
+#define ECM_KNEE_AHEAD_SOC         0.1f
+#define ECM_TOP_RATIO              1.0f
+#define ECM_LEAST_DRIFT_OF_VOLTAGE 0.001f
+#define ECM_NOVEL_RESISTANCE_SD    0.5f
 /* A fit's slow error shows in full as an offset, and only partly as a drift. What the cell did
  * before the first sample, hysteresis included, adds to the offset. */
 #define ECM_BIAS_OFFSET_RATIO 1.5f
-#define ECM_BIAS_DRIFT_RATIO  0.5f
+#define ECM_BIAS_DRIFT_RATIO  0.85f
 #define ECM_HISTORY_V         0.008f
 /* Its quick error is far from independent, and informs like noise this many times as large. */
 #define ECM_NOISE_RATIO 3.0f
@@ -279,19 +286,23 @@
 #define ECM_FIRST_FAST_SHARE   0.5f
 #define ECM_FIRST_MIDDLE_SHARE 0.2f
 /* The bias forgets itself as this share of the capacity flows. */
-#define ECM_BIAS_MEMORY_SOC 0.3f
+#define ECM_BIAS_MEMORY_SOC 0.176f
 /* An aged cell's curve is not just shorter: it sags in the middle, by this share of its rise from
  * 16% to 96% for each unit of extra drain. Without it the sag is read as lost capacity. */
-#define ECM_SAG_PER_DRAIN 0.16f
+#define ECM_SAG_PER_DRAIN      0.16f
+#define ECM_LAG_PER_RESISTANCE 0.5f
+#define ECM_CLIFF_RATIO        3.0f
 
 /* ---- The pack in use ---- */
 
 /* A step to this many times the load before it is one from rest. */
-#define PACK_STEP_RATIO 5.0f
+#define PACK_STEP_RATIO      5.0f
+#define PACK_REST_C_RATE     0.025f
+#define PACK_SPENT_OF_CUTOFF 0.97f
 /* The residual's mean over this much charge is the model's error. The bias may move by this many
  * times that over a whole capacity. */
 #define PACK_MISFIT_MEMORY_SOC 0.02f
-#define PACK_MISFIT_RATIO      5.0f
+#define PACK_MISFIT_RATIO      1.73f
 /* More than this put back without work between is a charge, and ends the use. */
 #define PACK_CHARGED_SOC 0.02f
 /* Readings are averaged over this much charge: three seconds of a flight. */
@@ -340,7 +351,7 @@
 /* The voltage's slope may be off by this share of itself, and by this share of the voltage over a
  * whole capacity. A change of the loss may be off by this share. */
 #define KNEE_SLOPE_SD         0.4f
-#define KNEE_SLOPE_OF_VOLTAGE 0.1f
+#define KNEE_SLOPE_OF_VOLTAGE 0.0588f
 #define KNEE_LOSS_SD          0.3f
 /* Each segment moves the estimate of the noise by this share, towards at most this many times its
  * variance, so that a knee is not taken for noise. No segment is quieter than the last. */
@@ -348,16 +359,29 @@
 #define KNEE_NOISE_RISE_RATIO 4.0f
 #define KNEE_LEAST_NOISE_V    0.001f
 /* An error of slope lasts for the first charge, and evidence for the second. */
-#define KNEE_INDEPENDENT_SOC 0.01f
+#define KNEE_INDEPENDENT_SOC 0.00353f
 #define KNEE_MEMORY_SOC      0.05f
 /* The limit of a place's log odds. */
-#define KNEE_MOST_ODDS 14.0f
+#define KNEE_MOST_ODDS        14.0f
+#define KNEE_FREEDOM          8.0f
+#define KNEE_EARLIEST_SOC     0.85f
+#define KNEE_ONSET_SOC        0.2f
+#define KNEE_SETTLING_SOC     0.05f
+#define KNEE_USUAL_OF_VOLTAGE 0.1f
+#define KNEE_STEEP_RATIO      4.0f
 
 /* ---- Health ---- */
 
 /* Until the vehicle has shown otherwise, a pack that has been out of sight is the one before with
  * this chance. */
 #define HEALTH_SAME_CHANCE 0.8f
+#define HEALTH_SLIP_SOC    0.01f
+
+#define HEALTH_MISLED_SD        0.2f
+#define HEALTH_MISLED_ODDS      0.05f
+#define HEALTH_MISLED_SOC       0.4f
+#define HEALTH_WEAK_CELL_CHANCE 0.03f
+#define HEALTH_WEAK_CELL_SOC    0.5f
 /* The chance that a pack has aged unseen, and that one in sight has. It has then on average lost
  * this many of ageing_sd, of which a known pack has only this share. */
 #define HEALTH_WORN_CHANCE          0.15f
@@ -396,7 +420,12 @@
 #define CURVE_REPEAT_SD_V 0.012f
 #define CURVE_LEAST_GAIN  0.15f
 /* A finding fades over this much charge beyond the use's ends. */
-#define CURVE_REACH_SOC 0.5f
+#define CURVE_REACH_SOC      0.5f
+#define CURVE_SURFACE_V      0.05f
+#define CURVE_START_SOC      0.1f
+#define CURVE_ANCHOR_V       0.03f
+#define CURVE_SWING_RATIO    100.0f
+#define CURVE_SURPRISE_SHARE 0.7f
 /* Swings of the loss by this much make one segment's resistance half believed. A use changes a
  * resistance by at most this ratio. */
 #define CURVE_SWING_V        0.05f
@@ -531,6 +560,8 @@
 #define FORECAST_VEHICLE_MEAN_SHARE 1.0f
 /* The other uses' peaks count as much as this one's when it has drawn this much. */
 #define FORECAST_VEHICLE_SOC 0.2f
+
+#define FORECAST_SHRINK_SHARE 0.5f
 /* How long a prediction holds a peak. */
 #define FORECAST_PEAK_S 6.0f
 
@@ -549,8 +580,9 @@
 
 /* Those errors show in full this far from cut-off, and nearer to it in proportion, down to this
  * share. */
-#define OUTLOOK_FAR_SOC    0.4f
-#define OUTLOOK_NEAR_SHARE 0.1f
+#define OUTLOOK_FAR_SOC      0.4f
+#define OUTLOOK_NEAR_SHARE   0.1f
+#define OUTLOOK_MISFIT_SHARE 0.7f
 
 /* ---- Level ---- */
 
@@ -558,6 +590,7 @@
  * share. */
 #define LEVEL_MOST_RATIO  1.3f
 #define LEVEL_MOST_MARGIN 0.03f
+#define LEVEL_LEAST_SHARE 0.1f
 
 /* ---- Prediction ---- */
 

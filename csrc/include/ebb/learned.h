@@ -9,7 +9,7 @@
 
 /* The stored format's version, which is not the API's. */
 #define EBB_LEARNED_VERSION 1u
-#define EBB_LEARNED_BYTES   624u
+#define EBB_LEARNED_BYTES   628u
 
 /* What is worth keeping of one pack. Ratios are to the cell file's values. */
 typedef struct {
@@ -46,6 +46,7 @@ typedef struct {
     float voltage_v; /* at which those currents were drawn */
     float power_share;
     float ripple;
+    float wiring_ohm;
     float taper_s; /* the time constant of the charger's last stage, or 0 */
 } ebb_vehicle;
 

@@ -77,7 +77,9 @@ typedef struct {
 /* All that starts again with each use. */
 typedef struct {
     float drawn_soc;
-    float start_sd; /* of the charge */
+    float start_soc;
+    float start_sd;
+    float rest_v;   /* before the first load, or 0 */
     float misfit_v; /* the recent mean of the segments' residuals */
     float usual_a;  /* recent means of the load and the residual, from which swings are taken */
     float usual_v;
