@@ -58,6 +58,7 @@ REFUSED = {
     r"RxBt the receiver's.*voltage=RxBt\(V\)": radio("RxBt(V)", lambda v, i: v),
     "blackbox log; run blackbox_decode": b"H Product:Blackbox flight data recorder by N\n\x01",
     "make it with blackbox_decode": "loopIteration,time,vbatLatest,amperageLatest\n1,5,1620,310\n",
+    r"recognised as the current among.*\(10 mA\)": "time,voltage,current (10 mA)\n0,4,150\n",
     "a ROS bag": b"#ROSBAG V2.0\n",
     "'Time to Depletion' is a time left": text_of(
         "Sample,Voltage,Current,Time to Depletion", lambda t, v, i: f"{t},{v},{i},{9000 - t}"
@@ -83,6 +84,9 @@ def test_lost_telemetry_is_no_reason_to_refuse_a_flight(tmp_path):
 CELLS = {
     "Cell Voltage 1 (V),Cell Voltage 2 (V),Sum (V)": lambda a, b: (a, b, a + b),
     "cell1,cell2": lambda a, b: (a, b),
+    "jk_bms_cell_voltage_1,jk_bms_cell_voltage_2,Avg Cell Voltage": lambda a, b: (a, b, a - 0.05),
+    "V1,V2,V3": lambda a, b: (a, b, 0),
+    "Voltage,C1,C2,C3": lambda a, b: (a + b, a, b, 0),
     "vcell_02_mV,vcell_01_mV,vcell_03_mV": lambda a, b: (1000 * b, 1000 * a, 0),
     "Cell 1,Cell 2,Pack voltage (V),Cell 1 temp (F)": lambda a, b: (1000 * a, 1000 * b, a + b, 77),
     "Cell 1 (V),Cell 2 (V),Supply (V)": lambda a, b: (a, b, 5),
@@ -103,6 +107,13 @@ def test_a_column_for_each_cell(tmp_path, header):
     np.testing.assert_allclose(log.voltage_v, 2 * cell_v - 0.1)
     np.testing.assert_allclose(log.min_cell_v, cell_v - 0.1)
     assert log.discharges[0].charge_ah == pytest.approx(1.5)
+
+
+def test_numbered_channels_are_not_always_cells():
+    assert parse("t_s,Voltage,V1,V2,V3,amps\n0,12,5,3.3,1.8,1\n")[0] == [(0, 12, 1, None, None)]
+    assert "several voltages" in parse("t_s,V1,V2,V3,amps\n0,12,5,3.3,1\n")[1].problem
+    for columns in ("voltage=cell2", "time,-,voltage,current"):
+        assert parse("t_s,cell1,cell2,amps\n0,3,4,1\n", columns)[0] == [(0, 4, 1, None, None)]
 
 
 def test_a_missing_cell_never_lowers_the_pack():
@@ -172,10 +183,12 @@ def test_any_other_jump_that_counts_as_load_is_named(tmp_path, change, zone):
 
 @pytest.mark.parametrize(("value", "unit"), [(25, "degC"), (77, "degF"), (298.15, "K")])
 def test_a_temperatures_assumed_unit_is_said(value, unit):
-    samples, parser = parse(f"t_s,volts,amps,temperature\n0,4,1,{value}\n")
-    assert (
-        samples[0][3] == pytest.approx(25) and f"took temperature:{unit}" in parser.tally.notes[0]
-    )
+    samples, parser = parse(f"t_s,volts,amps,temperature\n0,4,1,0\n1,4,1,85\n2,4,1,{value}\n")
+    assert [sample[3] for sample in samples] == [
+        None,
+        None,
+        pytest.approx(25),
+    ] and f"took temperature:{unit}" in parser.tally.notes[-1]
 
 
 FALL = schedule((60, 0), (2700, 2), (300, 0), period_s=2)
@@ -215,6 +228,11 @@ def test_a_sensor_that_dies_leaves_the_voltage_and_a_slip_costs_its_row(tmp_path
     assert [s[0] for s in samples if s[2] != s[2]] == list(range(2004000, 3060000, 2000))
     log = read_log(save(tmp_path, text))
     assert len(log) == 999 and log.has_current and not np.isnan(log.current_a).any()
+
+
+def test_a_schedule_before_the_table_is_no_log_without_a_current(tmp_path):
+    path = save(tmp_path, "Step,Time,Voltage\n1,500,4.2\n2,9000,2.5\n\n" + bdf_text(CYCLE))
+    assert_is_cycle(read_log(path))
 
 
 def test_a_summary_without_a_current_does_not_displace_the_table():

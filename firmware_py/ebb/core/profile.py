@@ -17,8 +17,17 @@ MAX_BYTES = 64 << 20
 _BULK_ROWS = 1000  # shorter files are read line by line
 _TYPED_ROWS = 50  # a plan this short was typed, and not logged
 _RISING_ROWS = 10  # more lengths than this do not stand in order by chance
-_LENGTH_WORDS = ("duration", "length", "interval", "hold", "dauer", "durée", "duración", "durata")
-_START_WORDS = ("start", "begin", "from")
+_LENGTH_WORDS = (
+    "duration",
+    "length",
+    "interval",
+    "hold",
+    "dauer",
+    "durée",
+    "duración",
+    "durata",
+    "step",
+)
 
 
 class Profile:
@@ -75,7 +84,7 @@ def read_profile(path: object, current_sign: "str | None" = None) -> Profile:
 def _check_first_row(times: "list[int]", values: "array[float]", unit: str, tally: Tally) -> None:
     """A row is the load up to its time, so a load at time 0 was meant otherwise."""
     typed = len(times) <= _TYPED_ROWS or times[1] - times[0] > 0.01 * (times[-1] - times[0])
-    if typed and times[0] == 0 and values[0] not in (0, values[1]):
+    if typed and not 0 < times[0] < ENDLESS_MS and values[0] not in (0, values[1]):
         tally.note(
             f"warning: the first row's {level_words(values[0], unit)} is ignored, since a row "
             "gives the load up to its time. If each load begins at its row's time, head that "
@@ -88,9 +97,11 @@ def _meaning(layout: Layout) -> str:
     name = layout.columns["time"].name.lower()
     if "voltage" in layout.columns or "since" in name or "total" in name:
         return "end"
-    if any(word in name for word in _LENGTH_WORDS) or name.split()[:1] == ["for"]:
-        return "length"
-    return "start" if any(name.startswith(word) for word in _START_WORDS) else "end"
+    starts = name.startswith("from") or (
+        "from" not in name and ("start" in name or "begin" in name)
+    )
+    lasts = any(word in name for word in _LENGTH_WORDS) or name.split()[:1] == ["for"]
+    return "start" if starts else "length" if lasts and "end" not in name else "end"
 
 
 def _as_ends(
@@ -123,7 +134,7 @@ def _read(lines: "list[str]", tally: Tally) -> "tuple[Layout, list[int], list[fl
         if not rows or not layout:
             continue
         if "voltage" in layout.columns:
-            timeline.local_ms = layout.local_ms
+            timeline.local_ms = layout.times.local_ms
             rows = timeline.push(rows[0], number)
         elif times and rows[0][0] < times[-1] and _meaning(layout) != "length":
             raise EbbError(
@@ -142,7 +153,7 @@ def _read(lines: "list[str]", tally: Tally) -> "tuple[Layout, list[int], list[fl
         times.append(row[0])
         values.append(row[2])
     if not reader.layout:
-        header = "'time (s),current (A)' or 'time (s),power (W)'"
+        header = "'time (s),current (A)' or 'duration (min),power (W)'"
         detail = "" if "--columns" in reader.problem else f" ({reader.problem})"
         raise EbbError(f"found no load profile{detail}; it needs a header such as {header}")
     if not headed and reader.layout.width > 2:
@@ -161,7 +172,7 @@ def _bulk(
 ) -> "tuple[list[int], list[float]] | None":
     """The rest of a plain two-column file in one go, or None if any line needs a closer look."""
     time, delimiter = layout.columns["time"], layout.delimiter
-    plain = layout.width == 2 and layout.time_style == "number" and layout.decimal != ","
+    plain = layout.width == 2 and layout.times.style == "number" and layout.numbers.decimal != ","
     if not plain or not layout.load or any(line.count(delimiter) != 1 for line in lines):
         return None
     cells = delimiter.join(lines).split(delimiter)

@@ -51,6 +51,25 @@ def bare(text: str) -> str:
     return text.replace(" ", "") if is_grouped(text.split(",")[0], " ") else text
 
 
+class Numbers:
+    """A table's way of writing numbers."""
+
+    def __init__(self) -> None:
+        self.decimal = ""  # "." or ",", once a number has shown it
+        self._mixed: list[int] = []  # columns that use the other decimal mark
+
+    def plain(self, cell: str, index: int) -> str:
+        """A number with a decimal point and no other mark."""
+        cell = bare(cell)
+        other = "." if self.decimal == "," else ","
+        if other in cell:
+            if index not in self._mixed and is_grouped(split_unit(cell)[0], other):
+                cell = cell.replace(other, "")
+            elif index not in self._mixed:
+                self._mixed.append(index)
+        return cell.replace(",", ".")
+
+
 def split_unit(text: str) -> "tuple[str, str]":
     """Part `4.1 V` into its number and its unit."""
     end = len(text)

@@ -1,7 +1,6 @@
 """Which column is which, from names and units."""
 
 from ebb.common.text import printable
-from ebb.errors import EbbError
 
 ROLES = ("time", "voltage", "current", "temperature", "min_cell", "power", "state", "date")
 
@@ -16,7 +15,7 @@ _AMPS = _table(
     ("uA", "ua microamps"),
 )
 _VOLTS = _table(("V", "v volt volts vdc"), ("mV", "mv millivolt millivolts mvolts"), ("uV", "uv"))
-_SPELLINGS = {
+SPELLINGS = {
     "time": _table(
         ("s", "s sec secs second seconds ssxxx"),
         ("ms", "ms msec millis millisecond milliseconds"),
@@ -79,8 +78,9 @@ _OTHER = "set limit max min range start end cutoff control target delta diff ref
 _OTHER += "initial final nominal error peak charge chg rate remain left interval period aux "
 _OTHER += "cycle zone solar motor cpu density"
 _COUNTDOWNS = "timeto timeuntil timetill timeleft remain deplet toempty tofull togo countdown"
-_CELL_NAMES = "cell zelle cellule celda cella 单体 电芯"
-_CELL_EXTRAS = "voltage spannung tension voltaje volts volt 电压 battery batt bat mv v u"
+_CELL_NAMES = "cell zelle celda 单体 电芯"
+_CELL_LETTERS = ("v", "u", "c", "s", "vc", "volt", "voltage")  # which may also number channels
+_NOT_CELL_VOLTAGES = "temp res ohm bal soc curr cap stat flag min max delta diff avg"
 _DATES = "date datetime dateandtime dpttime realtime absolutetime datum 绝对时间 日期"
 _STATES = "state status md mode steptype stepname command 工步类型 状态"
 _BDF_TIME = ("testtime/s", "test_time_second")
@@ -105,23 +105,23 @@ def _letters(text: str) -> str:
 
 def unit_of(role: str, text: str) -> "str | None":
     """The unit that `text` spells for this role: empty for no text, None for any other unit."""
-    if role not in _SPELLINGS:
+    if role not in SPELLINGS:
         return None
     text = text.lower().split(" vs")[0]
     word = _letters(text)
     if role == "time" and (":" in text or word in ("hms", "hhmmss", "utc") or "yy" in word):
         return "min" if word in ("hmm", "hhmm", "hmin") else ""
     if role == "temperature":  # the degree sign arrives in every mangled form
-        return _SPELLINGS[role].get(word, "degC" if word[1:] == "c" else "")
+        return SPELLINGS[role].get(word, "degC" if word[1:] == "c" else "")
     if any(c > "~" or c == "?" for c in text) and word not in ("ua", "uv", "us"):
         # The micro sign in some other code page, or a unit in another script.
-        return _SPELLINGS[role].get("u" + word) if text.strip()[-1] == word else None
+        return SPELLINGS[role].get("u" + word) if text.strip()[-1] == word else None
     if "/" in text or any(c.isdigit() for c in text):
         return None  # a rate, or a scaled unit such as 10 mA
-    return _SPELLINGS[role].get(word) if word else ""
+    return SPELLINGS[role].get(word) if word else ""
 
 
-def _split(name: str) -> "tuple[str, str]":
+def split_heading(name: str) -> "tuple[str, str]":
     """Part a heading into its name and the text of its unit."""
     for opening, closing in ("()", "[]", "{}", "（）"):
         start = name.rfind(opening)
@@ -147,10 +147,10 @@ def _qualify(role: str, rest: str) -> "tuple[int, str]":
     return total, rest
 
 
-def _match(role: str, index: int, name: str, units_cell: str) -> "Column | None":
-    stem, unit_text = _split(name)
+def match(role: str, index: int, name: str, units_cell: str) -> "Column | None":
+    stem, unit_text = split_heading(name)
     unit = unit_of(role, units_cell if _letters(units_cell) and not unit_text else unit_text)
-    word, spellings = _letters(stem), _SPELLINGS[role]
+    word, spellings = _letters(stem), SPELLINGS[role]
     if "|" in stem or "Δ" in stem:  # a magnitude or a difference
         return None
     if unit is None or (role == "min_cell" and not _is_lowest_cell(word)):
@@ -192,7 +192,7 @@ def _match(role: str, index: int, name: str, units_cell: str) -> "Column | None"
 
 def is_countdown(name: str) -> bool:
     """Whether a heading is a time left, such as "Time to Depletion", and so no clock."""
-    word = _letters(name).replace("total", "")
+    word = _letters(name).replace("total", "").replace("today", "")
     return any(mark in word for mark in _COUNTDOWNS.split())
 
 
@@ -201,25 +201,36 @@ def is_plain(column: Column) -> bool:
     return column.rank > _VAGUE
 
 
+def names_a_cell(column: Column) -> bool:
+    return any(noun in column.name.lower() for noun in _CELL_NAMES.split())
+
+
+def names_a_current(name: str) -> bool:
+    """Whether a heading is plainly the current's, whatever its unit."""
+    column = match("current", 0, split_heading(name)[0], "")
+    return bool(column and is_plain(column))
+
+
 def cell_columns(names: "list[str]", units: "list[str]") -> "list[Column]":
-    """The columns of numbered cells, such as `Cell 1 (V)` or `vcell_2`, if there are several."""
-    found: dict[int, Column] = {}
+    """The largest family of numbered cells, such as `Cell 1 (V)`, `bms_vcell_2` or `V3`."""
+    families: dict[str, dict[int, Column]] = {}
     for index, name in enumerate(names):
-        stem, unit_text = _split(name)
-        word = _letters(stem)
-        noun = ([noun for noun in _CELL_NAMES.split() if noun in word] or [""])[-1]
-        number = "".join([c for c in name if "0" <= c <= "9"])[:4] if noun else ""
-        if not number:
+        digits = "".join([c if "0" <= c <= "9" else " " for c in name[:80]]).split()
+        if not digits:
             continue
+        stem, unit_text = split_heading(name[:80])
+        word = _letters(stem)
         unit = unit_of("voltage", unit_text or "".join(units[index : index + 1]))
-        rest = word.replace(noun, "", 1)
-        for extra in _CELL_EXTRAS.split():
-            if extra == "mv" and extra in rest and unit == "":
-                unit = "mV"
-            rest = rest.replace(extra, "", 1)
-        if unit is not None and not rest:
-            found.setdefault(int(number), Column(index, name, unit))
-    return [found[number] for number in sorted(found)] if len(found) > 1 else []
+        column = Column(index, name, unit or ("mV" if word.endswith("mv") else ""))
+        is_cell = names_a_cell(column) and not any(w in word for w in _NOT_CELL_VOLTAGES.split())
+        if unit is not None and (is_cell or word in _CELL_LETTERS):
+            families.setdefault(word, {}).setdefault(int(digits[-1]), column)
+    best: list[Column] = []
+    for word, family in sorted(families.items()):
+        least = 3 if word in _CELL_LETTERS else 2
+        if len(family) >= max(least, len(best) + ("v" not in word)):
+            best = [family[number] for number in sorted(family)]
+    return best
 
 
 def _is_lowest_cell(word: str) -> bool:
@@ -231,12 +242,12 @@ def _candidates(role: str, names: "list[str]", units: "list[str]") -> "list[Colu
     for index, name in enumerate(names):
         if role in ("date", "state"):
             words = (_DATES if role == "date" else _STATES).split()
-            word = _letters(_split(name)[0])
+            word = _letters(split_heading(name)[0])
             column = Column(index, name, "", words.index(word)) if word in words else None
-        elif role == "min_cell" and _letters(_split(name)[0]) in ("mincell", "cellmin"):
-            column = Column(index, name, unit_of(role, _split(name)[1]) or "")
+        elif role == "min_cell" and _letters(split_heading(name)[0]) in ("mincell", "cellmin"):
+            column = Column(index, name, unit_of(role, split_heading(name)[1]) or "")
         else:
-            column = _match(role, index, name[:80], units[index] if index < len(units) else "")
+            column = match(role, index, name[:80], units[index] if index < len(units) else "")
         if column:
             found.append(column)
     return sorted(found, key=lambda column: (-column.rank, column.name == "T", column.index))
@@ -244,7 +255,7 @@ def _candidates(role: str, names: "list[str]", units: "list[str]") -> "list[Colu
 
 def _same_reading(one: Column, other: Column) -> bool:
     # With two electrodes, BioLogic's Ewe is the cell's voltage.
-    pair = sorted([_letters(_split(column.name)[0]) for column in (one, other)])
+    pair = sorted([_letters(split_heading(column.name)[0]) for column in (one, other)])
     return one.name == other.name or pair == ["ecell", "ewe"]
 
 
@@ -286,7 +297,7 @@ def recognise(
 def is_units_row(cells: "list[str]") -> bool:
     """Whether these cells hold units and little else."""
     words = [word for word in map(_letters, cells) if word]
-    known = [w for w in words if any(w in spellings for spellings in _SPELLINGS.values())]
+    known = [w for w in words if any(w in spellings for spellings in SPELLINGS.values())]
     return len(known) >= 2 or (len(known) == 1 and len(words) <= 2)
 
 
@@ -303,65 +314,3 @@ def is_bdf(names: "list[str]", load: Column) -> bool:
 def counts_steps(time: Column) -> bool:
     """Whether a time column starts again at each step of a test."""
     return "step" in time.name.lower()
-
-
-class Choice:
-    """What --columns says: places (`time,current,voltage`), headings (`voltage=U2`) or units.
-
-    A unit follows a colon, as in `current:mA`. Units alone leave the places to the header.
-    """
-
-    def __init__(self, text: "str | None", needed: int = 3) -> None:
-        self.places: dict[str, Column] = {}
-        self.headings: dict[str, Column] = {}
-        for index, entry in enumerate(text.split(",") if text else ()):
-            spec, named, heading = [part.strip() for part in entry.partition("=")]
-            if spec.lower() in ("", "-", "_", "skip", "ignore") and not named:
-                continue
-            role, unit = self._role(spec)
-            if role in self.places or role in self.headings:
-                raise EbbError(f"--columns names the {role} twice")
-            target = self.headings if named else self.places
-            target[role] = Column(index, heading if named else f"column {index + 1}", unit)
-        named_columns = list(self.places.items()) + list(self.headings.items())
-        self.units = {role: column.unit for role, column in named_columns if column.unit}
-        whole = len(self.places) >= needed
-        if (self.headings or not whole) and all(c.unit for c in self.places.values()):
-            self.places = {}
-        if self.places and self.headings:
-            raise EbbError("--columns takes places (time,voltage) or headings (time=T), not both")
-
-    @staticmethod
-    def _role(spec: str) -> "tuple[str, str]":
-        role, _, unit_text = spec.lower().replace("-", "_").partition(":")
-        if role in ROLES:
-            unit = unit_of(role, unit_text) if role in _SPELLINGS else ""
-            if unit is None or (unit_text and not unit):
-                known = sorted(set(_SPELLINGS.get(role, {}).values()))
-                raise EbbError(f"--columns: '{spec}' has an unknown unit; use {', '.join(known)}")
-            return role, unit
-        for role in ("min_cell", "time", "voltage", "current", "temperature", "power"):
-            column = _match(role, 0, spec, "")
-            if column and column.rank > _VAGUE and ":" not in spec:
-                return role, column.unit
-        raise EbbError(
-            f"--columns: '{printable(spec)}' is not one of {', '.join(ROLES)}; "
-            "write - for a column to skip"
-        )
-
-    def find(self, names: "list[str]", units: "list[str]") -> "dict[str, Column]":
-        """The chosen columns that this header has, with its units where the user gave none."""
-        lowered = [printable(name).lower() for name in names]
-        found = {}
-        for role, wish in (self.places or self.headings).items():
-            if self.headings and wish.name.lower() not in lowered:
-                continue
-            index = wish.index if self.places else lowered.index(wish.name.lower())
-            name = names[index] if index < len(names) else wish.name
-            unit = wish.unit
-            if not unit and role in _SPELLINGS and index < len(names):
-                units_cell = units[index] if index < len(units) else ""
-                seen = _match(role, index, name, units_cell)
-                unit = seen.unit if seen else unit_of(role, _split(name)[1] or units_cell) or ""
-            found[role] = Column(index, name, unit)
-        return found

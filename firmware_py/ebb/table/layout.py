@@ -3,15 +3,16 @@
 from ebb.table import cells as text
 from ebb.table.columns import (
     DIVISORS,
-    MILLISECONDS,
     OF_CELLS,
     ZEROS,
     Column,
     is_bdf,
     is_plain,
+    names_a_cell,
     unit_of,
 )
-from ebb.table.series import MAX_CELL_V, Series, is_pack
+from ebb.table.series import MAX_CELL_V, Series, are_alike, is_pack
+from ebb.table.times import Times
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -25,8 +26,8 @@ UNKNOWN = float("nan")
 
 _BLANKS = ("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---")
 # A pack hardly starts a log above this many °C, but a room is that warm in °F.
-_WARMEST_START_C, _COLDEST_K = 62.0, 200.0
-_DAY_NUMBERS = (3e4, 7e4)  # in spreadsheets, 1982 to 2091
+_WARMEST_START_C, _KELVINS = 62.0, (260.0, 340.0)
+_WAKING_PROBE = 85.0  # what a DS18B20 says before its first reading
 
 _DIRECTIONS = (
     (DISCHARGING, ("dis", "dch", "entlad", "放电")),
@@ -57,24 +58,16 @@ class Layout:
         self.sign = -1 if self.bdf else 0
         self.series: Series | None = None
         self.plan = False  # a plan has no unknown load, and its times are never dates in disguise
-        self.decimal = ""  # "." or ",", once a number has shown it
+        self.numbers = text.Numbers()
+        self.times = Times(columns["time"], columns.get("date"), self.numbers)
         self.width = 0  # cells in the first row
-        self.assumed: list[str] = []  # the roles whose unit is a guess
-        self.time_style = ""  # "number", "clock", "date", or "date+clock" in two columns
+        self.assumed: list[str] = []  # the readings whose unit is a guess
         # Nested exports indent their records under rows that sum up each cycle and step.
         indent = min([k for k, name in enumerate(names) if name] or [0])
         self.indent = indent if indent > 1 else 0
         self.labelled = False  # each cell carries its name, and there is no header
         self.direction = 0
-        self.origin_ms = 0  # added to each time
-        self.local_ms: int | None = None  # the time of day at time 0, on a clock with no zone
-        self.doubts_days = False  # whether the second row may yet show the times to be dates
-        self.checking_unit = False  # whether the dates may yet correct the unit of time
-        self.dated_unit = False  # whether they have settled it
-        self._first = (0.0, 0)  # the first row's time as written, and by its date
         self.sensor_seen = self.bdf  # cyclers write a temperature of 0 when they have no probe
-        self._calendar = text.Calendar()
-        self._mixed: list[int] = []  # columns that use the other decimal mark
 
     def read(self, cells: "list[str]") -> "Row":
         """One row. Raises ValueError, IndexError or OverflowError if it is unreadable."""
@@ -84,24 +77,17 @@ class Layout:
                 raise ValueError("its labels differ from those above")
         if len(cells) != self.width:
             self._check_width(cells)
-        if not self.decimal:
+        if not self.numbers.decimal:
             self._find_decimal(cells)
         if not self.width:
             self._settle(cells)
-        elif self.doubts_days:
-            self._check_days(cells)
         columns = self.columns
-        if self.checking_unit:
-            self._check_unit(cells)
-        time_ms = self._time(cells) + self.origin_ms
+        time_ms = self.times.read(cells)
         voltage = self._number(cells, "voltage") if "voltage" in columns else 1.0
         load = self._load(cells, voltage)
         temperature = lowest = None
         if "temperature" in columns:
-            temperature = self._optional(cells, "temperature", MIN_TEMPERATURE_C, MAX_TEMPERATURE_C)
-            if not self.sensor_seen:
-                self.sensor_seen = bool(temperature)
-                temperature = temperature or None
+            temperature = self._temperature(cells, columns["temperature"])
         if "min_cell" in columns:
             lowest = self._optional(cells, "min_cell", 0.0, MAX_CELL_V)
         if "state" in columns and columns["state"].index < len(cells):
@@ -151,7 +137,7 @@ class Layout:
                 thousands = column.unit == "mV" and text.is_grouped(cell, mark)
                 if not (thousands and "." in cell and "," in cell):
                     mark = ("," if mark == "." else ".") if thousands else mark
-                self.decimal = mark
+                self.numbers.decimal = mark
                 return
 
     def _settle(self, cells: "list[str]") -> None:
@@ -166,14 +152,14 @@ class Layout:
                 self.columns["current"] = self.columns.pop("power")
         self.assumed = []
         try:
-            self._settle_time(cells)
+            self.times.settle(cells, may_be_days=not self.plan)
             voltage = self.columns.get("voltage")
             if self.series and voltage:
                 self._settle_series(cells, self.series, voltage)
             bare = self._number(cells, "voltage") if voltage else 1.0
             self._load(cells, bare)
         except (ValueError, IndexError, OverflowError):
-            self.decimal = ""
+            self.numbers.decimal = ""
             raise
         bare = 0 if not voltage or self.columns["voltage"].unit else bare
         prefix = "m" if MAX_VOLTAGE_V < bare < 1e5 else "u" if 1e6 < bare < 1e8 else ""
@@ -187,8 +173,6 @@ class Layout:
                 large = role == "min_cell" and (self._optional(cells, role, 100, 1e4) or 0) > 0
                 column.unit = ("m" if large else prefix) + guesses[role]
                 self.assumed.append(role)
-        if "temperature" in self.columns and not self.columns["temperature"].unit:
-            self._settle_temperature(cells, self.columns["temperature"])
         state = self.columns.get("state")
         if state and "".join(cells[state.index : state.index + 1]).strip().isdigit():
             del self.columns["state"]
@@ -201,7 +185,14 @@ class Layout:
             self.series = None
             return
         cells_v = series.settle(first)
-        doubted = not is_plain(voltage) and not is_pack(self._reading(cells, voltage) or 0, cells_v)
+        agrees = voltage.rank != OF_CELLS and is_pack(self._reading(cells, voltage) or 0, cells_v)
+        if not names_a_cell(series.columns[0]) and not agrees:  # V1, V2, V3 may be anything
+            if voltage.rank != OF_CELLS:
+                self.series = None
+                return
+            if not are_alike(cells_v):
+                raise ValueError("it has several voltages; name one with --columns 'voltage=V1'")
+        doubted = not agrees and (names_a_cell(voltage) or not is_plain(voltage))
         for role, what, stands_in in (
             ("voltage", "sum", voltage.rank == OF_CELLS or doubted),
             ("min_cell", "lowest", "min_cell" not in self.columns),
@@ -211,115 +202,24 @@ class Layout:
                 self.columns[role].rank = OF_CELLS
                 self.assumed += [role] * bool(series.assumed)
 
-    def _settle_temperature(self, cells: "list[str]", column: Column) -> None:
-        suffix = text.split_unit("".join(cells[column.index : column.index + 1]))[1]
-        column.unit = unit_of("temperature", suffix) or ""
+    def _temperature(self, cells: "list[str]", column: Column) -> "float | None":
+        """Unknown until the probe has given a reading, which settles a unit that nobody stated."""
         if not column.unit:
-            first = self._optional(cells, "temperature", _WARMEST_START_C, 2 * _COLDEST_K)
-            column.unit = "degC" if first is None else "degF" if first < _COLDEST_K else "K"
-            self.assumed.append("temperature")
+            first = self._optional(cells, "temperature", MIN_TEMPERATURE_C, _KELVINS[1])
+            if not first or first == _WAKING_PROBE:
+                self.sensor_seen = False
+                return None
+            column.unit = unit_of("temperature", text.split_unit(cells[column.index])[1]) or ""
+            if not column.unit:
+                warm = _WARMEST_START_C < first < MAX_TEMPERATURE_C
+                column.unit = "K" if first > _KELVINS[0] else "degF" if warm else "degC"
+                self.assumed.append("temperature")
+        value = self._optional(cells, "temperature", MIN_TEMPERATURE_C, MAX_TEMPERATURE_C)
+        self.sensor_seen = self.sensor_seen or bool(value)
+        return value if self.sensor_seen else None
 
     def _measured(self) -> "list[str]":
         return [role for role in ("voltage", "current", "power") if role in self.columns]
-
-    def _settle_time(self, cells: "list[str]") -> None:
-        column, date = self.columns["time"], self.columns.get("date")
-        cell = cells[column.index]
-        if ":" in cell:
-            day = cells[date.index] if date and date.index < len(cells) else ":"
-            split = ":" not in day and text.has_date(day)
-            self.time_style = "date" if text.has_date(cell) else "date+clock" if split else "clock"
-            self._time(cells)
-            self.local_ms = 0 if self.time_style == "clock" else self._calendar.local_ms
-            if self.time_style == "clock" and cell.count(":") == 1 and not column.unit:
-                self.assumed.append("time")
-            return
-        number, suffix = text.split_unit(self._plain(cell, column.index))
-        size, unit = float(number), unit_of("time", suffix)
-        if unit is None:
-            raise ValueError("its time is no number")
-        self.time_style, column.unit = "number", column.unit or unit
-        if not column.unit:
-            # Only Unix time is this large, and its size gives its unit away.
-            column.unit = ("s", "ms", "us", "ns")[(size > 1e11) + (size > 1e14) + (size > 1e17)]
-            self.assumed.append("time")
-            if column.unit == "s" and date and "".join(cells[date.index :][:1]).count(":") >= 2:
-                self._start_unit_check(size, cells[date.index])
-            elif _DAY_NUMBERS[0] < size < _DAY_NUMBERS[1]:
-                self._first = (size, 0)
-                self.doubts_days = not self.plan
-                if "date" in column.name.lower():
-                    self._count_days()
-        elif column.unit == "d" and _DAY_NUMBERS[0] < size < _DAY_NUMBERS[1]:
-            self.local_ms = 0
-
-    def _check_days(self, cells: "list[str]") -> None:
-        """A spreadsheet's dates are day numbers, whose steps are far too fine for seconds."""
-        index = self.columns["time"].index
-        number = text.split_unit(self._plain(cells[index], index))[0]
-        step, digits = float(number) - self._first[0], len(number.partition(".")[2])
-        self.doubts_days = False
-        if step >= 0 and (step < 0.002 and digits > 3 or step < 0.05 and digits > 7):
-            self._count_days()
-
-    def _count_days(self) -> None:
-        self.columns["time"].unit, self.doubts_days = "d", False
-        self.local_ms = text.to_ms(repr(self._first[0]), "d")
-        self.origin_ms = -self.local_ms
-
-    def _start_unit_check(self, time: float, date: str) -> None:
-        try:
-            self._first, self.checking_unit = (time, self._calendar.read(date)), True
-        except ValueError:
-            pass
-
-    def _check_unit(self, cells: "list[str]") -> None:
-        """Maccor writes minutes under a heading with no unit. The dates beside them tell."""
-        column = self.columns["time"]
-        passed = float(self._plain(cells[column.index], column.index)) - self._first[0]
-        try:
-            passed_ms = self._calendar.read(cells[self.columns["date"].index]) - self._first[1]
-        except (ValueError, IndexError):
-            passed_ms = -1
-        self.checking_unit = 0 <= passed_ms < 4000 and passed < 60
-        for unit in ("s", "min", "h"):
-            scale = MILLISECONDS[unit]
-            if passed_ms >= 4000 and abs(passed * scale - passed_ms) <= 1000 + 0.1 * passed_ms:
-                column.unit, self.origin_ms = unit, round(self._first[0] * (1000 - scale))
-                self.assumed.remove("time")
-                self.dated_unit = True
-                return
-
-    def _time(self, cells: "list[str]") -> int:
-        column, style = self.columns["time"], self.time_style
-        cell = cells[column.index]
-        if style == "number":
-            if self.decimal != ",":
-                try:
-                    return text.to_ms(cell, column.unit)
-                except ValueError:
-                    pass
-            number, suffix = text.split_unit(self._plain(cell, column.index))
-            unit = unit_of("time", suffix) if suffix else column.unit
-            if not unit:
-                raise ValueError("its time is no number")
-            return text.to_ms(number, unit)
-        if style == "clock":
-            return text.clock_ms(cell, column.unit)
-        if style == "date+clock":
-            cell = cells[self.columns["date"].index] + " " + cell
-        return self._calendar.read(cell if ":" in cell else cell + " 0:00")
-
-    def _plain(self, cell: str, index: int) -> str:
-        """A number with a decimal point and no other mark."""
-        cell = text.bare(cell)
-        other = "." if self.decimal == "," else ","
-        if other in cell:
-            if index not in self._mixed and text.is_grouped(text.split_unit(cell)[0], other):
-                cell = cell.replace(other, "")
-            elif index not in self._mixed:
-                self._mixed.append(index)
-        return cell.replace(",", ".")
 
     def _number(self, cells: "list[str]", role: str) -> float:
         column = self.columns[role]
@@ -340,14 +240,14 @@ class Layout:
     def _value(self, cells: "list[str]", column: Column, role: str) -> float:
         cell, unit = cells[column.index], column.unit
         try:
-            if self.decimal != ",":
+            if self.numbers.decimal != ",":
                 value = float(cell)
             elif "." in cell:
                 raise ValueError
             else:
                 value = float(cell.replace(",", "."))
         except ValueError:
-            number, suffix = text.split_unit(self._plain(cell, column.index))
+            number, suffix = text.split_unit(self.numbers.plain(cell, column.index))
             stated = unit_of(role, suffix) if suffix else unit
             if not number or (suffix and not stated):
                 raise ValueError(f"its {role} is no number") from None

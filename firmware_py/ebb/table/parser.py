@@ -51,7 +51,7 @@ class CsvParser:
         if reader.layout and rows:
             if reader.layout is not self._layout:
                 self.follow(reader.layout)
-            self.timeline.local_ms = reader.layout.local_ms
+            self.timeline.local_ms = reader.layout.times.local_ms
         push = self.timeline.push
         return [taken for row in rows for taken in push(row, reader.line_number, self._per_step)]
 

@@ -1,23 +1,14 @@
 """Finds the table in a run of lines, past preambles and banners, and reads its rows."""
 
 from ebb.common.text import decode_narrow, printable
-from ebb.errors import EbbError
 from ebb.table.cells import split, unlabel
 from ebb.table.columns import (
-    OF_CELLS,
-    Choice,
     Column,
-    cell_columns,
-    counts_steps,
-    is_countdown,
-    is_plain,
     is_units_row,
-    recognise,
 )
+from ebb.table.headers import EXAMPLE, NEARLY, Headers, guesses
 from ebb.table.layout import MAX_CURRENT_A, MAX_TIME_MS, MAX_VOLTAGE_V, Layout, direction_of
-from ebb.table.series import Series
-from ebb.table.tally import IMPOSSIBLE, NO_BATTERY, UNREADABLE, Tally
-from ebb.table.vehicles import known
+from ebb.table.tally import IMPOSSIBLE, NO_BATTERY, NO_CURRENT, UNREADABLE, Tally
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -30,10 +21,7 @@ _DELIMITERS = ("\t", ";", ",", "|", " ")
 _PATIENCE = 1500
 _BAD_ROW = (ValueError, IndexError, OverflowError)
 _SPREADSHEET_ERRORS = ("#N/A", "#DIV", "#REF", "#VALUE", "#NUM", "#NAME")
-_NEARLY = 5  # how near a header came that names all that is needed, but doubtfully
 _BRIEF_LOSS = 2  # rows without a current that are dropped; after more, it is unknown
-NO_CURRENT = "the current is unknown, so Ebb works from the voltage alone"
-_EXAMPLE = "--columns time,current,voltage"
 
 
 def _names(line: str, delimiter: str) -> "list[str]":
@@ -54,10 +42,6 @@ def _numeric_share(line: str) -> float:
     return sum([start.isdigit() for start in starts]) / (sum(map(bool, starts)) or 1)
 
 
-def _has_load(columns: "dict[str, Column]") -> bool:
-    return "current" in columns or "power" in columns
-
-
 class RowReader:
     """Lines in, rows out, with the file's own sign and clock. Bad lines are counted, never fatal.
 
@@ -65,19 +49,17 @@ class RowReader:
     """
 
     def __init__(self, columns: "str | None", tally: Tally, need_voltage: bool = True) -> None:
-        self._needs = ("time", "voltage") if need_voltage else ("time", "current")
-        self._choice, self._tally = Choice(columns, 2 + need_voltage), tally
-        self._plan = not need_voltage
-        if self._choice.places and self._missing(self._choice.places):
-            missing = " or ".join(self._missing(self._choice.places))
-            raise EbbError(f"--columns names no {missing}; write, for example, {_EXAMPLE}")
+        self._tally, self._plan = tally, not need_voltage
+        self._headers = Headers(columns, tally, self._plan)
+        self._choice = self._headers.choice
+        self.needs_load = False  # set where a header with a current is known to come
         self.layout: Layout | None = None
         self.candidate: Layout | None = None  # a header under which no row has been read yet
         self.line_number = 0
         self.problem = "it holds no rows"
         self.nearness = 0  # how near `problem`'s line came to being the table
         self._early, self._early_example = 0, ""  # bad rows between a header and its first row
-        self._stated = False
+        self._stated: int | None = None  # how many of the layout's guesses have been said
         self._patience = _PATIENCE
         self.deferred: tuple[str, str] | None = None  # a line not yet tried, and the one above it
         self._doubt = (0, "")  # what is wrong with the last line of text, should it be the header
@@ -91,13 +73,13 @@ class RowReader:
         row, layout = self._read(line), self.layout
         if row is None or layout is None:
             return []
-        if layout.doubts_days:
+        if layout.times.doubts_days:
             self._waiting = [row]
             return []
         if not self._waiting:
             return [row]
         first = self._waiting.pop()
-        return [(0,) + first[1:] if layout.origin_ms else first, row]
+        return [(0,) + first[1:] if layout.times.origin_ms else first, row]
 
     def _read(self, line: "str | bytes") -> "Row | None":
         self.line_number += 1
@@ -133,9 +115,11 @@ class RowReader:
         if layout is not self.layout:
             if self._early:
                 self._tally.drop(UNREADABLE, self._early_example, self._early)
-            self.layout, self.problem, self._early, self._stated = layout, "", 0, False
-        if not (self._stated or layout.checking_unit or layout.doubts_days):
-            self._state_guesses(layout)
+            self.layout, self.problem, self._early, self._stated = layout, "", 0, None
+        if self._stated != len(layout.assumed) and layout.times.settled:
+            for note in guesses(layout, self._stated):
+                self._tally.note(note)
+            self._stated = len(layout.assumed)
         self.candidate, self.deferred, self._patience = None, None, _PATIENCE
         if row[1] == 0 and layout.sign > 0:
             self._tally.drop(NO_BATTERY, f"line {self.line_number}")
@@ -166,33 +150,6 @@ class RowReader:
             return self._skip("its current is missing")
         self._tally.note(f"where '{layout.load.name}' is empty, {NO_CURRENT}")
         return row
-
-    def _state_guesses(self, layout: Layout) -> None:
-        self._stated = True
-        time = layout.columns["time"]
-        if layout.load is None:
-            used = [column.index for column in layout.columns.values()]
-            used += [column.index for column in layout.series.columns] if layout.series else []
-            others = [name for k, name in enumerate(layout.names) if name and k not in used]
-            listed = printable(", ".join(others), 80)
-            hint = f"; if it is one of {listed}, name it with --columns 'current=HEADING'"
-            self._tally.note(f"found no current: {NO_CURRENT}{hint if others else ''}")
-        if layout.series and layout.columns["voltage"].rank == OF_CELLS:
-            self._tally.note(f"took the {layout.columns['voltage'].name} for the pack's voltage")
-        if layout.series and layout.series.taps:
-            self._tally.note("took each cell's column to be measured from the pack's negative end")
-        if counts_steps(time):
-            self._tally.note(f"no total time is recognised, so joined the steps of '{time.name}'")
-        if layout.dated_unit and time.unit != "s":
-            self._tally.note(f"the dates show that '{time.name}' is in {time.unit}")
-        guesses = [f"{role}:{layout.columns[role].unit or 's'}" for role in sorted(layout.assumed)]
-        if layout.time_style == "clock" and "time" in layout.assumed:
-            self._tally.note("took times such as 12:30 for m:s; for h:m, use --columns time:min")
-            guesses.remove("time:s")
-        if guesses:
-            self._tally.note(
-                f"no unit is stated, so took {', '.join(guesses)}; state others with --columns"
-            )
 
     def _skip(self, why: str) -> "Row | None":
         if self.layout:
@@ -235,7 +192,7 @@ class RowReader:
                 self._patience -= len(names)
                 if self._try_header(line, above, delimiter, names):
                     return True
-                if self._doubt[0] >= _NEARLY:  # split otherwise, it could only mislead
+                if self._doubt[0] >= NEARLY:  # split otherwise, it could only mislead
                     break
         return False
 
@@ -259,7 +216,7 @@ class RowReader:
             self._skip(why)
         else:
             self._complain(
-                2, f"no header is recognised; name the columns in order, as in {_EXAMPLE}"
+                2, f"no header is recognised; name the columns in order, as in {EXAMPLE}"
             )
         return None
 
@@ -270,32 +227,13 @@ class RowReader:
             names, values = unlabel(cells)
             columns = self._columns(names, []) if all(values) and not self.layout else None
             if columns:
-                layout = self._new_layout(columns, delimiter, names, [])
+                layout = self._headers.layout(columns, delimiter, names, [])
                 layout.labelled = True
                 try:
                     return self._accept(layout, layout.read(cells))
                 except _BAD_ROW:
                     pass
         return None
-
-    def _new_layout(
-        self, columns: "dict[str, Column]", delimiter: str, names: "list[str]", units: "list[str]"
-    ) -> Layout:
-        for role, unit in self._choice.units.items():
-            if role in columns:
-                columns[role].unit = unit
-        layout = Layout(columns, delimiter, names)
-        layout.plan = self._plan
-        source, cells = known(names), cell_columns(names, units)
-        if source:
-            layout.source, layout.sign = source.source, 1
-        elif cells and "voltage" in columns:
-            for role in ("voltage", "min_cell"):
-                if role not in columns or columns[role].rank == OF_CELLS:
-                    for column in cells:
-                        column.unit = self._choice.units.get(role, column.unit)
-            layout.series = Series(cells)
-        return layout
 
     def _try_header(self, line: str, above: str, delimiter: str, cells: "list[str]") -> bool:
         names, units = _names(above, delimiter), cells
@@ -307,7 +245,7 @@ class RowReader:
         if not columns:
             return False
         if not (self.candidate and not self.layout and self._worse(columns)):
-            self.candidate = self._new_layout(columns, delimiter, names, units)
+            self.candidate = self._headers.layout(columns, delimiter, names, units)
             self._header = header
             self._early, self._early_example = 0, ""
         self._complain(7, "there are no rows under the header")
@@ -318,58 +256,12 @@ class RowReader:
         return bool(self._choice.places) and not any(c.unit for c in columns.values())
 
     def _columns(self, names: "list[str]", units: "list[str]") -> "dict[str, Column] | None":
-        chosen = self._choice.find(names, units)
-        if self._choice.places:
-            own, doubt = recognise(names, units, {})
-            if doubt or self._missing(own) or (_has_load(chosen) and not _has_load(own)):
-                fits = len(names) > max(column.index for column in chosen.values())
-                return chosen if fits and not self.layout and own else None
-            if any(role in own and own[role].index != c.index for role, c in chosen.items()):
-                self._tally.note("the header disagrees with --columns, and was followed")
-                return own
-        source = known(names)
-        if source:
-            columns, doubt = source.columns(names), ""
-            if "current" in chosen:
-                columns.pop("controllers", None)
-            columns.update(chosen)
-            if self._missing(columns) and source.refusal:
-                self._doubt = max(self._doubt, (_NEARLY + 1, source.refusal))
-                return None
-        else:
-            columns, doubt = recognise(names, units, chosen)
-        absent = [c.name for role, c in self._choice.headings.items() if role not in chosen]
-        missing = self._missing(columns)
-        if not (missing or _has_load(columns) or self._may_lack_load(columns)):
-            missing = ["current"]
-        if not (absent or missing or doubt):
-            return columns
-        found = len([role for role in ("time", "voltage") if role in columns]) + _has_load(columns)
-        listed = printable(", ".join([name for name in names if name]), 200)
-        if absent:
-            doubt = f"no column is headed '{absent[0]}'; line {self.line_number} has: {listed}"
-        elif missing:
-            doubt = (
-                f"no column is recognised as the {' or '.join(missing)} among: {listed}. Name it "
-                f"with --columns '{missing[0]}=HEADING', or all in order, as in {_EXAMPLE}"
-            )
-            for name in names if "time" in missing else ():
-                if is_countdown(name):
-                    doubt = f"'{printable(name)}' is a time left, not a clock, and {doubt}"
-                    break
-        if found:
-            self._doubt = max(self._doubt, (2 + found if missing else _NEARLY, doubt))
-        return None
-
-    def _may_lack_load(self, columns: "dict[str, Column]") -> bool:
-        """Whether a header with no current is the table's, and not a banner's or a summary's."""
-        if any(layout and layout.load for layout in (self.layout, self.candidate)):
-            return False
-        return is_plain(columns["time"]) or is_plain(columns["voltage"])
-
-    def _missing(self, columns: "dict[str, Column]") -> "list[str]":
-        present = list(columns) + (["current"] if "power" in columns else [])
-        return [role for role in self._needs if role not in present]
+        loaded = any(layout and layout.load for layout in (self.layout, self.candidate))
+        columns, doubt = self._headers.columns(
+            names, units, self.line_number, self.layout is None, self.needs_load or loaded
+        )
+        self._doubt = max(self._doubt, doubt)
+        return columns
 
     def _complain(self, nearness: int, problem: str) -> None:
         if not self.layout and nearness > self.nearness:

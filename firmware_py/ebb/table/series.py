@@ -43,5 +43,10 @@ def _differences(values: "list[float]") -> "list[float]":
     return [high - low for low, high in zip([0.0] + values, values)]
 
 
+def are_alike(cells_v: "list[float]") -> bool:
+    """Whether these could be the cells of one pack, and not channels with different jobs."""
+    return 0.6 * max(cells_v) < min(cells_v) and max(cells_v) < MAX_CELL_V
+
+
 def is_pack(voltage_v: float, cells_v: "list[float]") -> bool:
     return abs(voltage_v - sum(cells_v)) <= _AGREEMENT * sum(cells_v)

@@ -3,6 +3,7 @@
 UNREADABLE, IMPOSSIBLE = "unreadable", "impossible"
 BACKWARD, REPEATED = "backward_time", "repeated"
 NO_BATTERY = "no_battery"  # a vehicle logs 0 V while it runs on USB, or has lost its telemetry
+NO_CURRENT = "the current is unknown, so Ebb works from the voltage alone"
 _MAX_NOTES = 20
 
 

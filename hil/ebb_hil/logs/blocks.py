@@ -29,16 +29,30 @@ from ebb_hil.logs.rows import (
 )
 
 _SHORT_RUN = 64  # lines, below which numpy gains nothing
+_LOOK_AHEAD = 500  # lines
 _COMMA_TO_POINT = bytes.maketrans(b",.", b".?")
 
 
-def table_blocks(texts: Iterable[bytes], parser: CsvParser) -> Iterator[Array]:
+def table_blocks(texts: Iterable[bytes], parser: CsvParser, columns: str | None) -> Iterator[Array]:
     """The rows in each block of whole lines."""
     reader = _BlockReader(parser)
-    for text in texts:
+    for number, text in enumerate(texts):
+        if number == 0:
+            parser.reader.needs_load = _load_comes(text, columns)
         parts = list(reader.read(text))
         if parts:
             yield np.concatenate(parts, axis=1)
+
+
+def _load_comes(text: bytes, columns: str | None) -> bool:
+    """Whether a table with a current starts soon, so that any table before it is a preamble."""
+    probe = CsvParser(columns).reader
+    probe.needs_load = True
+    for line in text.split(b"\n", _LOOK_AHEAD)[:-1]:
+        probe.read(line)
+        if probe.layout:
+            return probe.layout.load is not None
+    return False
 
 
 class _BlockReader:
@@ -64,11 +78,15 @@ class _BlockReader:
         layout = reader.layout
         if not layout or reader.candidate or reader.deferred:
             return None
-        if layout.time_style != "number" or layout.indent or layout.series:
+        if layout.times.style != "number" or layout.indent or layout.series:
             return None
-        if layout.doubts_days or layout.local_ms is not None or "controllers" in layout.columns:
+        if (
+            not layout.times.settled
+            or layout.times.local_ms is not None
+            or "controllers" in layout.columns
+        ):
             return None
-        if layout.checking_unit or layout.labelled or "charging" in layout.columns:
+        if layout.labelled or "charging" in layout.columns:
             return None
         return layout if self._signed or "state" not in layout.columns else None
 
@@ -149,9 +167,9 @@ def _parse(text: bytes, layout: Layout) -> Array | None:
     """The numbers of these lines, or None unless all are plain."""
     if b'"' in text or layout.delimiter == " " or not _is_rectangle(text, layout):
         return None
-    if not layout.decimal and b"." in text:
+    if not layout.numbers.decimal and b"." in text:
         return None
-    if layout.decimal == ",":
+    if layout.numbers.decimal == ",":
         if layout.delimiter == ",":
             return None
         text = text.translate(_COMMA_TO_POINT)
@@ -180,7 +198,7 @@ def _convert(cells: dict[str, Array], layout: Layout) -> Array | None:
     table = np.full((6, len(cells["time"])), np.nan)
     table[DIRECTION] = 0
     table[TIME] = np.floor(cells.pop("time") * MILLISECONDS[layout.columns["time"].unit] + 0.5)
-    table[TIME] += layout.origin_ms
+    table[TIME] += layout.times.origin_ms
     for role, values in cells.items():
         unit = layout.columns[role].unit
         cells[role] = (values - ZEROS.get(unit, 0.0)) / DIVISORS.get(unit, 1.0)

@@ -111,7 +111,7 @@ def _table(blocks: Iterable[bytes], parser: CsvParser, wishes: Wishes) -> Iterab
         raise EbbError(
             f"a table has only battery 0, not {wishes.battery}; choose its columns with --columns"
         )
-    return table_blocks(blocks, parser)
+    return table_blocks(blocks, parser, wishes.columns)
 
 
 def _flight(

@@ -9,11 +9,18 @@ from ebb.core import checks
 from ebb.core.fields import Field
 from ebb.errors import EbbError, file_error
 from ebb.table import CsvParser
-from ebb.table.columns import is_plain
+from ebb.table.columns import is_countdown, is_plain
 from ebb.table.layout import Layout
-from ebb.table.rows import NO_CURRENT
 from ebb.table.sign import CLEAR, SIGN_NAMES, Evidence, Sign, contradiction
-from ebb.table.tally import BACKWARD, IMPOSSIBLE, NO_BATTERY, REPEATED, UNREADABLE, Tally
+from ebb.table.tally import (
+    BACKWARD,
+    IMPOSSIBLE,
+    NO_BATTERY,
+    NO_CURRENT,
+    REPEATED,
+    UNREADABLE,
+    Tally,
+)
 from ebb_hil.logs.files import Progress
 from ebb_hil.logs.formats import Wishes, row_blocks
 from ebb_hil.logs.jumps import note_jumps
@@ -67,7 +74,7 @@ def read_log(
         role: {"column": column.index + 1, "name": column.name, "unit": _unit(layout, role)}
         for role, column in layout.columns.items()
         if role not in ("date", "controllers", "total_current")
-        or (role == "date" and layout.time_style == "date+clock")
+        or (role == "date" and layout.times.style == "date+clock")
     }
     reading = Reading(described, sign, reason, parser.tally.dropped, source=layout.source)
     name = harmless(os.path.basename(path))
@@ -98,8 +105,8 @@ def _whole_table(path: str, parser: CsvParser, wishes: Wishes, progress: Progres
 
 
 def _unit(layout: Layout, role: str) -> str:
-    if role == "time" and layout.time_style != "number":
-        return "date" if layout.time_style == "date" else "h:m:s"
+    if role == "time" and layout.times.style != "number":
+        return "date" if layout.times.style == "date" else "h:m:s"
     return layout.columns[role].unit or ("degC" if role == "temperature" else "")
 
 
@@ -203,7 +210,9 @@ def _check(log: Log, layout: Layout, tally: Tally) -> None:
     if lost > len(log):
         clock = layout.columns["time"]
         cure = "sort it oldest first"
-        if not is_plain(clock):
+        if is_countdown(clock.name):
+            cure = f"'{clock.name}' is a time left, not a clock"
+        elif not is_plain(clock):
             cure = f"if '{clock.name}' is no clock, use --columns 'time=HEADING'; or else {cure}"
         hint = [cure] * (tally.dropped.get(BACKWARD, 0) > len(log))
         raise EbbError("most rows are unusable: " + "; ".join(tally.losses() + hint))
@@ -218,7 +227,7 @@ def _check(log: Log, layout: Layout, tally: Tally) -> None:
         if len(volts) < 20:
             continue
         tops = np.array([part.max() for part in np.array_split(volts, 10)])
-        if "time" in layout.assumed and discharge.duration_s < 150 and tops[-1] < 0.88 * tops[0]:
+        if layout.times.assumed and discharge.duration_s < 150 and tops[-1] < 0.88 * tops[0]:
             tally.note(
                 "a whole discharge in under 150 s is unlikely; if the time is in minutes, "
                 "say so with --columns time:min"

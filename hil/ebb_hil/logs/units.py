@@ -27,7 +27,8 @@ def check_units(time_s: Array, voltage_v: Array, current_a: Array, layout: Layou
             ("time", "us" if np.median(step_s) >= 5e4 else "ms", "s", np.median(step_s) >= 10),
             ("current", "mA", "A", np.abs(current_a).max() >= 50),
         )
-        slips = [s for s in suspects if s[0] in layout.assumed and s[3]]
+        assumed = layout.assumed + ["time"] * layout.times.assumed
+        slips = [s for s in suspects if s[0] in assumed and s[3]]
         if slips:
             wrong = " or ".join(f"{role}:{unit}" for role, unit, _, _ in slips)
             right = " and ".join(f"{role}:{unit}" for role, _, unit, _ in slips)
@@ -36,7 +37,7 @@ def check_units(time_s: Array, voltage_v: Array, current_a: Array, layout: Layou
                 f"{wrong}, or with {right} if the figure is right"
             )
     whole = np.median(voltage_v[-5:]) < 0.88 * np.median(voltage_v[:5])
-    if "time" in layout.assumed and whole and time_s[-1] - time_s[0] < min(15, len(time_s) / 20):
+    if layout.times.assumed and whole and time_s[-1] - time_s[0] < min(15, len(time_s) / 20):
         raise EbbError(
             "the log lasts only seconds, and no unit is stated for the time; "
             "state it with --columns, as time:h, time:d or time:s"

@@ -12,9 +12,8 @@ from ebb.table import CsvParser
 from ebb.table import layout as limits
 from ebb.table.columns import Column
 from ebb.table.layout import Layout
-from ebb.table.rows import NO_CURRENT
 from ebb.table.series import MAX_CELL_V
-from ebb.table.tally import IMPOSSIBLE, NO_BATTERY, Tally
+from ebb.table.tally import IMPOSSIBLE, NO_BATTERY, NO_CURRENT, Tally
 from ebb_hil.logs.rows import MAX_ROWS, Array, as_block
 
 CUT_SHORT = "the log ends in the middle of a record, as after a crash; read all before it"
@@ -81,7 +80,7 @@ def chosen_rows(
         if role not in held or not np.isnan(held[role]).all()
     }
     layout = Layout(columns, "", [])
-    layout.source, layout.sign, layout.time_style = source, 1, "number"
+    layout.source, layout.sign, layout.times.style = source, 1, "number"
     parser.follow(layout)
     for start in range(0, table.shape[1], _BLOCK_ROWS):
         part = table[:5, start : start + _BLOCK_ROWS].T.tolist()
