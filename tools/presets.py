@@ -37,6 +37,7 @@ class Chemistry:
     bias_sd_v: float
     max_c_rate: float
     heating_k_per_w: float = 40
+    peak_margin: float = 0.18
     time_scale: float = 1  # of the middle and the slow lag
     capacity_sd: float = 0.07
     end_charge_sd: float = 0.045
@@ -73,6 +74,7 @@ GENERIC = {
         voltage_sd_v=0.015,
         bias_sd_v=0.05,
         max_c_rate=30,
+        peak_margin=0.05,
         capacity_sd=0.1,
     ),
     # The voltage follows the acid's strength, which diffuses slowly: hence Peukert's effect.
@@ -129,7 +131,7 @@ def generic(kind: Chemistry) -> Cell:
         "transfer_per_v": 4,
         "surface_bend": 10,
         "depletion_per_v": 0.5,
-        "peak_margin": 0.18,
+        "peak_margin": kind.peak_margin,
         "heating_k_per_w": kind.heating_k_per_w,
         "thermal_tau_s": 900,
     }

@@ -208,7 +208,8 @@ bool ebb_curve_learn(ebb_curve *curve, const ebb_prognoser *prognoser, ebb_hinds
     finding all[1u + EBB_TRACE_POINTS], *found = &all[1];
     float level_gain, above_v = CURVE_HIGHEST_OF_FULL * ebb_ecm_ocv_v(file, 1.0f);
     bool free = true;
-    if (count < 2u || count > EBB_TRACE_POINTS) {
+    const float start_soc = use->x[EBB_SOC] + prognoser->pack.use.drawn_soc * use->x[ECM_DRAIN];
+    if (count < 2u || count > EBB_TRACE_POINTS || start_soc > CURVE_FULLEST_SOC) {
         return true;
     }
     place(curve, prognoser, use, found);

@@ -1,6 +1,7 @@
 #include "gauge.h"
 
 #include "charge.h"
+#include "history.h"
 #include "model.h"
 #include "numeric.h"
 #include "tuning.h"
@@ -25,11 +26,11 @@ static void set_level(ebb_predictor *predictor) {
 }
 
 void ebb_gauge_start(ebb_predictor *predictor, const ebb_prognoser *prognoser) {
-    const ebb_use *use = &prognoser->pack.use;
+
     ebb_prediction *out = &predictor->prediction;
     const bool charging = out->status == EBB_STATUS_CHARGING;
-    predictor->level[0] = charging ? EBB_UNKNOWN : use->level;
-    predictor->level[1] = v_max(use->drawn_soc - use->level_drawn_soc, 0.0f) * drain_of(predictor);
+    predictor->level[0] = prognoser->pack.level;
+    predictor->level[1] = v_max(prognoser->pack.level_drawn_soc, 0.0f) * drain_of(predictor);
     predictor->energy = (ebb_energy){.soc = predictor->belief.mean[EBB_SOC]};
     predictor->end_s = EBB_UNKNOWN;
     set_level(predictor);
@@ -75,11 +76,23 @@ void ebb_gauge_finish(ebb_predictor *predictor) {
     }
 }
 
+void ebb_gauge_count(ebb_prognoser *prognoser, float drawn_soc) {
+    ebb_pack *pack = &prognoser->pack;
+    const ebb_status status = ebb_history_status(&prognoser->history, prognoser->filter.cell);
+    const bool unused =
+        status == EBB_STATUS_RESTING && pack->use.spent == 0u && pack->use.drawn_soc < SEGMENT_SOC;
+    pack->level_drawn_soc += drawn_soc;
+    if (status == EBB_STATUS_CHARGING || unused) {
+        pack->level = EBB_UNKNOWN;
+    }
+}
+
 void ebb_gauge_keep(ebb_prognoser *prognoser, const ebb_prediction *prediction) {
-    ebb_use *use = &prognoser->pack.use;
-    /* Before any work the level is free to settle, and the first seconds show the load poorly. */
-    if (prediction->level >= 0.0f && prediction->status != EBB_STATUS_CHARGING) {
-        use->level = prediction->level;
-        use->level_drawn_soc = use->drawn_soc;
+    ebb_pack *pack = &prognoser->pack;
+    if (prediction->level >= 0.0f) {
+        pack->level = prediction->level;
+        /* What regeneration has put back must be drawn again before the level goes on down. */
+        pack->level_drawn_soc =
+            prediction->status == EBB_STATUS_CHARGING ? 0.0f : v_min(pack->level_drawn_soc, 0.0f);
     }
 }

@@ -14,6 +14,9 @@ void ebb_gauge_follow(ebb_predictor *predictor);
 /* Complete a prediction whose times are known. */
 void ebb_gauge_finish(ebb_predictor *predictor);
 
+/* Count a reading's charge against the level. A charge frees it to rise. */
+void ebb_gauge_count(ebb_prognoser *prognoser, float drawn_soc);
+
 /* Keep the level of a prediction under the pack's own load, so that later ones do not exceed it. */
 void ebb_gauge_keep(ebb_prognoser *prognoser, const ebb_prediction *prediction);
 

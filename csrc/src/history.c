@@ -223,13 +223,17 @@ static bool is_work(const ebb_history *history, const ebb_cell *cell, const ebb_
            (history->slow_a > rest_a ? least_a : v_max(least_a, HISTORY_CLEAR_LOAD_RATIO * rest_a));
 }
 
-void ebb_history_add(ebb_history *history, const ebb_cell *cell, const ebb_vehicle *vehicle,
-                     const ebb_reading *reading) {
+void ebb_history_add(ebb_prognoser *prognoser, const ebb_reading *reading) {
+    const ebb_cell *cell = prognoser->filter.cell;
+    ebb_history *history = &prognoser->history;
     ebb_span *recent = &history->recent;
     const float current_a = reading->current_a, dt_s = reading->dt_s;
     /* A load that has just begun owes nothing to the rest before it. */
     const bool fresh = history->duty.work_a <= 0.0f || !pause_is_short(history);
-    const float quick = fresh ? 1.0f : dt_s / (dt_s + HISTORY_SMOOTH_S);
+    /* A peak that is over within the cut-off's hold ends nothing. */
+    const float smooth_s =
+        v_max(HISTORY_SMOOTH_S, HISTORY_HOLD_SHARE * prognoser->filter.config.cutoff_hold_s);
+    const float quick = fresh ? 1.0f : dt_s / (dt_s + smooth_s);
     const ebb_span now = {
         .current_a = current_a,
         .voltage_v = reading->voltage_v,
@@ -241,7 +245,7 @@ void ebb_history_add(ebb_history *history, const ebb_cell *cell, const ebb_vehic
     recent->peak_a = now.peak_a;
     recent->peak_w = now.peak_w;
     ebb_blend(&history->slow_a, current_a, dt_s / (dt_s + HISTORY_RECENT_S));
-    if (is_work(history, cell, vehicle, current_a)) {
+    if (is_work(history, cell, &prognoser->pack.learned.vehicle, current_a)) {
         work(history, cell, &now, dt_s);
     } else {
         idle(history, cell, &now, dt_s);

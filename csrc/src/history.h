@@ -12,8 +12,7 @@ void ebb_history_clear(ebb_history *history);
 /* Forget the work, but not what the pack is doing now. */
 void ebb_history_forget(ebb_history *history);
 
-void ebb_history_add(ebb_history *history, const ebb_cell *cell, const ebb_vehicle *vehicle,
-                     const ebb_reading *reading);
+void ebb_history_add(ebb_prognoser *prognoser, const ebb_reading *reading);
 
 /* Whether the pack is working, or in a pause of a kind that its work has. */
 bool ebb_history_on_duty(const ebb_history *history);

@@ -111,10 +111,19 @@ float ebb_knee_quantiles(const ebb_use *use, const ebb_cases *prior, float anywh
     /* A place's mean is half a segment back, and it stands for half a spacing on either side. */
     const float edge_soc = 0.5f * (KNEE_SPACING_SOC - SEGMENT_SOC) - use->segment.drawn_soc;
     float below[PLATEAU + 2u], weighed[PLATEAU + 2u];
+    float best = 0.0f;
+    for (uint32_t k = 0; k < PLATEAU; k++) {
+        best = v_max(knee->log_odds[k], best);
+    }
     below[0] = weighed[0] = 0.0f;
     for (uint32_t k = 0; k <= PLATEAU; k++) {
         below[k + 1u] = k < PLATEAU ? ebb_cases_below(prior, place_soc(knee, k) + edge_soc) : 1.0f;
-        const float odds = k < PLATEAU ? ebb_exp(knee->log_odds[k]) : 1.0f;
+        const float odds =
+            k < PLATEAU ? ebb_exp(best + (knee->log_odds[k] - best) *
+                                             (best > 0.0f ? 1.0f - (1.0f - KNEE_PLACE_SHARE) *
+                                                                       v_min(best / 3.0f, 1.0f)
+                                                          : 1.0f))
+                        : 1.0f;
         const float chance = v_max(below[k + 1u] - below[k], 0.0f) + anywhere * KNEE_SPACING_SOC;
         weighed[k + 1u] = weighed[k] + odds * chance;
     }

@@ -84,20 +84,31 @@ bool ebb_lesson_draw(const ebb_prognoser *prognoser, ebb_learned *learned) {
     ebb_memory now = learned->pack;
     ebb_prognoser_standing(prognoser, &belief, &standing);
     ebb_lesson_summarise(model, &belief, &now);
-    if (pack->use.drawn_soc < LESSON_LEAST_SOC || pack->use.guessed != 0u || model->drain == 0u) {
+    if (pack->use.drawn_soc < LESSON_LEAST_SOC || pack->use.barren != 0u || model->drain == 0u) {
         learned->pack.soc = now.soc;
         learned->pack.soc_sd = now.soc_sd;
         return true;
+    }
+    /* Whatever has been learned, a pack that reached its cut-off was not far from its file's end.
+     */
+    const float most_soc =
+        pack->use.cutoff_soc +
+        (standing.knee_chance > 0.5f ? LESSON_KNEE_SLACK_SOC : LESSON_END_SLACK_SOC);
+    if (pack->use.spent != 0u && model == &ebb_model_ecm && standing.soc[1] > most_soc) {
+        now.soc = belief.mean[EBB_SOC] = standing.soc[1] = most_soc;
     }
     ebb_normal drain = {belief.mean[model->drain], ebb_root_sd(&belief, model->drain)};
     const float knee_seen = heed_knee(prognoser, &standing, &drain);
     const float evidence = standing.health.precision * ebb_square(LESSON_TELLING_SD);
     const float shown = v_max(evidence / (1.0f + evidence), knee_seen);
     const float found = drain.mean;
-    drain.mean = v_clamp(found, 1.0f / HEALTH_MOST_CAPACITY_RATIO, HEALTH_MOST_DRAIN);
+    const ebb_normal broad = ebb_health_broad(prognoser->filter.cell, pack);
+    const float least =
+        v_max(1.0f / HEALTH_MOST_CAPACITY_RATIO, broad.mean - LESSON_MOST_GAIN_SD * broad.sd);
+    drain.mean = v_clamp(found, least, HEALTH_MOST_DRAIN);
     now.capacity_ratio = 1.0f / drain.mean;
     now.capacity_sd = v_min(drain.sd * ebb_square(now.capacity_ratio), 0.99f);
-    bool free = ebb_within(found, 1.001f / HEALTH_MOST_CAPACITY_RATIO, 0.999f * HEALTH_MOST_DRAIN);
+    bool free = ebb_within(found, 1.001f * least, 0.999f * HEALTH_MOST_DRAIN);
     if (!free) { /* No pack of this kind does that. The label or the sensor is wrong. */
         now.capacity_sd = v_max(now.capacity_sd, LESSON_TELLING_SD);
     }

@@ -216,6 +216,7 @@ ebb_result ebb_predictor_start(ebb_predictor *predictor, const ebb_prognoser *pr
     predictor->load = *load;
     predictor->points = points;
     predictor->seed = prognoser->filter.config.seed;
+    predictor->hold_s = prognoser->filter.config.cutoff_hold_s;
     const ebb_load_family *family = ebb_load_family_of(load);
     if ((load->point_count > 0u && points == NULL) ||
         (WITH_LOADS && family->begin != NULL && !family->begin(predictor, prognoser))) {

@@ -61,7 +61,7 @@ void ebb_rollout_begin(ebb_predictor *predictor, uint32_t lanes) {
     *r = (ebb_rollout){.live = ebb_first_lanes(lanes), .pending = ebb_first_lanes(lanes)};
     ebb_block_fill(&r->block, predictor->model, &predictor->belief, 0.0f);
     for (uint32_t lane = 0; lane < EBB_LANES; lane++) {
-        r->end_s[lane] = EBB_UNKNOWN;
+        r->end_s[lane] = r->low_s[lane] = EBB_UNKNOWN;
         r->block.emf_v[lane] = 2.0f * predictor->cell->cutoff_v;
     }
 #if EBB_WITH_LIMITS
@@ -89,6 +89,13 @@ static uint32_t shorter(uint32_t a, uint32_t b) {
     return a < b ? a : b;
 }
 
+/* Legs of a fixed length repeat inside the kernel, but the energy needs a look now and then. */
+static uint32_t unwatched_ms(const ebb_predictor *predictor, uint32_t step_ms) {
+    const uint32_t long_ms =
+        shorter(automatic_ms(predictor), EBB_FOR_EVER_MS / ROLLOUT_UNWATCHED_LEGS);
+    return long_ms * ROLLOUT_UNWATCHED_LEGS > step_ms ? long_ms * ROLLOUT_UNWATCHED_LEGS : step_ms;
+}
+
 static void plan_leg(ebb_predictor *predictor) {
     ebb_rollout *r = &predictor->rollout;
     const float step_s = predictor->config.step_s;
@@ -97,7 +104,8 @@ static void plan_leg(ebb_predictor *predictor) {
     const uint32_t step_ms =
         step_s > 0.0f ? (uint32_t)(1000.0f * step_s + 0.5f) : automatic_ms(predictor);
     r->leg_ms = shorter(hold_ms, step_ms);
-    r->repeats = step_s > 0.0f && hold_ms > step_ms ? hold_ms / step_ms - 1u : 0u;
+    const bool repeating = step_s > 0.0f && hold_ms > step_ms && predictor->hold_s == 0.0f;
+    r->repeats = repeating ? shorter(hold_ms, unwatched_ms(predictor, step_ms)) / step_ms - 1u : 0u;
     const float dt_s = (float)r->leg_ms * 0.001f;
     if (dt_s != r->stride[0].dt_s) {
         ebb_model_stride(predictor->model, predictor->cell, dt_s, &r->stride[0]);
@@ -141,6 +149,26 @@ static uint32_t count_lanes(uint32_t lanes) {
     return (sums + (sums >> 8)) & 0x1fu;
 }
 
+/* Of the lanes that have `stepped`, those that are `low` end once they have been so for the hold. A
+ * peak stands for one that lasts that long. */
+static uint32_t held(ebb_predictor *predictor, uint32_t stepped, uint32_t low) {
+    ebb_rollout *r = &predictor->rollout;
+    uint32_t ended = low;
+    for (uint32_t lane = 0; lane < EBB_LANES && predictor->hold_s > 0.0f; lane++) {
+        const uint32_t bit = 1u << lane;
+        if ((low & bit) != 0u) {
+            r->low_s[lane] = r->low_s[lane] < 0.0f ? r->end_s[lane] : r->low_s[lane];
+            const float end_s = r->low_s[lane] + predictor->hold_s;
+            const bool over = r->peaking != 0u || end_s <= (float)r->elapsed_ms * 0.001f;
+            r->end_s[lane] = over ? end_s : EBB_UNKNOWN;
+            ended &= over ? ~0u : ~bit;
+        } else if ((stepped & bit) != 0u && r->peaking == 0u) {
+            r->low_s[lane] = EBB_UNKNOWN;
+        }
+    }
+    return ended;
+}
+
 uint32_t ebb_rollout_run(ebb_predictor *predictor, uint32_t max_steps) {
     ebb_rollout *r = &predictor->rollout;
     uint32_t left = max_steps;
@@ -149,13 +177,15 @@ uint32_t ebb_rollout_run(ebb_predictor *predictor, uint32_t max_steps) {
         if (r->pending == r->live && count <= left) {
             const uint32_t more =
                 repeats == 0u || has_peaks(r) ? 0u : shorter(repeats, left / count - 1u);
-            r->live &= ~predictor->kernels->roll(predictor->cell, r, r->live, more);
+            r->live &= ~held(predictor, r->live,
+                             predictor->kernels->roll(predictor->cell, r, r->live, more));
             r->pending = 0u;
             left -= count * (1u + repeats - r->repeats);
         } else {
             /* A step that does not fit the slice goes one lane at a time, to the same bits. */
             const uint32_t lane = r->pending & (0u - r->pending);
-            r->live &= ~ebb_kernels_scalar.roll(predictor->cell, r, lane, 0u);
+            r->live &=
+                ~held(predictor, lane, ebb_kernels_scalar.roll(predictor->cell, r, lane, 0u));
             r->pending &= ~lane;
             left--;
         }

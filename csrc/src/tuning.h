@@ -364,6 +364,7 @@
 /* The limit of a place's log odds. */
 #define KNEE_MOST_ODDS        14.0f
 #define KNEE_FREEDOM          8.0f
+#define KNEE_PLACE_SHARE      0.35f
 #define KNEE_EARLIEST_SOC     0.85f
 #define KNEE_ONSET_SOC        0.2f
 #define KNEE_SETTLING_SOC     0.05f
@@ -402,8 +403,11 @@
 #define LESSON_LEAST_SOC 0.1f
 /* One that gives the drain to within this counts as half a use. The knee gives the charge to within
  * the second. */
-#define LESSON_TELLING_SD 0.05f
-#define LESSON_KNEE_SD    0.01f
+#define LESSON_TELLING_SD     0.05f
+#define LESSON_KNEE_SD        0.01f
+#define LESSON_END_SLACK_SOC  0.15f
+#define LESSON_KNEE_SLACK_SOC 0.05f
+#define LESSON_MOST_GAIN_SD   2.0f
 /* The cell file counts as this many uses for a typical pack and for the spread between packs. Older
  * uses than this many fade, and the spread has a floor. */
 #define LESSON_FILE_USES        0.3f
@@ -421,6 +425,7 @@
 #define CURVE_LEAST_GAIN  0.15f
 /* A finding fades over this much charge beyond the use's ends. */
 #define CURVE_REACH_SOC      0.5f
+#define CURVE_FULLEST_SOC    1.05f
 #define CURVE_SURFACE_V      0.05f
 #define CURVE_START_SOC      0.1f
 #define CURVE_ANCHOR_V       0.03f
@@ -480,6 +485,8 @@
 #define HISTORY_FIRST_SPAN_S 10.0f
 /* Peaks are read from the load smoothed over this long. */
 #define HISTORY_SMOOTH_S 1.7f
+/* Or over this share of the time for which the voltage must stay under the cut-off. */
+#define HISTORY_HOLD_SHARE 1.0f
 /* Older load is forgotten once the row holds this share of the capacity, or this much time. */
 #define HISTORY_KEPT_SOC 1.0f
 #define HISTORY_KEPT_S   604800.0f
@@ -601,6 +608,8 @@
 #define ROLLOUT_MAX_LEG_SOC 0.02f
 /* The default budget allows this many legs, besides one for each point of a profile. */
 #define ROLLOUT_LEGS 380u
+/* At a fixed step, the first trajectory is noted at least once in this many automatic legs. */
+#define ROLLOUT_UNWATCHED_LEGS 8u
 /* Futures that all end on one peak would give an interval of no width. Each side gets at least this
  * share of the time left. */
 #define SIGMA_PAD_SHARE 0.002f

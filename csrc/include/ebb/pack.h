@@ -83,10 +83,10 @@ typedef struct {
     float misfit_v; /* the recent mean of the segments' residuals */
     float usual_a;  /* recent means of the load and the residual, from which swings are taken */
     float usual_v;
-    float level;           /* as last reported, or EBB_UNKNOWN, */
-    float level_drawn_soc; /* and drawn_soc then */
-    uint32_t spent;        /* the voltage has been under the cut-off */
-    uint32_t guessed;      /* some current was not measured */
+
+    uint32_t spent;   /* the voltage has been under the cut-off */
+    float cutoff_soc; /* where the cell file would have had that happen */
+    uint32_t barren;  /* it teaches nothing: a current was guessed, or it began past cut-off */
     ebb_segment segment;
     ebb_knee knee;
 #if EBB_WITH_LEARNING
@@ -95,9 +95,11 @@ typedef struct {
 } ebb_use;
 
 typedef struct {
-    ebb_learned learned; /* as of the start of this use */
-    uint32_t same_pack;  /* 1 if the pack is surely the one in learned.pack */
-    uint32_t bounded;    /* 1 if the last use's findings were held to their bounds */
+    ebb_learned learned;   /* as of the start of this use */
+    uint32_t same_pack;    /* 1 if the pack is surely the one in learned.pack */
+    uint32_t bounded;      /* 1 if the last use's findings were held to their bounds */
+    float level;           /* as last reported, or EBB_UNKNOWN, */
+    float level_drawn_soc; /* and the charge drawn since */
     ebb_use use;
     ebb_charge charge;
     ebb_offset_window window;

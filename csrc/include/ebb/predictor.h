@@ -86,6 +86,7 @@ typedef struct {
     float watts[2][EBB_LANES];
     float peak_margin_v[EBB_LANES];
     float end_s[EBB_LANES]; /* EBB_UNKNOWN until cut-off */
+    float low_s[EBB_LANES]; /* since when it has been under the cut-off, or EBB_UNKNOWN */
     ebb_stride stride[2];
     uint32_t elapsed_ms;
     uint32_t live;    /* bit masks of lanes: not yet at cut-off, */
@@ -149,6 +150,7 @@ typedef struct {
     uint32_t seed;
     uint32_t budget_steps;
     uint32_t horizon_ms;
+    float hold_s; /* for which the voltage must stay under the cut-off */
     uint32_t trajectories;
     uint32_t placed;
     uint32_t lanes;

@@ -1,0 +1,166 @@
+/* One reading's way to the load history, the filter, and the record of the use. */
+#include "charge.h"
+#include "curve.h"
+#include "filter.h"
+#include "gauge.h"
+#include "guard.h"
+#include "history.h"
+#include "knee.h"
+#include "model_ecm.h"
+#include "numeric.h"
+#include "offset.h"
+#include "pack.h"
+#include "prognoser.h"
+#include "segment.h"
+#include "start.h"
+#include "trace.h"
+#include "tuning.h"
+#include "use.h"
+
+static void count(ebb_prognoser *prognoser, const ebb_reading *reading) {
+    ebb_pack *pack = &prognoser->pack;
+    const float drawn = ebb_drawn_soc(prognoser->filter.cell, reading->current_a, reading->dt_s);
+    pack->use.drawn_soc += drawn;
+    pack->use.barren |= reading->guessed;
+    ebb_gauge_count(prognoser, drawn);
+}
+
+void ebb_pack_bridge(ebb_prognoser *prognoser, const ebb_reading *gap, float doubt_soc) {
+    ebb_filter *filter = &prognoser->filter;
+    ebb_use *use = &prognoser->pack.use;
+    (void)ebb_use_end_spent(prognoser);
+    ebb_filter_belief(filter, &filter->belief);
+    ebb_guard_step_mean(filter, gap->current_a, gap->dt_s);
+    for (uint32_t i = 0; i < filter->model->states; i++) {
+        filter->belief.mean[i] = filter->block.x[i][0];
+    }
+    filter->belief.soc_rest = filter->block.soc_rest[0];
+    ebb_root_widen(&filter->belief, filter->model->estimated, EBB_SOC, doubt_soc);
+    ebb_filter_adopt(filter);
+    if (gap->dt_s > 0.0f) {
+        use->segment.drawn_soc += v_max(ebb_drawn_soc(filter->cell, gap->current_a, gap->dt_s), 0);
+        use->start_sd = ebb_hypot(use->start_sd, doubt_soc);
+        prognoser->pack.window = (ebb_offset_window){0};
+        ebb_history_add(prognoser, gap);
+        count(prognoser, gap);
+    }
+}
+
+static void first_reading(ebb_prognoser *prognoser, const ebb_reading *reading) {
+    ebb_filter *filter = &prognoser->filter;
+#if EBB_WITH_LEARNING
+    if (filter->model == &ebb_model_ecm && reading->current_a > -ebb_rest_a(filter->cell) &&
+        ebb_curve_extend(&prognoser->pack.learned.curve, filter->file, reading->voltage_v)) {
+        ebb_use_curve(prognoser);
+    }
+#endif
+    ebb_start_from(filter, &prognoser->pack, reading);
+    ebb_filter_adopt(filter);
+    ebb_use_clear(prognoser, ebb_root_sd(&filter->belief, EBB_SOC));
+}
+
+/* A step of the load from rest shows the resistance in series at once, whatever the charge. What
+ * the pack's own doubt cannot account for is put down to wiring, before it can be taken for lost
+ * charge. */
+static void find_wiring(ebb_prognoser *prognoser, const ebb_reading *reading) {
+    ebb_filter *filter = &prognoser->filter;
+    float *x = filter->belief.mean;
+    const float before_a = prognoser->last.current_a - prognoser->pack.learned.offset.current_a;
+    const float step_a = reading->current_a - before_a;
+    const float settled_a = v_max(v_abs(x[ECM_FAST_A]), v_abs(x[ECM_MIDDLE_A]));
+    const bool from_rest = step_a >= PACK_STEP_RATIO * v_max(settled_a, ebb_rest_a(filter->cell));
+    if (!from_rest || reading->dt_s > MODEL_ERROR_MEMORY_S || reading->guessed != 0u ||
+        filter->counting != 0u) {
+        return;
+    }
+    ebb_guard_step_mean(filter, reading->current_a, reading->dt_s);
+    const float drop_v = filter->expected.voltage_v - ebb_block_voltage(&filter->block, 0u);
+    const float excess_v = prognoser->last.voltage_v - reading->voltage_v - drop_v;
+    const float doubt_v = ebb_hypot(drop_v * ebb_root_sd(&filter->belief, ECM_RESISTANCE),
+                                    filter->cell->uncertainty.voltage_sd_v);
+    const float wiring_ohm = v_max(x[ECM_WIRING] + excess_v / step_a, 0.0f);
+    if (v_abs(excess_v) > FILTER_OUTLIER_SD * doubt_v && wiring_ohm != x[ECM_WIRING]) {
+        ebb_filter_belief(filter, &filter->belief);
+        x[ECM_WIRING] = wiring_ohm;
+        ebb_filter_adopt(filter);
+    }
+}
+
+/* A residual that lasts is the model's error. The bias takes it up before the capacity can. */
+static void end_segment(ebb_prognoser *prognoser) {
+    ebb_filter *filter = &prognoser->filter;
+    ebb_use *use = &prognoser->pack.use;
+    const float share = use->segment.drawn_soc / (use->segment.drawn_soc + PACK_MISFIT_MEMORY_SOC);
+    ebb_blend(&use->misfit_v, use->segment.residual_v, share);
+    filter->misfit_v = PACK_MISFIT_RATIO * v_abs(use->misfit_v);
+    ebb_knee_update(use, filter);
+#if EBB_WITH_LEARNING
+    filter->misfit_v =
+        ebb_hypot(filter->misfit_v, CURVE_NOVEL_RATIO * ebb_curve_novel_v(prognoser));
+    ebb_trace_add(use, filter);
+#endif
+    use->segment = (ebb_segment){0};
+}
+
+/* No discharge model follows a cell on charge, far past its cut-off, or rebounding from it. */
+static bool voltage_misleads(const ebb_prognoser *prognoser, const ebb_reading *reading) {
+    const bool collapsed =
+        reading->voltage_v < PACK_SPENT_OF_CUTOFF * prognoser->filter.cell->cutoff_v;
+    return ebb_charge_settling(&prognoser->pack.charge) ||
+           (prognoser->pack.use.spent != 0u &&
+            (collapsed || prognoser->history.duty.idle_s > 0.0f));
+}
+
+static void record(ebb_prognoser *prognoser, const ebb_reading *reading) {
+    const ebb_filter *filter = &prognoser->filter;
+    ebb_pack *pack = &prognoser->pack;
+    ebb_use *use = &pack->use;
+    const bool unused = use->drawn_soc < SEGMENT_SOC && use->knee.plateau_soc == 0.0f;
+    if (unused && v_abs(reading->current_a) < PACK_REST_C_RATE * filter->cell->capacity_ah) {
+        use->rest_v = reading->voltage_v;
+    }
+    const bool reached =
+        use->spent == 0u && reading->voltage_v <= filter->cell->cutoff_v && use->drawn_soc > 0.0f;
+    if (reached) {
+        use->spent = 1u;
+        use->cutoff_soc = ebb_ecm_end_soc(filter->file, filter->belief.mean, reading->current_a);
+    }
+    const bool begun = ebb_use_follow(prognoser, reading);
+    if (reading->guessed != 0u ||
+        ebb_history_status(&prognoser->history, filter->cell) == EBB_STATUS_CHARGING) {
+        pack->window = (ebb_offset_window){0};
+    } else if (ebb_offset_update(pack, filter, reading)) {
+        ebb_use_drop(prognoser);
+        return;
+    }
+    if (!begun && filter->counting == 0u &&
+        (ebb_segment_add(use, filter, reading) || (reached && use->segment.drawn_soc > 0.0f))) {
+        end_segment(prognoser);
+    }
+}
+
+bool ebb_pack_update(ebb_prognoser *prognoser, ebb_reading *reading) {
+    ebb_filter *filter = &prognoser->filter;
+    const bool tables = filter->model == &ebb_model_ecm;
+    reading->dt_s = prognoser->phase == EBB_PHASE_TRACKING ? reading->dt_s : 0.0f;
+    ebb_reading seen = *reading;
+    seen.current_a -= reading->guessed != 0u ? 0.0f : prognoser->pack.learned.offset.current_a;
+    ebb_history_add(prognoser, &seen);
+    filter->counting = tables && voltage_misleads(prognoser, &seen) ? 1u : 0u;
+    if (tables && prognoser->phase == EBB_PHASE_TRACKING) {
+        find_wiring(prognoser, &seen);
+    }
+    if (prognoser->phase == EBB_PHASE_UNKNOWN) {
+        first_reading(prognoser, &seen);
+    } else if (!ebb_filter_update(filter, &seen)) {
+        ebb_pack_disown(prognoser);
+        return false;
+    }
+    prognoser->phase = EBB_PHASE_TRACKING;
+    prognoser->last = *reading;
+    count(prognoser, &seen);
+    if (tables) {
+        record(prognoser, &seen);
+    }
+    return true;
+}

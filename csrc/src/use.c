@@ -1,0 +1,111 @@
+#include "use.h"
+
+#include "charge.h"
+#include "curve.h"
+#include "filter.h"
+#include "history.h"
+#include "lesson.h"
+#include "numeric.h"
+#include "start.h"
+#include "tuning.h"
+
+void ebb_use_curve(ebb_prognoser *prognoser) {
+#if EBB_WITH_LEARNING
+    ebb_curve_apply(&prognoser->pack.learned.curve, prognoser->filter.file, &prognoser->pack.cell);
+    prognoser->filter.cell = &prognoser->pack.cell;
+#else
+    (void)prognoser;
+#endif
+}
+
+void ebb_use_clear(ebb_prognoser *prognoser, float soc_sd) {
+    ebb_use *use = &prognoser->pack.use;
+    *use = (ebb_use){0};
+    use->start_soc = prognoser->filter.belief.mean[EBB_SOC];
+    use->start_sd = soc_sd;
+    prognoser->filter.misfit_v = 0.0f;
+}
+
+void ebb_use_end(ebb_prognoser *prognoser) {
+    ebb_pack *pack = &prognoser->pack;
+    const uint32_t uses = pack->learned.uses;
+    const bool free = ebb_lesson_draw(prognoser, &pack->learned);
+    if (pack->learned.uses != uses) {
+        pack->bounded = free ? 0u : 1u;
+        pack->same_pack = 1u;
+        ebb_use_curve(prognoser);
+    }
+}
+
+/* The pack stays in sight, so the states that follow from the readings alone are kept. */
+static void begin(ebb_prognoser *prognoser, float soc, float soc_sd) {
+    ebb_filter *filter = &prognoser->filter;
+    float x[EBB_MAX_STATES];
+    for (uint32_t i = 0; i < EBB_MAX_STATES; i++) {
+        x[i] = filter->belief.mean[i];
+    }
+    ebb_start_at(filter, &prognoser->pack, &prognoser->last, soc);
+    for (uint32_t i = 0; i < EBB_MAX_STATES; i++) {
+        filter->belief.mean[i] = i < filter->model->estimated ? filter->belief.mean[i] : x[i];
+    }
+    filter->belief.root[EBB_SOC][EBB_SOC] = soc_sd;
+    ebb_filter_adopt(filter);
+    ebb_use_clear(prognoser, soc_sd);
+}
+
+static float soc_sd(const ebb_prognoser *prognoser) {
+    ebb_belief belief;
+    ebb_filter_belief(&prognoser->filter, &belief);
+    return ebb_root_sd(&belief, EBB_SOC);
+}
+
+void ebb_use_drop(ebb_prognoser *prognoser) {
+    begin(prognoser, v_min(prognoser->filter.belief.mean[EBB_SOC], 1.0f), soc_sd(prognoser));
+}
+
+static void end_and_begin(ebb_prognoser *prognoser) {
+    const ebb_memory *memory = &prognoser->pack.learned.pack;
+    ebb_use_end(prognoser);
+    begin(prognoser, memory->soc, v_max(memory->soc_sd, PACK_CHARGED_SOC));
+}
+
+bool ebb_use_end_spent(ebb_prognoser *prognoser) {
+    ebb_use *use = &prognoser->pack.use;
+    if (use->spent == 0u || use->barren != 0u || use->drawn_soc < LESSON_LEAST_SOC) {
+        return false;
+    }
+    end_and_begin(prognoser);
+    use->spent = use->barren = 1u;
+    return true;
+}
+
+bool ebb_use_follow(ebb_prognoser *prognoser, const ebb_reading *reading) {
+    const ebb_filter *filter = &prognoser->filter;
+    const ebb_duty *duty = &prognoser->history.duty;
+    const ebb_use *use = &prognoser->pack.use;
+    const bool full = ebb_charge_update(prognoser, reading);
+    const bool charging =
+        ebb_history_status(&prognoser->history, filter->cell) == EBB_STATUS_CHARGING;
+    const bool charged = charging && duty->idle_soc < -PACK_CHARGED_SOC;
+    const bool rested = use->spent != 0u && duty->idle_s > CHARGE_SETTLE_S;
+    const bool overfull = charging && filter->belief.mean[EBB_SOC] > 1.0f;
+    const bool over = full || rested || (charged && duty->work_a > 0.0f) || overfull;
+    if (!over) {
+        /* The next use starts from wherever the charge ends. */
+        if (charging && (charged || use->drawn_soc < 0.0f)) {
+            ebb_use_clear(prognoser, use->start_sd);
+        }
+        return charging || (filter->counting != 0u && ebb_use_end_spent(prognoser));
+    }
+    if (use->drawn_soc >= LESSON_LEAST_SOC) {
+        end_and_begin(prognoser);
+    } else if (full) {
+        begin(prognoser, 1.0f, CHARGE_FULL_SD);
+    } else {
+        ebb_use_drop(prognoser);
+    }
+    if (charged) {
+        ebb_history_forget(&prognoser->history);
+    }
+    return true;
+}
