@@ -7,13 +7,16 @@ import time
 import pytest
 
 from ebb import EbbError
+from ebb.commands.options import cell_from
 from ebb_hil.plant import Duty, Pack, Plant, constant, pulsed, simulate
+from ebb_hil.testbed import command
 from ebb_hil.testbed.clock import RehearsalClock
 from ebb_hil.testbed.control import Safety, Testbed
 from ebb_hil.testbed.emulated import EmulatedLoad
 from ebb_hil.testbed.scpi import DIALECTS, ElectronicLoad, NoReading
 from ebb_hil.testbed.thermometer import Thermometer
 from serial_server import SerialServer
+from support import parser_of
 
 PACK = Pack(series=2)
 SAFETY = Safety(cutoff_v=3.0, series=2)
@@ -295,3 +298,21 @@ def test_the_thermometer_follows_its_file_and_notices_its_loss(tmp_path):
             for _ in range(600):
                 thermometer()
                 time.sleep(0.05)
+
+
+def test_lead_acid_has_limits_of_its_own_which_keep_lithium_packs_out():
+    def limits(*flags):
+        words = ["--instrument", "bk-8600", "--port", "x", "--load", "1A", "--output", "x"]
+        args = parser_of("rig testbed").parse_args([*words, "--no-thermometer", *flags])
+        return command._safety(args, cell_from(args) if args.cell else None)
+
+    lead = "--cell", "generic-lead", "--capacity", "7", "--series", "6"
+    safety = limits(*lead)
+    assert safety.cutoff_v * safety.series == pytest.approx(10.5)
+    refused = pytest.raises(EbbError, match="too much for 6 in series")
+    with bench(pack=Pack(series=4), safety=safety) as (_, testbed), refused:
+        testbed.check()
+    with pytest.raises(EbbError, match="does not suit lead-acid"):
+        limits(*lead, "--cutoff", "8")
+    with pytest.raises(EbbError, match="needs --cell generic-lead"):
+        limits("--series", "6", "--cutoff", "10.5")

@@ -7,7 +7,7 @@ instrument's own under-voltage limit too. Only emulated instruments have been tr
 examples:
   ebb rig testbed --instrument rigol-dl3000 --rehearse --load 3A --cutoff 3.0 --output try.csv
   ebb rig testbed --instrument korad-kel103 --port /dev/ttyACM0 --load 25W \\
-      --cutoff 9.6 --series 3 --cell generic-nmc --capacity 2.2 --output run1.csv \\
+      --cutoff 9.6 --series 3 --cell generic-lipo --capacity 2.2 --output run1.csv \\
       --thermometer /sys/bus/w1/devices/28-0316a279/temperature
 """
 
@@ -41,7 +41,8 @@ from ebb_hil.testbed.emulated import EmulatedLoad
 from ebb_hil.testbed.scpi import DIALECTS, ElectronicLoad
 from ebb_hil.testbed.thermometer import Thermometer
 
-_LOWEST_CUTOFF_V = 2.0  # for one lithium cell
+# For one cell: the lowest cut-off, the highest, and the most that a full one reads at rest.
+_LITHIUM_V, _LEAD_V = (2.0, 4.2, 4.5), (1.6, 2.1, 2.35)
 _REHEARSAL_TIMEOUT_S = 10.0
 _LATEST_FIRST_ROW_S = 3600
 _MOST_CAPACITIES = 1.5
@@ -136,6 +137,11 @@ def _check_sizes(args: argparse.Namespace) -> None:
         raise EbbError("--duration must be above zero")
 
 
+def _full_v(cell: Cell | None) -> float:
+    """One cell's voltage when full. Without a table of it, the cell is taken to be lithium."""
+    return float(cell.to_dict()["parameters"].get("ocv_v", [4.2])[-1]) if cell else 4.2
+
+
 def _safety(args: argparse.Namespace, cell: Cell | None) -> Safety:
     if not (args.thermometer or args.no_thermometer or args.rehearse):
         raise EbbError("give --thermometer FILE, or --no-thermometer to go without that protection")
@@ -145,14 +151,22 @@ def _safety(args: argparse.Namespace, cell: Cell | None) -> Safety:
         raise EbbError("give the pack's --cutoff VOLTS, or a --cell that has one")
     series = cell.series if cell else args.series or 1
     cutoff_v = cell.cutoff_v if cell else args.cutoff
-    if not _LOWEST_CUTOFF_V <= cutoff_v / series < 4.2:
+    lead = _full_v(cell) < _LEAD_V[2]
+    lowest_v, highest_v, fullest_v = _LEAD_V if lead else _LITHIUM_V
+    if lead and args.rehearse:
+        raise EbbError("--rehearse simulates only lithium packs; rehearse without this --cell")
+    if not lowest_v <= cutoff_v / series < highest_v:
+        hint = "" if lead else ". Lead-acid needs --cell generic-lead"
         raise EbbError(
             f"a cut-off of {cutoff_v:g} V is {cutoff_v / series:.2f} V a cell, which does not suit "
-            "lithium cells; --cutoff is the whole pack's voltage, and --series its cells in series"
+            f"{'lead-acid' if lead else 'lithium'} cells; --cutoff is the whole pack's voltage, "
+            f"and --series its cells in series{hint}"
         )
     capacity_ah = cell.capacity_ah if cell else args.capacity or math.inf
     most_ah = _MOST_CAPACITIES * capacity_ah
-    return Safety(cutoff_v / series, series, args.max_temperature, args.duration, most_ah)
+    return Safety(
+        cutoff_v / series, series, args.max_temperature, args.duration, most_ah, fullest_v
+    )
 
 
 def _display(args: argparse.Namespace, cell: Cell | None) -> Callable[[Sample], None]:
@@ -193,8 +207,7 @@ def _connect(
     if args.rehearse:
         clock: Clock = RehearsalClock(args.speed or 0.0)
         capacity_ah = cell.capacity_ah if cell else args.capacity or plant.Pack.capacity_ah
-        full_v = cell.to_dict()["parameters"].get("ocv_v", [4.2])[-1] if cell else 4.2
-        chemistry = "lfp" if full_v < 3.8 else "nmc"
+        chemistry = "lfp" if _full_v(cell) < 3.8 else "nmc"
         pack = plant.Plant(plant.Pack(chemistry, capacity_ah, safety.series))
         port = stack.enter_context(EmulatedLoad(args.instrument, pack, clock)).path
         load = ElectronicLoad(port, dialect, None, _REHEARSAL_TIMEOUT_S, clock.sleep)

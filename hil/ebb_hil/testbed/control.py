@@ -15,7 +15,6 @@ from ebb_hil.testbed.clock import Clock
 from ebb_hil.testbed.scpi import ElectronicLoad, NoReading
 
 _STRIKES = 3  # bad readings in a row that end the test
-_FULLEST_CELL_V = 4.5
 _NAP_S = 0.1  # how often a wait looks for a reason to stop
 # Every signal that would end or suspend the process and that a Python handler can serve.
 _SIGNALS = "INT TERM HUP QUIT TSTP ALRM VTALRM PROF USR1 USR2 XCPU PWR BREAK"
@@ -28,6 +27,7 @@ class Safety:
     max_temperature_c: float = 55.0
     duration_s: float = math.inf
     max_charge_ah: float = math.inf  # the last resort against a frozen voltage reading
+    fullest_v: float = 4.5  # per cell
 
 
 @dataclass(frozen=True)
@@ -121,7 +121,7 @@ class Testbed:
     def check(self) -> None:
         """Refuse a pack that should not be discharged. The input is still off."""
         sample, safety = self._read(), self._safety
-        if sample[1] > _FULLEST_CELL_V * safety.series:
+        if sample[1] > safety.fullest_v * safety.series:
             raise EbbError(
                 f"the pack reads {sample[1]:.2f} V, too much for {safety.series} in series, so the "
                 "cut-off would come too late; give the right --series"
