@@ -140,6 +140,43 @@ print(struct.pack("<4f", *values).hex())
     assert micropython("native", "-c", script) == expected
 
 
+LEARN = """
+import sys
+from ebb import Cell, Prognoser
+from ebb.loop.pipeline import Pipeline
+from ebb.outputs.learning import learned_rows, pack_lines
+from ebb.state.autosave import Autosave
+from ebb.state.store import Store
+core = None
+if sys.argv[4]:
+    from ebb.core.remote import RemoteCore
+    from replay import SerialPort
+    core = RemoteCore(SerialPort(sys.argv[4]))
+cell = Cell.load(sys.argv[1])
+for name, size_ah in (("a", 2.9), ("b", 2.9), ("a", 3)):
+    p = Prognoser(cell.resized(capacity_ah=size_ah), core=core)
+    pipeline = Pipeline(p)
+    autosave = Autosave(pipeline, Store(sys.argv[3], pipeline.events), pack=name)
+    pipeline.set_duty("working")
+    p.feed_packed(open(sys.argv[2], "rb").read())
+    autosave.save()
+    print(p.save_learned().hex(), learned_rows(p), pack_lines(p, pipeline.packs))
+    print(pipeline.events.recent)
+print(p.learned_cell().packed.hex(), "uses", p.learned()["uses"])
+"""
+
+
+@pytest.mark.parametrize("core", CORES)
+def test_learning_across_runs_gives_the_same_bytes(core, cell, tmp_path):
+    log, samples = tmp_path / "log.csv", tmp_path / "samples"
+    plant.write_discharge(log, "12W", sensor=plant.Sensor(period_s=30), health=0.8)
+    samples.write_bytes(read_log(log).packed())
+    words = [sys.executable, "-c", LEARN, cell, samples, tmp_path / "ours", ""]
+    expected = subprocess.check_output(words, text=True)
+    assert expected.endswith("uses 3\n") and "state_adapted" in expected
+    assert micropython(core, "-c", LEARN, cell, samples, tmp_path / "theirs") == expected
+
+
 def test_the_wire_parser_reads_fuzz_as_on_cpython(tmp_path):
     rng = random.Random(0)
     (tmp_path / "fuzz").write_bytes(b"".join(any_line(rng) for _ in range(3000)))

@@ -13,11 +13,15 @@ from test_firmware import CELL, SAMPLES, session
 from ebb import EbbError, Prognoser
 from ebb.core import handshake, layout, remote, wire
 from ebb.core.remote import RemoteCore
+from ebb.loop.pipeline import Pipeline
+from ebb.state.autosave import Autosave
+from ebb.state.store import Store
 from support import ROOT
 
 FIRST_HELLO = ["0.1.0"]
 FIRST_SIZES = {"ESTIMATE": 104, "SAVE": 24, "RESULT": 40}
-GROWING = "cell filter_config predictor_config load memory estimate prediction prognoser"
+# ebb_memory is part of the stored ebb_learned, so it grows only with a new version of that.
+GROWING = "cell filter_config predictor_config load estimate prediction prognoser"
 GROWN = [(f"}} ebb_{name};", f"uint32_t later[2];}} ebb_{name};") for name in GROWING.split()]
 PRINT_HASH = """#include <stdio.h>
 #include "ebb/layout.h"
@@ -109,6 +113,27 @@ def test_a_board_of_the_first_release_gets_only_what_it_knows():
     assert peer.fitted("FILTER", b"\1" * 32 + bytes(8)) == b"\1" * 32
     with pytest.raises(EbbError, match="too old for one of these filter settings"):
         peer.fitted("FILTER", b"\1" * 36)
+
+
+def test_a_board_that_does_not_learn_says_so_and_keeps_a_packs_health(monkeypatch, tmp_path):
+    encode = wire.encode
+    monkeypatch.setattr(
+        wire,
+        "encode",
+        lambda n, kind, fields: encode(n, kind + "X" * (kind in remote._LEARNING), fields),
+    )
+    with connected() as core:
+        board = Prognoser(CELL, core=core)
+        calls = [board.save_learned, board.learned, board.learned_cell]
+        calls += [lambda: board.set_duty("idle"), lambda: board.restore_learned(b"1234")]
+        for call in [*calls, lambda: board.restore(board.memory(), same_pack=True)]:
+            with pytest.raises(EbbError, match="does not learn across uses; rebuild"):
+                call()
+        board.feed(SAMPLES[0])
+        for _ in range(2):
+            pipeline = Pipeline(board)
+            Autosave(pipeline, Store(str(tmp_path / "state"), pipeline.events)).save()
+        assert pipeline.events.counts == {"state_loaded": 1}
 
 
 def test_a_board_with_another_layout_is_refused(monkeypatch):

@@ -130,6 +130,8 @@ def test_a_flooded_and_stuck_console_never_holds_up_a_sample():
     text = " ".join(chance.choice(words) for _ in range(6000)).encode()
     session.port.incoming, session.port.room = text + chance.randbytes(20000), 0
     for count, sample in enumerate(SAMPLES[:3000], 1):
+        while session.pipeline.busy:  # a sample does wait for the loop's own prediction
+            session.loop.cycle()
         session.clock.ms = sample[0]
         session.tray.samples.append(sample)
         session.loop.cycle()

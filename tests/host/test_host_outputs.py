@@ -22,8 +22,10 @@ from host_support import (
 
 from ebb import EbbError
 from ebb.common.figures import fixed, hms, parse_duration_s, percent, seconds
+from ebb.console.queries import respond
 from ebb.outputs.lines import LineOutput
 from ebb.outputs.view import LiveView
+from ebb_hil.plant import Pack, Sensor, simulate
 from ebb_hil.plant.terminal import PseudoTerminal
 from support import EBB, ROOT, ebb, json_lines
 
@@ -140,3 +142,24 @@ def test_run_draws_on_a_terminal_and_prints_lines_in_a_pipe():
             wait_for(look)
     assert b"Time left" in shown
     assert b"20 samples" in shown
+
+
+def test_people_see_the_usable_charge_and_the_times_of_a_pack_on_charge():
+    bench, lines = Bench(every_s=60), []
+    bench.pipeline.outputs.append(LineOutput(lines.append))
+    cold = simulate(Pack(ambient_c=0), "4A", Sensor(period_s=10)).samples
+    last = bench.play(cold).pipeline.latest
+    assert last.level < 0.05 < last.soc and percent(last.level) in lines[-1]
+    bench.play([(cold[-1][0] + 10_000 * k, 3.7 + k / 2000, -2, 5, None) for k in range(1, 120)])
+    bench.idle(3)
+    report, answer = bench.pipeline.latest, bench.loop.answer()
+    assert answer.time_to_full_s == pytest.approx(report.time_to_full_s - answer.age_s)
+    assert answer.ready_p05_s == report.ready_p05_s and answer.level == report.level
+    assert "full in " + hms(report.time_to_full_s) in lines[-1]
+    for shown in (LiveView(print).lines(bench.loop), list(respond(bench.loop, "status"))):
+        text = " ".join(" ".join(shown).split())
+        assert "full in " + hms(answer.time_to_full_s) in text and "ready for" in text
+        assert percent(report.level) in text and " Wh" in text
+    bench.idle(600)
+    stale = bench.loop.answer()
+    assert {stale.level, stale.remaining_wh, stale.ready_p05_s, stale.time_to_full_s} == {None}

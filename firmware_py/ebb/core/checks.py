@@ -81,7 +81,8 @@ def pairs(rows: "Any", name: str, form: str) -> "list[Any]":
 
 
 def flag(value: "Any", name: str) -> bool:
-    if value is not None and not isinstance(plain(value), int):
+    # On MicroPython a bool is no int.
+    if value is not None and not isinstance(plain(value), (bool, int)):
         raise EbbError(f"{name} must be True or False, not {shown(value)}")
     return bool(value)
 
