@@ -8,9 +8,7 @@ from ebb.common.text import harmless
 from ebb.errors import EbbError
 
 # Maccor numbers its exports, and a recording its older parts.
-_LOG_NAME = re.compile(
-    r"[^.~].*\.(ulg|bin|log|tlog|csv|tsv|txt|dat|mpt|bdf|jsonl|xlsx|bbl|bfl|\d+)(\.gz)?", re.I
-)
+_LOG_NAME = r"[^.~].*\.(ulg|bin|log|tlog|csv|tsv|txt|dat|mpt|bdf|jsonl|xlsx|bbl|bfl|\d+)(\.gz)?"
 _MOST_FILES = 100_000
 
 
@@ -39,7 +37,7 @@ def _in_folder(top: str) -> list[str]:
         found += [
             os.path.join(folder, name)
             for name in names
-            if _LOG_NAME.fullmatch(name) and not _is_conversion(name.lower(), lowered)
+            if re.fullmatch(_LOG_NAME, name.lower()) and not _is_conversion(name.lower(), lowered)
         ]
     logs = sorted(filter(os.path.isfile, found), key=_order)
     if not logs:

@@ -15,30 +15,30 @@ from ebb_hil.logs.recordings import is_recording_head, samples_only
 from ebb_hil.logs.rows import Array
 
 _AS_TEXT = "export it as text or CSV first"
-_UNPACK = "unpack it first"
-# A pattern for the start of the file, what that is, and the cure.
-_UNREAD = (
+_BLACKBOX = b"H Product:Blackbox flight data"
+_DECODE = "run blackbox_decode on it, from blackbox-tools, and give Ebb the CSV"
+# How a file may start, what it is then, and the cure.
+_UNREAD: tuple[tuple[bytes | tuple[bytes, ...], str, str], ...] = (
+    (b"\xd0\xcf\x11\xe0", "an old Excel workbook", "save it as .xlsx or CSV"),
+    (b"BIO-LOGIC MODULAR", "a BioLogic .mpr file", _AS_TEXT),
+    (tuple(b"NEWARE%d" % digit for digit in range(10)), "a Neware .nda file", _AS_TEXT),
+    (b"\0\x01\0\0Standard", "an Arbin .res database", _AS_TEXT),
+    (b"MATLAB", "a MATLAB file", _AS_TEXT),
+    (b"PAR1", "a Parquet file", _AS_TEXT),
+    (b"\x89HDF", "an HDF5 file", _AS_TEXT),
+    (b"TDSm", "a LabVIEW TDMS file", _AS_TEXT),
+    (b"MDF     ", "an MDF measurement file", _AS_TEXT),
+    (b"SQLite format", "an SQLite database", _AS_TEXT),
+    (b"#ROSBAG V", "a ROS bag", "export the battery's topic with `rostopic echo -p -b`"),
+    (b"\x89MCAP", "an MCAP recording", "export the battery's topic as CSV first"),
+    (b"ULogEnc", "an encrypted PX4 ULog", "decrypt it first"),
+    (b"%PDF", "a PDF document", _AS_TEXT),
+    ((b"\x89PNG", b"\xff\xd8\xff"), "a picture", _AS_TEXT),
     (
-        rb"(?s).{0,4096}?H Product:Blackbox flight data",
-        "a Betaflight or INAV blackbox log",
-        "run blackbox_decode on it, from blackbox-tools, and give Ebb the CSV",
+        (b"\xfd7zXZ", b"BZh9", b"\x28\xb5\x2f\xfd", b"7z\xbc", b"Rar!"),
+        "an archive",
+        "unpack it first",
     ),
-    (rb"\xd0\xcf\x11\xe0", "an old Excel workbook", "save it as .xlsx or CSV"),
-    (rb"BIO-LOGIC MODULAR", "a BioLogic .mpr file", _AS_TEXT),
-    (rb"NEWARE\d", "a Neware .nda file", _AS_TEXT),
-    (rb"\0\x01\0\0Standard", "an Arbin .res database", _AS_TEXT),
-    (rb"MATLAB", "a MATLAB file", _AS_TEXT),
-    (rb"PAR1", "a Parquet file", _AS_TEXT),
-    (rb"\x89HDF", "an HDF5 file", _AS_TEXT),
-    (rb"TDSm", "a LabVIEW TDMS file", _AS_TEXT),
-    (rb"MDF {5}\d", "an MDF measurement file", _AS_TEXT),
-    (rb"SQLite format", "an SQLite database", _AS_TEXT),
-    (rb"#ROSBAG V", "a ROS bag", "export the battery's topic with `rostopic echo -p -b`"),
-    (rb"\x89MCAP", "an MCAP recording", "export the battery's topic as CSV first"),
-    (rb"ULogEnc", "an encrypted PX4 ULog", "decrypt it first"),
-    (rb"%PDF", "a PDF document", _AS_TEXT),
-    (rb"\x89PNG|\xff\xd8\xff", "a picture", _AS_TEXT),
-    (rb"\xfd7zXZ|BZh\d1AY|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a", "a compressed archive", _UNPACK),
 )
 _SNIFF_BYTES = 8192
 
@@ -88,14 +88,17 @@ def _read(
         return _flight("DataFlash log", pieces, parser, wishes)
     if _is_tlog(head):
         return _flight("telemetry log", pieces, parser, wishes)
-    for pattern, kind, cure in _UNREAD:
-        if re.match(pattern, head):
+    if _BLACKBOX in head:
+        raise EbbError(f"this is a Betaflight or INAV blackbox log; {_DECODE}")
+    for start, kind, cure in _UNREAD:
+        if head.startswith(start):
             raise EbbError(f"this is {kind}; {cure}")
-    if re.search(rb"FMT, ?\d+, ?\d+, ?\w+,", head.replace(b"\0", b"")):
+    text = head.replace(b"\0", b"")
+    if b"FMT," in text and re.search(rb"FMT, ?\d+, ?\d+, ?\w+,", text):
         return _flight("DataFlash text log", line_blocks(pieces), parser, wishes)
     if is_recording_head(head):
         return _table(map(samples_only, line_blocks(pieces)), parser, wishes)
-    if b"ebb changes" in head.replace(b"\0", b"").lower():
+    if b"ebb changes" in text.lower():
         parser.tally.note("this recording was saved in another form, so its settings are ignored")
     return _table(line_blocks(pieces), parser, wishes)
 

@@ -17,10 +17,12 @@ def jumps(time_s: Array) -> np.ndarray:
     """Marks the samples that follow a step far longer than the steps before and after it."""
     step_s = np.diff(time_s, prepend=time_s[0])
     long = np.flatnonzero(step_s > _JUMP_S)
-    around_s = np.pad(step_s, 3)[long[:, None] + np.array([0, 1, 2, 4, 5, 6])]
     marks = np.zeros(len(time_s), bool)
+    if not len(long) or len(time_s) < 5:
+        return marks
+    around_s = np.pad(step_s, 3)[long[:, None] + np.array([0, 1, 2, 4, 5, 6])]
     marks[long] = step_s[long] > _JUMP_RATIO * np.sort(around_s)[:, -2]
-    return marks & (len(time_s) > 4)
+    return marks
 
 
 def is_loaded(current_a: Array) -> np.ndarray:

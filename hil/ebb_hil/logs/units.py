@@ -7,9 +7,15 @@ from ebb.table.layout import Layout
 from ebb_hil.logs.rows import Array
 
 
+def _median(values: Array) -> float:
+    """numpy's own imports numpy.ma, which takes longer than reading a log."""
+    ordered = np.sort(values)
+    return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
+
+
 def check_units(time_s: Array, voltage_v: Array, current_a: Array, layout: Layout) -> None:
     """Raise an error that names the flag to use, if these samples cannot be in these units."""
-    typical_v = float(np.median(voltage_v))
+    typical_v = _median(voltage_v)
     if voltage_v.max() < 0.02:
         raise EbbError(
             f"a voltage of {typical_v:g} V is no battery's; state its unit with --columns voltage:V"
@@ -19,12 +25,12 @@ def check_units(time_s: Array, voltage_v: Array, current_a: Array, layout: Layou
     step_s, current_a = np.diff(time_s), np.nan_to_num(current_a)
     swing_ah = float(np.ptp(np.cumsum(current_a[1:] * step_s))) / 3600
     together = step_s == 0
-    if together.mean() > 0.4 and np.median(np.abs(np.diff(voltage_v))[together]) > 0.01 * typical_v:
+    if together.mean() > 0.4 and _median(np.abs(np.diff(voltage_v))[together]) > 0.01 * typical_v:
         raise EbbError("rows of the same time disagree; if it holds several channels, split it")
     # The largest cells hold a few hundred Ah, and a slip of a thousand lands above that.
     if swing_ah > (500 if typical_v < 5 else 1500):
         suspects = (
-            ("time", "us" if np.median(step_s) >= 5e4 else "ms", "s", np.median(step_s) >= 10),
+            ("time", "us" if _median(step_s) >= 5e4 else "ms", "s", _median(step_s) >= 10),
             ("current", "mA", "A", np.abs(current_a).max() >= 50),
         )
         assumed = layout.assumed + ["time"] * layout.times.assumed
@@ -36,7 +42,7 @@ def check_units(time_s: Array, voltage_v: Array, current_a: Array, layout: Layou
                 f"{swing_ah:.0f} Ah is unlikely, and a unit is not stated; try --columns with "
                 f"{wrong}, or with {right} if the figure is right"
             )
-    whole = np.median(voltage_v[-5:]) < 0.88 * np.median(voltage_v[:5])
+    whole = _median(voltage_v[-5:]) < 0.88 * _median(voltage_v[:5])
     if layout.times.assumed and whole and time_s[-1] - time_s[0] < min(15, len(time_s) / 20):
         raise EbbError(
             "the log lasts only seconds, and no unit is stated for the time; "

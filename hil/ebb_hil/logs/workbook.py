@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 MAX_SHEETS = 256
 _PREVIEW_ROWS = 200
 _MAX_SHEET_ROWS = 1 << 20  # Excel's own limit
-_BLANK_ROWS = 100  # in a row; more are passed over, and not numbered
+_BLANK_ROWS = 10_000  # in a row: the table has ended, and what follows is a stray cell
 _SPARE_COLUMNS = 16  # read beyond those of a sheet's header
 _CELL_CHARACTERS = 200
 
@@ -45,7 +45,7 @@ def workbook_text(file: IO[bytes], wishes: "Wishes", tally: Tally) -> Iterator[b
         if len(sheets) > MAX_SHEETS:
             raise EbbError(f"the workbook has over {MAX_SHEETS} sheets")
         for sheet, width in _chosen(sheets, wishes, tally):
-            lines = _lines(sheet, width)
+            lines = _lines(sheet, width, tally)
             while batch := list(islice(lines, 2000)):
                 yield "\n".join([*batch, ""]).encode()
     except EbbError:
@@ -91,7 +91,7 @@ def _named(sheets: list[Any], wish: str) -> Any:
 
 def _preview(sheet: Any, columns: str | None) -> tuple[_Table | None, CsvParser]:
     parser, rows = CsvParser(columns), 0
-    for line in islice(_lines(sheet, MAX_COLUMNS + 1), MAX_PREAMBLE_LINES):
+    for line in islice(_lines(sheet, MAX_COLUMNS + 1, parser.tally), MAX_PREAMBLE_LINES):
         rows += len(parser.rows(line))
         if rows >= _PREVIEW_ROWS:
             break
@@ -102,16 +102,18 @@ def _preview(sheet: Any, columns: str | None) -> tuple[_Table | None, CsvParser]
     return _Table(sheet, layout.names or [""] * layout.width, merit), parser
 
 
-def _lines(sheet: Any, width: int) -> Iterator[str]:
+def _lines(sheet: Any, width: int, tally: Tally) -> Iterator[str]:
     """Each row's first `width` cells, as far as the widest row so far has anything."""
     sheet.reset_dimensions()  # some exporters state the size wrongly
     used, blanks, blank = 0, 0, None
     for row in islice(sheet.iter_rows(max_col=width, values_only=True), _MAX_SHEET_ROWS):
         if row is blank or row.count(None) == len(row):  # openpyxl fills a gap with one object
             blank, blanks = row, blanks + 1
-            if blanks <= _BLANK_ROWS:
-                yield ""
+            if blanks > _BLANK_ROWS:
+                tally.note(f"read {_titles([sheet])} only up to {_BLANK_ROWS:,} empty rows")
+                return
             continue
+        yield from [""] * blanks
         if row[used:].count(None) < len(row) - used:
             used = max(place for place, value in enumerate(row, 1) if value is not None)
         blanks = 0
