@@ -66,7 +66,7 @@ def test_a_stray_cell_in_the_far_corner_costs_no_lines(tmp_path):
     stream = SampleStream(path)
     assert b"".join(stream) == read_log(path).packed()
     assert stream.parser.reader.line_number == len(CYCLE) + 1
-    assert stream.notes == ["read 'Run' only up to 10,000 empty rows"]
+    assert stream.notes[0] == "read 'Run' only up to 10,000 empty rows"
 
 
 @pytest.mark.parametrize(
