@@ -60,9 +60,15 @@ void ebb_knee_update(ebb_use *use, const ebb_filter *filter) {
         knee->offset_v[PLATEAU] = s->voltage_v - model_v;
         knee->noise_v2 = ebb_square(cell->uncertainty.voltage_sd_v);
     }
+    /* A pack whose charge is in doubt may be high on its curve, where that is steeper. */
+    const float high_v =
+        (ebb_ecm_ocv_v(cell, 0.9f) - ebb_ecm_ocv_v(cell, 0.7f)) * (step_soc / 0.2f);
+    const float unsure_v =
+        high_v * v_min(ebb_root_sd(&filter->belief, EBB_SOC) / KNEE_UNSURE_SOC, 1.0f);
     const evidence e = {
         .voltage_v = s->voltage_v,
-        .wander_v2 = ebb_square(KNEE_SLOPE_OF_VOLTAGE * plateau_v * step_soc) +
+        .wander_v2 = ebb_square(KNEE_SLOPE_SD * unsure_v) +
+                     ebb_square(KNEE_SLOPE_OF_VOLTAGE * plateau_v * step_soc) +
                      ebb_square(KNEE_LOSS_SD * (loss_v - knee->loss_v)) + 1e-12f,
         .noise_v2 = knee->noise_v2 + ebb_square(KNEE_LEAST_NOISE_V),
     };
@@ -81,7 +87,8 @@ void ebb_knee_update(ebb_use *use, const ebb_filter *filter) {
      */
     const float deep = v_clamp((KNEE_EARLIEST_SOC - x[EBB_SOC]) / KNEE_ONSET_SOC, 0.0f, 1.0f);
     const float most_odds = KNEE_MOST_ODDS * v_min(deep, use->drawn_soc / KNEE_SETTLING_SOC);
-    const float usual_v = v_max(fall_v, KNEE_USUAL_OF_VOLTAGE * plateau_v * step_soc) + 1e-9f;
+    const float usual_v =
+        v_max(v_max(fall_v, unsure_v), KNEE_USUAL_OF_VOLTAGE * plateau_v * step_soc) + 1e-9f;
     float below_v = ebb_ecm_strained_v(cell, x, &s->strain, place_soc(knee, 0u));
     for (uint32_t k = 0; k < PLATEAU; k++) {
         const float here_v = below_v;

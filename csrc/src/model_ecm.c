@@ -3,7 +3,8 @@
 #include "numeric.h"
 #include "tuning.h"
 
-#define END_BISECTIONS 8u
+#define END_BISECTIONS  8u
+#define REST_BISECTIONS 11u
 
 static bool table_valid(const float (*table)[4], uint32_t rows) {
     bool ok = true;
@@ -100,6 +101,15 @@ float ebb_ecm_ocv_v(const ebb_cell *cell, float soc) {
     float at[4];
     ebb_ecm_at(cell, soc, at);
     return at[0];
+}
+
+float ebb_ecm_rest_soc(const ebb_cell *cell, float ocv_v) {
+    float soc = 0.55f, reach = 0.275f;
+    for (uint32_t pass = 0; pass < REST_BISECTIONS; pass++) {
+        soc += ebb_ecm_ocv_v(cell, soc) > ocv_v ? -reach : reach;
+        reach *= 0.5f;
+    }
+    return soc;
 }
 
 float ebb_ecm_strain(const ebb_cell *cell, const float *x, float current_a, ebb_strain *strain) {

@@ -20,4 +20,7 @@ void ebb_ecm_at(const ebb_cell *cell, float soc, float at[4]);
 
 float ebb_ecm_ocv_v(const ebb_cell *cell, float soc);
 
+/* Its inverse, from 0 to a little above 1. */
+float ebb_ecm_rest_soc(const ebb_cell *cell, float ocv_v);
+
 #endif

@@ -11,6 +11,6 @@ void ebb_offset_init(ebb_sensor_offset *offset, const ebb_cell *file);
 
 /* Follow a reading that the filter has taken. True if the offset has turned out to have spoiled
  * the count. */
-bool ebb_offset_update(ebb_pack *pack, const ebb_filter *filter, const ebb_reading *reading);
+bool ebb_offset_update(ebb_pack *pack, ebb_filter *filter, const ebb_reading *reading);
 
 #endif

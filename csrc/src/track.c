@@ -112,7 +112,7 @@ static bool voltage_misleads(const ebb_prognoser *prognoser, const ebb_reading *
 }
 
 static void record(ebb_prognoser *prognoser, const ebb_reading *reading) {
-    const ebb_filter *filter = &prognoser->filter;
+    ebb_filter *filter = &prognoser->filter;
     ebb_pack *pack = &prognoser->pack;
     ebb_use *use = &pack->use;
     const bool unused = use->drawn_soc < SEGMENT_SOC && use->knee.plateau_soc == 0.0f;

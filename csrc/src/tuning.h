@@ -283,8 +283,8 @@
 #define ECM_NOISE_RATIO 3.0f
 /* A load that is on at the first reading may have begun just now or long ago, so the lags start at
  * these shares of it. */
-#define ECM_FIRST_FAST_SHARE   0.5f
-#define ECM_FIRST_MIDDLE_SHARE 0.2f
+#define ECM_FIRST_FAST_SHARE   0.9f
+#define ECM_FIRST_MIDDLE_SHARE 0.4f
 /* The bias forgets itself as this share of the capacity flows. */
 #define ECM_BIAS_MEMORY_SOC 0.176f
 /* An aged cell's curve is not just shorter: it sags in the middle, by this share of its rise from
@@ -341,6 +341,9 @@
  * charge that flows for other reasons. */
 #define OFFSET_WANDER_V   0.005f
 #define OFFSET_FLOW_SHARE 0.2f
+/* A curve may be off by this share of its voltage, and its slope by this share. */
+#define OFFSET_CURVE_OF_VOLTAGE 0.01f
+#define OFFSET_SLOPE_SD         0.3f
 /* An offset that has miscounted this much has spoiled what the use showed of the capacity. */
 #define OFFSET_SPOILING_SOC 0.005f
 
@@ -365,6 +368,7 @@
 #define KNEE_MOST_ODDS        14.0f
 #define KNEE_FREEDOM          8.0f
 #define KNEE_PLACE_SHARE      0.35f
+#define KNEE_UNSURE_SOC       0.1f
 #define KNEE_EARLIEST_SOC     0.85f
 #define KNEE_ONSET_SOC        0.2f
 #define KNEE_SETTLING_SOC     0.05f

@@ -64,6 +64,8 @@ typedef struct {
     float flow_soc;
     float start_soc;
     float start_sd;
+    float start_v;
+    uint32_t busy; /* more has flowed at some time than an offset could be */
 } ebb_offset_window;
 
 typedef struct {
