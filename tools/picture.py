@@ -26,14 +26,13 @@ def draw(folder: Path, output: str) -> None:
     main(["fit", *logs[:2], "--cutoff", "13.2", "--output", cell])
     (discharge,) = read_log(logs[2]).discharges
     pipeline = Pipeline(Prognoser(cell), alarms=Alarms(reserve_s=300))
-    panels = Panels(discharge, [run_trial("", pipeline, discharge, lambda _: None)], alpha=0.1)
-    with canvas.new_figure(4.2) as figure:
+    panels = Panels(discharge, [run_trial("", pipeline, discharge)], alpha=0.1)
+    with canvas.new_figure(11, 4.2) as figure:
         axes = figure.subplot_mosaic([["time_left", "voltage"], ["time_left", "load"]])
         for name, panel in axes.items():
             getattr(panels, name)(panel)
-        for name in ("time_left", "load"):
-            axes[name].set_xlabel("time, min")
-        canvas.save_png(figure, output, dots_per_inch=90)
+        axes["voltage"].set_xlabel("")
+        figure.savefig(output, dpi=90)
     Image.open(output).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(output)
 
 

@@ -1,38 +1,41 @@
-"""Replay one discharge, then plot and score the predictions against what really happened.
+"""Replay logs, and give a verdict: was the end foreseen, and how early did the alarm come?
 
-The result is one self-contained HTML page, or a PNG. The metrics are also printed.
+One discharge gets a page of plots and metrics. A log of many, or a folder of flights, gets a page
+of the whole life, with the packs to retire. It is one self-contained HTML file, or a PNG.
 
 examples:
   ebb report flight.csv --cell pack.json --reserve 3m
+  ebb report flights/ --cell generic-lipo --capacity 5 --series 4 --cutoff 13.2
   ebb report flight.csv --cell pack.json --compare filter=pf --compare load=12A --output both.png
 """
 
 import argparse
 import copy
+import os
 import re
 import sys
-from collections.abc import Callable
 from typing import NoReturn
 
+from ebb import Prognoser
 from ebb.commands.help import advanced
-from ebb.commands.options import add_prognoser_options, cell_from
-from ebb.commands.pipeline_options import duration, pipeline_from
-from ebb.common.text import printable
+from ebb.commands.options import add_prognoser_options, cell_from, load_from, options_from
+from ebb.commands.pipeline_options import duration
+from ebb.common.text import harmless, printable
 from ebb.errors import EbbError
-from ebb.events import Events
-from ebb_hil.logs import Discharge, add_log_options, chosen_discharges, open_log
+from ebb_hil.logs import Discharge, Log, add_log_options, chosen_discharges, log_paths, open_log
+from ebb_hil.logs.options import chosen_among
 from ebb_hil.progress import progress_line
-from ebb_hil.reporting import tables
 from ebb_hil.reporting.canvas import COLOURS, check_output
-from ebb_hil.reporting.report import write_report
-from ebb_hil.reporting.trial import Trial, cutoff_time_s, run_trial
-
-_PREDICTIONS, _MAX_PREDICTIONS = 600, 100_000
+from ebb_hil.reporting.job import Request, make_page
+from ebb_hil.reporting.life import Method, pack_of
+from ebb_hil.reporting.trial import cutoff_time_s
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s LOG --cell CELL [options]"
-    parser.add_argument("log", metavar="LOG", help="a log in any format that `ebb inspect` reads")
+    parser.usage = "%(prog)s LOG... --cell CELL [options]"
+    parser.add_argument(
+        "logs", nargs="+", metavar="LOG", help="a log that `ebb inspect` reads, or a folder of them"
+    )
     group = parser.add_argument_group("the report")
     group.add_argument(
         "--output",
@@ -58,13 +61,26 @@ def configure(parser: argparse.ArgumentParser) -> None:
             help="half-width of the accuracy cone, as a share of the time left (default: 0.1)",
         )
     )
+    advanced(
+        group.add_argument(
+            "--every",
+            type=duration,
+            metavar="TIME",
+            help="between predictions (default: from the length of a use)",
+        )
+    )
+    advanced(
+        group.add_argument(
+            "--afresh", action="store_true", help="replay one discharge without those before it"
+        )
+    )
+    group.add_argument("--by-pack", action="store_true", help="each folder holds one pack's logs")
     group.add_argument(
-        "--every",
+        "--reserve",
         type=duration,
         metavar="TIME",
-        help=f"between predictions (default: enough for about {_PREDICTIONS})",
+        help="alarm at this 5%% bound (default: about a tenth of a use)",
     )
-    group.add_argument("--reserve", type=duration, metavar="TIME", help="alarm at this 5%% bound")
     group.add_argument("--critical", type=duration, metavar="TIME", help="and at this shorter one")
     add_prognoser_options(parser)
     add_log_options(parser)
@@ -83,56 +99,63 @@ def _changed(args: argparse.Namespace, changes: str) -> argparse.Namespace:
     return parser.parse_args(flags, copy.copy(args))
 
 
-def _discharge(args: argparse.Namespace) -> Discharge:
-    cell, log = cell_from(args), open_log(args.log, args)
-    found = chosen_discharges(log, args.discharge)
-    if len(found) > 1 and args.discharge:
-        raise EbbError("a report shows one discharge; give --discharge one number")
-    chosen = next((d for d in found if cutoff_time_s(d, cell) is not None), found[0])
-    if chosen.voltage_v.max() <= cell.cutoff_v:
-        raise EbbError(
-            f"{chosen.name} never rises above the cut-off of {cell.cutoff_v:g} V; "
-            "check --cell, --series and --cutoff"
-        )
-    if len(found) > 1:
-        told = f"showing discharge {chosen.number} of {len(found)}; --discharge N picks another"
-        print(f"{args.log}: {told}", file=sys.stderr)
-    return chosen
+def _method(label: str, args: argparse.Namespace) -> Method:
+    cell, load, options = cell_from(args), load_from(args.load), options_from(args)
+    limits = args.reserve, args.critical, args.every
+    return Method(printable(label, 40), lambda: Prognoser(cell, load, **options), *limits)
 
 
-def _trial(
-    label: str, args: argparse.Namespace, discharge: Discharge, progress: Callable[[float], None]
-) -> Trial:
-    trial = run_trial(printable(label, 40), pipeline_from(args, Events()), discharge, progress)
-    if not trial.reports[-1].estimate.counters["accepted"]:
-        raise EbbError(
-            f"{args.log} has no sample that suits this cell; check --series, and the units that "
-            "`ebb inspect` shows"
-        )
-    return trial
+def _logs(args: argparse.Namespace) -> dict[str, Log]:
+    """Those with a discharge, by path. Only in a folder is any other file passed over."""
+    logs = {}
+    for named in args.logs:
+        for path in log_paths([named]):
+            try:
+                log = open_log(path, args)
+                chosen_discharges(log, None)
+            except EbbError as error:
+                if path == named:
+                    raise
+                print(harmless(f"left out: {error}"), file=sys.stderr)
+            else:
+                logs[path] = log
+    if not logs:
+        raise EbbError(f"no log in {', '.join(args.logs)} holds a discharge that can be used")
+    return logs
+
+
+def _chosen(args: argparse.Namespace, logs: list[Log], title: str) -> list[Discharge]:
+    found = chosen_among([d for log in logs for d in log.discharges], args.discharge, title)
+    if len(found) == 1 or not (args.compare or args.afresh):
+        return found
+    if args.discharge:
+        raise EbbError("--compare and --afresh are for one discharge; give --discharge one number")
+    cell = cell_from(args)
+    one = next((d for d in found if cutoff_time_s(d, cell) is not None), found[0])
+    told = f"showing discharge {found.index(one) + 1} of {len(found)}; --discharge N picks another"
+    print(f"{title}: {told}", file=sys.stderr)
+    return [one]
 
 
 def run(args: argparse.Namespace) -> int:
-    check_output("--output", args.output, args.log, args.cell, args.load)
+    check_output("--output", args.output, *args.logs, args.cell, args.load)
     if not 0 < args.cone < 1:
         raise EbbError("--cone is a share between 0 and 1, such as 0.1")
     if len(args.compare) >= len(COLOURS):
         raise EbbError(f"a report has room for {len(COLOURS) - 1} of --compare")
-    discharge = _discharge(args)
-    if args.every is None:
-        args.every = max(round(discharge.duration_s / _PREDICTIONS), 1)
-    if len(discharge) > _MAX_PREDICTIONS and discharge.duration_s > _MAX_PREDICTIONS * args.every:
-        raise EbbError(f"a report holds {_MAX_PREDICTIONS:,} predictions; give a longer --every")
-    methods = {"as given": args}
-    methods |= {changes: _changed(args, changes) for changes in args.compare}
-    trials = []
-    for label, flags in methods.items():
-        with progress_line(f"replaying {label}" if args.compare else "replaying") as progress:
-            trials.append(_trial(label, flags, discharge, progress))
-    write_report(args.output, discharge, trials, args.cone)
-    scores = tables.as_text(tables.score_table(trials, discharge.start_s, args.cone))
-    text = f"{tables.headline(discharge, trials[0])}\n\n{scores}"
+    methods = [_method("as given", args)]
+    methods += [_method(changes, _changed(args, changes)) for changes in args.compare]
+    by_path = _logs(args)
+    names = [harmless(os.path.basename(os.path.abspath(path))) for path in args.logs]
+    title = names[0] if len(names) == 1 else f"{names[0]} to {names[-1]}"
+    logs = list(by_path.values())
+    packs = [harmless(pack_of(path)) for path in by_path] if args.by_pack else []
+    chosen = _chosen(args, logs, title)
+    request = Request(title, logs, chosen, methods, args.cell, packs, args.afresh, args.cone)
+    with progress_line("replaying") as progress:
+        page = make_page(request, progress)
+    page.save(args.output)
     encoding = sys.stdout.encoding or "ascii"
-    print(text.encode(encoding, "replace").decode(encoding))
-    print(f"wrote {args.output}", file=sys.stderr)
+    print(str(page).encode(encoding, "replace").decode(encoding), flush=True)
+    print(f"wrote {harmless(args.output)}", file=sys.stderr)
     return 0

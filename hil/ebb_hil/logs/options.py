@@ -123,6 +123,11 @@ def chosen_discharges(
             f"{log.name} holds no discharge when read as {log.reading.current_sign}; "
             "see `ebb inspect` and --current-sign"
         )
+    return chosen_among(found, choice, log.name)
+
+
+def chosen_among(found: list[Discharge], choice: str | None, name: str) -> list[Discharge]:
+    """Those of the discharges `found` in `name` that --discharge names."""
     if choice is None or choice == "all":
         return found
     numbers: set[int] = set()
@@ -133,7 +138,7 @@ def chosen_discharges(
         except ValueError:
             raise EbbError(f"--discharge takes 2, 1,3, 2-5 or last, not '{choice}'") from None
         if not 1 <= low <= high <= len(found):
-            raise EbbError(f"--discharge {choice}: {log.name} has discharges 1 to {len(found)}")
+            raise EbbError(f"--discharge {choice}: {name} has discharges 1 to {len(found)}")
         numbers.update(range(low, high + 1))
     return [found[number - 1] for number in sorted(numbers)]
 

@@ -1,1 +1,1 @@
-"""Pictures and scores: the pages of `ebb report` and `ebb fit --plot`."""
+"""Verdicts, pictures and scores: the pages of `ebb report` and `ebb fit --plot`."""

@@ -1,18 +1,33 @@
 """The report's plots. Each method draws one panel."""
 
-from itertools import groupby
 from typing import Any
 
 import numpy as np
 
+from ebb.loop.pipeline import Report
 from ebb_hil.fitting.simulate import SOC, VOLTAGE, model_alone
 from ebb_hil.logs import Discharge
 from ebb_hil.metrics import Array
-from ebb_hil.reporting.canvas import COLOURS, GREY, INK, RED, legend, named, thinned, time_unit
+from ebb_hil.reporting.canvas import (
+    COLOURS,
+    GREY,
+    INK,
+    RED,
+    SMALLEST_PT,
+    legend,
+    named,
+    thinned,
+    time_unit,
+)
 from ebb_hil.reporting.trial import Trial
 
-_CALM = ("ok", "resting", "charging", "empty", "none")
+_CALM = ("ok", "resting", "charging", "empty")
 _BAND = {"alpha": 0.2, "linewidth": 0}
+
+
+def _conditions(report: Report) -> list[str]:
+    alarms = [f"{report.alarm} alarm"] * (report.alarm not in ("none", "empty"))
+    return [report.status, *alarms, *report.warnings]
 
 
 class Panels:
@@ -32,28 +47,17 @@ class Panels:
     def _name(self, trial: Trial, alone: str) -> dict[str, str]:
         return named(trial.label if len(self._trials) > 1 else alone)
 
-    def draw(self, figure: Any) -> None:
-        mosaic = [["time_left", "error"], ["voltage", "residuals"], ["load", "charge"]]
-        if self._trials[0].end_s is None:
-            mosaic[0][1] = "time_left"
-        axes = figure.subplot_mosaic(
-            [*mosaic, ["events", "events"]], height_ratios=[3, 2, 2, 0.8 + 0.2 * len(self._trials)]
-        )
-        for name, panel in axes.items():
-            getattr(self, name)(panel)
-            panel.set_xlim(self._x[0], self._x[-1] + 0.01 * (self._x[-1] - self._x[0]))
-        axes["events"].set_xlabel(f"time since the load began, {self._unit}")
+    def _frame(self, axes: Any, title: str, unit: str) -> None:
+        axes.set(title=title, ylabel=unit, xlabel=f"time since the load began, {self._unit}")
+        axes.set_xlim(self._x[0], self._x[-1] + 0.01 * (self._x[-1] - self._x[0]))
 
     def time_left(self, axes: Any) -> None:
-        axes.set(title="Time left: median and 5-95% band", ylabel=self._unit)
+        self._frame(axes, "Time left, with its 90% interval", self._unit)
         top = self._x[-1]
         if (end_s := self._trials[0].end_s) is not None:
             top = self._since_start(end_s)
             x, truth = np.array([0, top]), np.array([top, 0])
             axes.plot(x, truth, color=INK, **named("truth"))
-            cone = named(f"α-λ cone, ±{100 * self._alpha:g}%")
-            axes.plot(x, truth * (1 + self._alpha), "--", color=GREY, linewidth=0.9, **cone)
-            axes.plot(x, truth * (1 - self._alpha), "--", color=GREY, linewidth=0.9)
         for trial, x, colour in self._methods:
             low, median, high = self._quantiles(trial) / self._unit_s
             axes.fill_between(x, low, high, color=colour, **_BAND)
@@ -67,7 +71,7 @@ class Panels:
                     if len(self._trials) == 1:
                         place = {"xycoords": ("data", "axes fraction"), "ha": "right"}
                         word = detail.split(",")[0] + " alarm"
-                        axes.annotate(word, (at, 0.35), rotation=90, color=colour, **place)
+                        axes.annotate(word, (at, 0.3), rotation=90, color=colour, **place)
         axes.set_ylim(0, 1.35 * top)
         legend(axes, loc="upper right")
 
@@ -76,11 +80,12 @@ class Panels:
         return np.array([trial.series(f"rul_p{share}_s") for share in ("05", "50", "95")])
 
     def error(self, axes: Any) -> None:
-        axes.set(title="Error: above zero promises too much", ylabel=self._unit)
+        self._frame(axes, "Error: above zero promises too much", self._unit)
         life = self._since_start(self._trials[0].end_s)
         reach = self._alpha * life
         axes.plot([0, life], [0, 0], color=INK)
-        axes.plot([0, life, 0], [reach, 0, -reach], "--", color=GREY, linewidth=0.9)
+        cone = named(f"α-λ cone, ±{100 * self._alpha:g}%")
+        axes.plot([0, life, 0], [reach, 0, -reach], "--", color=GREY, linewidth=0.9, **cone)
         for trial, x, colour in self._methods:
             if trial.end_s is None:
                 continue
@@ -91,9 +96,10 @@ class Panels:
             if not np.isnan(errors[1]).all():
                 reach = max(reach, np.nanpercentile(np.abs(errors[1]), 85))
         axes.set_ylim(-2 * reach, 2 * reach)
+        legend(axes, loc="upper right")
 
     def voltage(self, axes: Any) -> None:
-        axes.set(title="Voltage", ylabel="V")
+        self._frame(axes, "Voltage", "V")
         measured_v, cutoff_v = self._log.voltage_v, self._trials[0].cell.cutoff_v
         axes.plot(*thinned(self._x, measured_v), color=INK, linewidth=0.9, **named("measured"))
         model = {"color": COLOURS[4], "linewidth": 0.8, "alpha": 0.85}
@@ -102,10 +108,10 @@ class Panels:
         low_v, high_v = min(measured_v.min(), cutoff_v), measured_v.max()
         margin_v = 0.06 * (high_v - low_v) + 0.001
         axes.set_ylim(low_v - margin_v, high_v + margin_v)
-        legend(axes, loc="lower left", bbox_to_anchor=(0, 0.07), ncols=3)
+        legend(axes, loc="lower left", bbox_to_anchor=(0, 0.07))
 
     def residuals(self, axes: Any) -> None:
-        axes.set(title="Residuals: measured less modelled", ylabel="mV")
+        self._frame(axes, "Residuals: measured less modelled", "mV")
         alone_mv = 1000 * (self._log.voltage_v - self._alone[VOLTAGE])
         model = {"color": COLOURS[4], "linewidth": 0.7, "alpha": 0.85}
         axes.plot(*thinned(self._x, alone_mv), **model, **named("model alone"))
@@ -119,10 +125,10 @@ class Panels:
             sizes_mv += [residual_mv, spread_mv]
         reach_mv = 1.6 * max(np.percentile(np.abs(np.nan_to_num(mv)), 95) for mv in sizes_mv) + 1
         axes.set_ylim(-reach_mv, reach_mv)
-        legend(axes, loc="upper left", ncols=3)
+        legend(axes, loc="upper left", ncols=2)
 
     def load(self, axes: Any) -> None:
-        axes.set(title="Load", ylabel="A, discharge positive")
+        self._frame(axes, "Load", "A, discharge positive")
         steps = {"drawstyle": "steps-pre", "linewidth": 0.8}
         axes.plot(*thinned(self._x, self._log.current_a), color=INK, **steps)
         axes.axhline(0, color=GREY, linewidth=0.6)
@@ -134,7 +140,8 @@ class Panels:
             twin.grid(False)
 
     def charge(self, axes: Any) -> None:
-        axes.set(title="Charge", ylabel="%", ylim=(-3, 103))
+        self._frame(axes, "Charge", "%")
+        axes.set_ylim(-3, 103)
         counted = thinned(self._x, 100 * self._alone[SOC])
         axes.plot(*counted, color=COLOURS[4], **named("model alone"))
         for trial, x, colour in self._methods:
@@ -144,26 +151,26 @@ class Panels:
         legend(axes, loc="upper right")
 
     def events(self, axes: Any) -> None:
-        axes.set_title("Status, alarms and faults")
+        self._frame(axes, "Status, alarms and faults", "")
         lanes: dict[str, int] = {}
         count = len(self._methods)
         for place, (trial, x, colour) in enumerate(self._methods):
             shift, ends = 0.8 * (place + 0.5) / count - 0.4, np.append(x[1:], x[-1])
-            for field in ("status", "alarm"):
-                values = [getattr(report, field) for report in trial.reports]
-                for value, run in groupby(range(len(x)), values.__getitem__):
-                    if value == "none" or (field, value) == ("alarm", "empty"):
-                        continue
-                    indices = list(run)
-                    name = f"{value} alarm" if field == "alarm" else value
-                    y = lanes.setdefault(name, len(lanes)) + shift
-                    shade = colour if count > 1 or value in _CALM else RED
-                    width = max(5 / count, 1.5)
-                    bar = {"linewidth": width, "markersize": width, "markeredgewidth": 0}
-                    axes.plot([x[indices[0]], ends[indices[-1]]], [y, y], "s-", color=shade, **bar)
+            held = [_conditions(report) for report in trial.reports]
+            width = max(5 / count, 1.5)
+            bar = {"linewidth": width, "markersize": width, "markeredgewidth": 0}
+            for name in dict.fromkeys(name for names in held for name in names):
+                edges = np.flatnonzero(np.diff([0, *(name in names for names in held), 0]))
+                breaks = np.full(len(edges) // 2, np.nan)
+                spans = np.column_stack([x[edges[::2]], ends[edges[1::2] - 1], breaks]).ravel()
+                y = np.full(len(spans), lanes.setdefault(name, len(lanes)) + shift)
+                shade = colour if count > 1 or name in _CALM else RED
+                axes.plot(spans, y, "s-", color=shade, **bar)
             for name, totals in trial.faults().items():
                 at = x[np.diff(totals, prepend=0) > 0]
-                y = lanes.setdefault(name, len(lanes)) + shift
-                axes.plot(at, np.full(len(at), y), "x", color=colour if count > 1 else RED)
-        axes.set_yticks(range(len(lanes)), [name.replace("_", " ") for name in lanes], fontsize=8)
+                y = np.full(len(at), lanes.setdefault(name, len(lanes)) + shift)
+                axes.plot(at, y, "x", color=colour if count > 1 else RED)
+        axes.set_yticks(
+            range(len(lanes)), [name.replace("_", " ") for name in lanes], size=SMALLEST_PT
+        )
         axes.set_ylim(len(lanes) - 0.4, -0.6)

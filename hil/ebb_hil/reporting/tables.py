@@ -6,20 +6,20 @@ import numpy as np
 
 from ebb.common.figures import hms, percent
 from ebb_hil import metrics
-from ebb_hil.logs import Discharge
+from ebb_hil.columns import Columns
+from ebb_hil.reporting.outcome import answers, judged
 from ebb_hil.reporting.trial import Trial
 
 Table = list[list[str]]
 
-JUDGED = (0.1, 0.9)  # of the way to cut-off; relative errors mean little in the last moments
 MAX_EVENTS = 200
 
 
-def scores(trial: Trial, start_s: float, alpha: float) -> dict[str, str]:
+def scores(trial: Trial, alpha: float) -> dict[str, str]:
     """A trial's metrics by name. Without a true cut-off, only those that need none."""
     estimate = trial.reports[-1].estimate
     residuals_v = trial.series("estimate.residual_v")[1:]
-    rows = {} if trial.end_s is None else _against_truth(trial, start_s, trial.end_s, alpha)
+    rows = {} if trial.end_s is None else _against_truth(trial, trial.end_s, alpha)
     if len(residuals_v):
         rows["Voltage residual, RMS"] = f"{1000 * np.sqrt(np.mean(residuals_v**2)):.1f} mV"
     rows["Capacity found, of the cell file's"] = percent(estimate.capacity_ratio)
@@ -30,16 +30,14 @@ def scores(trial: Trial, start_s: float, alpha: float) -> dict[str, str]:
     return rows
 
 
-def _against_truth(trial: Trial, start_s: float, end_s: float, alpha: float) -> dict[str, str]:
+def _against_truth(trial: Trial, end_s: float, alpha: float) -> dict[str, str]:
     time_s, all_s = trial.series("time_s"), trial.series("rul_p50_s")
-    life_s = end_s - start_s
-    judged = (time_s >= start_s + JUDGED[0] * life_s) & (time_s <= start_s + JUDGED[1] * life_s)
-    answered = judged & ~np.isnan(all_s)
-    rows = {"Predictions with an answer": f"{answered.sum()} of {judged.sum()}"}
-    if not answered.any():
+    start_s, life_s = trial.start_s, end_s - trial.start_s
+    asked = judged(trial.reports, start_s, end_s)
+    truth_s, low_s, median_s, high_s = answers(asked, end_s)
+    rows = {"Predictions with an answer": f"{len(truth_s)} of {len(asked)}"}
+    if not len(truth_s):
         return rows
-    truth_s, median_s = end_s - time_s[answered], all_s[answered]
-    low_s, high_s = (trial.series(name)[answered] for name in ("rul_p05_s", "rul_p95_s"))
     loaded = time_s >= start_s
     passes = [
         metrics.alpha_lambda(time_s[loaded], all_s[loaded], end_s, alpha, share)
@@ -71,14 +69,14 @@ def _against_truth(trial: Trial, start_s: float, end_s: float, alpha: float) -> 
     return rows
 
 
-def score_table(trials: list[Trial], start_s: float, alpha: float) -> Table:
-    columns = [scores(trial, start_s, alpha) for trial in trials]
+def score_table(trials: list[Trial], alpha: float) -> Table:
+    columns = [scores(trial, alpha) for trial in trials]
     names = dict.fromkeys(name for rows in sorted(columns, key=len, reverse=True) for name in rows)
     header = ["Metric", *([trial.label for trial in trials] if len(trials) > 1 else ["Value"])]
     return [header, *([name, *(rows.get(name, "-") for rows in columns)] for name in names)]
 
 
-def event_table(trials: list[Trial], start_s: float) -> Table:
+def event_table(trials: list[Trial]) -> Table:
     """Alarms, faults and changes of status, with the time that was truly left at each."""
     rows = []
     for trial in trials:
@@ -88,25 +86,23 @@ def event_table(trials: list[Trial], start_s: float) -> Table:
         events = (trial.events + changes)[:MAX_EVENTS]
         for time_s, name, detail in sorted(events, key=lambda event: event[0]):
             left = "-" if trial.end_s is None else hms(trial.end_s - time_s)
-            rows.append([trial.label, hms(time_s - start_s), left, name, detail])
+            rows.append([trial.label, hms(time_s - trial.start_s), left, name, detail])
         if (more := len(trial.events) + len(changes) - len(events)) > 0:
             rows.append([trial.label, "", "", "", f"and {more} more"])
     table = [["Method", "Time", "Truly left", "Event", "Detail"], *rows]
     return [row[len(trials) == 1 :] for row in table]
 
 
-def headline(discharge: Discharge, trial: Trial) -> str:
-    cell = trial.cell
-    if trial.end_s is None:
-        ending = (
-            f"The log stops at {discharge.voltage_v[-1]:.4g} V, before the cut-off of "
-            f"{cell.cutoff_v:.4g} V, so there is no truth to score against; see --cutoff."
-        )
-    else:
-        ending = (
-            f"Cut-off at {cell.cutoff_v:.4g} V came after {hms(trial.end_s - discharge.start_s)}."
-        )
-    return f"{discharge.charge_ah:.4g} Ah and {discharge.energy_wh:.4g} Wh drawn. {ending}"
+def output_table(trial: Trial) -> Table:
+    """Every output field, at the start, the quarters and the end of the use."""
+    time_s = trial.series("time_s")
+    moments_s = np.linspace(trial.start_s, trial.end_s or trial.stop_s, 5)
+    places = np.unique(np.minimum(np.searchsorted(time_s, moments_s), len(time_s) - 1))
+    columns = Columns(trial.reports[place] for place in places).values
+    rows = [["At", *(hms(at_s - trial.start_s) for at_s in time_s[places])]]
+    for name, values in columns.items():
+        rows.append([name, *("-" if value in (None, "") else str(value) for value in values)])
+    return rows
 
 
 def as_text(table: Table) -> str:

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ebb_hil.logs import Discharge
 from ebb_hil.logs.log import SAMPLE
 from ebb_hil.metrics import Array
 from ebb_hil.replaying import replay
+from ebb_hil.reporting.outcome import Outcome, outcome_of
 
 _NEARLY = 1.01  # a cycler may stop between two samples, with the last just above cut-off
 _PIECES = 50
@@ -49,7 +51,13 @@ class Trial:
     label: str
     cell: Cell
     load: str
+    reserve_s: float  # the longest limit of its alarms
+    start_s: float  # when the load began
+    stop_s: float  # the last sample
     end_s: float | None  # the true cut-off
+    counted_before: dict[str, int]  # the guard's counters, from earlier in the same log
+    uses_before: int = 0
+    learned: dict[str, Any] = field(default_factory=dict)  # by the end, as Prognoser.learned
     reports: list[Report] = field(default_factory=list)
     events: list[tuple[float, str, str]] = field(default_factory=list)  # time_s, name, detail
     halfway: Halfway | None = None
@@ -58,19 +66,40 @@ class Trial:
         """One field of every report, such as `soc` or `estimate.soc_sd`. NaN where unknown."""
         return np.array(list(map(attrgetter(name), self.reports)), dtype=float)
 
+    def outcome(self) -> Outcome:
+        reached, end_s = self.end_s is not None, self.stop_s if self.end_s is None else self.end_s
+        return outcome_of(self.reports, self.start_s, end_s, reached, self.reserve_s)
+
+    def counted(self, name: str, place: int = -1) -> int:
+        """What one of the guard's counters has gained in this use, up to a report."""
+        return self.reports[place].estimate.counters[name] - self.counted_before[name]
+
     def faults(self) -> dict[str, list[int]]:
         """The running total at each report, for each kind of fault that the guard counted."""
-        counters = [report.estimate.counters for report in self.reports]
-        return {name: [c[name] for c in counters] for name in FAULTS if counters[-1].get(name)}
+        places = range(len(self.reports))
+        return {n: [self.counted(n, k) for k in places] for n in FAULTS if self.counted(n)}
 
 
 def run_trial(
-    label: str, pipeline: Pipeline, discharge: Discharge, progress: Callable[[float], None]
+    label: str,
+    pipeline: Pipeline,
+    discharge: Discharge,
+    progress: Callable[[float], None] = lambda _: None,
+    closer: bool = True,
 ) -> Trial:
-    """Replay a discharge through a fresh pipeline."""
-    prognoser, events = pipeline.prognoser, pipeline.events
+    """Replay a discharge through a pipeline. `closer` adds the look at the halfway prediction."""
+    prognoser, events, alarms = pipeline.prognoser, pipeline.events, pipeline.alarms
     end_s = cutoff_time_s(discharge, prognoser.cell)
-    trial = Trial(label, prognoser.cell, prognoser.load.text, end_s)
+    trial = Trial(
+        label,
+        prognoser.cell,
+        prognoser.load.text,
+        alarms.reserve_s or alarms.critical_s or 0,
+        discharge.start_s,
+        float(discharge.time_s[-1]),
+        end_s,
+        prognoser.estimate().counters,
+    )
 
     def keep_event(_: str) -> None:
         time_ms, name, detail = events.recent[-1]
@@ -78,14 +107,14 @@ def run_trial(
 
     def keep_report(report: Report) -> None:
         trial.reports.append(report)
-        if end_s is None or trial.halfway or report.rul_p50_s is None:
+        if end_s is None or not closer or trial.halfway or report.rul_p50_s is None:
             return
         if (discharge.start_s + end_s) / 2 <= report.time_s < end_s:
             trial.halfway = _look_closer(prognoser, end_s - report.time_s)
 
     def pieces() -> Iterator[bytes]:
         samples = discharge.packed()
-        size = SAMPLE.itemsize * (len(discharge) // _PIECES + 1)
+        size = SAMPLE.itemsize * (len(discharge) // (_PIECES if closer else 1) + 1)
         for start in range(0, len(samples), size):
             progress(start / len(samples))
             yield samples[start : start + size]
@@ -96,17 +125,20 @@ def run_trial(
     last_ms = round(discharge.time_s[-1] * 1000)
     if not trial.reports or trial.reports[-1].time_ms < last_ms:
         pipeline.predict_now(last_ms)  # so that the cut-off itself, and late faults, show
+    events.write = None
+    pipeline.outputs.remove(keep_report)
+    trial.learned = prognoser.learned()
     return trial
 
 
 def _look_closer(prognoser: Prognoser, true_rul_s: float) -> Halfway:
-    timings_s = []
+    load, timings_s = prognoser.load, []  # named, so that these are mere questions
     for _ in range(3):
         started_s = time.perf_counter()
-        prognoser.predict()
+        prognoser.predict(load)
         timings_s.append(time.perf_counter() - started_s)
     halfway = Halfway(min(timings_s), true_rul_s, None, None)
-    job = prognoser.start()
+    job = prognoser.start(load)
     low_s, high_s = job.result().rul_p05_s, job.result().rul_p95_s
     if low_s is None or high_s is None:
         return halfway

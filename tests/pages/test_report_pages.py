@@ -10,6 +10,7 @@ import pytest
 
 from ebb import Cell
 from ebb.cli import main
+from ebb.outputs.lines import FIELDS
 from ebb_hil.fitting.simulate import SOC, VOLTAGE, model_alone, simulate
 from ebb_hil.logs import Log, read_log
 from ebb_hil.plant import pulsed, write_discharge
@@ -31,7 +32,7 @@ class Page(HTMLParser):
 
     def handle_starttag(self, tag, attributes):
         self.tags.add(tag)
-        self.links += [value for name, value in attributes if name in ("src", "href")]
+        self.links += [value for name, value in attributes if name in ("src", "srcset", "href")]
 
     def handle_data(self, data):
         self.text += data + "|"
@@ -59,7 +60,7 @@ def test_the_metrics_are_those_of_a_replay(flight, tmp_path, capsys):
     assert end_s == pytest.approx(flight[1], abs=30)
     for place, extra in enumerate([[], ["--load", "8A"]]):
         lines = json_lines(
-            ebb("replay", log, *PACK, *flags[:2], "--format", "jsonl", *extra).stdout
+            ebb("replay", log, *PACK, *flags[:4], "--format", "jsonl", *extra).stdout
         )
         judged = [(p, end_s - p["time_s"]) for p in lines if 0.1 <= p["time_s"] / end_s <= 0.9]
         accuracy = np.mean([1 - abs(p["rul_p50_s"] / left - 1) for p, left in judged])
@@ -70,7 +71,10 @@ def test_the_metrics_are_those_of_a_replay(flight, tmp_path, capsys):
         ):
             assert float(table[name][place][:-1]) == pytest.approx(100 * share, abs=0.1)
     assert table["Metric"] == ["as given", "load=8A", "filter=pf"]
-    assert "|alarm|reserve, with" in Page(output).text
+    text = Page(output).text
+    assert "|alarm|reserve, " in text and all(f"|{name}|" in text for name in FIELDS)
+    assert text.index("What to do next") < text.index("Metrics, for research")
+    assert f"Cell: {CELL.name} (generic-nmc)" in text
 
 
 def test_the_page_stands_alone_and_text_stays_text(flight, tmp_path, capsys):
@@ -80,9 +84,10 @@ def test_the_page_stands_alone_and_text_stays_text(flight, tmp_path, capsys):
     report(capsys, log, output)
     page = Page(output)
     assert name in page.text and "<script>b()" in page.text and "script" not in page.tags
-    (picture,) = page.links
-    svg = base64.b64decode(picture.removeprefix("data:image/svg+xml;base64,"))
-    assert ElementTree.fromstring(svg).tag.endswith("svg")
+    assert len(page.links) > 1
+    for picture in page.links:
+        svg = base64.b64decode(picture.removeprefix("data:image/svg+xml;base64,"))
+        assert ElementTree.fromstring(svg).tag.endswith("svg")
     report(capsys, log, tmp_path / "r.png")
     assert (tmp_path / "r.png").read_bytes().startswith(b"\x89PNG")
 
@@ -92,7 +97,7 @@ def test_a_log_that_stops_short_is_not_scored(flight, tmp_path, capsys, lines):
     log = tmp_path / "short.csv"
     log.write_text("\n".join(flight[0].read_text().splitlines()[:lines]))
     table, text = report(capsys, log, tmp_path / "r.png")
-    assert "no truth" in text and "Relative accuracy" not in table
+    assert "did not reach its cut-off" in text and "Relative accuracy" not in table
 
 
 @pytest.mark.parametrize(
@@ -104,6 +109,7 @@ def test_a_log_that_stops_short_is_not_scored(flight, tmp_path, capsys, lines):
         ("r.png", ["--compare", "filter=best"], "invalid choice"),
         ("r.png", ["--series", "4", "--cutoff", "12"], "never rises above the cut-off"),
         ("r.png", ["--cone", "10"], "between 0 and 1"),
+        ("r.png", ["--reserve", "1m", "--critical", "2m"], "shorter than the reserve"),
         ("r.png", ["--discharge", "2"], "discharges 1 to 1"),
     ],
 )
