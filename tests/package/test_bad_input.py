@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from ebb import Cell, EbbError, Load, Prognoser
-from ebb_hil import metrics
+from ebb_hil import fit, metrics, plot, replay
 from ebb_hil.logs import read_log
 
 CELL = Cell.load("samsung-30q")
@@ -49,6 +49,12 @@ def edited_cell(**changes):
     return Cell(data)
 
 
+def on_columns(call):
+    return lambda t, v, i, **arguments: call(t, v, i, **arguments)
+
+
+COLUMNS = {"t": [0, 10, 20], "v": [4.1, 4, 3.9], "i": [0, 3, 3]}
+REPLAYED = {"cell": CELL, "load": "2A", "every_s": 10, "reserve_s": 60, "critical_s": 30}
 TIMES = {"time_s": [0, 10], "rul_s": [20, 10], "end_s": 20, "alpha": 0.1}
 BOUNDS = {"low_s": [1, 2], "high_s": [3, 4], "true_rul_s": [2, 3]}
 SAMPLE = {"time_s": 3, "voltage_v": 3.9, "current_a": 3, "temperature_c": 20, "min_cell_v": 3.9}
@@ -67,6 +73,12 @@ CALLS = {
     "set_duty": (of_prognoser("set_duty"), {"duty": "idle"}),
     "restore a value": (lambda soc: fed().restore(fed().memory() | {"soc": soc}), {"soc": 0.5}),
     "resume": (of_prognoser("resume"), {"snapshot": fed().snapshot()}),
+    "set_limits": (of_prognoser("set_limits"), {"reserve_s": 60, "critical_s": 30}),
+    "coast": (of_prognoser("coast"), {"silent_s": 5}),
+    "load =": (lambda load: setattr(fed(), "load", load), {"load": "2A"}),
+    "replay": (on_columns(replay), COLUMNS | REPLAYED),
+    "replay a log": (lambda log: replay(log, cell=CELL), {"log": "log.csv"}),
+    "plot": (on_columns(plot), COLUMNS | REPLAYED | {"discharge": 1}),
     "advance": (of_job("advance"), {"max_steps": 10}),
     "chance": (of_job("chance"), {"duration_s": 10}),
     "jitp": (of_job("jitp"), {"risk": 0.1}),
@@ -126,6 +138,13 @@ def test_any_argument_works_or_raises_ebb_error(name, tmp_path, monkeypatch):
                 leaks.append(f"{argument}={value!r:.30}: {error!r:.80}")
     assert not leaks, "\n".join(leaks)
     assert refusals
+
+
+@pytest.mark.parametrize("name", ["cutoff_v", "series", "chemistry", "capacity_ah", "model"])
+def test_a_fit_refuses_whatever_it_is_given_with_too_short_a_log(name):
+    for value in ODD:
+        with pytest.raises(EbbError):
+            fit(*COLUMNS.values(), **{"cutoff_v": 3, name: value})
 
 
 @pytest.mark.parametrize(

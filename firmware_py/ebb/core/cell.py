@@ -136,7 +136,7 @@ def _plain_data(value: "Any", depth: int = 2) -> "Any":
     """A copy in which numpy's arrays and numbers are lists and Python's own numbers."""
     if depth and isinstance(value, dict):
         return {key: _plain_data(part, depth - 1) for key, part in value.items()}
-    if isinstance(value, (list, tuple)) or getattr(value, "ndim", 0):
+    if isinstance(value, (list, tuple)) or getattr(value, "ndim", 0) > 0:
         return [plain(part) for part in value]
     return plain(value)
 

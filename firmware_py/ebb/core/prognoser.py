@@ -56,7 +56,7 @@ def _default_core() -> "Any":
 
 def check_limits(reserve_s: "float | None", critical_s: "float | None") -> None:
     for limit_s in (reserve_s, critical_s):
-        if limit_s is not None and not 0 <= limit_s < 1e30:
+        if limit_s is not None and not 0 <= checks.number(limit_s, "an alarm's limit") < 1e30:
             raise EbbError(f"an alarm's limit must be a number of seconds, not {limit_s}")
     if reserve_s is not None and critical_s is not None and critical_s >= reserve_s:
         raise EbbError(
@@ -254,7 +254,8 @@ class Prognoser:
 
     def coast(self, silent_s: float) -> None:
         """Say how long it is since the last sample, so that the alarm comes even without one."""
-        self._core.coast(max(0, min(int(1000 * silent_s + 0.5), 0xFFFFFFFF)))
+        silent_ms = 1000 * checks.number(silent_s, "silent_s") + 0.5
+        self._core.coast(int(max(0, min(silent_ms, 0xFFFFFFFF))))
 
     @property
     def alarm(self) -> str:
@@ -363,6 +364,12 @@ class Prognoser:
                 f"only the ecm model learns a curve, and this cell's is {self.cell.model}"
             )
         return cell_from_packed(self.cell, packed)
+
+    def successor(self) -> "Prognoser":
+        """One like this for another run, on a new clock, that starts from all that is learned."""
+        prognoser = Prognoser(self.cell, self.load, **self._options)
+        prognoser.restore_learned(self.save_learned())
+        return prognoser
 
     def _seal(self, state: bytes) -> bytes:
         from ebb import __version__

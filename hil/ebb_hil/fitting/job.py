@@ -10,7 +10,7 @@ from ebb.core.models import MODEL_NAMES
 from ebb_hil.fitting.chemistry import matches
 from ebb_hil.fitting.ecm import fit_runs
 from ebb_hil.fitting.errors import Run
-from ebb_hil.fitting.review import Row, doubts, review, usable
+from ebb_hil.fitting.review import Row, doubts, review, table, usable
 from ebb_hil.fitting.simulate import SOC, model_alone
 from ebb_hil.fitting.solver import Progress
 from ebb_hil.fitting.training import Training
@@ -29,6 +29,12 @@ class Fit:
     warnings: list[str]  # what the logs cannot support
     chemistry: str
     packs: list[Cell]  # for each discharge, the cell with that pack's capacity and resistance
+
+    def __repr__(self) -> str:
+        return f"<Fit of {len(self.rows)} discharge{'s' * (len(self.rows) != 1)}: {self.cell!r}>"
+
+    def __str__(self) -> str:
+        return "\n".join([self.cell.label(), table(self.rows)])
 
 
 def fit_cell(

@@ -144,7 +144,7 @@ def _drop_spikes(table: Array, tally: Tally) -> Array:
     return table[:, ~spikes]
 
 
-def _sign_score(voltage_v: Array, current_a: Array) -> float:
+def sign_score(voltage_v: Array, current_a: Array) -> float:
     stride = len(voltage_v) // _EVIDENCE_ROWS + 1
     rows = list(zip(voltage_v[::stride].tolist(), current_a[::stride].tolist(), strict=True))
     for notch in (
@@ -170,10 +170,10 @@ def _convert_sign(table: Array, parser: CsvParser, layout: Layout) -> tuple[str,
         seen = np.unique(direction[labelled & (current_a > 0)])
         others = stated or (seen[0] if len(seen) == 1 else 1)
         current_a[:] = np.where(labelled, direction, others) * current_a + 0.0
-        if _sign_score(table[VOLTAGE], current_a) <= -2 * CLEAR:
+        if sign_score(table[VOLTAGE], current_a) <= -2 * CLEAR:
             parser.tally.note("the voltage contradicts the states; --current-sign overrides them")
         return "unsigned", "the state of each row gives the direction"
-    score = _sign_score(table[VOLTAGE], current_a)
+    score = sign_score(table[VOLTAGE], current_a)
     if stated:
         sign = stated
         speaker = "Battery Data Format" if layout.bdf else "its format"
