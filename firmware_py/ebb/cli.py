@@ -10,6 +10,7 @@ from ebb.errors import EbbError
 _BOARD, _BENCH = "ebb.commands", "ebb_hil.commands"
 COMMANDS = {
     "demo": (_BENCH, "watch a simulated pack on a pseudo-terminal, live"),
+    "simulate": (_BENCH, "write logs of a simulated pack, to try the other commands on"),
     "run": (_BOARD, "predict from a serial port or sensor: the on-board job"),
     "replay": (_BENCH, "run the same pipeline on a recorded log"),
     "predict": (_BOARD, "make one prediction from a stated charge"),
@@ -18,7 +19,7 @@ COMMANDS = {
     "calibrate": (_BENCH, "find how far to stretch the intervals, from past discharges"),
     "sensitivity": (_BENCH, "rank a cell's parameters by their effect on the time left"),
     "inspect": (_BENCH, "show what was read from a log"),
-    "report": (_BENCH, "plot and score the predictions on a log"),
+    "report": (_BENCH, "give a verdict on a log or a folder of them, with plots"),
     "risk": (_BENCH, "show just-in-time points and the whole distribution"),
     "rig": (_BENCH, "play the battery to a device under test, or run a testbed"),
     "console": (_BOARD, "talk to the diagnostics console of a running Ebb"),
