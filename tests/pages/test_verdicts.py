@@ -82,6 +82,14 @@ def test_a_pack_is_judged_by_its_last_use_and_only_when_sure():
     assert failed.tone == "bad" and "--discharge 3" in " ".join(failed.advice)
 
 
+def test_the_text_of_a_long_life_keeps_its_troubles():
+    health, sound = Health(2, 2, 0.02, None), outcome((890, 2000))
+    uses = [Use(k, "", "a", 1, outcome() if k == 50 else sound, health) for k in range(1, 101)]
+    page = Life(uses).page("", [], CELL, False)
+    assert {"1", "50", "100"} <= {row[0] for row in page.figures} and "and 80 more" in str(page)
+    assert len(page.sections["Each use"][-1]) == 101
+
+
 @pytest.fixture(scope="module")
 def hangar(tmp_path_factory):
     folder = tmp_path_factory.mktemp("hangar")

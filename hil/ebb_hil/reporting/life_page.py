@@ -10,13 +10,14 @@ from ebb.common.figures import hms
 from ebb_hil.reporting.canvas import COLOURS, GREY, INK, RED, legend, named, time_unit
 from ebb_hil.reporting.health import LEAST_CAPACITY, MOST_RESISTANCE, SURE_SD
 from ebb_hil.reporting.life import Use
-from ebb_hil.reporting.outcome import JUDGED, LEAST_LEAD, MOST_LEAD
+from ebb_hil.reporting.outcome import JUDGED, LEAST_LEAD, MOST_LEAD, TROUBLES
 from ebb_hil.reporting.page import Block, Page, Plot, Plots
 from ebb_hil.reporting.tables import Table
 from ebb_hil.reporting.verdict import OFTEN, Verdict
 
 _FIRST_USES = 3  # that stand for the packs when new
 _MOST_LISTED = 6  # in a sentence; the tables have them all
+_MOST_PRINTED = 20  # rows of uses, in a terminal or a PNG
 _FEW_EARLY = 0.1  # of the uses
 _ALARM_MARKS = {
     "in time": ("o", COLOURS[2]),
@@ -154,6 +155,16 @@ class Life:
             rows.append([*cells, f"{use.charge_ah:.3g} Ah", use.name, *[use.pack] * named_packs])
         return rows
 
+    def _briefly(self, uses: Table) -> Table:
+        """Of a long life: the troubled uses, and then those nearest to its start and its end."""
+        header, *rows = [row[: uses[0].index("Log")] for row in uses]
+        last = len(rows) - 1
+        sound = [use.outcome.alarm not in TROUBLES for use in self.uses]
+        ranked = sorted(range(len(rows)), key=lambda k: (sound[k], min(k, last - k)))
+        kept = [rows[k] for k in sorted(ranked[:_MOST_PRINTED])]
+        more = ["", "", f"and {len(rows) - len(kept)} more", *[""] * (len(header) - 3)]
+        return [header, *kept, *[more] * (len(kept) < len(rows))]
+
     def _over_uses(self, axes: Any, title: str, unit: str, top: float, low: float = 0) -> None:
         """The room above `top` is for the legend."""
         axes.set(
@@ -251,4 +262,4 @@ class Life:
             "Packs to retire": [packs if len(packs) > 1 else "None.", rule],
             "Each use": [method, uses],
         }
-        return Page(title, about, sections, self.verdict(), [row[:7] for row in uses])
+        return Page(title, about, sections, self.verdict(), self._briefly(uses))

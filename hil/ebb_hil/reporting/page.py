@@ -41,7 +41,7 @@ table{{font-size:.85em}}}}
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _SHORT_CELL = 17  # characters that are kept on one line
 _UNBROKEN = re.compile(r"--[a-z][a-z-]*|\b[\d.]+ (?:Ah|Wh|V|A)\b")  # flags, and figures with units
-_PNG_LINE_INCHES, _PNG_COLUMNS = 0.19, 118
+_PNG_LINE_INCHES, _PNG_COLUMNS = 0.17, 118
 
 
 @dataclass(frozen=True)
