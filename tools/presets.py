@@ -41,6 +41,7 @@ class Chemistry:
     time_scale: float = 1  # of the middle and the slow lag
     capacity_sd: float = 0.07
     end_charge_sd: float = 0.045
+    empty_soc: float = 0  # the share of the label that a typical cell does not have
 
 
 GENERIC = {
@@ -50,8 +51,10 @@ GENERIC = {
         cutoff_v=3.0,
         ohms=(0.06, 0.03, 0.033),
         surface_lag_s=150,
-        voltage_sd_v=0.025,
-        bias_sd_v=0.08,
+        voltage_sd_v=0.035,
+        bias_sd_v=0.09,
+        peak_margin=0.3,
+        empty_soc=0.04,
         max_c_rate=5,
     ),
     "generic-lfp": Chemistry(
@@ -59,9 +62,9 @@ GENERIC = {
         "2100 2600 2950 3100 3190 3230 3260 3275 3280 3290 3305 3320 3325 3330 3370 3480",
         cutoff_v=2.5,
         ohms=(0.06, 0.025, 0.025),
-        surface_lag_s=100,
-        voltage_sd_v=0.025,
-        bias_sd_v=0.04,
+        surface_lag_s=200,
+        voltage_sd_v=0.035,
+        bias_sd_v=0.038,
         max_c_rate=5,
     ),
     # Cobalt oxide holds its voltage until nearly empty, and thin electrodes lose little to load.
@@ -69,10 +72,10 @@ GENERIC = {
         "Generic LiPo cell",
         "3000 3250 3500 3620 3685 3730 3770 3795 3830 3875 3945 4015 4100 4155 4187 4200",
         cutoff_v=3.3,
-        ohms=(0.010, 0.016, 0.007),
+        ohms=(0.010, 0.016, 0.003),
         surface_lag_s=15,
-        voltage_sd_v=0.015,
-        bias_sd_v=0.05,
+        voltage_sd_v=0.022,
+        bias_sd_v=0.08,
         max_c_rate=30,
         peak_margin=0.05,
         capacity_sd=0.1,
@@ -84,8 +87,8 @@ GENERIC = {
         cutoff_v=1.75,
         ohms=(0.05, 0.05, 0.08),
         surface_lag_s=2000,
-        voltage_sd_v=0.008,
-        bias_sd_v=0.025,
+        voltage_sd_v=0.012,
+        bias_sd_v=0.04,
         max_c_rate=3,
         heating_k_per_w=10,
         time_scale=6,
@@ -114,12 +117,14 @@ MEASURED = {
 def generic(kind: Chemistry) -> Cell:
     """A cell of 1 Ah, for the user to scale."""
     soc = np.array(SOC_GRID)
+    curve_soc = kind.empty_soc + (1 - kind.empty_soc) * np.array(CURVE_SOC)
+    curve_v = np.array(kind.ocv_mv.split(), float) / 1000
     factors = np.exp(typical_log_factors(np.array(TEMPERATURE_GRID_C, float)))
     by_temperature = dict(zip(BY_TEMPERATURE, factors, strict=True))
     parameters = {
-        "ocv_v": np.interp(soc, CURVE_SOC, np.array(kind.ocv_mv.split(), float)) / 1000,
+        "ocv_v": np.interp(soc, [-0.01, *curve_soc], [0.8 * curve_v[0], *curve_v]),
         "series_ohm": np.full_like(soc, kind.ohms[0]),
-        "fast_ohm": kind.ohms[1] * np.exp(1.5 * np.exp(-soc / 0.1)),
+        "fast_ohm": kind.ohms[1] * np.exp(1.5 * np.exp(-(soc - kind.empty_soc) / 0.1)),
         "slow_ohm": np.full_like(soc, kind.ohms[2]),
         **by_temperature,
         "surface_lag_s": kind.surface_lag_s * by_temperature["surface_lag_s"],

@@ -28,7 +28,8 @@ static float passes_at(const ebb_curve *curve, float soc) {
 }
 
 void ebb_curve_init(ebb_curve *curve, const ebb_cell *file) {
-    *curve = (ebb_curve){.voltage_sd_v = file->uncertainty.voltage_sd_v,
+    *curve = (ebb_curve){.min_temperature_c = file->coverage.min_temperature_c,
+                         .voltage_sd_v = file->uncertainty.voltage_sd_v,
                          .bias_sd_v = file->uncertainty.bias_sd_v,
                          .end_charge_sd = file->uncertainty.end_charge_sd};
     for (uint32_t row = 0; row < ROWS && file->model == EBB_MODEL_ECM; row++) {
@@ -39,6 +40,8 @@ void ebb_curve_init(ebb_curve *curve, const ebb_cell *file) {
 
 void ebb_curve_apply(const ebb_curve *curve, const ebb_cell *file, ebb_cell *cell) {
     *cell = *file;
+    cell->coverage.min_temperature_c =
+        v_min(curve->min_temperature_c, file->coverage.min_temperature_c);
     cell->uncertainty.voltage_sd_v = curve->voltage_sd_v;
     cell->uncertainty.bias_sd_v = curve->bias_sd_v;
     cell->uncertainty.end_charge_sd = curve->end_charge_sd;
@@ -189,7 +192,7 @@ static float learn_errors(ebb_curve *curve, const ebb_prognoser *prognoser, cons
 static void learn_end(ebb_curve *curve, const ebb_cell *file, const ebb_hindsight *use,
                       float gain) {
     const float least_sd = v_min(CURVE_END_SD, file->uncertainty.end_charge_sd);
-    const float scatter_sd = file->series > 1u && curve->passes[ROWS / 2u + 8u] > 0.0f
+    const float scatter_sd = file->series > 1u && passes_at(curve, 0.5f) > 0.0f
                                  ? CURVE_SURPRISE_SHARE * use->surprise_soc
                                  : 0.0f;
     const float seen_sd = v_min(ebb_hypot(least_sd, scatter_sd), CURVE_MOST_END_SD);
@@ -216,6 +219,12 @@ bool ebb_curve_learn(ebb_curve *curve, const ebb_prognoser *prognoser, ebb_hinds
     all[0] = anchor(prognoser, use, found);
     const float level_v = learn_errors(curve, prognoser, found, &level_gain);
     learn_end(curve, file, use, level_gain);
+    use->gain = level_gain;
+    const float *x = prognoser->filter.belief.mean;
+    ebb_blend(&curve->min_temperature_c,
+              v_clamp(x[ECM_AMBIENT] + x[ECM_WARMING], GUARD_MIN_TEMPERATURE_C,
+                      file->coverage.min_temperature_c),
+              level_gain);
     const float end_passes[2] = {passes_at(curve, all[count].soc), passes_at(curve, all[0].soc)};
     /* The level moves all rows alike, so that no step forms where this use went further than the
      * others. Rows beyond the use's ends go with the nearest point. */

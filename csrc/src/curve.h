@@ -13,6 +13,7 @@ typedef struct {
     float x[3];         /* the charge now, the drain and the resistance ratio, as in a state */
     float soc_sd;       /* what is still unknown of the charge left */
     float knee_seen;    /* from 0 to 1 */
+    float gain;         /* out: how far the curve has moved to this use, from 0 to 1 */
     float surprise_soc; /* how much later than the rest of the curve said the knee has come */
 } ebb_hindsight;
 

@@ -94,7 +94,8 @@ static float find_change(const past *p, const stretch *all, uint32_t *first, str
         const stretch *side = last ? &recent : &after;
         const float score = k > 0u ? novelty(&before, side) : 0.0f;
         /* A pause is no new regime: if it lasts, the pack is resting. */
-        if (score > best && side->mean_a > HISTORY_IDLE_SHARE * before.mean_a) {
+        const bool lull = side->mean_a < before.mean_a && side->duration_s < FORECAST_LULL_S;
+        if (score > best && !lull && side->mean_a > HISTORY_IDLE_SHARE * before.mean_a) {
             best = score;
             *first = k + 1u;
             *since = *side;
@@ -269,7 +270,7 @@ static void heed_vehicle(const ebb_vehicle *vehicle, float worked_soc, ebb_forec
     const float variance = own + ebb_square(vehicle->mean_sd) + 1e-9f;
     const float alike =
         1.0f / (1.0f + ebb_square(apart * apart / (FORECAST_ALIKE_VARIANCES * variance)));
-    const float gain = FORECAST_VEHICLE_MEAN_SHARE * alike * own / variance;
+    const float gain = alike * own / variance;
     const float stretch = v_sqrt(1.0f - FORECAST_SHRINK_SHARE * gain), mean_a = f->mean_a[1];
     for (uint32_t k = 0; k < 3u; k++) {
         f->mean_a[k] = mean_a * ebb_exp(gain * apart + stretch * ebb_log(f->mean_a[k] / mean_a));

@@ -79,17 +79,9 @@ static void weigh(const ebb_prognoser *prognoser, ebb_normal found, ebb_health *
     prior_cases(prognoser->filter.cell, &prognoser->pack, all);
     const ebb_normal broad = broad_of(all);
     const float prior_precision = 1.0f / ebb_square(broad.sd);
-    const float claimed = v_max(1.0f / ebb_square(found.sd) - prior_precision, 0.0f);
-    /* No curve is true to within a few hundredths of charge, so a short stretch shows little. */
-    const float drawn_soc = v_max(prognoser->pack.use.drawn_soc, 1e-3f);
-    const float trust =
-        1.0f /
-        (1.0f + claimed * ebb_square(HEALTH_SLIP_SOC *
-                                     v_clamp(prognoser->filter.belief.mean[EBB_SOC], 0.0f, 1.0f) /
-                                     drawn_soc));
-    const float precision = trust * claimed;
+    const float precision = v_max(1.0f / ebb_square(found.sd) - prior_precision, 0.0f);
     /* The evidence is exp(pull * d - precision * d^2 / 2) at a distance d from the broad mean. */
-    const float pull = trust * (found.mean - broad.mean) * (claimed + prior_precision);
+    const float pull = (found.mean - broad.mean) * (precision + prior_precision);
     float fit[EBB_CASES], total = 0.0f;
     /* If the voltage misleads, it points anywhere about the likely case, which then stands. */
     const ebb_normal likely = all->cases[EBB_MISLED];

@@ -1,9 +1,10 @@
 /* What to believe about a pack's capacity and resistance.
  *
- * The pack is the one before, or another of its kind, or one that has lost a good deal unseen. One
- * normal distribution cannot say all three, so the filter runs on a broad one, and its result is
- * re-weighted to a mixture of the cases. Capacity hardly changes within a use, which makes that
- * exact for a linear model, at no cost per sample. */
+ * The pack is the one before, or another of its kind, or one that has lost a good deal unseen; or
+ * its voltage misleads, and says nothing of its capacity. One normal distribution cannot say all
+ * that, so the filter runs on a broad one, and its result is re-weighted to a mixture of the cases.
+ * Capacity hardly changes within a use, which makes that exact for a linear model, at no cost per
+ * sample. */
 #ifndef EBB_HEALTH_H
 #define EBB_HEALTH_H
 

@@ -20,7 +20,7 @@ typedef struct {
 } evidence;
 
 /* Follow the pack's offset from the model as a random walk in white noise, and return the log
- * likelihood of the surprise, by Student's t with 4 degrees of freedom. */
+ * likelihood of the surprise, by Student's t. */
 static float follow(float *offset_v, const evidence *e, float model_v, float fall_v) {
     const float walk_v2 = e->wander_v2 + ebb_square(KNEE_SLOPE_SD * fall_v);
     const float doubt_v2 = 0.5f * (walk_v2 + v_sqrt(walk_v2 * (walk_v2 + 4.0f * e->noise_v2)));
@@ -81,7 +81,7 @@ void ebb_knee_update(ebb_use *use, const ebb_filter *filter) {
     const float level_v = model_v + knee->offset_v[PLATEAU];
 
     const uint32_t fresh = move_down(knee, first ? 1.0f : step_soc);
-    const float weight = v_min(step_soc / KNEE_INDEPENDENT_SOC, 1.0f);
+
     const float kept = KNEE_MEMORY_SOC / (KNEE_MEMORY_SOC + step_soc);
     /* A cell's voltage falls steeply when it is full, and when a load begins, and that is no knee.
      */
@@ -102,8 +102,8 @@ void ebb_knee_update(ebb_use *use, const ebb_filter *filter) {
             /* Nor is a slope that is only a little steeper than the plateau's. */
             const float steep =
                 v_clamp((drop_v / usual_v - 1.0f) / (KNEE_STEEP_RATIO - 1.0f), 0.0f, 1.0f);
-            knee->log_odds[k] = v_clamp(kept * knee->log_odds[k] + weight * fit, -KNEE_MOST_ODDS,
-                                        steep * most_odds);
+            knee->log_odds[k] =
+                v_clamp(kept * knee->log_odds[k] + fit, -KNEE_MOST_ODDS, steep * most_odds);
         }
     }
     knee->offset_v[PLATEAU] = level_v - plateau_v;
@@ -122,15 +122,14 @@ float ebb_knee_quantiles(const ebb_use *use, const ebb_cases *prior, float anywh
     for (uint32_t k = 0; k < PLATEAU; k++) {
         best = v_max(knee->log_odds[k], best);
     }
+    /* That the knee has begun is surer than where on it the pack is, since knees differ in shape.
+     */
+    const float contrast = 1.0f - (1.0f - KNEE_PLACE_SHARE) * v_min(best / KNEE_BEGUN_ODDS, 1.0f);
     below[0] = weighed[0] = 0.0f;
     for (uint32_t k = 0; k <= PLATEAU; k++) {
         below[k + 1u] = k < PLATEAU ? ebb_cases_below(prior, place_soc(knee, k) + edge_soc) : 1.0f;
         const float odds =
-            k < PLATEAU ? ebb_exp(best + (knee->log_odds[k] - best) *
-                                             (best > 0.0f ? 1.0f - (1.0f - KNEE_PLACE_SHARE) *
-                                                                       v_min(best / 3.0f, 1.0f)
-                                                          : 1.0f))
-                        : 1.0f;
+            k < PLATEAU ? ebb_exp(best + contrast * (knee->log_odds[k] - best)) : 1.0f;
         const float chance = v_max(below[k + 1u] - below[k], 0.0f) + anywhere * KNEE_SPACING_SOC;
         weighed[k + 1u] = weighed[k] + odds * chance;
     }

@@ -12,7 +12,8 @@
 /* Weigh the places by the use's completed segment. */
 void ebb_knee_update(ebb_use *use, const ebb_filter *filter);
 
-/* The 5%, 50% and 95% points of the charge, given `prior` and the knee's evidence. Returns the
+/* The 5%, 50% and 95% points of the charge, given `prior` and the knee's evidence. `anywhere` is a
+ * further chance of each unit of charge, for a weak cell. Returns the
  * chance that the pack is on the knee. */
 float ebb_knee_quantiles(const ebb_use *use, const ebb_cases *prior, float anywhere, float soc[3]);
 

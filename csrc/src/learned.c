@@ -37,8 +37,10 @@ static bool fleet_valid(const ebb_fleet *f) {
 }
 
 static bool curve_valid(const ebb_curve *c) {
-    bool valid = ebb_within(c->load_a, -1e9f, 1e9f) && ebb_within(c->voltage_sd_v, 1e-5f, 1.0f) &&
-                 ebb_within(c->bias_sd_v, 0.0f, 1.0f) && ebb_within(c->end_charge_sd, 0.0f, 1.0f);
+    bool valid = ebb_within(c->load_a, -1e9f, 1e9f) &&
+                 ebb_within(c->min_temperature_c, -273.0f, 1e3f) &&
+                 ebb_within(c->voltage_sd_v, 1e-5f, 1.0f) && ebb_within(c->bias_sd_v, 0.0f, 1.0f) &&
+                 ebb_within(c->end_charge_sd, 0.0f, 1.0f);
     for (uint32_t row = 0; row < EBB_ECM_SOC_POINTS; row++) {
         valid &= ebb_within(c->ocv_v[row], 0.0f, 1e6f) &&
                  ebb_within(c->ohm_ratio[row], 0.0f, 100.0f) &&

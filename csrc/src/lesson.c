@@ -24,20 +24,18 @@ void ebb_lesson_summarise(const ebb_model *model, const ebb_belief *belief, ebb_
     }
 }
 
-/* A knee that came early or late is the fault of the drain, or of the charge that the use started
- * with, each by its doubt. Returns how well the knee has been seen, from 0 to 1. */
-static float heed_knee(const ebb_prognoser *prognoser, const ebb_standing *standing,
-                       ebb_normal *drain) {
+/* The charge counted between the use's start and `soc` gives the drain, as far as the start was
+ * known. If the use has ended on the knee, both ends are. */
+static void count_drain(const ebb_prognoser *prognoser, float soc, float knee_seen,
+                        ebb_normal *drain) {
     const ebb_use *use = &prognoser->pack.use;
     const float by_drain =
         use->drawn_soc * ebb_health_broad(prognoser->filter.cell, &prognoser->pack).sd;
     const float share =
         ebb_square(by_drain) / (ebb_square(by_drain) + ebb_square(use->start_sd) + 1e-12f);
-    const float seen = standing->knee_chance;
     const float sd = ebb_hypot(use->start_sd, LESSON_KNEE_SD) / use->drawn_soc;
-    ebb_blend(&drain->mean, (use->start_soc - standing->soc[1]) / use->drawn_soc, share);
-    drain->sd += seen * v_min(sd - drain->sd, 0.0f);
-    return seen;
+    ebb_blend(&drain->mean, (use->start_soc - soc) / use->drawn_soc, share);
+    drain->sd += knee_seen * v_min(sd - drain->sd, 0.0f);
 }
 
 static void follow_spread(float *mean, float *sd, ebb_normal found, float gain, float spread_gain,
@@ -73,6 +71,49 @@ static void learn_sameness(ebb_fleet *fleet, const ebb_memory *before, ebb_norma
               shown / (fleet->uses + LESSON_FILE_SPREAD_USES));
 }
 
+/* Whatever has been learned, a pack that reached its cut-off was not far from its file's end. That
+ * keeps the knee from creeping along the table over hundreds of uses. */
+static float last_soc(const ebb_prognoser *prognoser, const ebb_standing *standing) {
+    const ebb_use *use = &prognoser->pack.use;
+    const float slack_soc =
+        standing->knee_chance > 0.5f ? LESSON_KNEE_SLACK_SOC : LESSON_END_SLACK_SOC;
+    return use->spent != 0u ? v_min(standing->soc[1], use->cutoff_soc + slack_soc)
+                            : standing->soc[1];
+}
+
+/* A pack can lose much at once, but gains little. False if the drain had to be held. */
+static bool within_bounds(const ebb_prognoser *prognoser, ebb_normal *drain) {
+    const ebb_normal broad = ebb_health_broad(prognoser->filter.cell, &prognoser->pack);
+    const float least =
+        v_max(1.0f / HEALTH_MOST_CAPACITY_RATIO, broad.mean - LESSON_MOST_GAIN_SD * broad.sd);
+    if (drain->mean > least && drain->mean < HEALTH_MOST_DRAIN) {
+        return true;
+    }
+    *drain = (ebb_normal){v_clamp(drain->mean, least, HEALTH_MOST_DRAIN),
+                          v_max(drain->sd, LESSON_TELLING_SD)};
+    return false;
+}
+
+#if EBB_WITH_LEARNING
+/* A curve that is laid out with a drain fits that drain, right or wrong. So the doubt about the
+ * drain, and about the label, becomes the curve's doubt about where it ends. */
+static bool learn_curve(const ebb_prognoser *prognoser, const ebb_standing *standing,
+                        ebb_normal *drain, ebb_memory *pack, ebb_learned *learned) {
+    ebb_hindsight use = {
+        .x = {last_soc(prognoser, standing), drain->mean, pack->resistance_ratio},
+        .soc_sd = (standing->soc[2] - standing->soc[0]) / (2.0f * EBB_Z95),
+        .knee_seen = standing->knee_chance,
+        .surprise_soc = standing->soc[1] - standing->filtered_soc,
+    };
+    const bool free = ebb_curve_learn(&learned->curve, prognoser, &use);
+    learned->vehicle.wiring_ohm = prognoser->filter.belief.mean[ECM_WIRING];
+    pack->resistance_ratio = use.x[ECM_RESISTANCE];
+    drain->sd *= 1.0f - use.gain;
+    learned->fleet.drain_sd *= learned->uses == 0u ? 1.0f - LESSON_LABEL_SHARE * use.gain : 1.0f;
+    return free;
+}
+#endif
+
 bool ebb_lesson_draw(const ebb_prognoser *prognoser, ebb_learned *learned) {
     const ebb_model *model = prognoser->filter.model;
     const ebb_pack *pack = &prognoser->pack;
@@ -89,41 +130,20 @@ bool ebb_lesson_draw(const ebb_prognoser *prognoser, ebb_learned *learned) {
         learned->pack.soc_sd = now.soc_sd;
         return true;
     }
-    /* Whatever has been learned, a pack that reached its cut-off was not far from its file's end.
-     */
-    const float most_soc =
-        pack->use.cutoff_soc +
-        (standing.knee_chance > 0.5f ? LESSON_KNEE_SLACK_SOC : LESSON_END_SLACK_SOC);
-    if (pack->use.spent != 0u && model == &ebb_model_ecm && standing.soc[1] > most_soc) {
-        now.soc = belief.mean[EBB_SOC] = standing.soc[1] = most_soc;
-    }
+    const float soc = last_soc(prognoser, &standing);
     ebb_normal drain = {belief.mean[model->drain], ebb_root_sd(&belief, model->drain)};
-    const float knee_seen = heed_knee(prognoser, &standing, &drain);
-    const float evidence = standing.health.precision * ebb_square(LESSON_TELLING_SD);
-    const float shown = v_max(evidence / (1.0f + evidence), knee_seen);
-    const float found = drain.mean;
-    const ebb_normal broad = ebb_health_broad(prognoser->filter.cell, pack);
-    const float least =
-        v_max(1.0f / HEALTH_MOST_CAPACITY_RATIO, broad.mean - LESSON_MOST_GAIN_SD * broad.sd);
-    drain.mean = v_clamp(found, least, HEALTH_MOST_DRAIN);
-    now.capacity_ratio = 1.0f / drain.mean;
-    now.capacity_sd = v_min(drain.sd * ebb_square(now.capacity_ratio), 0.99f);
-    bool free = ebb_within(found, 1.001f * least, 0.999f * HEALTH_MOST_DRAIN);
-    if (!free) { /* No pack of this kind does that. The label or the sensor is wrong. */
-        now.capacity_sd = v_max(now.capacity_sd, LESSON_TELLING_SD);
-    }
+    count_drain(prognoser, soc, standing.knee_chance, &drain);
+    bool free = within_bounds(prognoser, &drain);
 #if EBB_WITH_LEARNING
-    if (model == &ebb_model_ecm && free) {
-        learned->vehicle.wiring_ohm = belief.mean[ECM_WIRING];
-        ebb_hindsight use = {{belief.mean[EBB_SOC], drain.mean, now.resistance_ratio},
-                             (standing.soc[2] - standing.soc[0]) / (2.0f * EBB_Z95),
-                             knee_seen,
-                             standing.soc[1] - standing.filtered_soc};
-        free = ebb_curve_learn(&learned->curve, prognoser, &use);
-        now.resistance_ratio = use.x[ECM_RESISTANCE];
-    }
+    free = free &&
+           (model != &ebb_model_ecm || learn_curve(prognoser, &standing, &drain, &now, learned));
     ebb_forecast_learn(&learned->vehicle, &prognoser->history, prognoser->filter.cell);
 #endif
+    now.soc = v_clamp(soc, 0.0f, 1.0f);
+    now.capacity_ratio = 1.0f / drain.mean;
+    now.capacity_sd = v_min(drain.sd * ebb_square(now.capacity_ratio), 0.99f);
+    const float evidence = standing.health.precision * ebb_square(LESSON_TELLING_SD);
+    const float shown = v_max(evidence / (1.0f + evidence), standing.knee_chance);
     if (pack->same_pack == 0u && learned->pack.capacity_sd < 1.0f) {
         learn_sameness(&learned->fleet, &learned->pack, drain, shown);
     }

@@ -70,7 +70,9 @@ static void noise(const ebb_cell *cell, const ebb_reading *reading, const float 
     }
     /* The walk that holds a fading bias at a steady deviation. */
     const float flow = ebb_drawn_soc(cell, v_abs(reading->current_a), reading->dt_s);
-    const float unknown_v = ocv_v * ECM_LEAST_DRIFT_OF_VOLTAGE;
+    /* With no thermometer, the cell may be at any temperature. */
+    const float unknown_v =
+        reading->has_temperature != 0u ? 0.0f : ocv_v * ECM_LEAST_DRIFT_OF_VOLTAGE;
     const float novel_share = ebb_novel_a(cell, x[ECM_MIDDLE_A]) /
                               (v_abs(x[ECM_MIDDLE_A]) + cell->coverage.min_current_a + 1e-9f);
     out->process[ECM_RESISTANCE] =
@@ -118,7 +120,7 @@ float ebb_ecm_strain(const ebb_cell *cell, const float *x, float current_a, ebb_
     float cold[4], at[4];
     ecm_by_temperature(p, x[ECM_AMBIENT] + x[ECM_WARMING], cold);
     const float surface_soc = ebb_drawn_soc(cell, middle_a + p->surface_mix * slower_a, cold[0]);
-    strain->lag_soc = ecm_lag_soc(p, surface_soc, v_max(x[ECM_RESISTANCE], ECM_LEAST_RESISTANCE));
+    strain->lag_soc = ecm_bend(surface_soc, p->surface_bend);
     ebb_ecm_at(cell, x[EBB_SOC] - strain->lag_soc, at);
     const float diffusion_a = cold[3] * (middle_a + p->diffusion_mix * slower_a);
     strain->amps[0] = cold[1] * current_a;

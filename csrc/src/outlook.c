@@ -115,6 +115,16 @@ static void anchor(const ebb_prognoser *prognoser, ebb_predictor *predictor) {
     }
 }
 
+/* Where the cut-off lies on a flat stretch, the few millivolts by which the voltage will yet stray
+ * from the model are worth a good deal of charge. */
+static float plateau_sd(const ebb_cell *cell, float end_soc) {
+    const float rise_v = ebb_ecm_ocv_v(cell, end_soc + OUTLOOK_SLOPE_SOC) -
+                         ebb_ecm_ocv_v(cell, end_soc - OUTLOOK_SLOPE_SOC);
+    const float stray_v = ebb_hypot(OUTLOOK_STRAY_SHARE * cell->uncertainty.bias_sd_v,
+                                    OUTLOOK_STRAY_OF_CUTOFF * cell->cutoff_v);
+    return v_min(stray_v * 2.0f * OUTLOOK_SLOPE_SOC / v_max(rise_v, 1e-6f), OUTLOOK_MOST_STRAY_SOC);
+}
+
 float ebb_prognoser_outlook(const ebb_prognoser *prognoser, ebb_predictor *predictor) {
     const ebb_model *model = prognoser->filter.model;
     const ebb_cell *cell = prognoser->filter.cell;
@@ -144,8 +154,11 @@ float ebb_prognoser_outlook(const ebb_prognoser *prognoser, ebb_predictor *predi
     predictor->skew[0] = predictor->skew[1] = 1.0f;
     predictor->anchor_v[0] = predictor->anchor_v[1] = 0.0f;
     if (has_cases(&standing) && sd > 0.0f) {
-        predictor->skew[0] = (standing.soc[1] - standing.soc[0]) / (EBB_Z95 * sd);
-        predictor->skew[1] = (standing.soc[2] - standing.soc[1]) / (EBB_Z95 * sd);
+        const float flat_sd = tables ? plateau_sd(cell, predictor->end_soc) : 0.0f;
+        for (uint32_t up = 0; up < 2u; up++) {
+            predictor->skew[up] =
+                ebb_hypot((standing.soc[up + 1u] - standing.soc[up]) / EBB_Z95, flat_sd) / sd;
+        }
         if (tables) {
             anchor(prognoser, predictor);
         }

@@ -69,16 +69,21 @@ static void find_wiring(ebb_prognoser *prognoser, const ebb_reading *reading) {
     const float step_a = reading->current_a - before_a;
     const float settled_a = v_max(v_abs(x[ECM_FAST_A]), v_abs(x[ECM_MIDDLE_A]));
     const bool from_rest = step_a >= PACK_STEP_RATIO * v_max(settled_a, ebb_rest_a(filter->cell));
-    if (!from_rest || reading->dt_s > MODEL_ERROR_MEMORY_S || reading->guessed != 0u ||
+    const bool loaded = x[ECM_WIRING] > 0.0f && reading->current_a > ebb_rest_a(filter->cell);
+    if (!(from_rest || loaded) || reading->dt_s > MODEL_ERROR_MEMORY_S || reading->guessed != 0u ||
         filter->counting != 0u) {
         return;
     }
     ebb_guard_step_mean(filter, reading->current_a, reading->dt_s);
-    const float drop_v = filter->expected.voltage_v - ebb_block_voltage(&filter->block, 0u);
-    const float excess_v = prognoser->last.voltage_v - reading->voltage_v - drop_v;
+    const float model_v = ebb_block_voltage(&filter->block, 0u);
+    const float drop_v = from_rest ? filter->expected.voltage_v - model_v : 0.0f;
+    /* A voltage read before its current looks like wiring too, until the current catches up. */
+    const float excess_v = from_rest ? prognoser->last.voltage_v - reading->voltage_v - drop_v
+                                     : v_min(model_v - reading->voltage_v, 0.0f);
     const float doubt_v = ebb_hypot(drop_v * ebb_root_sd(&filter->belief, ECM_RESISTANCE),
                                     filter->cell->uncertainty.voltage_sd_v);
-    const float wiring_ohm = v_max(x[ECM_WIRING] + excess_v / step_a, 0.0f);
+    const float wiring_ohm =
+        v_max(x[ECM_WIRING] + excess_v / (from_rest ? step_a : reading->current_a), 0.0f);
     if (v_abs(excess_v) > FILTER_OUTLIER_SD * doubt_v && wiring_ohm != x[ECM_WIRING]) {
         ebb_filter_belief(filter, &filter->belief);
         x[ECM_WIRING] = wiring_ohm;

@@ -226,8 +226,9 @@
 #define START_FULL_LOW_SOC  0.98f
 #define START_FULL_HIGH_SOC 1.005f
 #define START_FULL_ODDS     1.0f
-#define START_FULL_CHANCE   0.3f
-#define START_FULL_MIDDLE   0.995f
+/* From this chance of full up to twice it, the estimate moves from the mean to this charge. */
+#define START_FULL_CHANCE 0.3f
+#define START_FULL_MIDDLE 0.995f
 /* Charges whose voltage is further off than this many deviations are ruled out. */
 #define START_REACH_SD 3.5f
 /* A first reading has no past to explain it, and is this many times as noisy as a later one. */
@@ -268,16 +269,20 @@
 #define ECM_SWING_ERROR_SHARE 0.1f
 /* Below the first charge the knee is near, and a reading is off by this share of the fall over the
  * next stretch of charge. */
-#define ECM_KNEE_BELOW_SOC         0.5f
-#define ECM_KNEE_ERROR_SHARE       0.15f
-#define ECM_KNEE_AHEAD_SOC         0.1f
-#define ECM_TOP_RATIO              1.0f
-#define ECM_LEAST_DRIFT_OF_VOLTAGE 0.001f
-#define ECM_NOVEL_RESISTANCE_SD    0.5f
+#define ECM_KNEE_BELOW_SOC   0.5f
+#define ECM_KNEE_ERROR_SHARE 0.15f
+#define ECM_KNEE_AHEAD_SOC   0.1f
+/* Near full it is off by this many times that share, since tops differ as knees do. */
+#define ECM_TOP_RATIO 0.5f
+/* An unknown temperature adds this share of the voltage to the drift of the bias. */
+#define ECM_LEAST_DRIFT_OF_VOLTAGE 0.002f
+/* At a current that the file does not cover at all, the resistance ratio walks by this in a
+ * capacity. */
+#define ECM_NOVEL_RESISTANCE_SD 0.5f
 /* A fit's slow error shows in full as an offset, and only partly as a drift. What the cell did
  * before the first sample, hysteresis included, adds to the offset. */
-#define ECM_BIAS_OFFSET_RATIO 1.5f
-#define ECM_BIAS_DRIFT_RATIO  0.85f
+#define ECM_BIAS_OFFSET_RATIO 1.1f
+#define ECM_BIAS_DRIFT_RATIO  0.5f
 #define ECM_HISTORY_V         0.008f
 /* Its quick error is far from independent, and informs like noise this many times as large. */
 #define ECM_NOISE_RATIO 3.0f
@@ -286,23 +291,25 @@
 #define ECM_FIRST_FAST_SHARE   0.9f
 #define ECM_FIRST_MIDDLE_SHARE 0.4f
 /* The bias forgets itself as this share of the capacity flows. */
-#define ECM_BIAS_MEMORY_SOC 0.176f
+#define ECM_BIAS_MEMORY_SOC 0.2f
 /* An aged cell's curve is not just shorter: it sags in the middle, by this share of its rise from
  * 16% to 96% for each unit of extra drain. Without it the sag is read as lost capacity. */
-#define ECM_SAG_PER_DRAIN      0.16f
-#define ECM_LAG_PER_RESISTANCE 0.5f
-#define ECM_CLIFF_RATIO        3.0f
+#define ECM_SAG_PER_DRAIN 0.13f
+/* Below empty the voltage runs away this many times as steeply as above full. */
+#define ECM_CLIFF_RATIO 3.0f
 
 /* ---- The pack in use ---- */
 
 /* A step to this many times the load before it is one from rest. */
-#define PACK_STEP_RATIO      5.0f
-#define PACK_REST_C_RATE     0.025f
+#define PACK_STEP_RATIO 5.0f
+/* Under this a pack shows its rest voltage. */
+#define PACK_REST_C_RATE 0.025f
+/* Under this share of the cut-off the pack is collapsing, and shows nothing of use. */
 #define PACK_SPENT_OF_CUTOFF 0.97f
 /* The residual's mean over this much charge is the model's error. The bias may move by this many
  * times that over a whole capacity. */
 #define PACK_MISFIT_MEMORY_SOC 0.02f
-#define PACK_MISFIT_RATIO      1.73f
+#define PACK_MISFIT_RATIO      1.0f
 /* More than this put back without work between is a charge, and ends the use. */
 #define PACK_CHARGED_SOC 0.02f
 /* Readings are averaged over this much charge: three seconds of a flight. */
@@ -354,24 +361,32 @@
 /* The voltage's slope may be off by this share of itself, and by this share of the voltage over a
  * whole capacity. A change of the loss may be off by this share. */
 #define KNEE_SLOPE_SD         0.4f
-#define KNEE_SLOPE_OF_VOLTAGE 0.0588f
+#define KNEE_SLOPE_OF_VOLTAGE 0.06f
 #define KNEE_LOSS_SD          0.3f
 /* Each segment moves the estimate of the noise by this share, towards at most this many times its
  * variance, so that a knee is not taken for noise. No segment is quieter than the last. */
 #define KNEE_NOISE_GAIN       0.15f
 #define KNEE_NOISE_RISE_RATIO 4.0f
 #define KNEE_LEAST_NOISE_V    0.001f
-/* An error of slope lasts for the first charge, and evidence for the second. */
-#define KNEE_INDEPENDENT_SOC 0.00353f
-#define KNEE_MEMORY_SOC      0.05f
+/* Evidence fades over this much charge. */
+#define KNEE_MEMORY_SOC 0.05f
 /* The limit of a place's log odds. */
-#define KNEE_MOST_ODDS        14.0f
-#define KNEE_FREEDOM          8.0f
-#define KNEE_PLACE_SHARE      0.35f
-#define KNEE_UNSURE_SOC       0.1f
-#define KNEE_EARLIEST_SOC     0.85f
-#define KNEE_ONSET_SOC        0.2f
-#define KNEE_SETTLING_SOC     0.05f
+#define KNEE_MOST_ODDS 14.0f
+/* The degrees of freedom of a surprise: tails that forgive one bad segment, and not three. */
+#define KNEE_FREEDOM 8.0f
+/* Once one place has the second log odds, the others keep only this share of their distance from
+ * it. */
+#define KNEE_PLACE_SHARE 0.35f
+#define KNEE_BEGUN_ODDS  3.0f
+/* A pack whose charge is in this much doubt may be on the steep top of its curve. */
+#define KNEE_UNSURE_SOC 0.1f
+/* A knee is believed from this charge down, and fully this much lower; and fully only when the
+ * use has drawn this much. */
+#define KNEE_EARLIEST_SOC 0.85f
+#define KNEE_ONSET_SOC    0.2f
+#define KNEE_SETTLING_SOC 0.05f
+/* A plateau falls by at least this share of the voltage in a capacity. A place is fully a knee
+ * if it is this many times as steep. */
 #define KNEE_USUAL_OF_VOLTAGE 0.1f
 #define KNEE_STEEP_RATIO      4.0f
 
@@ -380,22 +395,24 @@
 /* Until the vehicle has shown otherwise, a pack that has been out of sight is the one before with
  * this chance. */
 #define HEALTH_SAME_CHANCE 0.8f
-#define HEALTH_SLIP_SOC    0.01f
-
-#define HEALTH_MISLED_SD        0.2f
-#define HEALTH_MISLED_ODDS      0.05f
-#define HEALTH_MISLED_SOC       0.4f
-#define HEALTH_WEAK_CELL_CHANCE 0.03f
+/* A voltage that misleads points to a drain this far from the true one. It does so with these
+ * odds, and ever less under this charge, where the knee settles it. */
+#define HEALTH_MISLED_SD   0.2f
+#define HEALTH_MISLED_ODDS 0.05f
+#define HEALTH_MISLED_SOC  0.4f
+/* The chance that a string has a weak cell that gives out somewhere, in full once this much has
+ * been drawn. */
+#define HEALTH_WEAK_CELL_CHANCE 0.1f
 #define HEALTH_WEAK_CELL_SOC    0.5f
 /* The chance that a pack has aged unseen, and that one in sight has. It has then on average lost
  * this many of ageing_sd, of which a known pack has only this share. */
 #define HEALTH_WORN_CHANCE          0.15f
 #define HEALTH_WORN_IN_SIGHT_CHANCE 0.02f
-#define HEALTH_WORN_SHIFT_SD        1.3f
+#define HEALTH_WORN_SHIFT_SD        1.6f
 #define HEALTH_KNOWN_AGEING_SHARE   0.8f
 /* One pack's capacity and resistance differ by these shares from use to use. */
 #define HEALTH_BETWEEN_USES_SD            0.012f
-#define HEALTH_RESISTANCE_BETWEEN_USES_SD 0.1f
+#define HEALTH_RESISTANCE_BETWEEN_USES_SD 0.05f
 /* Bounds: no pack holds half as much again as its label says, or works on with a fifth of it. */
 #define HEALTH_MOST_CAPACITY_RATIO   1.5f
 #define HEALTH_MOST_DRAIN            5.0f
@@ -407,11 +424,16 @@
 #define LESSON_LEAST_SOC 0.1f
 /* One that gives the drain to within this counts as half a use. The knee gives the charge to within
  * the second. */
-#define LESSON_TELLING_SD     0.05f
-#define LESSON_KNEE_SD        0.01f
+#define LESSON_TELLING_SD 0.05f
+#define LESSON_KNEE_SD    0.01f
+/* This share of a cell file's doubt about capacity is about the label, and not between packs. */
+#define LESSON_LABEL_SHARE 0.5f
+/* At cut-off a pack is at most this far above where its file would be, or this far if it is on
+ * the knee. */
 #define LESSON_END_SLACK_SOC  0.15f
 #define LESSON_KNEE_SLACK_SOC 0.05f
-#define LESSON_MOST_GAIN_SD   2.0f
+/* One use raises the capacity by at most this many deviations of the broad prior. */
+#define LESSON_MOST_GAIN_SD 2.0f
 /* The cell file counts as this many uses for a typical pack and for the spread between packs. Older
  * uses than this many fade, and the spread has a floor. */
 #define LESSON_FILE_USES        0.3f
@@ -425,15 +447,20 @@
 #define TRACE_TOP_RATIO 2.0f
 /* Two uses' voltages differ by this, which sets the weight of a cell file against them. Each use
  * moves the curve by at least this share. */
-#define CURVE_REPEAT_SD_V 0.012f
+#define CURVE_REPEAT_SD_V 0.018f
 #define CURVE_LEAST_GAIN  0.15f
 /* A finding fades over this much charge beyond the use's ends. */
-#define CURVE_REACH_SOC      0.5f
-#define CURVE_FULLEST_SOC    1.05f
-#define CURVE_SURFACE_V      0.05f
-#define CURVE_START_SOC      0.1f
-#define CURVE_ANCHOR_V       0.03f
-#define CURVE_SWING_RATIO    100.0f
+#define CURVE_REACH_SOC 0.5f
+/* A use that would have begun above this is misplaced, and teaches the curve nothing. */
+#define CURVE_FULLEST_SOC 1.05f
+/* A full pack that rests this far above its curve is fresh from the charger. */
+#define CURVE_SURFACE_V 0.05f
+/* The use's first stretch ties the resistance to its rest voltage. It does so by half at this
+ * loss, and less under a load that swings: by half at a variance of one in this many. */
+#define CURVE_START_SOC   0.1f
+#define CURVE_ANCHOR_V    0.03f
+#define CURVE_SWING_RATIO 100.0f
+/* In a string, this share of a knee's distance from where it was due is scatter between packs. */
 #define CURVE_SURPRISE_SHARE 0.7f
 /* Swings of the loss by this much make one segment's resistance half believed. A use changes a
  * resistance by at most this ratio. */
@@ -444,17 +471,17 @@
 #define CURVE_MOST_OHM_RATIO 6.0f
 /* The slow error after one use. Later it is this share of how far uses differ, with a floor; the
  * quick error has one too. */
-#define CURVE_FIRST_SD_V    0.025f
-#define CURVE_ERROR_SHARE   0.7f
-#define CURVE_LEAST_SD_V    0.01f
-#define CURVE_LEAST_NOISE_V 0.005f
+#define CURVE_FIRST_SD_V    0.04f
+#define CURVE_ERROR_SHARE   1.1f
+#define CURVE_LEAST_SD_V    0.014f
+#define CURVE_LEAST_NOISE_V 0.007f
 /* The doubt about where cut-off falls once the knee has been seen, and its limit before. */
 #define CURVE_END_SD      0.015f
 #define CURVE_MOST_END_SD 0.15f
 /* Under another load than it was learned at, the curve is off by this share of the change in loss.
  * There, and at charges that no use has passed, the bias may move by this many times the error. */
-#define CURVE_LOAD_SHARE  0.25f
-#define CURVE_NOVEL_RATIO 1.3f
+#define CURVE_LOAD_SHARE  0.4f
+#define CURVE_NOVEL_RATIO 0.8f
 /* A cell file with this slow error describes a chemistry and not a cell. Its curve goes on upwards,
  * at its slope over this much charge, for a pack that rests between these shares of full. That is
  * unless its last hundredth is this many times as steep. */
@@ -545,7 +572,7 @@
 #define FORECAST_PEAK_UNSEEN_SHARE 0.5f
 /* A step of this many deviations is as likely as not a new regime. The deviation is at least this
  * share of an earlier peak, for a rise, and this share of the mean. */
-#define FORECAST_STEP_SD         2.5f
+#define FORECAST_STEP_SD         3.7f
 #define FORECAST_STEP_PEAK_SHARE 0.6f
 #define FORECAST_STEP_MEAN_SHARE 0.01f
 /* A step that lasts counts for more: this many times its share of the past, within limits. */
@@ -554,6 +581,8 @@
 #define FORECAST_MOST_LASTING  4.0f
 /* A new regime is half trusted when it has lasted this share of the past. */
 #define FORECAST_TRUST_SHARE 0.02f
+/* A lighter load is only a lull until it has lasted this long. */
+#define FORECAST_LULL_S 120.0f
 /* A case has its full say in the bounds when its chance is one in this many, which is near a
  * tail's. */
 #define FORECAST_TAIL_ONE_IN 10.0f
@@ -567,11 +596,10 @@
 #define FORECAST_VEHICLE_SD   0.25f
 #define FORECAST_VEHICLE_USES 8.0f
 /* A use this many variances from the others is as likely as not another kind of work. */
-#define FORECAST_ALIKE_VARIANCES    4.0f
-#define FORECAST_VEHICLE_MEAN_SHARE 1.0f
+#define FORECAST_ALIKE_VARIANCES 4.0f
 /* The other uses' peaks count as much as this one's when it has drawn this much. */
 #define FORECAST_VEHICLE_SOC 0.2f
-
+/* They narrow the doubt by only this share of what independent evidence would. */
 #define FORECAST_SHRINK_SHARE 0.5f
 /* How long a prediction holds a peak. */
 #define FORECAST_PEAK_S 6.0f
@@ -587,20 +615,27 @@
 #define OUTLOOK_SOC_SD_PER_K        0.002f
 #define OUTLOOK_RESISTANCE_SD_PER_K 0.006f
 /* Measured cells lose about this much more capacity there than the priors of a fit foresee. */
-#define OUTLOOK_LOST_SOC_PER_K 0.0018f
-
+#define OUTLOOK_LOST_SOC_PER_K 0.0035f
 /* Those errors show in full this far from cut-off, and nearer to it in proportion, down to this
  * share. */
-#define OUTLOOK_FAR_SOC      0.4f
-#define OUTLOOK_NEAR_SHARE   0.1f
+#define OUTLOOK_FAR_SOC    0.4f
+#define OUTLOOK_NEAR_SHARE 0.1f
+/* This share of the filter's recent residual is taken to last. */
 #define OUTLOOK_MISFIT_SHARE 0.7f
+/* The slope at cut-off is taken over this charge on either side. By then the voltage strays by
+ * these shares of the slow error and of the cut-off, which is worth at most this much charge. */
+#define OUTLOOK_SLOPE_SOC       0.05f
+#define OUTLOOK_STRAY_SHARE     0.15f
+#define OUTLOOK_STRAY_OF_CUTOFF 0.006f
+#define OUTLOOK_MOST_STRAY_SOC  0.15f
 
 /* ---- Level ---- */
 
-/* The level is spread evenly over what is left, but stays within this ratio and margin of the plain
- * share. */
+/* The level is spread evenly over what is left, but stays within this ratio and margin of the
+ * charge. */
 #define LEVEL_MOST_RATIO  1.3f
 #define LEVEL_MOST_MARGIN 0.03f
+/* It is never spread over less than this share of itself. */
 #define LEVEL_LEAST_SHARE 0.1f
 
 /* ---- Prediction ---- */

@@ -9,7 +9,7 @@
 
 /* The stored format's version, which is not the API's. */
 #define EBB_LEARNED_VERSION 1u
-#define EBB_LEARNED_BYTES   628u
+#define EBB_LEARNED_BYTES   632u
 
 /* What is worth keeping of one pack. Ratios are to the cell file's values. */
 typedef struct {
@@ -56,7 +56,8 @@ typedef struct {
     float ohm_ratio[EBB_ECM_SOC_POINTS]; /* to the cell file's resistances */
     float passes[EBB_ECM_SOC_POINTS];    /* uses that have gone through the row */
     float load_a;                        /* under which the curve was learned */
-    float voltage_sd_v;                  /* these three replace the cell file's */
+    float min_temperature_c;             /* these four replace the cell file's */
+    float voltage_sd_v;
     float bias_sd_v;
     float end_charge_sd;
 } ebb_curve;

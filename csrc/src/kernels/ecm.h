@@ -43,7 +43,8 @@ static inline void ecm_by_soc(const ebb_ecm *p, vf soc, vf out[4]) {
     const vf inside = v_clamp(place, 0.0f, EBB_ECM_SOC_POINTS - 1);
     const vu row = v_truncate(v_min(inside, v_splat(EBB_ECM_SOC_POINTS - 2)));
     v_interpolate(p->by_soc, row, inside - v_to_float(row), out);
-    /* Past either end the voltage runs away, which ends every discharge and bounds the charge. */
+    /* Past either end the voltage runs away, which ends every discharge and bounds the charge. It
+     * falls more steeply than it rises. */
     out[0] += v_clamp(v_min(place - inside, ECM_CLIFF_RATIO * (place - inside)), -100.0f, 100.0f) *
               (0.02f * p->by_soc[ECM_ROW_16][0]);
 }
@@ -70,11 +71,6 @@ static inline vf ecm_bend(vf value, float rate) {
     return value / v_sqrt(1.0f + v_abs(value) * rate);
 }
 
-/* What slows a cell's reactions slows its diffusion too, so the lag grows with the resistance. */
-static inline vf ecm_lag_soc(const ebb_ecm *p, vf linear_soc, vf scale) {
-    return ecm_bend(linear_soc * (1.0f + ECM_LAG_PER_RESISTANCE * (scale - 1.0f)), p->surface_bend);
-}
-
 static inline vf ecm_sag_v(const ebb_ecm *p, vf soc, vf drain) {
     const float rise_v = p->by_soc[ECM_ROW_96][0] - p->by_soc[ECM_ROW_16][0];
     const vf inside = v_clamp(soc, 0.0f, 1.0f);
@@ -97,7 +93,7 @@ static inline terminal step_ecm(const ebb_cell *cell, const ebb_stride *stride, 
     ecm_by_temperature(p, state(block, ECM_AMBIENT, lane) + state(block, ECM_WARMING, lane), cold);
     const vf surface_a = middle_a + p->surface_mix * (slow_a - middle_a);
     const vf scale = v_max(state(block, ECM_RESISTANCE, lane), v_splat(ECM_LEAST_RESISTANCE));
-    ecm_by_soc(p, soc - ecm_lag_soc(p, cold[0] * surface_a * terms[ECM_SOC_PER_AS], scale), at);
+    ecm_by_soc(p, soc - ecm_bend(cold[0] * surface_a * terms[ECM_SOC_PER_AS], p->surface_bend), at);
     const vf ohm = scale * at[1] * cold[1], fast_ohm = at[2] * cold[2];
     const vf linear_v = at[3] * cold[3] * (middle_a + p->diffusion_mix * (slow_a - middle_a));
     const vf pairs_v = scale * (ecm_bend(fast_ohm * fast_a, p->transfer_per_v) +

@@ -61,7 +61,7 @@ LEARNED = Struct(
         "vehicle", "uses mean_a mean_sd peak_a:2f voltage_v power_share ripple wiring_ohm taper_s"
     )
     + _within("curve", "ocv_v:41f ohm_ratio:41f passes:41f")
-    + _within("curve", "load_a voltage_sd_v bias_sd_v end_charge_sd")
+    + _within("curve", "load_a min_temperature_c voltage_sd_v bias_sd_v end_charge_sd")
     + " checksum:I",
 )
 ESTIMATE = Struct(
