@@ -169,6 +169,18 @@ static void find_peaks(const past *p, uint32_t first, const stretch *all, float 
     peak_a[2] = v_max((1.0f + unseen) * (all->peak_a - all->mean_a), 0.0f);
 }
 
+/* Half the usual time between spans that hold a tall peak. A smooth load has none to wait for. */
+static float peak_wait_s(const past *p, const stretch *all, const ebb_forecast *f) {
+    const float above_a = f->peak_a[1];
+    float tall = 1.0f;
+    for (uint32_t k = 0; k < p->count; k++) {
+        tall += p->peak_a[k] > all->mean_a + FORECAST_TALL_SHARE * above_a ? 1.0f : 0.0f;
+    }
+    const float rough = v_min(above_a / (FORECAST_ROUGH_SHARE * f->mean_a[1]), 1.0f);
+    const float window_s = FORECAST_PEAK_WINDOW_SOC / ebb_drawn_soc(p->cell, f->mean_a[1], 1.0f);
+    return 0.5f * rough * v_min(all->duration_s / tall, window_s);
+}
+
 /* The forecast if the spans from `first` on, which `all` sums up, are typical. Both the past's
  * mean and the future's are samples of the load, so both lengths set the doubt. */
 static void extend(const past *p, uint32_t first, const stretch *all, ebb_forecast *out) {
@@ -242,6 +254,7 @@ static void from_history(const ebb_history *history, const ebb_cell *cell, float
     mix(forecast->mean_a, changed.mean_a, trust, kept);
     mix(forecast->peak_a, changed.peak_a, trust, kept);
     forecast->ripple += trust * (changed.ripple - forecast->ripple);
+    forecast->wait_s = peak_wait_s(&p, &all, forecast);
 }
 
 static void steady(float mean_a, float sd, float voltage_v, ebb_forecast *forecast) {
@@ -271,7 +284,7 @@ static void heed_vehicle(const ebb_vehicle *vehicle, float worked_soc, ebb_forec
     const float alike =
         1.0f / (1.0f + ebb_square(apart * apart / (FORECAST_ALIKE_VARIANCES * variance)));
     const float gain = alike * own / variance;
-    const float stretch = v_sqrt(1.0f - FORECAST_SHRINK_SHARE * gain), mean_a = f->mean_a[1];
+    const float stretch = v_sqrt(1.0f - gain), mean_a = f->mean_a[1];
     for (uint32_t k = 0; k < 3u; k++) {
         f->mean_a[k] = mean_a * ebb_exp(gain * apart + stretch * ebb_log(f->mean_a[k] / mean_a));
     }
@@ -322,6 +335,15 @@ bool ebb_forecast_make(const ebb_prognoser *prognoser, float left_ah, ebb_foreca
         return false;
     }
     return true;
+}
+
+/* A far end is reckoned with the peaks' spacing already, so the wait shows only as it nears. */
+float ebb_forecast_wait(const ebb_forecast *f, float first_s, float z) {
+    const float wait_s =
+        f->wait_s * v_clamp(1.0f - z * (1.0f / EBB_SQRT3), FORECAST_SOONEST_SHARE, 2.0f);
+    return first_s < 0.0f || wait_s == 0.0f
+               ? first_s
+               : first_s + wait_s * wait_s / (wait_s + FORECAST_WAIT_FADE * first_s);
 }
 
 float ebb_forecast_stretch(const ebb_forecast *f, float work_s, float z) {

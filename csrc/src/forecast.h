@@ -10,6 +10,10 @@
  * that is the working load, as if it began now. False if there has been none. */
 bool ebb_forecast_make(const ebb_prognoser *prognoser, float left_ah, ebb_forecast *forecast);
 
+/* When a peak comes that ends a trajectory which could have ended at first_s, with peaks z
+ * deviations taller than the typical ones. EBB_UNKNOWN stays so. */
+float ebb_forecast_wait(const ebb_forecast *forecast, float first_s, float z);
+
 /* The time that work_s of work takes with its pauses, under a duty z deviations heavier than the
  * typical one. EBB_UNKNOWN stays so. */
 float ebb_forecast_stretch(const ebb_forecast *forecast, float work_s, float z);

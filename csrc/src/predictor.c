@@ -273,7 +273,8 @@ static void next_block(ebb_predictor *predictor) {
     const ebb_predictor_method *method = method_of(&predictor->config);
     for (uint32_t lane = 0; lane < predictor->lanes; lane++) {
         const uint32_t index = predictor->placed - predictor->lanes + lane;
-        const float work_s = predictor->rollout.end_s[lane];
+        const float work_s = ebb_forecast_wait(&predictor->forecast, predictor->rollout.end_s[lane],
+                                               predictor->rollout.z[1][lane]);
         const float end_s =
             ebb_forecast_stretch(&predictor->forecast, work_s, predictor->rollout.z[0][lane]);
         predictor->end_s = index == 0u ? work_s : predictor->end_s;

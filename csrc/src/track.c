@@ -4,6 +4,7 @@
 #include "filter.h"
 #include "gauge.h"
 #include "guard.h"
+#include "health.h"
 #include "history.h"
 #include "knee.h"
 #include "model_ecm.h"
@@ -91,6 +92,20 @@ static void find_wiring(ebb_prognoser *prognoser, const ebb_reading *reading) {
     }
 }
 
+/* A thermometer that comes to life far from the assumed temperature shows that what was put down to
+ * the pack's health was the cold's doing. The charge goes back to the count. */
+static void heed_thermometer(ebb_prognoser *prognoser, const ebb_reading *reading) {
+    const ebb_use *use = &prognoser->pack.use;
+    float *x = prognoser->filter.belief.mean;
+    const float off_k = reading->temperature_c - x[ECM_AMBIENT] - x[ECM_WARMING];
+    if (reading->has_temperature > prognoser->last.has_temperature &&
+        v_abs(off_k) > GUARD_TEMPERATURE_LEAP_K) {
+        const float drain = ebb_health_broad(prognoser->filter.cell, &prognoser->pack).mean;
+        x[EBB_SOC] = use->start_soc - drain * use->drawn_soc;
+        ebb_use_drop(prognoser);
+    }
+}
+
 /* A residual that lasts is the model's error. The bias takes it up before the capacity can. */
 static void end_segment(ebb_prognoser *prognoser) {
     ebb_filter *filter = &prognoser->filter;
@@ -153,6 +168,7 @@ bool ebb_pack_update(ebb_prognoser *prognoser, ebb_reading *reading) {
     ebb_history_add(prognoser, &seen);
     filter->counting = tables && voltage_misleads(prognoser, &seen) ? 1u : 0u;
     if (tables && prognoser->phase == EBB_PHASE_TRACKING) {
+        heed_thermometer(prognoser, &seen);
         find_wiring(prognoser, &seen);
     }
     if (prognoser->phase == EBB_PHASE_UNKNOWN) {

@@ -570,6 +570,13 @@
  * worst may yet be exceeded by this share. */
 #define FORECAST_PEAK_MIX_SHARE    0.15f
 #define FORECAST_PEAK_UNSEEN_SHARE 0.5f
+/* A peak is tall from this share of the typical one. Peaks this far above the mean are waited for
+ * in full, and the tallest trajectory waits this share as long. The wait fades with the time left
+ * at this rate. */
+#define FORECAST_TALL_SHARE    0.9f
+#define FORECAST_ROUGH_SHARE   0.2f
+#define FORECAST_SOONEST_SHARE 0.05f
+#define FORECAST_WAIT_FADE     0.6f
 /* A step of this many deviations is as likely as not a new regime. The deviation is at least this
  * share of an earlier peak, for a rise, and this share of the mean. */
 #define FORECAST_STEP_SD         3.7f
@@ -599,8 +606,6 @@
 #define FORECAST_ALIKE_VARIANCES 4.0f
 /* The other uses' peaks count as much as this one's when it has drawn this much. */
 #define FORECAST_VEHICLE_SOC 0.2f
-/* They narrow the doubt by only this share of what independent evidence would. */
-#define FORECAST_SHRINK_SHARE 0.5f
 /* How long a prediction holds a peak. */
 #define FORECAST_PEAK_S 6.0f
 

@@ -58,6 +58,7 @@ typedef struct {
     float reference_v;
     float power_share; /* 0 for constant current, 1 for constant power */
     float ripple;
+    float wait_s; /* for the next tall peak, at any moment */
     /* Long pauses, which are added to the time that the pack can work. All zeros for none. */
     float work_share;   /* of the charge */
     float cycle_s;      /* of work from one to the next */
