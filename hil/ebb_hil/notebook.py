@@ -28,12 +28,11 @@ from ebb_hil.reporting.life import Method
 from ebb_hil.reporting.page import Page
 
 CellLike = Cell | str | os.PathLike[str]
-_DURATION = Field("", 0, 1e9)
 _ROUTINE = ("pack_swap", "mismatch")  # the columns tell of these
 
 
 def _duration_s(value: Any, name: str) -> float | None:
-    return None if value is None else _DURATION.checked(value, name)
+    return None if value is None else checks.duration_s(value, name)
 
 
 def _logs(data: tuple[Any, ...]) -> list[Log]:
@@ -79,7 +78,7 @@ def replay(
         prognoser = cell.successor()
     alarms = Alarms(_duration_s(reserve_s, "reserve_s"), _duration_s(critical_s, "critical_s"))
     columns = Columns()
-    pipeline = Pipeline(prognoser, [columns.add], _DURATION.checked(every_s, "every_s"), alarms)
+    pipeline = Pipeline(prognoser, [columns.add], every_s, alarms)
     replaying.replay(pipeline, [log.packed()])
     counters = prognoser.estimate().counters
     if not counters["accepted"]:

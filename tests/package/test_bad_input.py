@@ -1,6 +1,7 @@
 """Whatever a caller passes, a public call works or raises EbbError; and results read well."""
 
 import datetime
+import io
 import pickle
 import struct
 import warnings
@@ -12,8 +13,17 @@ import pandas as pd
 import pytest
 
 from ebb import Cell, EbbError, Load, Prognoser
+from ebb.alarms import Alarms
+from ebb.events import Events
+from ebb.loop import Loop
+from ebb.outputs import LineOutput
+from ebb.pipeline import Pipeline
+from ebb.remote import RemoteCore
+from ebb.sources import PolledSource, StreamSource
+from ebb.table import CsvParser
 from ebb_hil import fit, metrics, plot, replay
-from ebb_hil.logs import read_log
+from ebb_hil.logs import SampleStream, read_log
+from ebb_hil.plant import flight
 
 CELL = Cell.load("samsung-30q")
 ODD = [
@@ -107,6 +117,30 @@ CALLS = {
         read_log,
         {"path": "log.csv"} | dict.fromkeys(["columns", "current_sign", "sheet", "battery"]),
     ),
+    "SampleStream": (
+        lambda **given: list(SampleStream(**given)),
+        {"path": "log.csv", "battery": None},
+    ),
+    "CsvParser": (CsvParser, {"columns": None, "current_sign": "auto"}),
+    "CsvParser.feed": (lambda line: CsvParser().feed(line), {"line": "0,4,1"}),
+    "Alarms": (Alarms, {"reserve_s": 60, "critical_s": 30}),
+    "Pipeline": (
+        Pipeline,
+        {"prognoser": fed(), "outputs": [], "every_s": 1, "alarms": None, "events": None},
+    ),
+    "LineOutput": (LineOutput, {"write": print, "style": "csv", "every_s": 1}),
+    "PolledSource": (PolledSource, {"read": tuple, "events": Events(), "period_s": 1}),
+    "StreamSource": (
+        StreamSource,
+        {"port": io.BytesIO(), "events": Events(), "protocol": "csv", "columns": None},
+    ),
+    "Loop": (
+        Loop,
+        {"pipeline": Pipeline(fed()), "source": PolledSource(tuple, Events()), "tasks": []}
+        | {"slice_steps": 9, "deadline_s": 1, "silence_s": 1},
+    ),
+    "RemoteCore": (RemoteCore, {"port": io.BytesIO(), "timeout_s": 1}),
+    "flight": (flight, {"hover": "9W", "seed": 1}),
     "relative_accuracy": (metrics.relative_accuracy, {"rul_s": [1, 2], "true_rul_s": [1, 2]}),
     "in_cone": (metrics.in_cone, {"rul_s": [1, 2], "true_rul_s": [1, 2], "alpha": 0.1}),
     "alpha_lambda": (metrics.alpha_lambda, TIMES | {"lambda_": 0.5}),

@@ -80,6 +80,19 @@ def pairs(rows: "Any", name: str, form: str) -> "list[Any]":
     return found
 
 
+def duration_s(value: "Any", name: str) -> float:
+    found = number(value, name)
+    if not 0 <= found <= 1e9:
+        raise EbbError(f"{name} must be from 0 to 1e9 seconds, not {shown(value)}")
+    return found
+
+
+def able(value: "Any", member: str, name: str, what: str) -> None:
+    """`value` must have a `member`, as `what` has. A function needs the member ""."""
+    if not (hasattr(value, member) if member else callable(value)):
+        raise EbbError(f"{name} must be {what}, not {shown(value)}")
+
+
 def flag(value: "Any", name: str) -> bool:
     # On MicroPython a bool is no int.
     if value is not None and not isinstance(plain(value), (bool, int)):

@@ -146,8 +146,8 @@ class Prognoser:
         for name in options:
             if name not in names:
                 raise EbbError(f"no option '{name}'; the options are {', '.join(names)}")
-        if core is not None and not hasattr(core, "predictor"):
-            raise EbbError(f"core must be a RemoteCore, not {checks.shown(core)}")
+        if core is not None:
+            checks.able(core, "predictor", "core", "a RemoteCore")
         options = {name: checks.plain(value) for name, value in options.items()}
         self.cell = _as_cell(cell)
         self._load = _as_load(load)

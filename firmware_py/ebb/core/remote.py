@@ -5,7 +5,7 @@ import time
 from binascii import hexlify, unhexlify
 
 from ebb.common.clock import Clock
-from ebb.core import wire
+from ebb.core import checks, wire
 from ebb.core.handshake import FIRST_RELEASE, Peer, completed
 from ebb.core.layout import ALARM, ESTIMATE, LOAD_POINT, MEMORY, PREDICTION, SAMPLE, Struct
 from ebb.core.prognoser import local_binding
@@ -104,7 +104,8 @@ class RemoteCore:
     """
 
     def __init__(self, port: "Any", timeout_s: float = 30) -> None:
-        self._link = _Link(port, timeout_s)
+        checks.able(port, "write", "port", "an open serial port")
+        self._link = _Link(port, checks.number(timeout_s, "timeout_s"))
         self._slot = _Slot(self._link)
         self._alarm = ""  # as the last sample left it, until anything else may have changed it
         self._twin: Any = None  # a local core that keeps the alarm for a board too old to have one

@@ -6,6 +6,7 @@ Only the samples' clock is read here, so a live run and a replay give the same r
 from binascii import a2b_base64, b2a_base64
 
 from ebb.common.figures import hms
+from ebb.core import checks
 from ebb.core.counters import FAULTS
 from ebb.core.handshake import completed
 from ebb.core.layout import PREDICTION
@@ -76,9 +77,16 @@ class Pipeline:
         alarms: "Alarms | None" = None,
         events: "Events | None" = None,
     ) -> None:
-        self.prognoser, self.outputs = prognoser, list(outputs)
+        checks.able(prognoser, "predict", "prognoser", "a Prognoser")
+        self.prognoser, self.outputs = prognoser, checks.items(outputs, "outputs")
+        for output in self.outputs:
+            checks.able(output, "", "an output", "a function")
+        if alarms is not None:
+            checks.able(alarms, "attach", "alarms", "an Alarms")
+        if events is not None:
+            checks.able(events, "note", "events", "an Events")
         self.alarms, self.events = alarms or Alarms(), events or Events()
-        self.every_ms = int(every_s * 1000 + 0.5)
+        self.every_ms = int(checks.duration_s(every_s, "every_s") * 1000 + 0.5)
         self.packs = Packs(prognoser, self.events)
         self.duty: str | None = None
         self.recorder: Journal | None = None

@@ -6,6 +6,7 @@ each task a turn. Nothing in it blocks, given a source and tasks that do not.
 
 from ebb.common.clock import Clock
 from ebb.common.figures import fixed
+from ebb.core import checks
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -79,9 +80,14 @@ class Loop:
         silence_s: "float | None" = None,
         live: bool = True,
     ) -> None:
-        self.pipeline, self.events, self.tasks = pipeline, pipeline.events, list(tasks)
+        checks.able(pipeline, "events", "pipeline", "a Pipeline")
+        checks.able(source, "poll", "source", "a source of samples")
+        for name, given_s in (("deadline_s", deadline_s), ("silence_s", silence_s)):
+            checks.duration_s(0 if given_s is None else given_s, name)
+        self.pipeline, self.events = pipeline, pipeline.events
+        self.tasks = checks.items(tasks, "tasks")
         self.clock = clock or Clock()
-        self.slice_steps = slice_steps
+        self.slice_steps = int(min(max(checks.number(slice_steps, "slice_steps"), 0), 1 << 32))
         self.deadline_ms = int(1000 * deadline_s) if deadline_s else max(pipeline.every_ms, 1000)
         self.now_ms = self.started_ms = self.clock.now_ms()
         self.sample: Sample | None = None  # the newest, as it arrived

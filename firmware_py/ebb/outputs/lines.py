@@ -1,6 +1,8 @@
 """Reports as lines of text: for people, or as JSON lines or CSV for programs."""
 
 from ebb.common.figures import fixed, hms, percent, seconds
+from ebb.core import checks
+from ebb.errors import EbbError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -120,9 +122,12 @@ class LineOutput:
     def __init__(
         self, write: "Callable[[str], object]", style: str = "human", every_s: float = 0
     ) -> None:
+        checks.able(write, "", "write", "a function")
+        if checks.text(style, "style") not in FORMATS:
+            raise EbbError("style must be one of " + ", ".join(FORMATS))
         self._write, self._style = write, style
         self._heading = _HEADINGS[style]
-        self._every_ms = int(1000 * every_s)
+        self._every_ms = int(1000 * checks.duration_s(every_s, "every_s"))
         self._first_ms: int | None = None
         self._shown = (0, "", "")
 

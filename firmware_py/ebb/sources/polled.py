@@ -1,6 +1,7 @@
 """Samples from a sensor that is asked for each."""
 
 from ebb.common.files import reason
+from ebb.core import checks
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -22,8 +23,10 @@ class PolledSource:
         events: "Events",
         period_s: float = 1.0,
     ) -> None:
+        checks.able(read, "", "read", "a function")
+        checks.able(events, "note", "events", "an Events")
         self._read, self._events = read, events
-        self._period_ms = max(int(1000 * period_s + 0.5), 1)
+        self._period_ms = max(int(1000 * checks.duration_s(period_s, "period_s") + 0.5), 1)
         self._due_ms: int | None = None
 
     def poll(self, now_ms: int) -> "list[Sample]":

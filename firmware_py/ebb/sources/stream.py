@@ -1,5 +1,6 @@
 """Samples from a stream of bytes, in whichever protocol it speaks."""
 
+from ebb.core import checks
 from ebb.errors import EbbError
 from ebb.table import MAX_LINE, CsvParser
 
@@ -75,7 +76,9 @@ class StreamSource:
         columns: "str | None" = None,
         current_sign: "str | None" = None,
     ) -> None:
-        if protocol not in PROTOCOLS:
+        checks.able(port, "read", "port", "an open port")
+        checks.able(events, "note", "events", "an Events")
+        if checks.text(protocol, "protocol") not in PROTOCOLS:
             raise EbbError("the protocol must be one of " + ", ".join(PROTOCOLS))
         self._port, self._events, self._current_sign = port, events, current_sign
         self._csv = CsvReader(columns, current_sign)

@@ -1,5 +1,6 @@
 """The three stages, joined."""
 
+from ebb.errors import EbbError
 from ebb.table.columns import counts_steps
 from ebb.table.rows import RowReader
 from ebb.table.sign import Sign, parse_sign
@@ -22,6 +23,9 @@ class CsvParser:
     """
 
     def __init__(self, columns: "str | None" = None, current_sign: "str | None" = None) -> None:
+        for name, text in (("columns", columns), ("current_sign", current_sign)):
+            if text is not None and not isinstance(text, str):
+                raise EbbError(f"{name} must be text, as for the flag of that name")
         self.tally = Tally()
         self.reader = RowReader(columns, self.tally)
         self.timeline = Timeline(self.tally)
@@ -41,6 +45,8 @@ class CsvParser:
         positive. An unknown current is NaN, and other unknown readings are None. A row with a
         doubtful time waits for the next rows, so a line may also yield none or several.
         """
+        if not isinstance(line, (str, bytes, bytearray)):
+            raise EbbError("a line must be text or bytes")
         convert = self.sign.convert
         return [(r[0], r[1], convert(r[1], r[2], r[5]), r[3], r[4]) for r in self.rows(line)]
 

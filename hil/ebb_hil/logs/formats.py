@@ -5,9 +5,11 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from io import BufferedReader
 from itertools import chain
+from typing import cast
 
 from ebb.common.text import harmless
-from ebb.errors import EbbError
+from ebb.core.fields import Field
+from ebb.errors import EbbError, file_error
 from ebb.table import CsvParser
 from ebb_hil.logs.blocks import table_blocks
 from ebb_hil.logs.files import Progress, line_blocks, raw_pieces
@@ -51,6 +53,13 @@ class Wishes:
     sheet: str | None = None
     battery: int | None = None
 
+    @classmethod
+    def of(cls, columns: str | None, sheet: object, battery: object) -> "Wishes":
+        """From a caller's arguments. A sheet may be given by its number."""
+        if battery is not None:
+            battery = Field("", 0, 255, "I").checked(battery, "battery")
+        return cls(columns, None if sheet is None else str(sheet), cast(int | None, battery))
+
 
 def row_blocks(
     path: str, parser: CsvParser, wishes: Wishes, progress: Progress | None = None
@@ -68,6 +77,8 @@ def row_blocks(
         raise EbbError(f"{harmless(path)} is a folder; name one log in it") from None
     except EbbError as error:
         raise EbbError(f"{harmless(path)}: {error}") from None
+    except OSError as error:
+        raise file_error(error, harmless(path)) from None
 
 
 def _read(

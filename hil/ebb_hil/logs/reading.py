@@ -6,8 +6,7 @@ import numpy as np
 
 from ebb.common.text import harmless
 from ebb.core import checks
-from ebb.core.fields import Field
-from ebb.errors import EbbError, file_error
+from ebb.errors import EbbError
 from ebb.table import CsvParser
 from ebb.table.columns import is_countdown, is_plain
 from ebb.table.layout import Layout
@@ -55,16 +54,8 @@ def read_log(
     `progress` is called with the share read so far. `Log.reading` tells what was decided.
     """
     path = checks.path_of(path, "the path of a log")
-    for name, text in (("columns", columns), ("current_sign", current_sign)):
-        checks.text("" if text is None else text, name)
-    if battery is not None:
-        battery = int(Field("battery", 0, 255, "I").checked(battery, "battery"))
     parser = CsvParser(columns, current_sign)
-    try:
-        wishes = Wishes(columns, sheet if sheet is None else str(sheet), battery)
-        table = _whole_table(path, parser, wishes, progress)
-    except OSError as error:
-        raise file_error(error, harmless(path)) from None
+    table = _whole_table(path, parser, Wishes.of(columns, sheet, battery), progress)
     table = _drop_spikes(_with_or_without_current(table, parser.tally), parser.tally)
     layout = parser.reader.layout
     assert layout is not None  # or there would have been no rows
@@ -93,7 +84,7 @@ def _whole_table(path: str, parser: CsvParser, wishes: Wishes, progress: Progres
     too_large = (
         f"{harmless(path)}: too large to hold; split it, or use `ebb replay`, which has no limit"
     )
-    if os.path.getsize(path) > MAX_BYTES:
+    if os.path.isfile(path) and os.path.getsize(path) > MAX_BYTES:
         raise EbbError(f"{too_large} (the limit is {MAX_BYTES >> 30} GiB)")
     blocks, rows = [], 0
     for block in row_blocks(path, parser, wishes, progress):

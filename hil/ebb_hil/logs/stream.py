@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ebb.common.text import harmless
+from ebb.core.checks import path_of
 from ebb.errors import EbbError
 from ebb.table import CsvParser
 from ebb.table.sign import NEW_SCALE, Sign
@@ -33,8 +34,8 @@ class SampleStream:
         sheet: str | None = None,
         battery: int | None = None,
     ) -> None:
-        self._path, self._progress = os.fspath(path), progress
-        self._wishes = Wishes(columns, sheet, battery)
+        self._path, self._progress = path_of(path, "the path of a log"), progress
+        self._wishes = Wishes.of(columns, sheet, battery)
         self.parser = CsvParser(columns, current_sign)
         self._jumps = 0
 

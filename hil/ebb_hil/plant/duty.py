@@ -30,7 +30,7 @@ class Duty:
 
 def parse_level(text: str) -> tuple[float, str]:
     """'2A', '500 mA' or '8W' as a number and its unit."""
-    match = _LEVEL.fullmatch(text)
+    match = _LEVEL.fullmatch(str(text))
     if not match or not math.isfinite(float(match[1])):
         raise EbbError(f"'{text}' is not a current or a power, such as 2A or 8W")
     return float(match[1]) * (0.001 if match[2] else 1), match[3].upper()
