@@ -86,8 +86,9 @@ static void weigh(const ebb_prognoser *prognoser, ebb_normal found, ebb_health *
     /* If the voltage misleads, it points anywhere about the likely case, which then stands. */
     const ebb_normal likely = all->cases[EBB_MISLED];
     all->cases[EBB_MISLED].sd = HEALTH_MISLED_SD * likely.mean;
+    const bool plausible = prognoser->last.has_temperature != 0u && found.mean > likely.mean;
     all->chance[EBB_MISLED] =
-        HEALTH_MISLED_ODDS *
+        (plausible ? HEALTH_MISLED_LOSS_ODDS : HEALTH_MISLED_ODDS) *
         v_clamp(prognoser->filter.belief.mean[EBB_SOC] / HEALTH_MISLED_SOC, 0.0f, 1.0f);
     for (uint32_t k = 0; k < EBB_CASES; k++) {
         ebb_normal *drain = &all->cases[k];

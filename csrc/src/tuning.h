@@ -398,8 +398,10 @@
 /* A voltage that misleads points to a drain this far from the true one. It does so with these
  * odds, and ever less under this charge, where the knee settles it. */
 #define HEALTH_MISLED_SD   0.2f
-#define HEALTH_MISLED_ODDS 0.05f
+#define HEALTH_MISLED_ODDS 0.12f
 #define HEALTH_MISLED_SOC  0.4f
+/* The odds are these if it points to a loss, and a thermometer rules out the cold. */
+#define HEALTH_MISLED_LOSS_ODDS 0.005f
 /* The chance that a string has a weak cell that gives out somewhere, in full once this much has
  * been drawn. */
 #define HEALTH_WEAK_CELL_CHANCE 0.1f
