@@ -21,6 +21,7 @@ _DELIMITERS = ("\t", ";", ",", "|", " ")
 _PATIENCE = 1500
 _BAD_ROW = (ValueError, IndexError, OverflowError)
 _SPREADSHEET_ERRORS = ("#N/A", "#DIV", "#REF", "#VALUE", "#NUM", "#NAME")
+_OPEN_INPUT_V = -1.0  # an input with no pack on it reads between this and zero
 _BRIEF_LOSS = 2  # rows without a current that are dropped; after more, it is unknown
 
 
@@ -52,6 +53,8 @@ class RowReader:
         self._tally, self._plan = tally, not need_voltage
         self._headers = Headers(columns, tally, self._plan)
         self._choice = self._headers.choice
+        # The core must see a pack being pulled out, or its protection tripping.
+        self.keeps_no_pack, self._seen_pack = need_voltage, False
         self.needs_load = False  # set where a header with a current is known to come
         self.layout: Layout | None = None
         self.candidate: Layout | None = None  # a header under which no row has been read yet
@@ -121,6 +124,9 @@ class RowReader:
                 self._tally.note(note)
             self._stated = len(layout.assumed)
         self.candidate, self.deferred, self._patience = None, None, _PATIENCE
+        if self.keeps_no_pack and self._seen_pack and _OPEN_INPUT_V <= row[1] <= 0:
+            return row if abs(row[0]) <= MAX_TIME_MS else None
+        self._seen_pack = self._seen_pack or row[1] > 0
         if row[1] == 0 and layout.sign > 0:
             self._tally.drop(NO_BATTERY, f"line {self.line_number}")
             return None

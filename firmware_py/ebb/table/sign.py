@@ -74,6 +74,8 @@ class Sign:
     def convert(self, voltage_v: float, current_a: float, direction: int) -> float:
         if current_a != current_a:  # unknown
             return current_a
+        if voltage_v <= 0:  # no pack, which says nothing of the sign
+            return self.sign * current_a + 0.0
         if abs(current_a) > NEW_SCALE * self.scale_a:
             self.scale_a, self.settled, self._rows = abs(current_a), False, 0
             self._evidence = Evidence()

@@ -55,6 +55,7 @@ def read_log(
     """
     path = checks.path_of(path, "the path of a log")
     parser = CsvParser(columns, current_sign)
+    parser.reader.keeps_no_pack = False
     table = _whole_table(path, parser, Wishes.of(columns, sheet, battery), progress)
     table = _drop_spikes(_with_or_without_current(table, parser.tally), parser.tally)
     layout = parser.reader.layout
