@@ -106,7 +106,7 @@ def test_the_log_reader_gets_back_every_column(tmp_path):
 @pytest.mark.parametrize(
     "make, cause",
     [
-        (lambda: Pack("lead"), "choose from nmc, lfp"),
+        (lambda: Pack("nimh"), "choose from nmc, lfp"),
         (lambda: simulate(load="fast"), "such as 2A"),
         (lambda: simulate(load="-3A"), "overcharges"),
         (lambda: simulate(Pack(soc=0.0)), "starts below its cut-off"),

@@ -47,7 +47,7 @@ def verdict_on(trial, flaw=None, deadline_s=60, line=oracle_line):
     limits = replace(trial.scenario.limits, deadline_s=deadline_s)
     trial = replace(trial, scenario=replace(trial.scenario, limits=limits))
     transcript = player.play(trial, contextlib.nullcontext(Oracle(trial, flaw, line)))
-    checks = judge(transcript.answers, trial.cutoff_s, trial.scenario)
+    checks = judge(transcript.answers, trial.cutoff_s, trial.scenario, trial.work_s)
     return Verdict(trial.scenario.name, checks, transcript, 0.0)
 
 

@@ -6,12 +6,14 @@ print(truth.cutoff_s)
 
 from ebb_hil.plant.discharge import Discharge, simulate, write_discharge
 from ebb_hil.plant.duty import Duty, constant, cycle, flight, pulsed
+from ebb_hil.plant.life import Life
 from ebb_hil.plant.pack import Pack, Plant
 from ebb_hil.plant.sensor import Sensor
 
 __all__ = [
     "Discharge",
     "Duty",
+    "Life",
     "Pack",
     "Plant",
     "Sensor",

@@ -1,8 +1,9 @@
 """What the simulated cells are made of.
 
 The electrode potentials are published fits: graphite and NMC 811 from Chen et al. (2020), LFP from
-Afshar et al. (2017). Transport and kinetics are round figures for a small cylindrical cell, per
-ampere-hour, so they scale to any capacity. They describe no particular product.
+Afshar et al. (2017). Those of lead-acid only sketch its shape: a straight fall as the acid thins, a
+knee, and the rise at which a full cell gasses. Transport and kinetics are round figures for a small
+cell, per ampere-hour, so they scale to any capacity. They describe no particular product.
 """
 
 from collections.abc import Callable
@@ -52,6 +53,14 @@ def _lfp_v(y: float) -> float:
     return 3.4077 - 0.020269 * y + 0.5 * exp(-150 * y) - 0.9 * exp(-30 * (1 - y))
 
 
+def _lead_v(x: float) -> float:
+    return -0.33 + 0.05 * (1 - x) + 0.25 * exp(-25 * x)
+
+
+def _lead_dioxide_v(y: float) -> float:
+    return 1.79 - 0.13 * y + 0.3 * exp(-80 * y) - 0.2 * exp(-12 * (1 - y))
+
+
 CHEMISTRIES = {
     "nmc": Chemistry(
         anode=Electrode(_graphite_v, 0.0279, 0.9014, diffusion_s=900, exchange_c=1.2),
@@ -66,5 +75,12 @@ CHEMISTRIES = {
         ohm_ah=0.04,
         hysteresis_v=0.018,
         cutoff_v=2.5,
+    ),
+    "lead": Chemistry(
+        anode=Electrode(_lead_v, 0.01, 0.95, diffusion_s=6000, exchange_c=1.0),
+        cathode=Electrode(_lead_dioxide_v, 0.98, 0.04, diffusion_s=12000, exchange_c=0.6),
+        ohm_ah=0.04,
+        hysteresis_v=0.004,
+        cutoff_v=1.75,
     ),
 }

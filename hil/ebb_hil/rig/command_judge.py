@@ -122,7 +122,7 @@ def _test(args: argparse.Namespace, scenario: Scenario, folder: Path) -> Verdict
         transcript = play(trial, _connect(args, trial), args.speed, progress)
     (folder / "answers.jsonl").write_bytes(b"".join(line + b"\n" for line in transcript.lines))
     (folder / "device.log").write_text(transcript.log, "utf-8")
-    checks = judge(transcript.answers, trial.cutoff_s, scenario)
+    checks = judge(transcript.answers, trial.cutoff_s, scenario, trial.work_s)
     return Verdict(scenario.name, checks, transcript, time.monotonic() - started)
 
 

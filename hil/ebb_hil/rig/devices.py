@@ -115,7 +115,7 @@ def computer(port: str, baud: int) -> Iterator[Device]:
 
 
 class _Board:
-    """The firmware holds the filter and the predictor. Its host, here, schedules and alarms."""
+    """The firmware holds the filter, the predictor and the alarm. Its host, here, schedules."""
 
     def __init__(self, link: Any, flags: Sequence[str]) -> None:
         args = parse_run_flags(flags)

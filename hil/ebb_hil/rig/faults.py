@@ -22,13 +22,14 @@ KINDS: dict[str, float | None] = {
     "restart": None,
     "nan": None,
     "stuck": None,
+    "no-current": None,
     "voltage-spike": -0.3,
     "current-spike": 10.0,
     "voltage-gain": 1000.0,
     "current-gain": -1.0,
     "current-offset": 0.1,
 }
-_PLAUSIBLE = {"current-gain", "current-offset"}
+_PLAUSIBLE = {"no-current", "current-gain", "current-offset"}
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,8 @@ def _distort(fault: Fault, sample: Sample, before: Sample) -> Sample:
             return (time_ms, *before[1:])
         case "nan":
             voltage_v = current_a = math.nan
+        case "no-current":
+            current_a = math.nan
         case "voltage-spike":
             voltage_v *= 1 + size
         case "voltage-gain":

@@ -15,6 +15,7 @@ from ebb.table import SIGNS
 from ebb_hil import plant
 from ebb_hil.plant.chemistry import CHEMISTRIES
 from ebb_hil.rig.faults import ENCODINGS, KINDS, Fault
+from ebb_hil.rig.stages import STAGES, Stage
 
 VERSION = 1
 SHIPPED = Path(__file__).resolve().parents[1] / "scenarios"
@@ -32,14 +33,15 @@ _TOP: dict[str, Rule] = {
     "every_s": (0.1, 3600.0),
     "reserve_s": (1.0, float(_DAY_S)),
     **dict.fromkeys(("pack", "sensor", "load", "log", "limits"), dict),
+    "before": list,
     "fault": list,
 }
 _PACK: dict[str, Rule] = {
     "chemistry": list(CHEMISTRIES),
     "capacity_ah": (0.001, 10000.0),
     "series": (1, 200),
-    "cutoff_v": (2.0, 4.0),
-    "soc": (0.05, 1.0),
+    "cutoff_v": (1.0, 4.0),
+    "soc": (0.001, 1.0),
     "ambient_c": (-30.0, 60.0),
     "health": (0.3, 1.2),
     "resistance": (0.1, 10.0),
@@ -79,6 +81,12 @@ _FAULT: dict[str, Rule] = {
     "chance": (0.0, 1.0),
     "size": (-1e4, 1e4),
 }
+_STAGE: dict[str, Rule] = {
+    "kind": list(STAGES),
+    "for_s": _SECONDS,
+    "soc": (0.0, 1.0),
+    "current_a": (0.001, 10000.0),
+}
 _LIMITS: dict[str, Rule] = {
     **{f"{name}_percent": _PERCENT for name in ("error", "width", "covered", "late", "answered")},
     "deadline_s": (0.001, 3600.0),
@@ -107,6 +115,7 @@ class Simulation:
     pack: plant.Pack
     duty: plant.Duty
     sensor: plant.Sensor
+    before: tuple[Stage, ...] = ()  # what the pack goes through before the discharge that is judged
 
 
 @dataclass(frozen=True)
@@ -199,6 +208,18 @@ def _fault(table: Any, number: int) -> Fault:
     return fault
 
 
+def _stage(table: Any, number: int) -> Stage:
+    keys = _checked(table, _STAGE, f"before {number}", "kind")
+    needed, optional = STAGES[keys["kind"]]
+    _checked(
+        table,
+        {key: _STAGE[key] for key in ("kind", *needed, *optional)},
+        f"before {number}",
+        *needed,
+    )
+    return Stage(**keys)
+
+
 def _build(document: dict[str, Any], path: Path, seed: int | None) -> Scenario:
     version = document.get("version")
     if version is None:
@@ -216,7 +237,7 @@ def _build(document: dict[str, Any], path: Path, seed: int | None) -> Scenario:
         top["cell"] = str(path.parent / top["cell"])
     source: Simulation | Measurement
     if "log" in top:
-        if extra := top.keys() & {"pack", "load", "sensor"}:
+        if extra := top.keys() & {"pack", "load", "sensor", "before"}:
             raise EbbError(f"a scenario with a [log] has no [{min(extra)}]")
         load = _checked(top.pop("log"), _LOG, "log", "path")
         planned = load.pop("planned", False)
@@ -228,7 +249,10 @@ def _build(document: dict[str, Any], path: Path, seed: int | None) -> Scenario:
             plant.Pack(**_checked(top.pop("pack", {}), _PACK, "pack")),
             _duty(load, top["seed"]),
             plant.Sensor(**_checked(top.pop("sensor", {}), _SENSOR, "sensor")),
+            tuple(_stage(table, k) for k, table in enumerate(top.pop("before", []), 1)),
         )
+        if planned and source.before:
+            raise EbbError("a planned load starts at time 0, so nothing can come before it")
     return Scenario(path.stem, source, limits, faults, planned, **top)
 
 

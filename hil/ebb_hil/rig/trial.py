@@ -30,16 +30,19 @@ class Trial:
     cutoff_s: float
     settings: dict[str, str]  # the values of --cell, --load, --every and --reserve
     samples: Sequence[Sample] = ()  # before any fault
+    work_s: Sequence[tuple[float, float]] = ()  # each spell's start and end; the last is judged
 
     @property
     def flags(self) -> list[str]:
         return [word for name, value in self.settings.items() for word in (f"--{name}", value)]
 
 
-def _fit(source: Simulation, truth: plant.Discharge, seed: int, cell: Path) -> None:
+def _fit(source: Simulation, life: plant.Life, seed: int, cell: Path) -> None:
     """Do as an owner would: log the pack twice when it is new and warm, and run `ebb fit`."""
     pack = replace(source.pack, soc=1, ambient_c=25, health=1, resistance_growth=1, imbalance=0)
-    mean_a = (truth.soc[0] - truth.soc[-1]) * pack.capacity_ah * 3600 / truth.cutoff_s
+    use = life.uses[-1]
+    drawn_ah = (life.soc[use.samples[0] - 1] - life.soc[-1]) * pack.capacity_ah
+    mean_a = 3600 * drawn_ah / ((use.cutoff_s or use.end_s) - use.start_s)
     hours = pack.capacity_ah / mean_a
     sensor = replace(source.sensor, period_s=max(1, round(2 * hours)), lowest_cell=False)
     low, high, period_s = f"{0.6 * mean_a:f}A", f"{1.8 * mean_a:f}A", sensor.period_s
@@ -57,11 +60,13 @@ def _fit(source: Simulation, truth: plant.Discharge, seed: int, cell: Path) -> N
         raise EbbError(f"cannot fit a cell to the simulated pack: {done.stderr.strip()}")
 
 
-def _simulated(scenario: Scenario, source: Simulation, cell: Path) -> tuple[list[Sample], float]:
-    pack = source.pack
-    truth = plant.simulate(pack, source.duty, source.sensor, scenario.seed)
+def _simulated(scenario: Scenario, source: Simulation, cell: Path) -> plant.Life:
+    pack, life = source.pack, plant.Life(source.pack, source.sensor, scenario.seed)
+    for stage in source.before:
+        stage.play(life, source.duty)
+    life.discharge(source.duty)
     if scenario.cell == "fit":
-        _fit(source, truth, scenario.seed, cell)
+        _fit(source, life, scenario.seed, cell)
     elif scenario.cell not in ("generic", *presets()):
         Cell.load(scenario.cell).save(cell)
     else:
@@ -69,7 +74,7 @@ def _simulated(scenario: Scenario, source: Simulation, cell: Path) -> tuple[list
         cutoff_v = pack.cell_cutoff_v * pack.series
         preset = Cell.load(name).resized(series=pack.series, capacity_ah=pack.capacity_ah)
         preset.resized(cutoff_v=cutoff_v).save(cell)
-    return truth.samples, truth.cutoff_s
+    return life
 
 
 def _measured(scenario: Scenario, source: Measurement, cell: Path) -> tuple[list[Sample], float]:
@@ -124,16 +129,19 @@ def prepare(scenario: Scenario, folder: Path) -> Trial:
     folder.mkdir(parents=True, exist_ok=True)
     source, cell, plan = scenario.source, folder / "cell.json", folder / "plan.csv"
     if isinstance(source, Simulation):
-        samples, cutoff_s = _simulated(scenario, source, cell)
+        life = _simulated(scenario, source, cell)
+        work_s = [(use.start_s, use.cutoff_s or use.end_s) for use in life.uses]
+        samples, cutoff_s = life.samples, work_s[-1][1]
         if scenario.planned:
             rows = list(source.duty.until(round(_PLAN_LENGTH * cutoff_s)))
             _save_plan(plan, source.duty.unit, [(0, rows[0][1]), *rows])
     else:
         samples, cutoff_s = _measured(scenario, source, cell)
+        work_s = [(0.0, cutoff_s)]
         if scenario.planned:
             _save_plan(plan, "A", _continued(samples))
-    if cutoff_s < 10 * scenario.every_s:
-        raise EbbError(f"the pack lasts {cutoff_s:.0f} s, less than ten times every_s")
+    if (length_s := cutoff_s - work_s[-1][0]) < 10 * scenario.every_s:
+        raise EbbError(f"the pack lasts {length_s:.0f} s, less than ten times every_s")
     for number, fault in enumerate(scenario.faults, 1):
         if fault.at_s > cutoff_s:
             raise EbbError(f"fault {number} would come after the cut-off at {cutoff_s:.0f} s")
@@ -145,4 +153,4 @@ def prepare(scenario: Scenario, folder: Path) -> Trial:
         "reserve": f"{scenario.reserve_s:g}",
     }
     messages = transmit(samples, scenario.faults, scenario.line, scenario.seed)
-    return Trial(scenario, messages, cutoff_s, settings, samples)
+    return Trial(scenario, messages, cutoff_s, settings, samples, work_s)

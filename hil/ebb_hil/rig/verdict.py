@@ -8,6 +8,7 @@ from statistics import fmean
 
 from ebb_hil.rig.scenario import Scenario
 
+Spans = Sequence[tuple[float, float]]
 _CHECKPOINTS = [percent / 100 for percent in range(10, 96)]
 
 
@@ -83,18 +84,31 @@ def _alarm_lead_s(answers: Sequence[Answer], cutoff_s: float) -> tuple[float | N
     return lasting_s, first_s
 
 
-def judge(answers: Sequence[Answer], cutoff_s: float, scenario: Scenario) -> list[Check]:
+def _needless_s(answers: Sequence[Answer], work_s: Spans, grace_s: float) -> float | None:
+    """When an alarm first rose while the pack was not at work."""
+    for was_on, answer in zip([False, *(a.alarm for a in answers)], answers, strict=False):
+        working = any(start_s <= answer.time_s <= end_s + grace_s for start_s, end_s in work_s)
+        if answer.alarm and not was_on and not working:
+            return answer.time_s
+    return None
+
+
+def judge(
+    answers: Sequence[Answer], cutoff_s: float, scenario: Scenario, work_s: Spans = ()
+) -> list[Check]:
     """Judge the standing answer at each per cent of the discharge from 10 to 95.
 
-    A fault may excuse "unknown". It never excuses a wrong number.
+    A fault may excuse "unknown". It never excuses a wrong number. `work_s` has the start and end of
+    each spell of work, if the discharge is not all there is.
     """
     limits, reserve_s = scenario.limits, scenario.reserve_s
     answers = sorted(answers, key=lambda answer: answer.time_s)
-    misses, unanswered = [], 0
-    for time_s in (share * cutoff_s for share in _CHECKPOINTS):
+    start_s = work_s[-1][0] if work_s else 0.0
+    length_s, misses, unanswered = cutoff_s - start_s, [], 0
+    for time_s in (start_s + share * length_s for share in _CHECKPOINTS):
         answer = _standing(answers, time_s, scenario.every_s)
         if answer and answer.left_s:
-            misses.append([100 * ((answer.time_s + s) / cutoff_s - 1) for s in answer.left_s])
+            misses.append([100 * (answer.time_s + s - cutoff_s) / length_s for s in answer.left_s])
         elif not any(fault.excuses(time_s) for fault in scenario.faults):
             unanswered += 1
 
@@ -107,9 +121,11 @@ def judge(answers: Sequence[Answer], cutoff_s: float, scenario: Scenario) -> lis
     late = mean([100 * (low > 0) for low, _, _ in misses])
     answered = mean([100] * len(misses) + [0] * unanswered)
     slowest_s = max((answer.delay_s for answer in answers), default=None)
-    lasting_s, first_s = _alarm_lead_s(answers, cutoff_s)
+    lasting_s, first_s = _alarm_lead_s([a for a in answers if a.time_s >= start_s], cutoff_s)
+    if start_s and (needless_s := _needless_s(answers, work_s, scenario.every_s)) is not None:
+        first_s = cutoff_s - needless_s
     lead_s = reserve_s * 2 / 3 if limits.alarm_lead_s is None else limits.alarm_lead_s
-    early_s = 2 * reserve_s + cutoff_s / 5 if limits.alarm_early_s is None else limits.alarm_early_s
+    early_s = 2 * reserve_s + length_s / 5 if limits.alarm_early_s is None else limits.alarm_early_s
     return [
         Check("error", error, "%", most=limits.error_percent),
         Check("width", width, "%", most=limits.width_percent),
