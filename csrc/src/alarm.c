@@ -50,12 +50,12 @@ static void rise(ebb_alarm_state *a, uint32_t level) {
 }
 
 /* A lull in the load is not a recovery, so without a recharge the bound must be far higher. */
-static void consider_falling(ebb_alarm_state *a, float bound_s, float soc, bool may_leave_empty) {
+static void consider_falling(ebb_alarm_state *a, float bound_s, float soc) {
     const bool recharged = soc >= a->lowest_soc + ALARM_RECHARGED_SOC;
     const float ratio = recharged ? ALARM_CLEAR_RATIO : ALARM_SURE_RATIO;
     const bool safe =
         bound_s > ratio * v_max(a->limit_s[0], a->limit_s[1]) + ALARM_CLEAR_MARGIN_S &&
-        (recharged || may_leave_empty || a->level != EBB_ALARM_EMPTY);
+        (recharged || soc >= (a->level == EBB_ALARM_EMPTY ? ALARM_SOUND_SOC : ALARM_LOW_SOC));
     if (held_ms(a, SAFE, safe) >= ALARM_CLEAR_MS) {
         a->level = EBB_ALARM_NONE;
     }
@@ -73,7 +73,7 @@ uint32_t ebb_alarm_weigh(ebb_alarm_state *state, uint32_t time_ms, float bound_s
     }
     rise(state, confirmed(state, bound_s, (float)next_ms, 0.0f));
     rise(state, bound_s == 0.0f ? EBB_ALARM_EMPTY : EBB_ALARM_NONE);
-    consider_falling(state, bound_s, soc, false);
+    consider_falling(state, bound_s, soc);
     return state->level;
 }
 
@@ -90,7 +90,8 @@ void ebb_alarm_found(ebb_alarm_state *alarm, float soc) {
 }
 
 static float left_s(const ebb_alarm_state *a) {
-    const float age_s = 0.001f * (since_ms(a, a->made_ms) + (float)a->silent_ms);
+    const float age_s =
+        a->flowing != 0u ? 0.001f * (since_ms(a, a->made_ms) + (float)a->silent_ms) : 0.0f;
     return ebb_within(a->bound_s, 0.0f, EBB_MAX_HORIZON_S) ? v_max(a->bound_s - age_s, 0.0f)
                                                            : EBB_UNKNOWN;
 }
@@ -98,14 +99,22 @@ static float left_s(const ebb_alarm_state *a) {
 /* The level that the bound calls for now. */
 static uint32_t called_for(ebb_prognoser *prognoser, bool near) {
     ebb_alarm_state *a = &prognoser->alarm;
-    const uint32_t level = confirmed(a, left_s(a), 1000.0f * prognoser->guard.clock.period_s,
-                                     near ? ALARM_LEAST_MS : ALARM_UNBACKED_MS);
+    const float period_s = prognoser->guard.clock.period_s, bound_s = left_s(a);
+    const float period_ms = 1000.0f * period_s;
+    float least_ms =
+        v_max(ALARM_LEAST_MS, bound_s > ALARM_SPARE_PERIODS * period_s ? period_ms : 0.0f);
+    if (!near) {
+        const float long_ms = a->learning != 0u ? ALARM_UNBACKED_MS_PER_BOUND_S * bound_s : 0.0f;
+        least_ms = v_max(v_max(ALARM_UNBACKED_MS, 2.0f * period_ms), long_ms);
+    }
+    const uint32_t level = confirmed(a, bound_s, period_ms, least_ms);
     const uint32_t ceiling = ebb_cutoff_ceiling(prognoser);
     return level <= ceiling ? level : a->limit_s[0] > 0.0f ? ceiling : EBB_ALARM_NONE;
 }
 
 /* With nothing more to be learned, there is nothing to wait for. */
-static void judge_blind(ebb_alarm_state *a, float bound_s) {
+static void judge_blind(ebb_alarm_state *a, bool imminent) {
+    const float bound_s = imminent ? 0.0f : a->flowing != 0u ? left_s(a) : EBB_UNKNOWN;
     rise(a, confirmed(a, bound_s, AT_ONCE_MS, 0.0f));
 }
 
@@ -119,6 +128,8 @@ static bool outdated(const ebb_prognoser *prognoser, float soc) {
 void ebb_alarm_sample(ebb_prognoser *prognoser, bool used) {
     ebb_alarm_state *a = &prognoser->alarm;
     const float soc = prognoser->filter.belief.mean[EBB_SOC];
+    const ebb_guard *guard = &prognoser->guard;
+    const bool timeless = guard->clock.ties > ALARM_FIRST_TIES && guard->clock.period_s == 0.0f;
     a->silent_ms = 0u;
     if (used) {
         follow_charge(a, soc);
@@ -126,8 +137,8 @@ void ebb_alarm_sample(ebb_prognoser *prognoser, bool used) {
     if (ebb_cutoff_spent(prognoser)) {
         rise(a, EBB_ALARM_EMPTY);
         a->bound_s = 0.0f;
-    } else if (ebb_guard_blind(&prognoser->guard)) {
-        judge_blind(a, ebb_cutoff_imminent(prognoser) ? 0.0f : left_s(a));
+    } else if (ebb_guard_blind(guard) || timeless) {
+        judge_blind(a, ebb_cutoff_imminent(prognoser));
     } else if (used && a->limit_s[0] + a->limit_s[1] > 0.0f) {
         /* A countdown is checked by a new prediction, unless the caller has let that call pass. */
         const uint32_t level = called_for(prognoser, ebb_cutoff_near(prognoser));
@@ -166,11 +177,9 @@ void ebb_alarm_judge(ebb_prognoser *prognoser, const ebb_prediction *prediction)
     }
     a->bound_s = bound_s;
     a->made_ms = (uint32_t)prediction->time_ms;
+    a->flowing = status != EBB_STATUS_RESTING && prognoser->cutoff.drained != 0u ? 1u : 0u;
     rise(a, called_for(prognoser, near));
-    if (status == EBB_STATUS_RESTING) {
-        a->bound_s = EBB_UNKNOWN; /* a stated load that is not flowing uses up no time */
-    }
-    consider_falling(a, bound_s, prediction->soc, prediction->soc >= ALARM_SOUND_SOC);
+    consider_falling(a, bound_s, prediction->soc);
 }
 
 ebb_result ebb_prognoser_set_limits(ebb_prognoser *prognoser, float reserve_s, float critical_s) {
@@ -197,7 +206,7 @@ void ebb_prognoser_coast(ebb_prognoser *prognoser, uint32_t silent_ms) {
     }
     /* Until a level is reached, the timers must not show that the call was made. */
     ebb_alarm_state trial = *a;
-    judge_blind(&trial, left_s(a));
+    judge_blind(&trial, false);
     if (ebb_alarm_stale(prognoser)) {
         rise(a, trial.level);
     }

@@ -19,9 +19,23 @@ static bool at_rest(const ebb_prognoser *prognoser) {
     return ebb_history_status(&prognoser->history, prognoser->filter.cell) != EBB_STATUS_OK;
 }
 
+static bool voltage_low(const ebb_prognoser *prognoser) {
+    return room(prognoser, prognoser->cutoff.low_v) < CUTOFF_NEAR_ROOM;
+}
+
+/* Charge may have gone in uncounted. */
+static bool count_belied(const ebb_prognoser *prognoser) {
+    const ebb_span *recent = &prognoser->history.recent;
+    const float soc = prognoser->filter.belief.mean[EBB_SOC] + CUTOFF_BELIED_SOC;
+    return soc < 1.0f && recent->voltage_v + prognoser->filter.expected.ohm * recent->current_a >
+                             ebb_guard_rest_v(&prognoser->guard, v_max(soc, CUTOFF_NEAR_SOC));
+}
+
 bool ebb_cutoff_near(const ebb_prognoser *prognoser) {
-    return prognoser->filter.belief.mean[EBB_SOC] < CUTOFF_NEAR_SOC ||
-           room(prognoser, prognoser->cutoff.low_v) < CUTOFF_NEAR_ROOM;
+    const float soc = prognoser->filter.belief.mean[EBB_SOC] + prognoser->guess.doubt_soc;
+    const float near_soc =
+        prognoser->last.guessed != 0u ? CUTOFF_GUESSED_NEAR_SOC : CUTOFF_NEAR_SOC;
+    return voltage_low(prognoser) || (soc < near_soc && !count_belied(prognoser));
 }
 
 bool ebb_cutoff_imminent(const ebb_prognoser *prognoser) {
@@ -38,17 +52,25 @@ uint32_t ebb_cutoff_ceiling(const ebb_prognoser *prognoser) {
     if (flat_all_along || charging || !ebb_guard_settled(&prognoser->guard)) {
         return EBB_ALARM_NONE;
     }
-    return c->drained == 0u || at_rest(prognoser) ? EBB_ALARM_RESERVE : EBB_ALARM_CRITICAL;
+    /* Nor is it for a mere count to call, when there is reason to doubt that. */
+    const bool doubtful =
+        (prognoser->last.guessed != 0u || count_belied(prognoser)) && !ebb_cutoff_near(prognoser);
+    return c->drained == 0u || at_rest(prognoser) || doubtful ? EBB_ALARM_RESERVE
+                                                              : EBB_ALARM_CRITICAL;
 }
 
 /* A spent pack's voltage recovers at rest, but not to that of a pack with much more in it. */
-static bool sound(const ebb_prognoser *prognoser, const ebb_reading *reading) {
+static bool sound(const ebb_prognoser *prognoser, const ebb_screened *in) {
+    const ebb_reading *reading = &in->reading;
     const ebb_guard *guard = &prognoser->guard;
     const bool spent = ebb_cutoff_spent(prognoser);
     const float soc = v_min(v_max(prognoser->alarm.lowest_soc, 0.0f) + CUTOFF_SOUND_SOC,
                             spent ? ALARM_SOUND_SOC : 1.0f);
     const float drop_v = prognoser->filter.expected.ohm * reading->current_a;
     const float margin_v = spent ? 0.0f : CUTOFF_CLEAR_OF_FULL * ebb_guard_full_v(guard);
+    if (spent && in->afresh && prognoser->filter.belief.mean[EBB_SOC] >= ALARM_SOUND_SOC) {
+        return true;
+    }
     return prognoser->alarm.level != EBB_ALARM_NONE && (spent || at_rest(prognoser)) &&
            reading->voltage_v + drop_v > ebb_guard_rest_v(guard, soc) + margin_v;
 }
@@ -61,7 +83,7 @@ static uint8_t zone_of(const ebb_prognoser *prognoser, const ebb_screened *in, b
     if (share <= CUTOFF_IMMINENT_ROOM) {
         return share <= 0.0f ? UNDER : IMMINENT;
     }
-    return used && sound(prognoser, &in->reading) ? SOUND : WORKING;
+    return used && sound(prognoser, in) ? SOUND : WORKING;
 }
 
 static void follow(ebb_prognoser *prognoser, const ebb_screened *in, bool used) {
@@ -80,8 +102,9 @@ static void follow(ebb_prognoser *prognoser, const ebb_screened *in, bool used) 
         c->run_v = voltage_v;
     }
     c->run = ebb_one_more(c->run);
-    if (used) {
-        const float share = in->step_s / (in->step_s + CUTOFF_LOW_MEMORY_S);
+    if (zone != ABSENT && (used || ebb_guard_blind(&prognoser->guard))) {
+        const float share =
+            v_min(in->step_s / (in->step_s + CUTOFF_LOW_MEMORY_S), CUTOFF_LOW_FADE_SHARE);
         const bool first = in->afresh;
         c->low_v = first ? voltage_v : v_min(c->low_v + share * (voltage_v - c->low_v), voltage_v);
         c->high_v = v_max(c->high_v, voltage_v);
@@ -89,7 +112,7 @@ static void follow(ebb_prognoser *prognoser, const ebb_screened *in, bool used) 
         const bool metered = reading->guessed == 0u && ebb_guard_settled(&prognoser->guard) &&
                              loaded(prognoser, v_min(prognoser->guard.usual_a, reading->current_a));
         c->drained |= metered || voltage_v < c->high_v - clear_v ? 1u : 0u;
-        if (ebb_cutoff_spent(prognoser)) {
+        if (used && ebb_cutoff_spent(prognoser)) {
             const float drawn =
                 ebb_drawn_soc(prognoser->filter.cell, reading->current_a, reading->dt_s);
             c->refill_soc = v_min(c->refill_soc + drawn, STATUS_REFILL_SOC);
@@ -103,14 +126,18 @@ static bool lasting(const ebb_cutoff *c, float least_s) {
            (c->run > 1u && c->run_s >= GUARD_HELD_S);
 }
 
-/* One reading under the cut-off counts if it follows from the last, or from the load. */
-static bool reached(const ebb_prognoser *prognoser, const ebb_screened *in, bool used) {
+/* One reading under the cut-off counts if it follows from the last or the lowest of late, or from
+ * the load. */
+static bool reached(const ebb_prognoser *prognoser, const ebb_screened *in, bool used,
+                    float low_v) {
     const ebb_cutoff *c = &prognoser->cutoff;
     const ebb_expectation *expected = &prognoser->filter.expected;
     const float cutoff_v = prognoser->filter.cell->cutoff_v;
     const float jump_v = GUARD_JUMP_OF_FULL * ebb_guard_full_v(&prognoser->guard);
     const float likely_v = expected->voltage_v - FILTER_OUTLIER_SD * expected->sd_v;
-    const bool next_to_it = c->run == 1u && ebb_within(c->voltage_v, cutoff_v, cutoff_v + jump_v);
+    const bool next_to_it =
+        c->run == 1u && (ebb_within(c->voltage_v, cutoff_v, cutoff_v + jump_v) ||
+                         ebb_within(low_v, cutoff_v, cutoff_v + jump_v));
     const bool explained = used && (c->run > 1u || likely_v <= cutoff_v + jump_v);
     /* With no current, the reading may be on its way down to that of a pack pulled out. */
     const float least_s = loaded(prognoser, in->reading.current_a) ? 0.0f : CUTOFF_UNLOADED_S;
@@ -134,11 +161,12 @@ ebb_cutoff_news ebb_cutoff_watch(ebb_prognoser *prognoser, const ebb_screened *i
     if (in->sight == EBB_SIGHT_NONE) {
         return news;
     }
+    const float low_v = c->low_v;
     follow(prognoser, in, used);
     if (c->zone == ABSENT) {
         return tripped(prognoser) ? EBB_CUTOFF_REACHED : news;
     }
-    if (c->zone == UNDER && reached(prognoser, in, used)) {
+    if (c->zone == UNDER && reached(prognoser, in, used, low_v)) {
         news = EBB_CUTOFF_REACHED;
     } else if (c->zone == SOUND && (in->afresh || lasting(c, CUTOFF_SOUND_S))) {
         news = EBB_CUTOFF_RECOVERED;

@@ -9,12 +9,6 @@
 
 #define MAX_TIME_MS (INT64_C(1) << 60)
 
-/* These faults mislead the filter for some time before they are noticed. */
-#define MISLEADING (EBB_FAULT_CURRENT_STUCK | EBB_FAULT_REVERSED)
-
-/* ebb_guard.thermometer */
-enum { UNSEEN, BELIEVED, LEAPT, IGNORED };
-
 void ebb_guard_step_mean(ebb_filter *filter, float current_a, float dt_s) {
     ebb_stride stride;
     ebb_model_stride(filter->model, filter->cell, dt_s, &stride);
@@ -34,9 +28,9 @@ void ebb_guard_init(ebb_guard *guard, ebb_filter *filter) {
 /* What is known of the sensor stays: steps that keep coming may be its fault. */
 static void forget_pack(ebb_guard *guard) {
     ebb_guard_sensor *s = &guard->sensor;
-    s->idle_v = s->idle_a = s->dropped_a = s->high_soc[0] = s->high_soc[1] = 0.0f;
+    s->idle_v = s->idle_a = s->sags = s->dropped_a = s->high_soc[0] = s->high_soc[1] = 0.0f;
     s->faults &= EBB_FAULTS_OF_CURRENT;
-    guard->held = guard->thermometer = 0u;
+    guard->held = guard->thermometer = guard->fuller = 0u;
     guard->imbalance_samples = 0u;
     guard->misfit = guard->probation_soc = guard->imbalance_v[1] = 0.0f;
 }
@@ -50,64 +44,6 @@ void ebb_guard_forget(ebb_guard *guard) {
 static ebb_verdict refuse(ebb_guard *guard) {
     guard->refused_in_a_row = ebb_one_more(guard->refused_in_a_row);
     return EBB_VERDICT_DROP;
-}
-
-/* Scale to one cell: the lowest, if it is known now or was lately. A lowest cell above the mean is
- * no such thing, but one that reads dead must not be passed over in favour of the mean. False if
- * the voltages are impossible. */
-static bool scale(const ebb_guard *guard, const ebb_cell *cell, const ebb_sample *sample,
-                  ebb_screened *out) {
-    const float low_v = GUARD_MIN_OF_CUTOFF * cell->cutoff_v;
-    const float mean_v = sample->voltage_v / (float)cell->series;
-    const float kept_v = guard->imbalance_samples > 0u ? guard->imbalance_v[0] : 0.0f;
-    const bool dead = sample->min_cell_v > 0.0f && sample->min_cell_v < low_v;
-    out->reading.voltage_v =
-        ebb_within(sample->min_cell_v, low_v, mean_v) ? sample->min_cell_v : mean_v - kept_v;
-    out->reading.current_a = sample->current_a / (float)cell->parallel;
-    if (ebb_guard_absent(guard, cell, mean_v, out->reading.current_a)) {
-        out->sight = EBB_SIGHT_ABSENT;
-    } else if (ebb_within(mean_v, low_v, GUARD_MAX_OF_FULL * ebb_guard_full_v(guard))) {
-        out->sight = EBB_SIGHT_PACK;
-    }
-    return out->sight == EBB_SIGHT_PACK && !dead;
-}
-
-/* Only what two reports agree on is kept for the samples that have none, and not for ever. */
-static void take_imbalance(ebb_guard *guard, float mean_v, float min_cell_v) {
-    if (ebb_within(min_cell_v, 1e-3f, mean_v)) {
-        guard->imbalance_v[0] = v_min(mean_v - min_cell_v, guard->imbalance_v[1]);
-        guard->imbalance_v[1] = mean_v - min_cell_v;
-        guard->imbalance_samples =
-            (uint16_t)v_min((float)(guard->imbalance_samples + GUARD_IMBALANCE_SAMPLES), 65535.0f);
-    } else if (guard->imbalance_samples > 0u) {
-        guard->imbalance_samples--;
-    }
-}
-
-/* A temperature that leaps is left out, and believed only as fast as a cell could follow it. One
- * that first shows under way, far from what was assumed, waits for a rest: the filter has put the
- * difference down to resistance, and would count it twice. */
-static void take_temperature(ebb_prognoser *prognoser, float temperature_c, ebb_reading *reading,
-                             bool under_way) {
-    ebb_guard *guard = &prognoser->guard;
-    const bool known = guard->thermometer == BELIEVED || guard->thermometer == LEAPT;
-    const float move_k =
-        temperature_c - (known ? guard->temperature_c : prognoser->filter.cell->ambient_c);
-    const float most_k = GUARD_TEMPERATURE_K_PER_S * reading->dt_s;
-    const bool leap = v_abs(move_k) > GUARD_TEMPERATURE_LEAP_K + most_k;
-    if (!ebb_within(temperature_c, GUARD_MIN_TEMPERATURE_C, GUARD_MAX_TEMPERATURE_C)) {
-        guard->thermometer = !known && ebb_finite(temperature_c) ? IGNORED : guard->thermometer;
-    } else if (known && leap) {
-        guard->temperature_c += v_clamp(move_k, -most_k, most_k);
-        guard->counters.spike += guard->thermometer == BELIEVED ? 1u : 0u;
-        guard->thermometer = LEAPT;
-    } else if (!known && under_way && (leap || guard->thermometer == IGNORED)) {
-        guard->thermometer = IGNORED;
-    } else {
-        guard->temperature_c = reading->temperature_c = temperature_c;
-        guard->thermometer = BELIEVED;
-        reading->has_temperature = 1u;
-    }
 }
 
 /* Does the model fail to explain the change since the last accepted reading? */
@@ -132,16 +68,22 @@ static bool suspect(ebb_prognoser *prognoser, const ebb_screened *in, float *res
                                            guard->rest_v[GUARD_REBOUND_TENTHS];
     /* The first load may meet wiring of far more resistance than the pack's own. */
     const bool wiring = in->gap_s == 0.0f &&
+                        now->current_a > HISTORY_CLEAR_LOAD_RATIO * ebb_rest_a(filter->cell) &&
                         guard->largest_a < GUARD_FIRST_LOAD_SHARE * now->current_a &&
                         ebb_within(-move_v, 0.0f, GUARD_WIRING_RATIO * drop_v);
-    if (!surge && (!jumped || rebound || wiring)) {
+    /* A charger sets the voltage of a pack that is nearly full, whatever the current. */
+    const bool charger =
+        filter->counting != 0u && !ebb_cutoff_spent(prognoser) &&
+        v_max(now->current_a, last->current_a) < ebb_rest_a(filter->cell) &&
+        v_min(now->voltage_v, last->voltage_v) > guard->rest_v[GUARD_CHARGED_TENTHS];
+    if (!surge && (!jumped || rebound || wiring || charger)) {
         return false;
     }
     if (now->guessed != 0u) {
         /* Any step may be a change of load. Only one that no load seen so far explains is not. */
         const float most_a = GUARD_SURGE_RATIO * (guard->largest_a + filter->cell->capacity_ah);
         *residual_v = move_v;
-        *slack_v = jump_v + filter->expected.ohm * most_a;
+        *slack_v = jump_v + v_min(filter->expected.ohm * most_a, GUARD_LOAD_STEP_JUMPS * jump_v);
         return v_abs(move_v) > *slack_v;
     }
     ebb_guard_step_mean(filter, in->mean_a, v_min(now->dt_s, GUARD_LONG_GAP_S));
@@ -252,7 +194,18 @@ static ebb_verdict judge_pack(ebb_prognoser *prognoser, const ebb_screened *in) 
     if (ebb_guard_unsettle(prognoser, &in->reading, in->step_s)) {
         return EBB_VERDICT_BEGIN_AGAIN;
     }
-    return judge_jump(prognoser, in);
+    const bool fuller = ebb_guard_fuller(prognoser, &in->reading);
+    guard->fuller = fuller ? ebb_one_more(guard->fuller) : 0u;
+    if (fuller && in->gap_s > 0.0f) {
+        guard->counters.pack_swap++;
+        return EBB_VERDICT_FIND_CHARGE;
+    }
+    const ebb_verdict verdict = judge_jump(prognoser, in);
+    if (verdict == EBB_VERDICT_ACCEPT && guard->fuller >= GUARD_HELD_SAMPLES) {
+        guard->counters.mismatch++;
+        return EBB_VERDICT_DISOWN;
+    }
+    return verdict;
 }
 
 /* Pair the voltage with the current that it answers. */
@@ -292,9 +245,10 @@ static ebb_verdict judge(ebb_prognoser *prognoser, ebb_screened *out, float step
     if (verdict != EBB_VERDICT_ACCEPT || !tracking) {
         return verdict;
     }
-    const bool counted_back = guard->usual_a < -ebb_rest_a(prognoser->filter.cell);
-    if (out->reading.guessed > prognoser->last.guessed &&
-        (((before | *faults) & MISLEADING) != 0u || counted_back)) {
+    /* A current of the wrong sign has spoiled the count, and yet says what the load is. */
+    const float against_a = -HISTORY_CLEAR_LOAD_RATIO * ebb_rest_a(prognoser->filter.cell);
+    if ((*faults & ~before & EBB_FAULT_REVERSED) != 0u ||
+        (out->reading.guessed > prognoser->last.guessed && guard->usual_a < against_a)) {
         return EBB_VERDICT_DISOWN;
     }
     guard->counters.gap += out->doubt_soc > GUARD_COUNTED_GAP_SOC ? 1u : 0u;
@@ -302,26 +256,6 @@ static ebb_verdict judge(ebb_prognoser *prognoser, ebb_screened *out, float step
         return EBB_VERDICT_FIND_CHARGE;
     }
     return out->reading.dt_s > GUARD_LONG_GAP_S ? EBB_VERDICT_CHECK_CHARGE : verdict;
-}
-
-/* A current that is no number is a fault, and then a reading to do without. From a source that has
- * never given one it is just that. False while the sample is to be dropped. */
-static bool take_current(ebb_guard *guard, const ebb_cell *cell, ebb_reading *reading) {
-    ebb_guard_sensor *s = &guard->sensor;
-    const float limit_a = GUARD_MAX_C_RATE * cell->capacity_ah;
-    if (ebb_within(reading->current_a, -limit_a, limit_a)) {
-        s->faults &= (uint8_t)~EBB_FAULT_NO_CURRENT;
-        return true;
-    }
-    if (v_abs(reading->current_a) > limit_a && s->trust == EBB_TRUST_NO_SENSOR) {
-        s->trust = EBB_TRUST_SENSOR;
-    }
-    if (s->trust == EBB_TRUST_NO_SENSOR || ebb_guard_blind(guard)) {
-        s->faults |= EBB_FAULT_NO_CURRENT;
-    }
-    reading->current_a = 0.0f;
-    reading->guessed = 1u;
-    return (s->faults & EBB_FAULT_NO_CURRENT) != 0u;
 }
 
 /* Time passes even while samples are refused, and their own times may be what is wrong. */
@@ -336,7 +270,7 @@ static float likely_step_s(ebb_guard *guard, int64_t time_ms) {
 /* False if the sample's values or time rule it out. */
 static bool admit(ebb_guard *guard, const ebb_cell *cell, const ebb_sample *sample,
                   ebb_screened *out, float *step_s) {
-    const bool plausible = scale(guard, cell, sample, out);
+    const bool plausible = ebb_guard_scale(guard, cell, sample, out);
     guard->absent = out->sight == EBB_SIGHT_ABSENT ? 1u : 0u;
     if (guard->absent != 0u) {
         guard->absent_s += guard->refused_in_a_row > 0u ? out->step_s : 0.0f;
@@ -345,8 +279,8 @@ static bool admit(ebb_guard *guard, const ebb_cell *cell, const ebb_sample *samp
         }
         return false;
     }
-    if (!plausible || !take_current(guard, cell, &out->reading) || sample->time_ms >= MAX_TIME_MS ||
-        sample->time_ms <= -MAX_TIME_MS) {
+    if (!plausible || !ebb_guard_take_current(guard, cell, &out->reading) ||
+        sample->time_ms >= MAX_TIME_MS || sample->time_ms <= -MAX_TIME_MS) {
         guard->counters.impossible++;
         return false;
     }
@@ -392,8 +326,8 @@ ebb_verdict ebb_guard_screen(ebb_prognoser *prognoser, const ebb_sample *sample,
     const bool under_way = verdict == EBB_VERDICT_ACCEPT &&
                            prognoser->phase == EBB_PHASE_TRACKING &&
                            guard->usual_s >= GUARD_RECENT_S && guard->usual_a > ebb_rest_a(cell);
-    take_temperature(prognoser, sample->temperature_c, reading, under_way);
-    take_imbalance(guard, sample->voltage_v / (float)cell->series, sample->min_cell_v);
+    ebb_guard_take_temperature(prognoser, sample->temperature_c, reading, under_way);
+    ebb_guard_take_imbalance(guard, sample->voltage_v / (float)cell->series, sample->min_cell_v);
     guard->pack_v = sample->voltage_v;
     guard->refused_in_a_row = 0u;
     guard->absent_s = 0.0f;
@@ -468,5 +402,6 @@ uint32_t ebb_guard_warnings(const ebb_guard *guard) {
     warnings |= mismatch ? EBB_WARNING_MODEL_MISMATCH : 0u;
     warnings |= guessed ? EBB_WARNING_CURRENT_GUESSED : 0u;
     warnings |= ebb_guard_skew(guard) != 0 ? EBB_WARNING_SKEWED : 0u;
-    return warnings | (guard->thermometer == IGNORED ? EBB_WARNING_TEMPERATURE_IGNORED : 0u);
+    return warnings |
+           (guard->thermometer == EBB_THERMOMETER_IGNORED ? EBB_WARNING_TEMPERATURE_IGNORED : 0u);
 }

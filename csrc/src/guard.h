@@ -61,11 +61,40 @@ float ebb_guard_rest_v(const ebb_guard *guard, float soc);
  * `step_s` is the time since the last one that was. */
 bool ebb_guard_time(ebb_guard *guard, int64_t time_ms, float *step_s);
 
+enum {
+    EBB_THERMOMETER_UNSEEN,
+    EBB_THERMOMETER_BELIEVED,
+    EBB_THERMOMETER_LEAPT,
+    EBB_THERMOMETER_IGNORED
+};
+
+/* Scale to one cell: the lowest, if it is known now or was lately. A lowest cell above the mean is
+ * no such thing, but one that reads dead must not be passed over in favour of the mean. False if
+ * the voltages are impossible. */
+bool ebb_guard_scale(const ebb_guard *guard, const ebb_cell *cell, const ebb_sample *sample,
+                     ebb_screened *out);
+
+/* Only what two reports agree on is kept for the samples that have none, and not for ever. */
+void ebb_guard_take_imbalance(ebb_guard *guard, float mean_v, float min_cell_v);
+
+/* A temperature that leaps is left out, and believed only as fast as a cell could follow it. One
+ * that first shows under way, far from what was assumed, waits for a rest: the filter has put the
+ * difference down to resistance, and would count it twice. */
+void ebb_guard_take_temperature(ebb_prognoser *prognoser, float temperature_c, ebb_reading *reading,
+                                bool under_way);
+
+/* A current that is no number is a fault, and then a reading to do without. From a source that has
+ * never given one it is just that. False while the sample is to be dropped. */
+bool ebb_guard_take_current(ebb_guard *guard, const ebb_cell *cell, ebb_reading *reading);
+
 /* Is this the reading of an input with no pack on it? The current may be NaN. */
 bool ebb_guard_absent(const ebb_guard *guard, const ebb_cell *cell, float mean_v, float current_a);
 
 /* Does this reading show that the pack was started from a wrong one? */
 bool ebb_guard_unsettle(ebb_prognoser *prognoser, const ebb_reading *reading, float step_s);
+
+/* Does this reading show far more charge than has been counted? */
+bool ebb_guard_fuller(const ebb_prognoser *prognoser, const ebb_reading *reading);
 
 /* Count an accepted reading towards the settling. `first` if the pack was started from it. */
 void ebb_guard_settle(ebb_guard *guard, const ebb_reading *reading, bool first);

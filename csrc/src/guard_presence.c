@@ -11,7 +11,10 @@ bool ebb_guard_absent(const ebb_guard *guard, const ebb_cell *cell, float mean_v
     const bool working = guard->usual_a > HISTORY_CLEAR_LOAD_RATIO * ebb_rest_a(cell);
     const float most_a =
         working ? PRESENCE_LOAD_SHARE * guard->usual_a : PRESENCE_NOISE_C_RATE * cell->capacity_ah;
-    return ebb_within(mean_v, -GUARD_UNPLUGGED_V, PRESENCE_ABSENT_OF_CUTOFF * cell->cutoff_v) &&
+    const bool fallen =
+        guard->pack_v == 0.0f || mean_v * (float)cell->series < PRESENCE_FALL_SHARE * guard->pack_v;
+    return fallen &&
+           ebb_within(mean_v, -GUARD_UNPLUGGED_V, PRESENCE_ABSENT_OF_CUTOFF * cell->cutoff_v) &&
            !(current_a > most_a);
 }
 
@@ -27,11 +30,29 @@ bool ebb_guard_unsettle(ebb_prognoser *prognoser, const ebb_reading *reading, fl
         guard->counters.spike += wild ? 1u : 0u;
         return true;
     }
+    /* Or the first current was wild: it has gone, and the voltage has not noticed. */
+    const float due_v = prognoser->filter.expected.ohm * (guard->first_a - reading->current_a);
+    if (guard->counters.accepted == 1u &&
+        due_v > GUARD_SURGE_OF_JUMP * GUARD_JUMP_OF_FULL * full_v &&
+        reading->voltage_v - guard->first_v < GUARD_SURGE_ANSWER_SHARE * due_v) {
+        guard->largest_a = guard->sensor.mean_a = 0.0f;
+        return true;
+    }
     /* A port that opens in mid-line cuts digits off the first time. A later step shows that. */
     const bool second_or_third = guard->counters.accepted <= 2u;
     const float first_s = guard->counters.accepted == 1u ? reading->dt_s : prognoser->last.dt_s;
     return second_or_third && first_s > v_max(GUARD_GAP_S, CLOCK_LEAP_PERIODS * step_s) &&
            prognoser->last.current_a > ebb_rest_a(prognoser->filter.cell);
+}
+
+/* Unless it is being charged, a cell is never far above its voltage at rest. One that is has been
+ * charged or changed unseen, and no filter would move that far by itself. */
+bool ebb_guard_fuller(const ebb_prognoser *prognoser, const ebb_reading *reading) {
+    const ebb_guard *guard = &prognoser->guard;
+    const float soc = v_max(prognoser->filter.belief.mean[EBB_SOC], 0.0f) + PRESENCE_FULLER_SOC;
+    const float margin_v = PRESENCE_RISE_OF_FULL * ebb_guard_full_v(guard);
+    return v_min(reading->current_a, guard->usual_a) > -ebb_rest_a(prognoser->filter.cell) &&
+           soc < 1.0f && reading->voltage_v > ebb_guard_rest_v(guard, soc) + margin_v;
 }
 
 void ebb_guard_settle(ebb_guard *guard, const ebb_reading *reading, bool first) {

@@ -94,6 +94,7 @@ static void watch_current(ebb_guard *guard, const ebb_filter *filter, const ebb_
 static void set_unmetered(ebb_guard *guard, bool present) {
     ebb_guard_sensor *s = &guard->sensor;
     set_fault(guard, EBB_FAULT_UNMETERED, present, &guard->counters.unmetered);
+    s->sags = present ? 0.0f : s->sags;
     s->trust = present && s->trust != EBB_TRUST_NO_SENSOR ? EBB_TRUST_LOST : s->trust;
 }
 
@@ -149,34 +150,55 @@ static void watch_sign(ebb_guard *guard, const ebb_filter *filter, const ebb_rea
     s->move_a = reading->current_a - s->current_a;
 }
 
-/* When a load ends, the voltage rises. If it stays where the load held it, or goes on falling, the
- * load is still there and the sensor has died or turned round. */
+/* The most that the measured current can have lowered the cell's voltage at rest. */
+static float explained_v(const ebb_filter *filter, const ebb_reading *reading) {
+    const bool knee = filter->belief.mean[EBB_SOC] < GUARD_MISFIT_KNEE_SOC;
+    const float drawn = ebb_drawn_soc(filter->cell, reading->current_a, reading->dt_s);
+    return (knee ? GUARD_KNEE_SLOPE : SENSOR_CURVE_SLOPE) * v_max(drawn, 0.0f) * reading->voltage_v;
+}
+
+/* When a load ends, the voltage rises. If it stays where the load held it, or later falls lower
+ * still, the load is there and the sensor has died or turned round. */
 static void watch_drop(ebb_guard *guard, const ebb_filter *filter, const ebb_reading *reading) {
     ebb_guard_sensor *s = &guard->sensor;
+    const ebb_cell *cell = filter->cell;
     const float clear_v = SENSOR_CLEAR_MOVE_OF_FULL * ebb_guard_full_v(guard);
     const float load_a = v_min(v_min(s->current_a, s->mean_a), guard->usual_a);
-    if (s->dropped_a == 0.0f && load_a > ebb_rest_a(filter->cell) &&
-        reading->dt_s < GUARD_LONG_GAP_S) {
+    if (s->dropped_a == 0.0f && load_a > ebb_rest_a(cell)) {
         /* The voltage may have answered a sample early. */
         s->dropped_v = s->voltage_v - v_max(s->moves_v[0], 0.0f);
         s->dropped_a = load_a;
         s->dropped_s = 0.0f;
+        s->answered = 0u;
     }
-    const float due_v = filter->expected.ohm * (s->dropped_a - reading->current_a);
-    const float rise_v = reading->voltage_v - s->dropped_v;
-    const float answer_v = v_max(SENSOR_ANSWER_SHARE * due_v, clear_v);
-    if (reading->current_a > SENSOR_DROP_SHARE * s->dropped_a || rise_v > answer_v) {
+    const bool timed = s->dropped_s >= SENSOR_DROP_S;
+    s->dropped_s += reading->dt_s;
+    if (reading->current_a > SENSOR_DROP_SHARE * s->dropped_a ||
+        ebb_drawn_soc(cell, s->dropped_a, s->dropped_s) > SENSOR_DROP_SOC) {
         s->dropped_a = 0.0f;
     }
-    if (s->dropped_a > 0.0f) {
-        const bool timed = s->dropped_s >= SENSOR_DROP_S;
-        const bool plain = due_v > SENSOR_PLAIN_MOVES * v_max(clear_v, s->resolution_v);
-        s->dropped_s += reading->dt_s;
-        if (timed && (plain || rise_v < -v_max(clear_v, SENSOR_MISSED_STEPS * s->resolution_v))) {
-            set_unmetered(guard, true);
-            guard->usual_a = s->dropped_a;
-            s->dropped_a = 0.0f;
-        }
+    if (s->dropped_a == 0.0f) {
+        return;
+    }
+    s->dropped_v -= explained_v(filter, reading);
+    const float due_v = filter->expected.ohm * (s->dropped_a - reading->current_a);
+    const float rise_v = reading->voltage_v - s->dropped_v;
+    s->answered |= rise_v > v_max(SENSOR_ANSWER_SHARE * due_v, clear_v) ? 1u : 0u;
+    const float sag_v = ebb_guard_rest_v(guard, filter->belief.mean[EBB_SOC]) - s->dropped_v;
+    const float slow_v = due_v * v_min(s->dropped_s / SENSOR_RELAXING_S, SENSOR_RELAXED_RATIO);
+    const float relaxed_v = due_v + v_clamp(sag_v - due_v, 0.0f, slow_v);
+    const bool plain =
+        s->answered == 0u && relaxed_v > SENSOR_PLAIN_MOVES * v_max(clear_v, s->resolution_v);
+    /* Two readings, so that one spike proves nothing. */
+    const bool lower = v_max(rise_v, s->voltage_v - s->dropped_v) <
+                       -v_max(clear_v, SENSOR_MISSED_STEPS * s->resolution_v);
+    const bool step = -rise_v > GUARD_JUMP_OF_FULL * ebb_guard_full_v(guard) + due_v;
+    s->dropped_a = step && guard->held > 1u ? 0.0f : s->dropped_a; /* perhaps another pack */
+    if (timed && !step && (plain || lower)) {
+        set_unmetered(guard, true);
+        guard->usual_a = s->dropped_a;
+        s->mean_a = reading->current_a;
+        s->dropped_a = 0.0f;
     }
 }
 
@@ -209,13 +231,12 @@ static bool sags(ebb_guard *guard, const ebb_filter *filter, const ebb_reading *
     ebb_guard_sensor *s = &guard->sensor;
     const float soc = filter->belief.mean[EBB_SOC], full_v = ebb_guard_full_v(guard);
     const float load_a = v_max(s->mean_a, SENSOR_MEAN_GAIN * reading->current_a);
-    const bool knee_ahead = soc < GUARD_MISFIT_KNEE_SOC;
-    if (load_a > (knee_ahead ? ebb_rest_a(filter->cell) : clear_load_a(filter->cell))) {
-        s->idle_v = s->idle_a = 0.0f;
+    if (load_a > clear_load_a(filter->cell)) {
+        s->idle_v = s->idle_a = s->sags = 0.0f;
         return false;
     }
     const float share = reading->dt_s / (reading->dt_s + SENSOR_SAG_MEMORY_S);
-    s->idle_v -= share * v_max(s->idle_v - reading->voltage_v, 0.0f);
+    s->idle_v -= share * v_max(s->idle_v - reading->voltage_v, 0.0f) + explained_v(filter, reading);
     s->idle_v = v_max(s->idle_v, v_min(reading->voltage_v, ebb_guard_rest_v(guard, soc)));
     s->idle_a = v_min(s->idle_a * (1.0f - share), reading->current_a);
     const float relaxed_v =
@@ -230,11 +251,12 @@ static void watch_idle(ebb_guard *guard, const ebb_filter *filter, const ebb_rea
     ebb_guard_sensor *s = &guard->sensor;
     const float rest_a = ebb_rest_a(filter->cell), guessed_a = guard->usual_a;
     const bool sagging = sags(guard, filter, reading);
-    s->sagging = sagging ? ebb_one_more(s->sagging) : 0u;
+    s->sags = SENSOR_SAGS_KEPT_SHARE * s->sags + (sagging ? 1.0f : 0.0f);
     if (!has_fault(guard, EBB_FAULT_UNMETERED)) {
-        set_unmetered(guard, s->sagging >= SENSOR_SAG_SAMPLES);
+        set_unmetered(guard, s->sags >= SENSOR_SAG_SAMPLES);
     } else if (guessed_a > rest_a && s->mean_a > v_max(SENSOR_BACK_SHARE * guessed_a, rest_a)) {
         set_unmetered(guard, false);
+        s->idle_v = s->sags = 0.0f;
         s->trust = EBB_TRUST_SENSOR;
     } else if (!sagging && v_max(guessed_a, s->mean_a) < rest_a && s->trust == EBB_TRUST_LOST) {
         set_unmetered(guard, false);
@@ -259,7 +281,7 @@ static void watch_height(ebb_guard *guard, const ebb_filter *filter, const ebb_r
         }
         high[k] = s->high_soc[k] >= SENSOR_SURFACE_SOC;
     }
-    high[1] |= height > SENSOR_FAR_TOO_HIGH_OF_FULL && reading->current_a > -rest_a;
+    high[1] |= height > SENSOR_CHARGER_OF_FULL && reading->current_a > -rest_a;
     uint32_t uncounted = 0u;
     set_fault(guard, EBB_FAULT_TOO_HIGH, high[0] || high[1], &guard->counters.overvoltage);
     set_fault(guard, EBB_FAULT_FAR_TOO_HIGH, high[1], &uncounted);

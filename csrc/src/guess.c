@@ -5,6 +5,7 @@
 #include "guess.h"
 #include "filter.h"
 #include "guard.h"
+#include "history.h"
 #include "numeric.h"
 #include "prognoser.h"
 #include "tuning.h"
@@ -12,11 +13,16 @@
 static float expected_a(const ebb_prognoser *prognoser, const ebb_reading *reading) {
     const ebb_guess *guess = &prognoser->guess;
     const ebb_guard *guard = &prognoser->guard;
-    if ((guard->sensor.faults & EBB_FAULT_REVERSED) != 0u) {
+    const float work_a = ebb_history_mean_a(&prognoser->history);
+    const bool turned = (guard->sensor.faults & EBB_FAULT_UNMETERED) != 0u &&
+                        reading->current_a < -SENSOR_BACK_SHARE * v_abs(guard->usual_a);
+    if (turned || (guard->sensor.faults & EBB_FAULT_REVERSED) != 0u) {
         return -reading->current_a;
     }
     const float stated_a = guess->stated_a + guess->stated_w / reading->voltage_v;
-    return stated_a > 0.0f ? stated_a : guard->usual_a;
+    /* On a flat curve, guesses that built on each other would run away with the model's error. */
+    const float recent_a = work_a > 0.0f ? v_min(guard->usual_a, work_a) : guard->usual_a;
+    return stated_a > 0.0f ? stated_a : recent_a;
 }
 
 /* The doubt that an error of the voltage leaves in the charge, where the curve has this slope. */
@@ -49,7 +55,8 @@ void ebb_guess_current(ebb_prognoser *prognoser, ebb_reading *reading) {
     const float model_v = ebb_block_voltage(&filter->block, 0u);
     const float ohm = v_max((model_v - heavier_v) / apart_a, 1e-4f / full_a);
     /* What the model's own error can explain is left to the filter. */
-    const float slack_v = GUESS_SLACK_OF_FULL * ebb_guard_full_v(&prognoser->guard);
+    const float slack_v = GUESS_SLACK_OF_FULL * ebb_guard_full_v(&prognoser->guard) +
+                          GUESS_SLACK_OHM_SHARE * filter->block.ohm[0] * v_abs(likely_a);
     const float off_v = model_v - reading->voltage_v;
     const float more_a = (off_v - v_clamp(off_v, -slack_v, slack_v)) / ohm;
     const float most_a = GUESS_MOST_C_RATE * full_a;

@@ -133,6 +133,7 @@ static void watch_cutoff(ebb_prognoser *prognoser, const ebb_screened *in, bool 
     const ebb_cutoff_news news = ebb_cutoff_watch(prognoser, in, used);
     if (news == EBB_CUTOFF_RECOVERED) {
         prognoser->cutoff.refill_soc = 0.0f;
+        prognoser->cutoff.low_v = in->reading.voltage_v;
         ebb_alarm_clear(&prognoser->alarm);
     } else if (news == EBB_CUTOFF_REACHED) {
         prognoser->cutoff.refill_soc = STATUS_REFILL_SOC;

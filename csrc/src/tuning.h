@@ -45,6 +45,8 @@
  * resistance. */
 #define GUARD_RESPONSE_SLACK_RATIO 2.0f
 #define GUARD_RESPONSE_SLACK_SD    4.0f
+/* With the current unknown, a change of load explains up to this many jumps. */
+#define GUARD_LOAD_STEP_JUMPS 6.0f
 /* A load is the first if none before was this share of it. Wiring may then lose this many times
  * what the pack does. */
 #define GUARD_FIRST_LOAD_SHARE 0.2f
@@ -56,9 +58,10 @@
 #define GUARD_ROUGHNESS_SLACK_RATIO 3.0f
 #define GUARD_ROUGHNESS_KEPT_SHARE  0.8f
 /* Tenths of charge. Under the rest voltage at the first a spent cell may rebound, and under that at
- * the second the knee may come. */
+ * the second the knee may come. Above that at the third a charger may move the voltage. */
 #define GUARD_REBOUND_TENTHS 2
 #define GUARD_SINKING_TENTHS 5
+#define GUARD_CHARGED_TENTHS 9
 /* Suspects become the truth when there are this many, or two over this long. */
 #define GUARD_HELD_SAMPLES 5u
 #define GUARD_HELD_S       20.0f
@@ -107,8 +110,12 @@
 #define PRESENCE_ABSENT_OF_CUTOFF 0.75f
 #define PRESENCE_LOAD_SHARE       0.25f
 #define PRESENCE_NOISE_C_RATE     0.15f
+/* The voltage must have fallen to this share of the last, or the pack has only collapsed. */
+#define PRESENCE_FALL_SHARE 0.8f
 /* A pack that has been away this long may be another. */
 #define PRESENCE_SWAP_S 3.0f
+/* A pack at the voltage of this much more charge than was counted has been refilled unseen. */
+#define PRESENCE_FULLER_SOC 0.4f
 /* A first reading stands once the voltage has gone this long without rising by this much. A load
  * that eases explains this many times its ohmic drop. */
 #define PRESENCE_SETTLE_S       10.0f
@@ -183,17 +190,29 @@
 #define SENSOR_PLAIN_MOVES  4.0f
 /* A sensor is back once it shows this share of the load that the voltage does. */
 #define SENSOR_BACK_SHARE 0.4f
+/* The rise that is due grows by the ohmic drop in each such time, up to this many times it,
+ * but not past the voltage at rest. */
+#define SENSOR_RELAXING_S    15.0f
+#define SENSOR_RELAXED_RATIO 5.0f
+/* The fall may come until this much charge would have been drawn. */
+#define SENSOR_DROP_SOC 0.3f
+/* A sample keeps this share of the count of sags. A small load explains a fall of this share of the
+ * voltage for each share of charge, short of the knee. */
+#define SENSOR_SAGS_KEPT_SHARE 0.98f
+#define SENSOR_CURVE_SLOPE     0.6f
 /* An idle pack that sags this far within about this time, for this many samples, has an unmetered
  * load. This share is enough against a sensor that has never worked, or has failed before. After a
  * charge the pack may relax by this many times the ohmic drop. */
 #define SENSOR_SAG_OF_FULL      0.025f
-#define SENSOR_SAG_MEMORY_S     3600.0f
-#define SENSOR_SAG_SAMPLES      4u
+#define SENSOR_SAG_MEMORY_S     21600.0f
+#define SENSOR_SAG_SAMPLES      3.5f
 #define SENSOR_SAG_WARY_SHARE   0.4f
 #define SENSOR_RELAXATION_RATIO 4.0f
-/* Above the first the file has too few cells, and above the second the readings are of no use. */
+/* Above the first the file has too few cells, and above the second the readings are of no use. No
+ * charger holds a pack above the third. */
 #define SENSOR_HIGH_OF_FULL         1.06f
 #define SENSOR_FAR_TOO_HIGH_OF_FULL 1.12f
+#define SENSOR_CHARGER_OF_FULL      1.2f
 /* A pack fresh from the charger loses its surplus voltage within this much charge. */
 #define SENSOR_SURFACE_SOC 0.015f
 
@@ -203,9 +222,11 @@
  */
 #define GUESS_TRIAL_SOC 0.01f
 #define GUESS_TRIAL_S   100.0f
-/* The expected current stands while it gives the voltage to within this. */
-#define GUESS_SLACK_OF_FULL 0.003f
-#define GUESS_MOST_C_RATE   50.0f
+/* The expected current stands while it gives the voltage to within this, and this share of its
+ * ohmic drop. */
+#define GUESS_SLACK_OF_FULL   0.004f
+#define GUESS_SLACK_OHM_SHARE 0.3f
+#define GUESS_MOST_C_RATE     50.0f
 /* The charge's deviation grows by this share of what is guessed. It stops at what the curve makes
  * of an error of this much voltage and this share of the ohmic drop, and at the last two limits. */
 #define GUESS_DOUBT_SHARE      0.3f
@@ -662,10 +683,16 @@
 
 /* ---- Cut-off. "Room" is the height above the cut-off, as a share of a full cell's ---- */
 
-/* The end is near under this charge, or with this little room in about this time. */
-#define CUTOFF_NEAR_SOC     0.35f
-#define CUTOFF_NEAR_ROOM    0.25f
-#define CUTOFF_LOW_MEMORY_S 60.0f
+/* The end is near under this charge, or with this little room in about this time. A slow
+ * sample fades the lowest voltage by no more than this share. */
+#define CUTOFF_LOW_FADE_SHARE 0.05f
+#define CUTOFF_NEAR_SOC       0.35f
+#define CUTOFF_NEAR_ROOM      0.25f
+#define CUTOFF_LOW_MEMORY_S   60.0f
+/* A charge that rests on guesses must be under this, doubt and all. */
+#define CUTOFF_GUESSED_NEAR_SOC 0.2f
+/* The voltage belies a count of charge if it is that of this much more, and not of a near end. */
+#define CUTOFF_BELIED_SOC 0.25f
 /* With no prediction to be had, this little room calls for the last alarm. */
 #define CUTOFF_IMMINENT_ROOM 0.1f
 /* A move of the voltage that neither noise nor the temperature explains. */
@@ -691,6 +718,10 @@
 #define ALARM_CONFIRM_MS_PER_BOUND_S 100.0f
 #define ALARM_LEAST_MS               2000.0f
 #define ALARM_UNBACKED_MS            20000.0f
+/* It must last a sample more if it has this many to spare. If the end is not near it must last two,
+ * and under a learned load a fifth of itself. */
+#define ALARM_SPARE_PERIODS           4.0f
+#define ALARM_UNBACKED_MS_PER_BOUND_S 200.0f
 /* Unless the end is near, the bound counts as at least this share of the median. */
 #define ALARM_MEDIAN_SHARE 0.5f
 /* An alarm falls when the bound has stayed this long above its limit times a ratio, and a margin.
@@ -700,6 +731,8 @@
 #define ALARM_SURE_RATIO     4.0f
 #define ALARM_CLEAR_MARGIN_S 60.0f
 #define ALARM_RECHARGED_SOC  0.05f
+/* With less charge than this, only a recharge lowers the alarm. */
+#define ALARM_LOW_SOC 0.2f
 /* No pack is empty with this much charge. */
 #define ALARM_SOUND_SOC 0.5f
 /* A pack found afresh is another if it is this much fuller, or this full. */
@@ -711,6 +744,8 @@
 #define ALARM_DUE_LEAST_SOC  0.003f
 #define ALARM_DUE_MOST_SOC   0.02f
 #define ALARM_DUE_ROOM_SHARE 0.75f
+/* A clock that gives this many of the first samples one time may never move. */
+#define ALARM_FIRST_TIES 50u
 /* Silence for this long, and this many periods, makes the last answer stale. */
 #define ALARM_SILENCE_S       5.0f
 #define ALARM_SILENCE_PERIODS 3.0f

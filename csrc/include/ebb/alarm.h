@@ -37,6 +37,7 @@ typedef struct {
     uint8_t timing[3];    /* which of those hold */
     uint8_t level;
     uint8_t due;
+    uint8_t flowing;  /* the load of the bound was being drawn, so time uses the bound up */
     uint8_t learning; /* the load is learned, so a passing surge can sway the bound */
 } ebb_alarm_state;
 

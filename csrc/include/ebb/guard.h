@@ -58,9 +58,10 @@ typedef struct {
     float dropped_s;
     float idle_v; /* the level that the voltage should hold while nothing is drawn */
     float idle_a;
+    float sags;        /* recent readings that an idle pack should not give */
     float high_soc[2]; /* charge drawn at a voltage too high, and far too high */
     uint8_t faults;
-    uint8_t sagging; /* readings in a row that an idle pack should not give */
+    uint8_t answered; /* the voltage did rise at that drop */
     uint8_t trust;
 } ebb_guard_sensor;
 
@@ -82,6 +83,7 @@ typedef struct {
     uint8_t thermometer;
     uint8_t refused_in_a_row;
     uint8_t absent;
+    uint8_t fuller;      /* readings in a row that show far more charge than was counted */
     uint8_t held;        /* suspects in a row that agree with each other */
     float held_v;        /* the last one's residual */
     float residual_v;    /* of the last accepted reading */

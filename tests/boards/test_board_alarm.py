@@ -1,0 +1,40 @@
+"""The alarm on a board, and beside one that is too old to have it."""
+
+import pytest
+import serial
+from board_support import hosted_board
+
+from ebb import Cell, Prognoser
+from ebb.alarms import Alarms
+from ebb.core import handshake
+from ebb.core.remote import RemoteCore
+from ebb.pipeline import Pipeline
+from ebb_hil.plant import Pack, Sensor, simulate
+
+CELL = Cell.load("generic-nmc").resized(capacity_ah=3).resized(cutoff_v=3.01)
+SAMPLES = simulate(Pack(soc=0.4), "3A", Sensor(10)).samples
+
+
+def story(core=None):
+    reports = []
+    pipeline = Pipeline(Prognoser(CELL, "3A", core=core), [reports.append], 600, Alarms(400, 150))
+    for count, (time_ms, volts, amps, *rest) in enumerate(SAMPLES):
+        pipeline.feed((time_ms, volts, amps if count < 30 else None, *rest))
+    pipeline.finish()
+    pipeline.new_pack()
+    for sample in SAMPLES[:5]:
+        pipeline.feed((sample[0] + 10**7, *sample[1:]))
+    pipeline.finish()
+    pipeline.coast(10**6)
+    return [(report.time_ms, report.alarm, report.warnings) for report in reports]
+
+
+@pytest.mark.parametrize("old", [False, True])
+def test_a_board_alarms_as_the_local_core_does(old, monkeypatch):
+    if old:
+        monkeypatch.setattr(handshake, "_FIRST_ESTIMATE_BYTES", 10**6)
+    with hosted_board() as device, serial.Serial(device, timeout=0.005) as port:
+        seen = story(RemoteCore(port))
+    assert seen == story()
+    assert {"reserve", "critical", "empty"} < {alarm for _, alarm, _ in seen}
+    assert seen[-1][1:] == ("critical", ["stale"])

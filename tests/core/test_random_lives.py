@@ -1,0 +1,37 @@
+"""The alarm's promises, over hundreds of simulated lives. docs/faults.md states them."""
+
+import functools
+
+import pytest
+from random_lives import FAULTS, alarm_changes, story, verdicts, with_fault
+
+STORIES = 160  # each is lived twice: with a sound sensor, and with one fault
+
+
+@functools.cache
+def outcomes():
+    problems, warned = [], []
+    for seed in range(STORIES):
+        sound = story(seed)
+        for told in (sound, with_fault(sound, list(FAULTS)[seed % len(FAULTS)])):
+            found, in_time = verdicts(told, alarm_changes(told))
+            problems += found
+            warned += in_time
+    return problems, warned
+
+
+@pytest.mark.parametrize("fault", ["silent at the cut-off", "critical at", "still on"])
+def test_no_life_has_an_alarm_that_is(fault):
+    assert [problem for problem in outcomes()[0] if fault in problem] == []
+
+
+def test_sound_discharges_are_warned_of_half_a_reserve_ahead():
+    warned = outcomes()[1]
+    assert len(warned) > STORIES and sum(warned) >= 0.95 * len(warned)
+
+
+def test_the_verdicts_find_an_alarm_that_is_never_or_always_on():
+    told = next(t for t in map(story, range(20)) if t.life.soc[0] == 1 and not t.reboots)
+    problems, warned = verdicts(told, [(0, "none")])
+    assert "silent" in problems[0] and not any(warned)
+    assert "critical at sample 0" in verdicts(told, [(0, "critical")])[0][0]
