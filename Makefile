@@ -12,7 +12,7 @@ CORE_CFLAGS := -std=c11 -ffp-contract=off -fno-math-errno -Icsrc/include \
 	-Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wdouble-promotion -Wvla -Werror
 C_FILES = $(shell git ls-files '*.c' '*.h')
 
-.PHONY: demo test core lint sanitize install-check accuracy clean
+.PHONY: demo test core lint sanitize install-check clean
 
 demo: build/extension
 	$(PYTHON) -m ebb demo
@@ -58,9 +58,6 @@ sanitize: core
 
 install-check: core
 	$(PYTHON) -m tools.install_check
-
-accuracy: core
-	$(PYTHON) -m benchmarks.suite $(DATA)
 
 clean:
 	rm -rf build firmware_py/ebb/*.so

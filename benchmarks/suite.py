@@ -1,13 +1,8 @@
-"""Score predictions on a suite of measured discharges, in one process.
+"""A suite of measured discharges, and how one prediction on it is judged.
 
-The suite is a folder of logs with a suite.json of groups, each with `cutoff_v`, `train` (files to
-fit) and `test` (files and their true cut-off times). Predictions are judged at 10%, 20% ... 90% of
-each test discharge, in per cent of its length; docs/accuracy.md defines the columns.
-
-    python -m benchmarks.suite FOLDER [--filter pf]
+The suite is a folder of logs with a suite.json of groups; docs/accuracy.md describes both.
 """
 
-import argparse
 import json
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from ebb import Cell, Load, Prediction, Prognoser
-from ebb_hil.fitting import ecm
+from ebb.loop.pipeline import Report
 from ebb_hil.fitting.errors import continued_plan
+from ebb_hil.fitting.job import fit_cell
 from ebb_hil.fitting.solver import Array
-from ebb_hil.logs import Log, read_log
+from ebb_hil.logs import Discharge, Log, read_log
 from ebb_hil.logs.log import SAMPLE
 
 COLUMNS = ("error", "covered", "late", "width", "interval")
@@ -50,30 +46,44 @@ class Case:
 @dataclass(frozen=True)
 class Group:
     cutoff_v: float
-    train: list[Log]
+    series: int
+    label: Cell | None  # the generic preset at the label's size
+    lessons: list[Log]
     cases: list[Case]
 
+    @property
+    def train(self) -> list[Discharge]:
+        return [discharge for log in self.lessons for discharge in log.discharges]
+
     def fit(self) -> Cell:
-        return ecm.fit(self.train, self.cutoff_v, 1)
+        return fit_cell(self.train, self.cutoff_v, series=self.series).cell
+
+
+def from_label(entry: dict[str, Any]) -> Cell:
+    return Cell.load(f"generic-{entry['chemistry']}").resized(
+        series=entry.get("series", 1), capacity_ah=entry["label_ah"], cutoff_v=entry["cutoff_v"]
+    )
 
 
 def read_suite(folder: Path) -> dict[str, Group]:
     return {
         name: Group(
             group["cutoff_v"],
-            [read_log(folder / file).discharges[0] for file in group["train"]],
+            group.get("series", 1),
+            from_label(group) if group.get("chemistry") else None,
+            [read_log(folder / file) for file in group["train"]],
             [Case(read_log(folder / file), end_s) for file, end_s in group["test"].items()],
         )
         for name, group in json.loads((folder / "suite.json").read_text()).items()
     }
 
 
-def judge(prediction: Prediction, end_s: float) -> list[float]:
+def judge(prediction: Prediction | Report | None, end_s: float, start_s: float = 0) -> list[float]:
     """One prediction's figures, in the order of COLUMNS."""
-    times = [prediction.rul_p05_s, prediction.rul_p50_s, prediction.rul_p95_s]
-    if None in times:
+    if prediction is None or None in (prediction.rul_p50_s, prediction.rul_p95_s):
         return [100, 0, 0, 100, 200]
-    low, median, high = 100 * (prediction.time_s + np.array(times) - end_s) / end_s
+    times = np.array([prediction.rul_p05_s, prediction.rul_p50_s, prediction.rul_p95_s])
+    low, median, high = 100 * (prediction.time_s + times - end_s) / (end_s - start_s)
     width, miss = high - low, max(low, -high, 0)
     error = min(abs(median), 100)
     return [error, 100 * (miss == 0), 100 * (low > 0), min(width, 100), min(width + 20 * miss, 200)]
@@ -91,26 +101,3 @@ def score_case(prognoser: Prognoser, case: Case) -> Array:
 def score_group(cell: Cell, group: Group, **options: Any) -> Array:
     scores = [score_case(Prognoser(cell, **options), case) for case in group.cases]
     return np.asarray(np.mean(scores, axis=0))
-
-
-def table(scores: dict[str, Array]) -> str:
-    """Markdown, with planned / learned in each cell, and the mean of the groups last."""
-    rows = {**scores, "all": np.mean(list(scores.values()), axis=0)}
-    lines = [f"| {'Group':14} |" + "".join(f" {column:>13} |" for column in COLUMNS)]
-    lines.append("|---" * (len(COLUMNS) + 1) + "|")
-    for name, row in rows.items():
-        lines.append(f"| {name:14} |" + "".join(f" {a:5.1f} / {b:5.1f} |" for a, b in row.T))
-    return "\n".join(lines)
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--filter")
-    args = parser.parse_args()
-    groups = read_suite(args.folder).items()
-    print(table({name: score_group(g.fit(), g, filter=args.filter) for name, g in groups}))
-
-
-if __name__ == "__main__":
-    main()
