@@ -43,14 +43,17 @@ void ebb_trace_add(ebb_use *use, const ebb_filter *filter) {
     if (trace->count >= EBB_TRACE_POINTS) {
         make_room(trace, use->drawn_soc);
     }
+    /* A steady load drifts a little, and the residual with it, which is no sight of resistance. */
+    const float load_a = ebb_strain_a(filter->cell, &s->strain, filter->belief.mean[EBB_SOC]);
+    const float swings = s->swing_a2 > ebb_square(TRACE_SWING_SHARE * load_a) ? 1.0f : 0.0f;
     trace->points[trace->count++] = (ebb_trace_point){
         .drawn_soc = use->drawn_soc - s->behind_soc,
         .width_soc = s->drawn_soc,
         .voltage_v = s->voltage_v,
-        .load_a = ebb_strain_a(filter->cell, &s->strain, filter->belief.mean[EBB_SOC]),
+        .load_a = load_a,
         .lag_soc = s->strain.lag_soc,
-        .swing_a2 = s->swing_a2,
-        .response_va = s->response_va,
+        .swing_a2 = swings * s->swing_a2,
+        .response_va = swings * s->response_va,
     };
     if (filter->belief.mean[EBB_SOC] > GUARD_MISFIT_KNEE_SOC) {
         ebb_blend(&trace->noise_v2,

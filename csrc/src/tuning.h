@@ -468,6 +468,8 @@
 /* The trace is finest within this charge of its newest point, and of its start over this ratio. */
 #define TRACE_FINE_SOC  0.03f
 #define TRACE_TOP_RATIO 2.0f
+/* A load swings if it differs from its recent mean by this share. */
+#define TRACE_SWING_SHARE 0.1f
 /* Two uses' voltages differ by this, which sets the weight of a cell file against them. Each use
  * moves the curve by at least this share. */
 #define CURVE_REPEAT_SD_V 0.018f
