@@ -1,7 +1,7 @@
 """Logs through the pipeline, as `ebb replay --state` plays them."""
 
 from bisect import bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from ebb import Cell, Load, Prognoser
 from ebb.loop.alarms import Alarms
@@ -38,7 +38,7 @@ def newest(reports: list[Report], time_s: float) -> Report | None:
     return reports[count - 1] if count else None
 
 
-def table(columns: Iterable[str], rows: dict[str, Iterable[float]]) -> str:
+def table(columns: Iterable[str], rows: Mapping[str, Iterable[float]]) -> str:
     """Markdown."""
     names = list(columns)
     lines = ["| | " + " | ".join(names) + " |", "|---" * (len(names) + 1) + "|"]
