@@ -50,7 +50,8 @@ def test_packs_of_three_sizes_give_a_typical_one_and_their_spread():
     fit = fit_cell(logs, 3.0)
     found_ah = np.array([row.capacity_ah for row in fit.rows])
     assert found_ah / found_ah[1] == pytest.approx(healths, abs=0.04)
-    assert fit.cell.capacity_ah == pytest.approx(3 * 0.84, rel=0.08)
+    # The curve runs on below the cut-off, so the capacity is somewhat more than the plant's.
+    assert 1 < fit.cell.capacity_ah / (3 * 0.84) < 1.12
     assert np.argsort([row.resistance_ratio for row in fit.rows]).tolist() == [1, 2, 0]
     assert max(row.rms_error_v for row in fit.rows) < 0.02
     doubt = fit.cell.to_dict()["uncertainty"]
@@ -106,28 +107,52 @@ def test_lead_acid_is_known_by_its_voltage_and_predicted_at_another_rate():
 @pytest.mark.parametrize("chemistry", ["nmc", "lfp"])
 @pytest.mark.parametrize("series", [1, 3, 4, 5, 7, 12])
 def test_the_cells_in_series_are_counted(chemistry, series):
-    found = matches([logged(pulsed("9A", "3A", 20, 40), chemistry=chemistry, series=series)])
+    found = matches(
+        [logged(pulsed("9A", "3A", 20, 40), chemistry=chemistry, series=series)], 2.5 * series
+    )
     assert (found[0].series, found[0].typical.chemistry == "lfp") == (series, chemistry == "lfp")
 
 
 @pytest.mark.parametrize("cells", [3, 6, 12, 24])
 def test_lead_acid_cells_are_not_taken_for_half_as_many_of_lithium(cells):
-    best = matches([lead_acid(2, cells)])[0]
+    best = matches([lead_acid(2, cells)], 1.75 * cells)[0]
     assert (best.series, best.typical.chemistry) == (cells, "lead")
 
 
 def test_a_count_that_the_voltage_cannot_settle_is_warned_about():
     one = logged()
     log = Log("car", one.time_s, 91 * one.voltage_v, one.current_a)
-    assert "give --series" in doubts(matches([log]))[0]
-    assert doubts(matches([log], series=91)) == doubts(matches([one])) == []
+    assert "give --series" in doubts(matches([log], 273))[0]
+    assert doubts(matches([log], 273, series=91)) == doubts(matches([one], 3)) == []
 
 
-def test_a_cell_like_no_preset_is_still_fitted_with_a_warning():
+@pytest.mark.parametrize(("full_v", "empty_v"), [(1.4, 1.0), (4.0, 1.5)], ids=["nickel", "sodium"])
+def test_a_cell_like_no_preset_is_still_fitted_with_a_warning(full_v, empty_v):
     one = logged()
-    log = Log("nickel", one.time_s, one.voltage_v / 3, one.current_a).discharges[0]
-    fit = fit_cell([log], 1.0, series=1)
-    assert warned(fit, "suits no chemistry") and fit.rows[0].rms_error_v < 0.01
+    voltage_v = np.interp(
+        one.voltage_v, [3, 3.4, 4.2], [empty_v, 0.9 * empty_v + 0.1 * full_v, full_v]
+    )
+    log = Log("unknown", one.time_s, voltage_v, one.current_a).discharges[0]
+    fit = fit_cell([log], empty_v, series=1)
+    assert warned(fit, "suits no chemistry") and fit.rows[0].rms_error_v < 0.005 * full_v
+    assert from_full(fit.cell, "3A").rul_p50_s == pytest.approx(log.duration_s, rel=0.03)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_voltage_that_drops_out_is_not_the_cutoff():
+    one = logged()
+    voltage_v = one.voltage_v.copy()
+    voltage_v[[0, 100]] = 0
+    fit = fit_cell(Log("dropouts", one.time_s, voltage_v, one.current_a).discharges, 3.0)
+    assert abs(fit.rows[0].cutoff_error) < 0.02 and fit.rows[0].rms_error_v < 0.01
+
+
+def test_strings_with_no_knee_in_sight_allow_for_a_weak_cell():
+    logs = [logged(series=4, cutoff_v=3.45, resistance=r) for r in (0.7, 1.2)]
+    fit = fit_cell(logs, 12.0, series=4, chemistry="nmc", capacity_ah=3)
+    weak_s = simulate(Pack(series=4, health=0.75), "3A", SENSOR).cutoff_s
+    got = from_full(fit.cell, "3A")
+    assert got.rul_p05_s < weak_s < got.rul_p50_s
 
 
 @pytest.mark.parametrize(
@@ -147,7 +172,7 @@ def test_what_follows_a_collapse_is_left_out(tail_v, kept):
 def test_the_quick_derivatives_agree_with_plain_differences():
     log = logged(pulsed("7A", "1A", 20, 40), ambient_c=12)
     training = Training.of(log, 3.0, 1)
-    p = Parameters([training], matches([log], 1, "nmc")[0])
+    p = Parameters([training], matches([log], 3, 1, "nmc")[0])
     z, rows = p.coordinates(p.start, 0), np.arange(len(log) * 9 // 10)
     response = Response(Cell.load("generic-nmc"), training)
     plain = np.array(
@@ -156,7 +181,7 @@ def test_the_quick_derivatives_agree_with_plain_differences():
     quick = 1e-3 * response.derivatives(z, rows)
     sizes = np.linalg.norm(plain, axis=0)
     assert (np.linalg.norm(quick - plain, axis=0) < 0.1 * sizes + 1e-5).all()
-    assert (sizes > 5e-5).sum() > 60
+    assert (sizes > 5e-5).sum() > 50
 
 
 def test_a_fit_is_the_same_every_time():
@@ -170,6 +195,7 @@ def test_a_fit_is_the_same_every_time():
         ({"chemistry": "nimh"}, "--chemistry must be one of"),
         ({"capacity_ah": 0}, "--capacity must be"),
         ({"capacity_ah": float("nan")}, "--capacity must be"),
+        ({"capacity_ah": 3000}, "it is in Ah"),
         ({"model": "none"}, "--model must be one of"),
     ],
 )

@@ -25,7 +25,7 @@ def rounded(value: Any) -> Any:
     """Six digits, which is all that single precision keeps."""
     if isinstance(value, Mapping):
         return {key: rounded(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray):
+    if isinstance(value, (list, np.ndarray)):
         return [rounded(item) for item in value]
     return float(f"{value:.6g}")
 

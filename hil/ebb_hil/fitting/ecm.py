@@ -1,161 +1,26 @@
 """Fit the default model to ordinary discharges, of one pack or of several of a kind."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
 from ebb import Cell
 from ebb_hil.fitting.chemistry import Match, matches
 from ebb_hil.fitting.draft import UNFITTED, draft_cell, rounded
-from ebb_hil.fitting.ecm_parameters import ONE_PACK_SD, SEVERAL_PACKS_SD, Parameters
-from ebb_hil.fitting.ecm_response import CAPACITY, START_SOC, Response, values
+from ebb_hil.fitting.ecm_parameters import Parameters
+from ebb_hil.fitting.ecm_problem import Misfit, solve
+from ebb_hil.fitting.ecm_response import CAPACITY, values
 from ebb_hil.fitting.errors import UNSEEN, Run, uncertainty, voltage_errors, with_peak_margin
-from ebb_hil.fitting.heating import fit_heating, typical_heating
-from ebb_hil.fitting.solver import Array, Indices, Progress, least_squares
-from ebb_hil.fitting.training import MAX_SAMPLES, Training, before_collapse, lag
-from ebb_hil.fitting.typical import RESISTANCES
+from ebb_hil.fitting.heating import fit_heating
+from ebb_hil.fitting.solver import Array, Progress
+from ebb_hil.fitting.training import MAX_SAMPLES, Training, before_collapse
 from ebb_hil.logs import Log
 
-# Model error is slow, so a log is worth about this many independent readings, however long it is.
-READINGS_PER_LOG = 150
-# Cut-off is decided by the lowest voltages, so those within this share of it count again.
-READINGS_NEAR_CUTOFF, NEAR_CUTOFF = 30, 0.06
-READINGS_AT_CUTOFF, READINGS_AT_START = 2, 4
-# A reading's error: a fixed part, a share of the loss under load, and a slip in charge, which
-# keeps the steep knee from bending everything else to itself.
-ERROR_V, ERROR_PER_LOSS, ERROR_SOC = 0.006, 0.03, 0.004
-# Larger errors than this count less than their square.
-LARGE_ERROR_V = 0.1
-# The model runs on every sample, and is compared with this many of each log.
-ALL_SAMPLES, COMPARED_PER_LOG = 50_000, 1500
-ITERATIONS = 4, 6, 20  # in each pass
-# The cost of a log that the model follows well is under this.
-MOST_COST = 100
-# Logs are of several packs if supposing so lowers the cost by this share, and this much for each.
-SEVERAL_PACKS_SHARE, SEVERAL_PACKS_COST = 0.2, 15
-
-
-def _compared(training: Training) -> tuple[Indices, Array]:
-    """The samples to compare, drawn evenly by their worth, and the readings that each is worth."""
-    log = training.log
-    near = training.shares * np.exp(-np.abs(log.voltage_v / training.cutoff_v - 1) / NEAR_CUTOFF)
-    readings = READINGS_PER_LOG * training.shares + READINGS_NEAR_CUTOFF * near / near.sum()
-    loaded = max(int(np.argmax(np.abs(log.current_a) > 0.3 * training.typical_a)), 1)
-    readings[loaded - 1 : loaded + 1] += READINGS_AT_START
-    if training.end is not None:
-        readings[training.end] += READINGS_AT_CUTOFF
-    if len(log) <= COMPARED_PER_LOG:
-        return np.arange(len(log)), readings
-    # The golden ratio moves each draw within its stretch, so none keeps step with a periodic load.
-    draws = np.arange(COMPARED_PER_LOG)
-    worth = readings.sum() / COMPARED_PER_LOG
-    places = worth * (draws + (0.5 + draws * (5**0.5 - 1) / 2) % 1)
-    rows, counts = np.unique(np.searchsorted(np.cumsum(readings)[:-1], places), return_counts=True)
-    return rows, worth * counts
-
-
-class _Misfit:
-    """One log's residuals."""
-
-    def __init__(self, template: Cell, training: Training) -> None:
-        self._response = Response(template, training)
-        self._rows, self._readings = _compared(training)
-        log, current_a = training.log, np.abs(training.log.current_a)
-        self._measured_v = log.voltage_v[self._rows]
-        self._lasting_a = np.maximum(current_a, lag(log.time_s, current_a, 60))[self._rows]
-
-    def _off_v(self, z: Array) -> Array:
-        return np.asarray(self._response.voltage_v(z)[self._rows] - self._measured_v)
-
-    def weights(self, z: Array) -> Array:
-        """They depend on the model's losses and slope, so each pass takes them from the last."""
-        lower = z.copy()
-        lower[START_SOC] -= 0.01
-        slope_v = (self._off_v(z) - self._off_v(lower)) / 0.01
-        loss_v = sum(np.median(values(z)[name]) for name in RESISTANCES) * self._lasting_a
-        variance = ERROR_V**2 + (ERROR_PER_LOSS * loss_v) ** 2 + (ERROR_SOC * slope_v) ** 2
-        return np.asarray(np.sqrt(self._readings / variance))
-
-    def residuals(self, z: Array, weights: Array) -> Array:
-        return weights * LARGE_ERROR_V * np.arcsinh(self._off_v(z) / LARGE_ERROR_V)
-
-    def derivatives(self, z: Array, weights: Array) -> Array:
-        gains = weights / np.hypot(1, self._off_v(z) / LARGE_ERROR_V)
-        return np.asarray(gains[:, None] * self._response.derivatives(z, self._rows))
-
-
-@dataclass(frozen=True)
-class _Problem:
-    p: Parameters
-    misfits: list[_Misfit]
-    weights: list[Array]
-    packs_sd: tuple[float, float]
-
-    @classmethod
-    def about(
-        cls, x: Array, p: Parameters, misfits: list[_Misfit], packs_sd: tuple[float, float]
-    ) -> "_Problem":
-        weights = [m.weights(p.coordinates(x, k)) for k, m in enumerate(misfits)]
-        # Logs that the model cannot follow are trusted less, or they would overrule every prior.
-        excess = cls(p, misfits, weights, packs_sd).cost(x) / (MOST_COST * len(misfits))
-        return cls(p, misfits, [w / np.sqrt(max(excess, 1)) for w in weights], packs_sd)
-
-    def residuals(self, x: Array) -> Array:
-        parts = [
-            misfit.residuals(self.p.coordinates(x, k), self.weights[k])
-            for k, misfit in enumerate(self.misfits)
-        ]
-        return np.concatenate([self.p.priors(x, self.packs_sd), *parts])
-
-    def changes(self, x: Array) -> Array:
-        p, moved = self.p, x + np.diag(self.p.steps)
-        parts = [p.priors(moved, self.packs_sd) - p.priors(x, self.packs_sd)]
-        for k, misfit in enumerate(self.misfits):
-            z = p.coordinates(x, k)
-            parts.append((p.coordinates(moved, k) - z) @ misfit.derivatives(z, self.weights[k]).T)
-        return np.hstack(parts)
-
-    def cost(self, x: Array) -> float:
-        return float(np.sum(self.residuals(x) ** 2))
-
-    def solve(self, x: Array, iterations: int, progress: Progress) -> Array:
-        return least_squares(
-            self.residuals,
-            x,
-            self.p.steps,
-            iterations=iterations,
-            tolerance=2e-3,
-            progress=progress,
-            changes=self.changes,
-        )
-
-
-def _tell(progress: Progress | None, stage: int, done: float) -> None:
-    if progress:
-        progress((stage + done) / (2 * len(ITERATIONS)))
-
-
-def _solve(p: Parameters, misfits: list[_Misfit], apart: Array, progress: Progress | None) -> Array:
-    """Fit the logs as one pack and as several, and keep the first unless the second is far better.
-
-    A capacity for each log would also explain what the cold and the load do to one pack, and then
-    the model would not learn that.
-    """
-    found = []
-    for k, (x, packs_sd) in enumerate(
-        [(p.start, ONE_PACK_SD), (apart, SEVERAL_PACKS_SD)][: len(misfits)]
-    ):
-        for stage, iterations in enumerate(ITERATIONS, k * len(ITERATIONS)):
-            problem = _Problem.about(x, p, misfits, packs_sd)
-            x = problem.solve(x, iterations, partial(_tell, progress, stage))
-        found.append(x)
-    if len(found) == 1:
-        return x
-    one = _Problem(p, misfits, problem.weights, ONE_PACK_SD).cost(found[0])
-    gain = one - problem.cost(x) - SEVERAL_PACKS_COST * (len(misfits) - 1)
-    return x if gain > SEVERAL_PACKS_SHARE * one else found[0]
+ALL_SAMPLES = 50_000
+# A string ends with its weakest cell, which the plateau does not show. If no log shows the end
+# either, this share of the charge that seems to be left is not counted on.
+WEAKEST_CELL_SHARE = 0.4
 
 
 def fit_runs(
@@ -171,29 +36,35 @@ def fit_runs(
         Training.of(before_collapse(log, lowest_v), cutoff_v, match.series, limit)
         for log in discharges
     ]
+    if match.series > 1 and all(t.end is None for t in trainings):
+        lost = WEAKEST_CELL_SHARE * match.stop_soc
+        match = replace(match, capacity_ah=(1 - lost) * match.capacity_ah)
     p = Parameters(trainings, match)
 
-    def drafted(z: Array, heating: dict[str, float]) -> Cell:
-        fitted = {"peak_margin": match.typical.parameters["peak_margin"], **heating, **values(z)}
+    def drafted(z: Array, **heating: float) -> Cell:
+        fitted = {**match.typical.parameters, **values(z), **heating}
         return draft_cell("ecm", trainings, np.exp(z[CAPACITY]), fitted)
 
-    usual = typical_heating(match)
-    template = drafted(p.coordinates(p.start), usual)
-    alone_ah = [matches([t.log], 1, match.typical.chemistry)[0].capacity_ah for t in trainings]
+    template = drafted(p.coordinates(p.start))
+    alone_ah = [
+        matches([t.log], t.cutoff_v, 1, match.typical.chemistry)[0].capacity_ah for t in trainings
+    ]
     apart = p.start_apart(np.array(alone_ah) / match.capacity_ah)
-    x = _solve(p, [_Misfit(template, t) for t in trainings], apart, progress)
+    x = solve(p, [Misfit(template, t) for t in trainings], apart, progress)
     owns = [p.part(x, name) for name in ("own_capacity", "own_resistance")]
     columns = np.minimum(p.part(x, "soc"), 1), *(np.exp(own - own.mean()) for own in owns)
     runs = [Run(t, *own) for t, own in zip(trainings, np.transpose(columns).tolist(), strict=True)]
     z = p.coordinates(x)
-    cell = drafted(z, fit_heating(drafted(z, usual), runs))
+    cell = drafted(z, **fit_heating(drafted(z), runs))
     rough = {**UNFITTED, **UNSEEN, **voltage_errors(cell, runs)}
     cell = with_peak_margin(Cell({**cell.to_dict(), "uncertainty": rough}), runs)
-    return Cell({**cell.to_dict(), "uncertainty": rounded(uncertainty(cell, runs))}), runs
+    errors = rounded(uncertainty(cell, runs, match.series))
+    return Cell({**cell.to_dict(), "uncertainty": errors}), runs
 
 
 def fit(
     discharges: Sequence[Log], cutoff_v: float, series: int, progress: Progress | None = None
 ) -> Cell:
-    cell, _ = fit_runs(discharges, cutoff_v, matches(discharges, series)[0], progress=progress)
+    match = matches(discharges, cutoff_v, series)[0]
+    cell, _ = fit_runs(discharges, cutoff_v, match, progress)
     return cell.resized(series=series)

@@ -27,14 +27,14 @@ ACTIVATED = np.array([0.7, 0.15, 0.8, 0.6])
 # A full start is this charge, which leaves room for a cell charged a little further.
 FULL = 0.998
 # Most logs begin as full as the fullest. This weighs that against the evidence, with heavy tails.
-SAME_START, SAME_START_SD = 10, 0.005
+SAME_START, SAME_START_SD = 30, 0.005
 # How a curve differs from the typical one: by the sensor's gain; in shape, as a share of its rise,
 # over this much charge; by a slip in charge where it is steep; and in the change of the logarithm
 # of its slope from row to row.
 GAIN_SD, SHAPE_SD, SHAPE_SOC, SLIP_SOC, SLOPE_SD = 0.012, 0.1, 0.3, 0.03, 0.4
 # Log-deviations of the three resistances and the surface lag. They move together, since a cell
 # built for power has little of any, and apart: wiring adds to the first alone.
-TOGETHER_SD, APART_SD = np.array([0.65, 0.5, 0.5, 0.6]), np.array([0.45, 0.55, 0.55, 0.6])
+TOGETHER_SD, APART_SD = np.array([0.65, 0.5, 0.5, 0.6]), np.array([0.45, 0.55, 0.55, 0.7])
 # Log-deviations of the other parameters. The mixes are fitted as odds.
 SCALARS = {
     "fast_tau_s": 0.8,
@@ -45,6 +45,7 @@ SCALARS = {
     "transfer_per_v": 1.0,
     "surface_bend": 1.5,
     "depletion_per_v": 1.0,
+    "heating_k_per_w": 0.5,  # it acts only on logs with no temperature
 }
 MIXES = np.array([name.endswith("_mix") for name in SCALARS])
 # The deepest log's capacity stays this near its match, unless a knee shows it. The curve is too
@@ -89,7 +90,9 @@ class Parameters:
         self._capacity_sd = KNEE_CAPACITY_SD if match.stop_soc < KNEE_SOC else MATCHED_CAPACITY_SD
         self._deepest = int(np.argmax([t.depth_ah for t in trainings]))
 
-        scalars = np.array([kind.parameters[name] for name in SCALARS]).clip(1e-3)
+        usual = dict(kind.parameters)
+        usual["heating_k_per_w"] /= match.capacity_ah
+        scalars = np.array([usual[name] for name in SCALARS]).clip(1e-3)
         self._scalars = np.log(scalars / np.where(MIXES, (1 - scalars).clip(1e-3), 1))
         seen = [t.log.temperature_c for t in trainings if t.log.temperature_c is not None]
         reference_c = float(np.mean([c.mean() for c in seen])) if seen else 25.0

@@ -2,7 +2,7 @@
 
 A row of a table acts only while the charge or the temperature is near it. So one run with a whole
 table raised gives its effect at each sample, and the weights of interpolation share that among
-the rows: 15 runs do for 122 coordinates.
+the rows: 16 runs do for 123 coordinates.
 """
 
 from itertools import accumulate, pairwise
@@ -34,7 +34,7 @@ _KNOTS_TO_ROWS = _shares(SOC, KNOTS).T
 
 
 def values(z: Array) -> dict[str, Array | float]:
-    """The core's parameters at these coordinates, but for self-heating and the peak margin."""
+    """The core's parameters at these coordinates, but for the thermal lag and the peak margin."""
     scalars = np.exp(z[_SCALARS].clip(-5, 12))
     ohms = np.exp(np.minimum(z[_OHMS].reshape(3, -1) @ _KNOTS_TO_ROWS, 12))
     factors = np.exp(z[_FACTORS].clip(-6, 12)).reshape(4, -1)

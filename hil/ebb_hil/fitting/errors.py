@@ -22,11 +22,23 @@ UNSEEN = {
     "end_resistance_sd": 0.075,
 }
 # With no log that reaches cut-off, the knee is a guess, and so is this share of the charge left.
-UNSEEN_KNEE_SD, UNSEEN_CHARGE_SD = 0.06, 0.3
+UNSEEN_KNEE_SD, UNSEEN_CHARGE_SD = 0.06, 0.4
+# Packs differ most in where their knee is. If they are seen to differ at all, and no knee is in
+# sight, they are taken to differ by this.
+UNLIKE_PACKS_SD, UNSEEN_SPREAD_SD = 0.06, 0.2
+# A string ends with its weakest cell, so this share of the variance between strings shows only at
+# the knee, where no filter can foresee it. Likewise for the resistance, as a share of its spread.
+HIDDEN_VARIANCE, END_RESISTANCE_SHARE = 0.5, 0.5
 # Beyond these a normal distribution would reach to nothing.
-MOST_SD = {"end_charge_sd": 0.2, "capacity_sd": 0.25, "resistance_sd": 0.4}
+MOST_SD = {
+    "end_charge_sd": 0.2,
+    "capacity_sd": 0.25,
+    "resistance_sd": 0.4,
+    "end_resistance_sd": 0.2,
+}
 # How far the peak margin may be from the typical cell's, and the margins that are tried.
 PEAK_MARGIN_SD = 0.1
+MOST_USUAL_MARGIN = 0.18  # a preset's may be more, to allow for a cell that it has never seen
 MARGINS = np.linspace(0, 0.4, 11)
 CHECKPOINTS = (0.25, 0.5, 0.75)
 
@@ -108,7 +120,8 @@ def with_peak_margin(cell: Cell, runs: list[Run]) -> Cell:
     taken, not the best. Steady loads say nothing, and leave about the margin that the cell has.
     """
     data, completed = cell.to_dict(), _completed(runs)
-    cost = 0.5 * ((MARGINS - data["parameters"]["peak_margin"]) / PEAK_MARGIN_SD) ** 2
+    usual = min(data["parameters"]["peak_margin"], MOST_USUAL_MARGIN)
+    cost = 0.5 * ((MARGINS - usual) / PEAK_MARGIN_SD) ** 2
     for k, margin in enumerate(MARGINS):
         data["parameters"]["peak_margin"] = float(margin)
         for run in completed:
@@ -140,23 +153,38 @@ def _spread(ratios: list[float]) -> float:
     return float(np.log(ratios).std(ddof=1) * np.sqrt(1 + 1 / count)) if count > 1 else 0
 
 
-def uncertainty(cell: Cell, runs: list[Run]) -> dict[str, float]:
+def _between_packs(runs: list[Run], series: int) -> dict[str, float]:
+    """What the differences between the logs' packs add to each deviation."""
+    capacity = _spread([run.capacity_ratio for run in runs])
+    resistance = _spread([run.resistance_ratio for run in runs])
+    if max(capacity, resistance) > UNLIKE_PACKS_SD and not _completed(runs):
+        capacity = max(capacity, UNSEEN_SPREAD_SD)
+    hidden = HIDDEN_VARIANCE if series > 1 else 0
+    return {
+        "capacity_sd": capacity * np.sqrt(1 - hidden),
+        "end_charge_sd": capacity * np.sqrt(hidden),
+        "resistance_sd": resistance,
+        "end_resistance_sd": END_RESISTANCE_SHARE * resistance,
+    }
+
+
+def _at_cutoff(cell: Cell, runs: list[Run]) -> dict[str, float]:
+    """What the errors in the time of cut-off add, or else that no log shows one."""
+    errors = [
+        (run.start_soc - run.stop_soc(cell)) * cutoff_errors(cell, run) for run in _completed(runs)
+    ]
+    if errors:
+        # The median: missing a peak costs the wait for the next, which says nothing of charge.
+        return {"end_charge_sd": float(np.median(np.abs(errors)))}
+    left = max(min(run.stop_soc(cell) for run in runs), 0)
+    guessed = float(np.hypot(UNSEEN_KNEE_SD, UNSEEN_CHARGE_SD * left))
+    return {"end_charge_sd": guessed, "capacity_sd": guessed}
+
+
+def uncertainty(cell: Cell, runs: list[Run], series: int) -> dict[str, float]:
     """Each log is judged against its own pack, so no error is counted twice."""
     found = {**voltage_errors(cell, runs), **UNSEEN, "end_charge_sd": FLOOR_END_CHARGE}
     trial = Cell({**cell.to_dict(), "uncertainty": found})
-    errors = [
-        (run.start_soc - run.stop_soc(cell)) * cutoff_errors(trial, run) for run in _completed(runs)
-    ]
-    guessed = 0.0
-    if errors:
-        # The median: missing a peak costs the wait for the next, which says nothing of charge.
-        end_sd = float(np.median(np.abs(errors)))
-    else:
-        left = min(run.stop_soc(cell) for run in runs)
-        end_sd = guessed = float(np.hypot(UNSEEN_KNEE_SD, UNSEEN_CHARGE_SD * max(left, 0)))
-    extra = {
-        "end_charge_sd": end_sd,
-        "capacity_sd": np.hypot(_spread([run.capacity_ratio for run in runs]), guessed),
-        "resistance_sd": _spread([run.resistance_ratio for run in runs]),
-    }
-    return found | {k: min(float(np.hypot(found[k], sd)), MOST_SD[k]) for k, sd in extra.items()}
+    for added in (_at_cutoff(trial, runs), _between_packs(runs, series)):
+        found |= {k: min(float(np.hypot(found[k], sd)), MOST_SD[k]) for k, sd in added.items()}
+    return found

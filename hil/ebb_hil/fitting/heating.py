@@ -3,18 +3,11 @@
 import numpy as np
 
 from ebb import Cell
-from ebb_hil.fitting.chemistry import Match
 from ebb_hil.fitting.errors import Run
 from ebb_hil.fitting.simulate import WARMING, Variants, run_packed
 from ebb_hil.fitting.solver import Array, least_squares
 
 HEATING = ("heating_k_per_w", "thermal_tau_s")
-
-
-def typical_heating(match: Match) -> dict[str, float]:
-    """For logs with no temperature: a hard load warms a pack whether or not that is measured."""
-    k_per_w, tau_s = (match.typical.parameters[name] for name in HEATING)
-    return dict(zip(HEATING, (k_per_w / match.capacity_ah, tau_s), strict=True))
 
 
 def fit_heating(cell: Cell, runs: list[Run]) -> dict[str, float]:

@@ -18,6 +18,7 @@ from ebb_hil.fitting.typical import CHEMISTRIES
 from ebb_hil.logs import Discharge
 
 FITTED_MODELS = [name for name in MODEL_NAMES if find_spec(f"ebb_hil.fitting.{name}")]
+LEAST_DRAWN = 0.05  # of the label's capacity
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,13 @@ def fit_cell(
     if capacity_ah is not None and not 1e-6 <= capacity_ah <= 1e5:
         raise EbbError(f"--capacity must be from 1e-06 to 100000 Ah, not {capacity_ah:g}")
     used, notes = usable(discharges, cutoff_v)
-    found = matches(used, series, chemistry, capacity_ah)
+    drawn_ah = max(log.charge_ah for log in used)
+    if capacity_ah and drawn_ah < LEAST_DRAWN * capacity_ah:
+        raise EbbError(
+            f"--capacity {capacity_ah:g} does not suit these logs, which draw {drawn_ah:.3g} Ah "
+            "at most; it is in Ah, and a fit needs a deep discharge"
+        )
+    found = matches(used, cutoff_v, series, chemistry, capacity_ah)
     series = found[0].series
     if model == "ecm":
         cell, runs = fit_runs(used, cutoff_v, found[0], progress)

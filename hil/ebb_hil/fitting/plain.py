@@ -82,5 +82,5 @@ def fit_form(form: Form, logs: Logs, progress: Progress | None) -> Cell:
     x = least_squares(residuals, start, steps, iterations=60, progress=progress)
     cell = _cell(form, logs, x[:size])
     runs = [Run(t, min(soc, 1)) for t, soc in zip(logs.all, x[size:], strict=True)]
-    errors = rounded(uncertainty(cell, runs))
+    errors = rounded(uncertainty(cell, runs, logs.series))
     return Cell({**cell.to_dict(), "uncertainty": errors}).resized(series=logs.series)

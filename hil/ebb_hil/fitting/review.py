@@ -60,12 +60,12 @@ def usable(discharges: Sequence[Discharge], cutoff_v: float) -> tuple[list[Disch
 
 def doubts(found: list[Match]) -> list[str]:
     """Warnings about the chemistry and the cells in series, which were told from the voltage."""
-    best, others = found[0], rivals(found)
+    best, others = found[0], [match for match in rivals(found) if match.typical.known]
     taken = f"taken as {best.series} {best.typical.chemistry} in series"
-    if best.typical.gain != 1:
+    if not best.typical.known:
         return [
-            f"the voltage suits no chemistry that Ebb knows, and is {taken}, scaled to suit; "
-            "check --series and --chemistry"
+            f"the voltage suits no chemistry that Ebb knows, so the deepest log is taken to run "
+            f"from full to empty, with {best.series} in series; check --series and --chemistry"
         ]
     counts = sorted({match.series for match in others} - {best.series})
     if counts:

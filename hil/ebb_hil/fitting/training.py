@@ -10,6 +10,8 @@ from ebb_hil.logs import Log
 
 # Finer logs are averaged down to this many samples, which bounds the time that a fit takes.
 MAX_SAMPLES = 15_000
+# A voltage under this share of the median is a sensor that dropped out.
+DROPOUT_SHARE = 0.2
 
 
 def lag(time_s: Array, values: Array, tau_s: float) -> Array:
@@ -64,6 +66,10 @@ class Training:
         if log.min_cell_v is not None:
             voltage_v = np.where(np.isfinite(log.min_cell_v), log.min_cell_v, voltage_v)
         time_s, temperature_c = log.time_s - log.time_s[0], log.temperature_c
+        read = voltage_v >= DROPOUT_SHARE * np.median(voltage_v)
+        voltage_v = (
+            np.interp(time_s, time_s[read], voltage_v[read]) if not read.all() else voltage_v
+        )
         if temperature_c is not None:
             good = (temperature_c > -60) & (temperature_c < 120)
             temperature_c = (
@@ -105,7 +111,8 @@ class Training:
         """The sample at which the cell first reached cut-off, or came within a logger's step."""
         voltage_v = self.log.voltage_v
         reached = np.flatnonzero(voltage_v <= max(self.cutoff_v, voltage_v.min()))
-        return int(reached[0]) if voltage_v.min() < 1.02 * self.cutoff_v else None
+        reached = reached[self.log.time_s[reached] > 0]
+        return int(reached[0]) if reached.size and voltage_v.min() < 1.02 * self.cutoff_v else None
 
     @cached_property
     def shares(self) -> Array:

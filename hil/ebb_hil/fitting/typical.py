@@ -27,7 +27,8 @@ class Typical:
     max_c_rate: float
     parameters: dict[str, Any]
     uncertainty: dict[str, float]
-    gain: float = 1  # on every voltage, for a cell that is like no preset
+    gain: float = 1  # on the resistances
+    known: bool = True
 
     def ohms(self, soc: Array) -> Array:
         """A row for each of RESISTANCES."""
@@ -52,8 +53,10 @@ class Typical:
         fall_v = max(self.ocv_v[0] - empty_v, 0)
         return replace(self, ocv_v=self.ocv_v - fall_v * np.exp(-SOC / _TAIL_SOC))
 
-    def scaled(self, gain: float) -> "Typical":
-        return replace(self, ocv_v=gain * self.ocv_v, cutoff_v=gain * self.cutoff_v, gain=gain)
+    def with_curve(self, ocv_v: Array) -> "Typical":
+        """A cell like no preset, which loses the same share of its voltage to a load."""
+        gain = float(ocv_v.mean() / self.ocv_v.mean())
+        return replace(self, ocv_v=ocv_v, cutoff_v=float(ocv_v[0]), gain=gain, known=False)
 
 
 @cache
