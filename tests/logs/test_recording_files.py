@@ -147,3 +147,15 @@ def test_random_bytes_cost_only_the_lines_that_they_hit(tmp_path):
             data[place : place + 4] = dice.randbytes(dice.randrange(8))
         names = [name for _, name, _ in read_recording(str(save(tmp_path, bytes(data))))]
         assert names.count("@sample") >= 180
+
+
+def test_a_limit_that_the_first_release_took_still_records(tmp_path):
+    live, _ = pipeline()
+    recorder = Recorder(live, str(tmp_path / "r.csv"), 26_000)
+    for sample in SAMPLES:
+        live.feed(sample)
+    recorder.flush()
+    assert live.events.counts["record_limit_raised"] == 1
+    assert len(read_log(tmp_path / "r.csv")) > 0
+    with pytest.raises(EbbError, match="needs a limit"):
+        Recorder(pipeline()[0], str(tmp_path / "s.csv"), 2_000)

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from ebb.loop.scheduler import Loop
 
 LIMIT_BYTES = 100000000
+_LEAST_LIMIT_BYTES = 16000  # any that Ebb 0.1.0 took, with its smaller checkpoints
 PARTS = 4  # FILE, FILE.1, FILE.2 and FILE.3
 _FLUSH_MS, _FLUSH_BYTES = 30000, 8192
 _SPARE_BYTES = 256  # kept at the end of a file, for the changes after its last sample
@@ -49,8 +50,12 @@ class Recorder:
         self._written_ms: int | None = None
         self._offset_ms = self._former_offset_ms = 0
         least_bytes = PARTS * (2 * len("".join(self._opening())) + 1024)
-        if limit_bytes < least_bytes:
+        if limit_bytes < _LEAST_LIMIT_BYTES:
             raise EbbError("a recording needs a limit of %d kB or more" % (least_bytes // 1000 + 1))
+        if limit_bytes < least_bytes:
+            self._part_bytes = least_bytes // PARTS
+            detail = "to %d kB, so that each file holds a checkpoint" % (least_bytes // 1000 + 1)
+            pipeline.events.note("record_limit_raised", detail)
         self._size = self._files.size(path) or 0
         head = self._files.read(path, len(form.HEADER)) if self._size else b""
         if head.startswith(form.VERSION_1_MARK.encode()):
