@@ -66,6 +66,16 @@ static float keep_voltage(const ebb_prognoser *prognoser, const float *from, con
            ebb_ecm_strained_v(cell, to, &strain, to[EBB_SOC]) - to[ECM_BIAS];
 }
 
+/* Change the belief's charge, and not the voltage that it shows now. */
+static void move_to(const ebb_prognoser *prognoser, ebb_belief *belief, float soc) {
+    float *x = belief->mean;
+    if (prognoser->filter.model == &ebb_model_ecm) {
+        const float moved[ECM_ESTIMATED] = {soc, x[ECM_DRAIN], x[ECM_RESISTANCE], x[ECM_BIAS]};
+        x[ECM_BIAS] += keep_voltage(prognoser, x, moved);
+    }
+    x[EBB_SOC] = soc;
+}
+
 static bool has_cases(const ebb_standing *standing) {
     return standing->health.drain.cases[EBB_WORN_PACK].sd > 0.0f;
 }
@@ -90,16 +100,14 @@ void ebb_prognoser_standing(const ebb_prognoser *prognoser, ebb_belief *belief,
                            : 0.0f;
     charge_left(standing, belief, model->drain, &left);
     standing->knee_chance = ebb_knee_quantiles(&prognoser->pack.use, &left, weak, standing->soc);
+    move_to(prognoser, belief, standing->soc[1]);
     if (model == &ebb_model_ecm) {
-        float moved[ECM_ESTIMATED] = {standing->soc[1], belief->mean[ECM_DRAIN],
-                                      belief->mean[ECM_RESISTANCE], belief->mean[ECM_BIAS]};
         /* A filter that has missed the knee has not caught up with the voltage either. */
         belief->mean[ECM_BIAS] +=
-            keep_voltage(prognoser, belief->mean, moved) +
+
             standing->knee_chance * prognoser->pack.use.knee.residual_v +
             OUTLOOK_MISFIT_SHARE * (1.0f - standing->knee_chance) * prognoser->pack.use.misfit_v;
     }
-    belief->mean[EBB_SOC] = standing->soc[1];
 }
 
 /* Neither of the first axis's sigma points may differ from the voltage that the pack shows now. */
@@ -125,6 +133,16 @@ static float plateau_sd(const ebb_cell *cell, float end_soc) {
     return v_min(stray_v * 2.0f * OUTLOOK_SLOPE_SOC / v_max(rise_v, 1e-6f), OUTLOOK_MOST_STRAY_SOC);
 }
 
+/* A string's knee is that of its weakest cell, which the sum of their voltages does not show. So
+ * until it has begun, the median lies nearer the 5% point. A cut-off high on the curve comes first.
+ */
+static float weakest_soc(const ebb_cell *cell, const ebb_standing *standing, float end_soc) {
+    const float low = 1.0f - ebb_square(v_clamp(end_soc / OUTLOOK_KNEE_SOC, 0.0f, 1.0f));
+    const float most_soc = OUTLOOK_WEAKEST_SHARE * (standing->soc[1] - standing->soc[0]);
+    return low * (1.0f - standing->knee_chance) *
+           v_min(OUTLOOK_WEAKEST_SD * cell->uncertainty.end_charge_sd, most_soc);
+}
+
 float ebb_prognoser_outlook(const ebb_prognoser *prognoser, ebb_predictor *predictor) {
     const ebb_model *model = prognoser->filter.model;
     const ebb_cell *cell = prognoser->filter.cell;
@@ -139,6 +157,10 @@ float ebb_prognoser_outlook(const ebb_prognoser *prognoser, ebb_predictor *predi
     /* What lies ahead differs from the present by less, the nearer it is. */
     const float ahead =
         v_clamp((soc - predictor->end_soc) / OUTLOOK_FAR_SOC, OUTLOOK_NEAR_SHARE, 1.0f);
+    if (cell->series > 1u && has_cases(&standing)) {
+        standing.soc[1] -= weakest_soc(cell, &standing, predictor->end_soc);
+        move_to(prognoser, belief, standing.soc[1]);
+    }
     belief->mean[EBB_SOC] -= OUTLOOK_LOST_SOC_PER_K * novel_k * ahead;
     ebb_root_widen(belief, model->estimated, EBB_SOC, standing.end_sd);
     if (model->resistance != 0u) {

@@ -658,6 +658,12 @@
 #define OUTLOOK_STRAY_SHARE     0.15f
 #define OUTLOOK_STRAY_OF_CUTOFF 0.006f
 #define OUTLOOK_MOST_STRAY_SOC  0.15f
+/* The weakest of a few cells lies about this many deviations under their mean, and moves the median
+ * by at most this share of the way to the 5% point. That matters for a cut-off under this charge.
+ */
+#define OUTLOOK_WEAKEST_SD    1.5f
+#define OUTLOOK_WEAKEST_SHARE 0.5f
+#define OUTLOOK_KNEE_SOC      0.25f
 
 /* ---- Level ---- */
 
