@@ -9,7 +9,7 @@ from ebb.loop.pipeline import Report
 from ebb.outputs.lines import interval
 from ebb_hil.flights import STANDING_S, flights
 from ebb_hil.plant import Pack
-from ebb_hil.reporting.outcome import Outcome, outcome_of
+from ebb_hil.reporting.outcome import MOST_LEAD, Outcome, outcome_of
 from ebb_hil.reporting.tables import as_text
 from ebb_hil.rig.faults import Message, transmit
 
@@ -61,7 +61,7 @@ def discharge_table(reports: list[Report], cutoff_s: float) -> str:
 
 
 def learning_table(reports: list[Report], uses: list[tuple[float, float]]) -> str:
-    rows = [["flight", "lasted", "mean error", "90% interval's width", "it held", "alarm"]]
+    rows = [["flight", "lasted", "health", "error", "90% width", "held", "alarm, before cut-off"]]
     outcomes = []
     for number, (start_s, end_s) in enumerate(uses, 1):
         own = [report for report in reports if start_s <= report.time_s <= end_s]
@@ -71,16 +71,25 @@ def learning_table(reports: list[Report], uses: list[tuple[float, float]]) -> st
         if found := outcome.accuracy:
             width = hms(found.width * outcome.length_s) if np.isfinite(found.width) else "open"
             scores = [hms(found.error * outcome.length_s), width, f"{found.held:.0%}"]
-        rows.append([str(number), hms(outcome.length_s), *scores, outcome.alarm_words()])
+        health = f"{own[-1].estimate.capacity_ratio:.0%}" if own else "-"
+        rows.append([str(number), hms(outcome.length_s), health, *scores, outcome.alarm_words()])
     next_step = "To try it on logs: ebb simulate flights"
     return "\n\n".join(
-        ["Ebb's time left, against the truth:", as_text(rows), _moral(outcomes), next_step]
+        [
+            "The health that Ebb found, and its time left against the truth, on average:",
+            as_text(rows),
+            _moral(outcomes),
+            next_step,
+        ]
     )
 
 
 def _moral(outcomes: list[Outcome]) -> str:
-    timely = sum(outcome.alarm == "in time" for outcome in outcomes)
-    lines = [f"The alarm came in time in {timely} of {len(outcomes)} flights."]
+    kinds = [outcome.alarm for outcome in outcomes]
+    warned = sum(kind not in ("missed", "late") for kind in kinds)
+    lines = [f"The alarm left time to land in {warned} of {len(kinds)} flights."]
+    if "early" in kinds:
+        lines[0] += f" EARLY is over {MOST_LEAD:g} reserves."
     first, last = outcomes[0].accuracy, outcomes[-1].accuracy
     if first and last:
         lines.append(

@@ -144,9 +144,9 @@ def test_the_demo_needs_no_extra_and_ends_with_the_truth(tmp_path):
         (tmp_path / f"{name}.py").write_text("raise ImportError")
     path = os.pathsep.join([str(tmp_path), *sys.path])
     text = ebb("demo", "--speed", "max", env={**os.environ, "PYTHONPATH": path}).stdout
-    assert "/dev/" in text and "\x1b" not in text and "The alarm came in time" in text
-    rows = re.findall(r"(?m)^\d +0:\d+:\d+ +0:(\d+):(\d+) +0:(\d+):(\d+) +(\d+)% +(.*)$", text)
-    assert len(rows) == 4 and not re.search("LATE|MISSED", text)
+    assert "/dev/" in text and "\x1b" not in text and "time to land in 4 of 4" in text
+    rows = re.findall(r"(?m)^\d +0:\d+:\d+ +\d+% +0:(\d+):(\d+) +0:(\d+):(\d+) ", text)
+    assert len(rows) == 4
     widths_s = [60 * int(row[2]) + int(row[3]) for row in rows]
     assert widths_s[-1] < widths_s[0] and 60 * int(rows[-1][0]) + int(rows[-1][1]) < 120
 
