@@ -23,7 +23,7 @@ from ebb.sources import PolledSource, StreamSource
 from ebb.table import CsvParser
 from ebb_hil import fit, metrics, plot, replay
 from ebb_hil.logs import SampleStream, read_log
-from ebb_hil.plant import flight
+from ebb_hil.plant import flight, write_discharge
 
 CELL = Cell.load("samsung-30q")
 ODD = [
@@ -190,6 +190,10 @@ def test_a_fit_refuses_whatever_it_is_given_with_too_short_a_log(name):
         (lambda: fed().update(np.arange(3), 4, 1), "time_s .* ebb_hil.replay takes whole columns"),
         (lambda: fed().update(5, 4, np.ones(3)), "current_a .* ebb_hil.replay"),
         (lambda: fed().update(pd.Timestamp(0), 4, 1), "give seconds"),
+        (lambda: write_discharge(None), "a path"),
+        (lambda: write_discharge("x.csv", 3), "load must be text"),
+        (lambda: write_discharge("x.csv", cells=4), "has no cells"),
+        (lambda: write_discharge("x.csv", capacity_ah=0), "capacity_ah must be a number"),
         (lambda: fed().feed_packed(b"x" * 25), "25 bytes"),
         (lambda: fed().feed_packed(b"0,4.1,0\n" * 9), "whole milliseconds"),
         (lambda: fed().feed_packed(np.array([[0, 4.1, 2]])), "whole milliseconds"),

@@ -1,10 +1,12 @@
 """Run a simulated pack to its cut-off, and write what its sensor saw."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from ebb.core import checks
+from ebb.errors import EbbError, file_error
 from ebb_hil.plant.duty import Duty, constant
 from ebb_hil.plant.life import Life
 from ebb_hil.plant.pack import Pack
@@ -22,8 +24,10 @@ def simulate(
     pack: Pack | None = None, load: Duty | str = "3A", sensor: Sensor | None = None, seed: int = 0
 ) -> Discharge:
     """Discharge a pack from rest. The first sample, at time 0, is taken before the load starts."""
-    pack, sensor = pack or Pack(), sensor or Sensor()
+    pack, sensor = pack or Pack(), Sensor() if sensor is None else sensor
     duty = constant(load) if isinstance(load, str) else load
+    checks.able(duty, "steps", "load", "text such as '3A', or a Duty")
+    checks.able(sensor, "period_s", "sensor", "a Sensor")
     life = Life(pack, sensor, seed)
     cutoff_s = life.discharge(duty)
     return Discharge(life.samples, life.soc, cutoff_s)
@@ -56,6 +60,12 @@ def write_discharge(
     **pack: Any,
 ) -> Discharge:
     """Simulate a discharge and save it as Battery Data Format. Other keywords are `Pack`'s."""
+    name = checks.path_of(path, "a path to save the log at")
+    if strangers := set(pack) - {field.name for field in fields(Pack)}:
+        raise EbbError(f"a simulated pack has no {', '.join(sorted(strangers))}")
     discharge = simulate(Pack(**pack), load, sensor, seed)
-    save_samples(path, discharge.samples)
+    try:
+        save_samples(name, discharge.samples)
+    except OSError as error:
+        raise file_error(error, name) from None
     return discharge

@@ -8,6 +8,8 @@ import random
 from dataclasses import dataclass
 from math import asinh, copysign, exp, sqrt
 
+from ebb.core import checks
+from ebb.core.fields import Field
 from ebb.errors import EbbError
 from ebb_hil.plant.chemistry import CHEMISTRIES, Chemistry, Electrode
 
@@ -40,7 +42,13 @@ class Pack:
     cooling_s: float = 600.0  # thermal time constant
 
     def __post_init__(self) -> None:
-        if self.chemistry not in CHEMISTRIES:
+        for name in ("capacity_ah", "health", "resistance", "resistance_growth", "cooling_s"):
+            Field(name, 1e-6, 1e9).checked(getattr(self, name), name)
+        for name in ("soc", "ambient_c", "imbalance"):
+            checks.number(getattr(self, name), name)
+        checks.number(self.cutoff_v or 0, "cutoff_v")
+        Field("series", 1, 1000, "I").checked(self.series, "series")
+        if checks.text(self.chemistry, "chemistry") not in CHEMISTRIES:
             raise EbbError(f"chemistry is '{self.chemistry}'; choose from {', '.join(CHEMISTRIES)}")
 
     @property
