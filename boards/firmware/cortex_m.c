@@ -18,11 +18,12 @@ void reset_handler(void);
 /* The C library's is unrolled to ten times this size. The core copies only a few small structs. */
 __attribute__((used)) void *memcpy(void *to, const void *from, size_t size) {
     typedef uint32_t __attribute__((may_alias)) word;
-    size_t done = 0;
-    for (; ((uintptr_t)to | (uintptr_t)from) % 4u == 0u && done + 4u <= size; done += 4u) {
-        ((word *)to)[done / 4u] = ((const word *)from)[done / 4u];
+    const size_t words = ((uintptr_t)to | (uintptr_t)from) % 4u == 0u ? size / 4u : 0u;
+    const word *next = from;
+    for (word *place = to; place != (word *)to + words; place++) {
+        *place = *next++;
     }
-    for (; done < size; done++) {
+    for (size_t done = 4u * words; done < size; done++) {
         ((uint8_t *)to)[done] = ((const uint8_t *)from)[done];
     }
     return to;

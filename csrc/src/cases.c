@@ -2,7 +2,7 @@
 
 #include "numeric.h"
 
-#define BISECTIONS 13u
+#define BISECTIONS 9u
 #define T4_95      2.13184679f /* the 95% point of Student's t with 4 degrees of freedom */
 
 /* With r = sqrt(4 + t^2), the tail beyond t is (1 - t/r)^2 (2 + t/r) / 4. */
@@ -22,13 +22,20 @@ float ebb_cases_below(const ebb_cases *all, float at) {
     return below;
 }
 
+/* Bisection, and then a straight line. An end that has never moved stands for no share or all. */
 float ebb_cases_quantile(const ebb_cases *all, float share, float low, float high) {
-    float reach = 0.5f * (high - low), at = low + reach;
+    float under = 0.0f, over = 1.0f;
     for (uint32_t pass = 0; pass < BISECTIONS; pass++) {
-        reach *= 0.5f;
-        at += ebb_cases_below(all, at) < share ? reach : -reach;
+        const float middle = 0.5f * (low + high), below = ebb_cases_below(all, middle);
+        if (below < share) {
+            low = middle;
+            under = below;
+        } else {
+            high = middle;
+            over = below;
+        }
     }
-    return at;
+    return low + (high - low) * v_clamp((share - under) / (over - under + 1e-30f), 0.0f, 1.0f);
 }
 
 ebb_normal ebb_cases_moments(const ebb_cases *all) {

@@ -91,8 +91,8 @@ static float gain_after(const ebb_cell *file, float passes) {
 
 /* Place the trace on the curve. Swings of the load show the resistance; only its changes along the
  * use count, since its size belongs to the pack. */
-static void place(const ebb_curve *curve, const ebb_prognoser *prognoser, const ebb_hindsight *use,
-                  finding *found) {
+static void lay_out(const ebb_curve *curve, const ebb_prognoser *prognoser,
+                    const ebb_hindsight *use, finding *found) {
     const ebb_cell *cell = prognoser->filter.cell;
     const ebb_trace *trace = &prognoser->pack.use.trace;
     float response = 1e-20f, expected = 1e-20f, at[4];
@@ -215,7 +215,7 @@ bool ebb_curve_learn(ebb_curve *curve, const ebb_prognoser *prognoser, ebb_hinds
     if (count < 2u || count > EBB_TRACE_POINTS || start_soc > CURVE_FULLEST_SOC) {
         return true;
     }
-    place(curve, prognoser, use, found);
+    lay_out(curve, prognoser, use, found);
     all[0] = anchor(prognoser, use, found);
     const float level_v = learn_errors(curve, prognoser, found, &level_gain);
     learn_end(curve, file, use, level_gain);

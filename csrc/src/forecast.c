@@ -6,6 +6,11 @@
 #include "numeric.h"
 #include "tuning.h"
 
+/* The stages of a draft, which counts down. Each but the last is about as much work as so many
+ * model steps. */
+enum { WIDEN = 1, HEED_CHANGE, EXTEND, FIND_CHANGE };
+#define STAGE_STEPS (EBB_FORECAST_STEPS / 3u)
+
 /* The history, with its filling span, as currents at one reference voltage. */
 typedef struct {
     const ebb_history *history;
@@ -18,12 +23,7 @@ typedef struct {
     float peak_a[EBB_HISTORY_SPANS];
 } past;
 
-typedef struct {
-    float duration_s;
-    float mean_a;
-    float variance; /* from sample to sample */
-    float peak_a;
-} stretch;
+typedef ebb_stretch stretch;
 
 static float power_share(const ebb_history *history) {
     const float evidence =
@@ -234,27 +234,21 @@ static stretch gather(past *p, const ebb_history *history, const ebb_cell *cell,
     return p->count > 0u ? all : of_span(p, &history->recent, HISTORY_RECENT_S);
 }
 
-static void from_history(const ebb_history *history, const ebb_cell *cell, float left_ah,
-                         ebb_forecast *forecast) {
-    past p;
-    uint32_t first;
-    stretch since;
+/* Blend in the forecast from the spans since the load has, perhaps, changed. */
+static void heed_change(const past *p, const stretch *all, const ebb_draft *draft,
+                        ebb_forecast *forecast) {
+    const float since_s = draft->since.duration_s;
     ebb_forecast changed;
-    const stretch all = gather(&p, history, cell, left_ah);
-    const float chance = find_change(&p, &all, &first, &since);
-    *forecast = (ebb_forecast){.reference_v = p.reference_v, .power_share = p.power_share};
-    extend(&p, 0u, &all, forecast);
-    extend(&p, first, &since, &changed);
-
+    extend(p, draft->first, &draft->since, &changed);
     const float trust =
-        chance * since.duration_s / (since.duration_s + FORECAST_TRUST_SHARE * all.duration_s);
+        draft->change_chance * since_s / (since_s + FORECAST_TRUST_SHARE * all->duration_s);
     /* A heavier load may well come back, so the upper bounds let go of it slowly. */
-    const float gone = since.duration_s / (FORECAST_KEPT_SHARE * all.duration_s + FORECAST_KEPT_S);
+    const float gone = since_s / (FORECAST_KEPT_SHARE * all->duration_s + FORECAST_KEPT_S);
     const float kept = v_max(1.0f - gone * gone, 0.0f);
     mix(forecast->mean_a, changed.mean_a, trust, kept);
     mix(forecast->peak_a, changed.peak_a, trust, kept);
     forecast->ripple += trust * (changed.ripple - forecast->ripple);
-    forecast->wait_s = peak_wait_s(&p, &all, forecast);
+    forecast->wait_s = peak_wait_s(p, all, forecast);
 }
 
 static void steady(float mean_a, float sd, float voltage_v, ebb_forecast *forecast) {
@@ -311,30 +305,61 @@ static void add_pauses(const ebb_duty *duty, ebb_forecast *f) {
     f->work_share = work_as / (work_as + v_max(duty->cycle_pause_a, 0.0f) * f->pause_s[1]);
 }
 
-bool ebb_forecast_make(const ebb_prognoser *prognoser, float left_ah, ebb_forecast *forecast) {
+bool ebb_forecast_begin(const ebb_prognoser *prognoser, float left_ah, ebb_draft *draft,
+                        ebb_forecast *forecast) {
     const ebb_history *history = &prognoser->history;
-    const ebb_duty *duty = &history->duty;
     const ebb_vehicle *vehicle = &prognoser->pack.learned.vehicle;
     const ebb_cell *cell = prognoser->filter.cell;
     const bool working = ebb_history_on_duty(history);
     const float worked_soc = ebb_history_worked_soc(history, cell);
+    draft->stages = WIDEN;
     if (!working && ebb_history_status(history, cell) == EBB_STATUS_OK) {
-        steady(duty->idle.current_a, FORECAST_IDLE_SD, history->recent.voltage_v, forecast);
+        steady(history->duty.idle.current_a, FORECAST_IDLE_SD, history->recent.voltage_v, forecast);
     } else if (working || worked_soc > LESSON_LEAST_SOC ||
                (worked_soc > 0.0f && vehicle->uses == 0.0f)) {
-        from_history(history, cell, left_ah, forecast);
-        if (vehicle->uses > 0.0f) {
-            heed_vehicle(vehicle, worked_soc, forecast);
-        }
-        if (working && duty->pauses > 0.0f && duty->stated == EBB_DUTY_UNKNOWN) {
-            add_pauses(duty, forecast);
-        }
-    } else if (vehicle->uses > 0.0f) {
+        draft->history = *history;
+        draft->vehicle = *vehicle;
+        draft->left_ah = left_ah;
+        draft->stages = FIND_CHANGE;
+    } else if (EBB_WITH_LEARNING && vehicle->uses > 0.0f) {
         from_vehicle(vehicle, forecast);
     } else {
         return false;
     }
     return true;
+}
+
+/* What the spans do not show: earlier uses, and long pauses. */
+static void complete(const ebb_draft *draft, const ebb_cell *cell, ebb_forecast *forecast) {
+    const ebb_history *history = &draft->history;
+    const ebb_duty *duty = &history->duty;
+    if (EBB_WITH_LEARNING && draft->vehicle.uses > 0.0f) {
+        heed_vehicle(&draft->vehicle, ebb_history_worked_soc(history, cell), forecast);
+    }
+    if (ebb_history_on_duty(history) && duty->pauses > 0.0f && duty->stated == EBB_DUTY_UNKNOWN) {
+        add_pauses(duty, forecast);
+    }
+}
+
+uint32_t ebb_forecast_advance(ebb_draft *draft, const ebb_cell *cell, ebb_forecast *forecast) {
+    const uint32_t stage = draft->stages--;
+    if (stage == WIDEN) {
+        forecast->mean_a[0] /= draft->doubt_ratio;
+        forecast->mean_a[2] *= draft->doubt_ratio;
+        return 0u;
+    }
+    past p;
+    const stretch all = gather(&p, &draft->history, cell, draft->left_ah);
+    if (stage == FIND_CHANGE) {
+        draft->change_chance = find_change(&p, &all, &draft->first, &draft->since);
+    } else if (stage == EXTEND) {
+        *forecast = (ebb_forecast){.reference_v = p.reference_v, .power_share = p.power_share};
+        extend(&p, 0u, &all, forecast);
+    } else {
+        heed_change(&p, &all, draft, forecast);
+        complete(draft, cell, forecast);
+    }
+    return STAGE_STEPS;
 }
 
 /* A far end is reckoned with the peaks' spacing already, so the wait shows only as it nears. */

@@ -4,11 +4,18 @@
 
 #include <stdbool.h>
 
-#include "ebb/prognoser.h"
+#include "ebb/predictor.h"
 
-/* The load until another left_ah has been drawn from each cell. While the pack rests or charges,
- * that is the working load, as if it began now. False if there has been none. */
-bool ebb_forecast_make(const ebb_prognoser *prognoser, float left_ah, ebb_forecast *forecast);
+/* The most that a forecast counts for, in model steps. */
+#define EBB_FORECAST_STEPS 75u
+
+/* Begin to forecast the load until another left_ah has been drawn from each cell. While the pack
+ * rests or charges, that is the working load, as if it began now. False if there has been none. */
+bool ebb_forecast_begin(const ebb_prognoser *prognoser, float left_ah, ebb_draft *draft,
+                        ebb_forecast *forecast);
+
+/* Do one of the stages that the draft has left, and return the steps that it counts for. */
+uint32_t ebb_forecast_advance(ebb_draft *draft, const ebb_cell *cell, ebb_forecast *forecast);
 
 /* When a peak comes that ends a trajectory which could have ended at first_s, with peaks z
  * deviations taller than the typical ones. EBB_UNKNOWN stays so. */

@@ -72,7 +72,6 @@ void ebb_guess_widen(const ebb_prognoser *prognoser, ebb_predictor *predictor) {
         float *sd = &predictor->belief.root[EBB_SOC][0];
         const float share_soc = GUESS_DOUBT_LEFT_SHARE * predictor->prediction.soc;
         *sd = ebb_hypot(*sd, v_min(prognoser->guess.doubt_soc, share_soc));
-        predictor->forecast.mean_a[0] /= GUESS_LOAD_RATIO;
-        predictor->forecast.mean_a[2] *= GUESS_LOAD_RATIO;
+        predictor->draft.doubt_ratio = GUESS_LOAD_RATIO;
     }
 }

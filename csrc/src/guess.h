@@ -8,7 +8,7 @@
  * scratch. */
 void ebb_guess_current(ebb_prognoser *prognoser, ebb_reading *reading);
 
-/* Allow for the guessing in a prediction whose belief and forecast are set. */
+/* Allow for the guessing in a prediction whose belief is set, and whose forecast has been begun. */
 void ebb_guess_widen(const ebb_prognoser *prognoser, ebb_predictor *predictor);
 
 #endif

@@ -1,5 +1,6 @@
 /* The table of loads, and the stated ones: constant and planned. */
 #include "load.h"
+#include "model.h"
 #include "numeric.h"
 #include "prognoser.h"
 #include "tuning.h"
@@ -60,6 +61,17 @@ bool ebb_load_covered(const ebb_predictor *predictor) {
     return level <= 0.0f || ebb_covers_load(cell, level_a, level_a);
 }
 
+/* A charger stops at full. The mixture has no trajectories whose charge would show that. */
+static void stop_charging(ebb_predictor *predictor) {
+    ebb_rollout *r = &predictor->rollout;
+    const uint32_t live = predictor->trajectories != 0u ? r->live : 0u;
+    for (uint32_t lane = 0; lane < EBB_LANES && (live >> lane) != 0u; lane++) {
+        if (r->block.x[EBB_SOC][lane] >= 1.0f && r->amps[0][lane] + r->watts[0][lane] < 0.0f) {
+            r->amps[0][lane] = r->watts[0][lane] = 0.0f;
+        }
+    }
+}
+
 static bool constant_valid(const ebb_load *load) {
     return ebb_within(load->low, -EBB_MAX_LEVEL, load->high) && load->high <= EBB_MAX_LEVEL;
 }
@@ -74,6 +86,9 @@ static uint32_t constant_level(ebb_predictor *predictor) {
     const float sd = (load->high - load->low) * (0.5f / EBB_SQRT3);
     for (uint32_t lane = 0; lane < EBB_LANES && predictor->rollout.elapsed_ms == 0u; lane++) {
         ebb_load_set(predictor, lane, middle + sd * predictor->rollout.z[0][lane]);
+    }
+    if (load->low < 0.0f) {
+        stop_charging(predictor);
     }
     return EBB_FOR_EVER_MS;
 }
@@ -109,12 +124,24 @@ static uint32_t profile_level(ebb_predictor *predictor) {
     /* A level that is not a number counts as the heaviest load: it can only make the answer early.
      */
     const float level = v_max(v_min(points[r->point].level, EBB_MAX_LEVEL), -EBB_MAX_LEVEL);
-    for (uint32_t lane = 0; lane < EBB_LANES; lane++) {
-        ebb_load_set(predictor, lane, level);
+    ebb_load_set(predictor, 0u, level);
+    const float amps = r->amps[0][0], watts = r->watts[0][0];
+    for (uint32_t lane = 1; lane < EBB_LANES && (r->live >> lane) != 0u; lane++) {
+        r->amps[0][lane] = amps;
+        r->watts[0][lane] = watts;
+    }
+    if (level < 0.0f) {
+        stop_charging(predictor);
     }
     const uint64_t hold_ms = (uint64_t)points[r->point].time_ms - (uint64_t)now_ms;
     return hold_ms < EBB_FOR_EVER_MS ? (uint32_t)hold_ms : EBB_FOR_EVER_MS;
 }
 
+/* Every point may turn the pack round, to run from empty to full or back. */
+static uint64_t profile_legs(const ebb_load *load, uint32_t horizon_ms) {
+    const uint32_t swings = 2u + horizon_ms / ROLLOUT_SWING_MS;
+    return (uint64_t)ROLLOUT_SWING_LEGS * (load->point_count < swings ? load->point_count : swings);
+}
+
 const ebb_load_family ebb_load_profile = {
-    .valid = profile_valid, .axes = profile_axes, .level = profile_level};
+    .valid = profile_valid, .axes = profile_axes, .level = profile_level, .legs = profile_legs};

@@ -14,7 +14,7 @@
 #define WITH_METHODS (EBB_WITH_SAMPLING || EBB_WITH_MIXTURE)
 #define WITH_LOADS   (EBB_WITH_LOAD_FAMILIES || EBB_WITH_MARKOV)
 
-enum { UNANSWERED, ANSWERED, ROLLING, WORKING };
+enum { UNANSWERED, ANSWERED, FORECASTING, ROLLING, WORKING };
 
 static const ebb_prediction NOTHING = {
     .status = EBB_STATUS_NO_DATA,
@@ -110,7 +110,8 @@ static const ebb_load LEARNED = {0};
 static uint64_t steps_under(const ebb_predictor_config *config, const ebb_model *model,
                             const ebb_load *load) {
     const ebb_predictor_method *method = method_of(config);
-    const uint64_t steps = ebb_rollout_bound(config, load) * method->count(config, model, load);
+    const uint64_t steps = ebb_rollout_bound(config, load) * method->count(config, model, load) +
+                           (load->kind == EBB_LOAD_LEARNED ? EBB_FORECAST_STEPS : 0u);
     return WITH_METHODS && method->work != NULL ? steps + method->work_bound(config, model, load)
                                                 : steps;
 }
@@ -143,6 +144,8 @@ static bool find_load(ebb_predictor *predictor, const ebb_prognoser *prognoser) 
     const ebb_cell *cell = predictor->cell;
     ebb_prediction *out = &predictor->prediction;
     predictor->forecast = (ebb_forecast){.ripple = 1.0f};
+    predictor->draft.stages = predictor->owed_steps = 0u;
+    predictor->draft.doubt_ratio = 1.0f;
     const uint32_t kind = predictor->load.kind;
     const bool markov = EBB_WITH_MARKOV && kind >= EBB_LOAD_MARKOV;
     float heaviest = kind == EBB_LOAD_CONSTANT ? predictor->load.high : 1.0f;
@@ -159,7 +162,7 @@ static bool find_load(ebb_predictor *predictor, const ebb_prognoser *prognoser) 
     }
     if (kind == EBB_LOAD_LEARNED) {
         const float left_ah = (out->soc - predictor->end_soc) * cell->capacity_ah;
-        return ebb_forecast_make(prognoser, left_ah, &predictor->forecast);
+        return ebb_forecast_begin(prognoser, left_ah, &predictor->draft, &predictor->forecast);
     }
     if (predictor->standby != 0u) {
         return false;
@@ -192,6 +195,15 @@ static void read_plan(ebb_predictor *predictor, const ebb_prognoser *prognoser) 
         predictor->load = LEARNED;
         predictor->prediction.warnings |= EBB_WARNING_PLAN_ENDED;
     }
+}
+
+static uint32_t next_stage(ebb_predictor *predictor) {
+    return ebb_forecast_advance(&predictor->draft, predictor->cell, &predictor->forecast);
+}
+
+static void start_rolling(ebb_predictor *predictor) {
+    predictor->placed = predictor->lanes = predictor->rollout.live = 0u;
+    predictor->phase = ROLLING;
 }
 
 ebb_result ebb_predictor_start(ebb_predictor *predictor, const ebb_prognoser *prognoser,
@@ -245,9 +257,13 @@ ebb_result ebb_predictor_start(ebb_predictor *predictor, const ebb_prognoser *pr
         predictor->horizon_ms = horizon_ms(predictor);
         predictor->trajectories =
             method->count(&predictor->config, predictor->model, &predictor->load);
-        predictor->placed = predictor->lanes = predictor->rollout.live = 0u;
-        predictor->phase = ROLLING;
+        predictor->phase = FORECASTING;
         if (WITH_METHODS && method->begin != NULL) {
+            /* It needs the prognoser and the forecast together, so neither can wait. */
+            while (predictor->draft.stages > 0u) {
+                (void)next_stage(predictor);
+            }
+            start_rolling(predictor);
             method->begin(predictor, prognoser);
         }
     }
@@ -297,6 +313,14 @@ static void next_block(ebb_predictor *predictor) {
 
 /* Returns the steps used. */
 static uint32_t spend(ebb_predictor *predictor, uint32_t max_steps) {
+    if (predictor->phase == FORECASTING) {
+        /* A stage is done at its first step, so that it never shares a slice with trajectories. */
+        const uint32_t owed =
+            predictor->owed_steps > 0u ? predictor->owed_steps : next_stage(predictor);
+        const uint32_t paid = owed < max_steps ? owed : max_steps;
+        predictor->owed_steps = owed - paid;
+        return paid;
+    }
     if (WITH_METHODS && predictor->phase == WORKING) {
         uint32_t left = max_steps;
         if (method_of(&predictor->config)->work(predictor, &left)) {
@@ -310,10 +334,13 @@ static uint32_t spend(ebb_predictor *predictor, uint32_t max_steps) {
 ebb_result ebb_predictor_advance(ebb_predictor *predictor, uint32_t max_steps) {
     ebb_prediction *out = &predictor->prediction;
     uint32_t slice = max_steps;
-    /* Each pass ends a block or the slice. */
-    while (predictor->phase >= ROLLING) {
+    /* Each pass ends a stage, a block or the slice. */
+    while (predictor->phase >= FORECASTING) {
         const uint32_t budget = predictor->budget_steps - out->steps;
-        if (predictor->phase == ROLLING && predictor->rollout.live == 0u) {
+        if (predictor->phase == FORECASTING &&
+            predictor->draft.stages + predictor->owed_steps == 0u) {
+            start_rolling(predictor);
+        } else if (predictor->phase == ROLLING && predictor->rollout.live == 0u) {
             next_block(predictor);
         } else if (budget == 0u) {
             out->status = EBB_STATUS_OVER_BUDGET;
@@ -331,7 +358,7 @@ ebb_result ebb_predictor_advance(ebb_predictor *predictor, uint32_t max_steps) {
 
 ebb_result ebb_predictor_result(const ebb_predictor *predictor, ebb_prediction *prediction) {
     *prediction = predictor->prediction;
-    return predictor->phase >= ROLLING ? EBB_PENDING : EBB_OK;
+    return predictor->phase >= FORECASTING ? EBB_PENDING : EBB_OK;
 }
 
 ebb_result ebb_predictor_chance(const ebb_predictor *predictor, float duration_s, float *chance) {
@@ -339,7 +366,7 @@ ebb_result ebb_predictor_chance(const ebb_predictor *predictor, float duration_s
     if (!ebb_within(duration_s, 0.0f, 3e38f)) {
         return EBB_BAD_VALUE;
     }
-    if (predictor->phase >= ROLLING) {
+    if (predictor->phase >= FORECASTING) {
         return EBB_PENDING;
     }
     if (predictor->prediction.status == EBB_STATUS_EMPTY) {
@@ -358,7 +385,7 @@ ebb_result ebb_predictor_jitp(const ebb_predictor *predictor, float risk, float 
     }
     if (predictor->phase != ANSWERED) {
         *rul_s = predictor->prediction.rul_p50_s; /* zero if empty, or else unknown */
-        return predictor->phase >= ROLLING ? EBB_PENDING : EBB_OK;
+        return predictor->phase >= FORECASTING ? EBB_PENDING : EBB_OK;
     }
     /* Positive floats are ordered as their bits are, so 31 halvings find the very first one. */
     const ebb_predictor_method *method = method_of(&predictor->config);
@@ -382,7 +409,7 @@ ebb_result ebb_predictor_outcome(const ebb_predictor *predictor, uint32_t index,
                                  ebb_outcome *outcome) {
     const ebb_predictor_method *method = method_of(&predictor->config);
     *outcome = (ebb_outcome){EBB_UNKNOWN, 0.0f};
-    if (predictor->phase >= ROLLING) {
+    if (predictor->phase >= FORECASTING) {
         return EBB_PENDING;
     }
     const bool found = predictor->phase == ANSWERED && method->outcome != NULL &&

@@ -683,6 +683,10 @@
 #define ROLLOUT_MAX_LEG_SOC 0.02f
 /* The default budget allows this many legs, besides one for each point of a profile. */
 #define ROLLOUT_LEGS 380u
+/* A plan gets this many more for each swing between full and empty, of which it may have one for
+ * each point, and on average one in this time. */
+#define ROLLOUT_SWING_LEGS 120u
+#define ROLLOUT_SWING_MS   1800000u
 /* At a fixed step, the first trajectory is noted at least once in this many automatic legs. */
 #define ROLLOUT_UNWATCHED_LEGS 8u
 /* Futures that all end on one peak would give an interval of no width. Each side gets at least this

@@ -18,6 +18,10 @@ typedef enum {
 #define EBB_MAX_WINDOW         256u
 #define EBB_DEFAULT_CONFIDENCE 0.9f
 
+/* The most steps that a kernel-density interval adds to a prediction's, with a window of k. */
+#define EBB_KERNELS_PER_STEP  8u
+#define EBB_INTERVAL_STEPS(k) ((12u * (k) * (k) + 200u * (k)) / EBB_KERNELS_PER_STEP + 1u)
+
 /* All zeros leaves a prediction as it is. */
 typedef struct {
     uint32_t method;          /* ebb_interval_id */
@@ -38,7 +42,7 @@ typedef struct {
 /* Add a finished prediction's median to the window, and replace its rul_p05_s and rul_p95_s by the
  * configured interval. The predictor's own stands in while the window holds too few estimates, or
  * is NULL. The window empties itself when the pack is empty, charged or changed; empty it when
- * the stated load changes. With k estimates this takes under 12 k^2 + 200 k exponentials.
+ * the stated load changes. Its work is added to the prediction's steps, but is not sliced.
  * EBB_BAD_CONFIG includes a window too short for the confidence. */
 ebb_result ebb_interval_apply(const ebb_interval_config *config, ebb_window *window,
                               ebb_prediction *prediction);

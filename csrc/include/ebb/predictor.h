@@ -117,6 +117,18 @@ typedef struct {
 #endif
 } ebb_rollout;
 
+/* Private. What a forecast is made from, a stage at a time, while samples go on arriving. */
+typedef struct {
+    ebb_history history;
+    ebb_vehicle vehicle;
+    float left_ah;
+    float doubt_ratio; /* widens the mean's bounds */
+    float change_chance;
+    uint32_t first; /* span since the change */
+    ebb_stretch since;
+    uint32_t stages; /* still to do */
+} ebb_draft;
+
 /* Private. One cell of the first trajectory, as of the start of its last leg. */
 typedef struct {
     float time_s;
@@ -155,7 +167,11 @@ typedef struct {
     uint32_t placed;
     uint32_t lanes;
     float sigma_end_s[2 * (EBB_MAX_ESTIMATED + EBB_LOAD_AXES) + 1];
-    ebb_rollout rollout;
+    uint32_t owed_steps; /* for a stage of the forecast that has been done */
+    union {
+        ebb_draft draft; /* until the forecast is made */
+        ebb_rollout rollout;
+    };
 #if EBB_WITH_LEARNING
     ebb_cell learned; /* the prognoser's own may change between slices */
 #endif
@@ -179,8 +195,8 @@ ebb_result ebb_predictor_bound(const ebb_predictor *predictor, const ebb_prognos
 ebb_result ebb_predictor_start(ebb_predictor *predictor, const ebb_prognoser *prognoser,
                                const ebb_load *load, const void *points);
 
-/* Spend at most max_steps model steps: EBB_OK when done, else EBB_PENDING. The result does not
- * depend on how the work is sliced. */
+/* Spend at most max_steps model steps: EBB_OK when done, else EBB_PENDING. Forecasting a learned
+ * load counts as steps too. The result does not depend on how the work is sliced. */
 ebb_result ebb_predictor_advance(ebb_predictor *predictor, uint32_t max_steps);
 
 /* Always fills `prediction`. While it returns EBB_PENDING the times are unknown. */

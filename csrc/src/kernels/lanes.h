@@ -160,7 +160,11 @@ static inline vmask v_among(uint32_t lane, uint32_t count) {
 }
 
 static inline vf v_abs(vf value) {
+#if defined(__GNUC__) && !defined(EBB_WIDE)
+    return __builtin_fabsf(value); /* the same bits, without a trip through an integer register */
+#else
     return v_from_bits(v_to_bits(value) & 0x7fffffffu);
+#endif
 }
 
 /* NaN becomes `low`. */

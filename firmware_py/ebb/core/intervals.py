@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ebb.core.load import Load
 
 INTERVALS = ("model", "kde", "kde-local")
+_DEFAULT_WINDOW = 64
 
 # In the order of ebb_interval_config.
 INTERVAL_OPTIONS = (
@@ -36,6 +37,9 @@ class Interval:
         for name in ("interval_window", "confidence"):
             if options.get(name) is not None and not self._density:
                 raise EbbError(f"{name} applies only to the intervals kde and kde-local")
+        size = int(options.get("interval_window") or _DEFAULT_WINDOW)
+        # As EBB_INTERVAL_STEPS.
+        self.most_steps = (12 * size * size + 200 * size) // 8 + 1 if self._density else 0
         self.active = any(self.config)
         self._core, self._load = core, (b"", b"")
         self.clear()

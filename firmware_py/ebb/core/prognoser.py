@@ -291,7 +291,7 @@ class Prognoser:
         chosen = _as_load(self.load if load is None else load)
         result, steps = self._own.bound(chosen.packed)
         self._check(result, chosen)
-        return int(steps)
+        return int(steps) + self._interval.most_steps
 
     def estimate(self) -> Estimate:
         return Estimate(self._core.estimate())

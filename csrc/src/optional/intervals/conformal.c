@@ -61,7 +61,9 @@ ebb_result ebb_interval_apply(const ebb_interval_config *config, ebb_window *win
         remember(window, size, p);
         if (ebb_density_enough(window->count, miss)) {
             float bounds_s[2];
-            ebb_density_bounds(window, config->method == EBB_INTERVAL_KDE_LOCAL, miss, bounds_s);
+            const uint32_t steps = ebb_density_bounds(
+                window, config->method == EBB_INTERVAL_KDE_LOCAL, miss, bounds_s);
+            p->steps += steps < UINT32_MAX - p->steps ? steps : UINT32_MAX - p->steps;
             p->rul_p05_s = v_clamp(bounds_s[0], 0.0f, p->rul_p50_s);
             p->rul_p95_s = v_clamp(bounds_s[1], p->rul_p50_s, 2e9f);
         }

@@ -21,6 +21,7 @@ typedef struct {
     float bandwidth_s;
     uint32_t count;
     float threshold;
+    uint32_t *kernels; /* evaluated so far */
 } sample;
 
 static bool member(const sample *s, uint32_t i) {
@@ -28,6 +29,7 @@ static bool member(const sample *s, uint32_t i) {
 }
 
 static float kernel(const sample *s, uint32_t i, float time_s) {
+    ++*s->kernels;
     return v_exp(-0.5f * ebb_square((time_s - s->window->end_s[i]) / s->bandwidth_s));
 }
 
@@ -162,8 +164,10 @@ static void localise(sample *s) {
     }
 }
 
-void ebb_density_bounds(ebb_window *window, bool local, uint32_t miss, float bounds_s[2]) {
+uint32_t ebb_density_bounds(ebb_window *window, bool local, uint32_t miss, float bounds_s[2]) {
+    uint32_t kernels = 0u;
     sample s = {.window = window,
+                .kernels = &kernels,
                 .stride = 1u,
                 .low_s = -3e38f,
                 .high_s = 3e38f,
@@ -176,6 +180,7 @@ void ebb_density_bounds(ebb_window *window, bool local, uint32_t miss, float bou
     fit(&s);
     bounds_s[0] = edge(&s, -1.0f);
     bounds_s[1] = edge(&s, 1.0f);
+    return (kernels + EBB_KERNELS_PER_STEP - 1u) / EBB_KERNELS_PER_STEP;
 }
 
 #endif

@@ -11,7 +11,7 @@ static inline bool ebb_density_enough(uint32_t count, uint32_t miss) {
     return count * miss >= 1000u;
 }
 
-/* The lowest and highest time in the set. The window must hold enough estimates. */
-void ebb_density_bounds(ebb_window *window, bool local, uint32_t miss, float bounds_s[2]);
+/* The lowest and highest time in the set, which needs enough estimates. Returns its steps. */
+uint32_t ebb_density_bounds(ebb_window *window, bool local, uint32_t miss, float bounds_s[2]);
 
 #endif

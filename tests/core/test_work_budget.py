@@ -1,0 +1,47 @@
+"""The default budget is enough, and all of a prediction's work is counted."""
+
+import pytest
+
+from ebb import Cell, Load, Prognoser
+
+CELL = Cell.load("generic-nmc").resized(capacity_ah=2)
+HOUR_S = 3600
+
+
+def resting(soc, **options):
+    prognoser = Prognoser(CELL, **options)
+    prognoser.assume(soc, 25)
+    return prognoser
+
+
+@pytest.mark.parametrize("predictor", ["sigma", "monte-carlo"])
+@pytest.mark.parametrize("charge_a", [0.12, 2])
+def test_a_week_with_daily_charging_is_predicted_to_its_end(predictor, charge_a):
+    plan = Load.profile([(12 * HOUR_S * k, 0.09 if k % 2 else -charge_a) for k in range(1, 15)])
+    prognoser = resting(1, predictor=predictor, horizon_s=200 * HOUR_S)
+    prediction = prognoser.predict(plan)
+    assert prediction.status == "outlasts_plan"
+    assert prediction.steps <= prognoser.work_bound(plan)
+
+
+def test_a_plan_cannot_charge_a_pack_past_full():
+    plan = Load.profile([(10 * HOUR_S, -2), (30 * HOUR_S, 2)])
+    after_s = resting(0.5).predict(plan).rul_p50_s - 10 * HOUR_S
+    assert after_s == pytest.approx(resting(1).predict("2A").rul_p50_s, rel=0.03)
+
+
+@pytest.mark.parametrize("predictor", ["sigma", "monte-carlo", "unscented", "exhaustive"])
+def test_a_range_that_may_be_a_charge_finishes(predictor):
+    prediction = resting(0.6, predictor=predictor).predict(Load.constant(-2, 6))
+    assert prediction.status == "beyond_horizon"
+
+
+@pytest.mark.parametrize("interval", ["kde", "kde-local"])
+def test_a_density_interval_counts_its_work(interval):
+    plain, dense = Prognoser(CELL, "2A"), Prognoser(CELL, "2A", interval=interval)
+    for k in range(80):
+        for prognoser in (plain, dense):
+            prognoser.update(10 * k, 4.0 - 0.004 * k, 2)
+        added = dense.predict().steps - plain.predict().steps
+        assert 0 <= added <= dense.work_bound() - plain.work_bound()
+    assert added > (64 * 63 if interval == "kde" else 10 * 9) / 8  # each estimate against the rest
