@@ -5,6 +5,7 @@ BOARD = mps2-an386
 METHODS = default
 OPTIMIZE = -O2
 DEBUG = -g
+MAIN = boards/firmware/main.c
 BOARD_LD = $(BOARD_CC)
 FIRMWARE = build/firmware/$(BOARD)$(if $(filter all,$(METHODS)),-all).elf
 
@@ -22,8 +23,7 @@ endif
 
 include boards/$(BOARD)/board.mk
 
-SOURCES := $(wildcard csrc/src/*.c boards/$(BOARD)/*.c) boards/firmware/main.c $(BOARD_SOURCES) \
-	$(EXTRA_SOURCES)
+SOURCES := $(wildcard csrc/src/*.c boards/$(BOARD)/*.c) $(MAIN) $(BOARD_SOURCES) $(EXTRA_SOURCES)
 OBJECTS := $(SOURCES:%.c=$(FIRMWARE).objects/%.o)
 COMPILE := $(BOARD_CC) $(BOARD_CFLAGS) -std=c11 $(OPTIMIZE) $(DEBUG) \
 	-ffp-contract=off -fno-math-errno -ffunction-sections -fdata-sections -Wall -Wextra \

@@ -10,7 +10,7 @@ import shutil
 import sys
 import time
 
-from tools.evidence import bits, bound, budget, coverage, rules, workloads
+from tools.evidence import bits, bound, budget, coverage, instructions, rules, workloads
 from tools.evidence.callgraph import UnboundedStack
 from tools.evidence.finding import Finding
 from tools.evidence.targets import ROOT, needed_tools
@@ -19,6 +19,7 @@ CHECKS = {
     "bits": bits.check,
     "rules": rules.check,
     "budget": budget.check,
+    "instructions": instructions.check,
     "bound": bound.check,
     "coverage": coverage.check,
 }
@@ -39,8 +40,7 @@ def _findings(name: str) -> list[Finding]:
 
 def table(findings: list[Finding]) -> str:
     return _HEADER + "".join(
-        f"| {row.claim} | {row.limit} | {row.measured} | {'NO' if row.faults else 'yes'} |\n"
-        for row in findings
+        f"| {row.claim} | {row.limit} | {row.measured} | {row.verdict} |\n" for row in findings
     )
 
 
@@ -68,7 +68,9 @@ def main() -> int:
         old = re.escape(_HEADER) + r"(\|.*\n)*"
         PAGE.write_text(re.sub(old, lambda _: table(findings), PAGE.read_text()))
     failed = sum(bool(finding.faults) for finding in findings)
-    print(f"evidence: {len(findings) - failed} passed, {failed} failed")
+    missed = sum(finding.missed for finding in findings)
+    held = f" ({missed} of them only held, above their limits)" if missed else ""
+    print(f"evidence: {len(findings) - failed} passed{held}, {failed} failed")
     return 1 if failed else 0
 
 

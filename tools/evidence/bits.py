@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from ebb import Prognoser
 from ebb.core.remote import RemoteCore
-from tools.evidence import workloads
+from tools.evidence import life, workloads
 from tools.evidence.finding import Finding
 from tools.evidence.recorder import recording
 from tools.evidence.targets import Target, matrix, native_processor
@@ -77,6 +77,13 @@ def record(cases: list[Case]) -> Conversation:
             for steps in (1, 13, 1000):
                 if exact(_sliced_locally(case, steps)) != exact(predictions):
                     faults.append(f"{case}: slices of {steps} steps change the result")
+        run = life.life_run()
+        chapters.append((len(port.replies), run.name))
+        local = Prognoser(run.cell)
+        seen = life.follow(local, run)
+        faults += life.unvisited(local, seen)
+        if exact(life.follow(Prognoser(run.cell, core=RemoteCore(port)), run)) != exact(seen):
+            faults.append(f"{run.name}: the firmware differs from the package")
     return Conversation(bytes(port.requests), bytes(port.replies), chapters, faults)
 
 
@@ -92,4 +99,5 @@ def check() -> list[Finding]:
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         faults = conversation.faults + [fault for fault in pool.map(compare, matrix()) if fault]
     measured = f"{len(faults) or 'no'} differences: {len(matrix())} builds, {len(cases)} setups"
+    measured += " and a life"
     return [Finding("Output on every target, any slicing", "identical bits", measured, faults)]

@@ -1,14 +1,14 @@
 """The work bound, asked for before the first sample, against the steps that predictions take.
 
-The core stops at the bound, so on real discharges it must also be enough: no prediction may end
-as `over_budget`. A generated load that never drains the pack may.
+The core stops at the bound, so keeping within it proves little. It must also be enough: no
+prediction may end as `over_budget`.
 """
 
 import random
 from collections.abc import Iterator
 
 from ebb import Cell, Load, Prediction, Prognoser
-from tools.evidence import workloads
+from tools.evidence import life, workloads
 from tools.evidence.finding import Finding
 from tools.evidence.workloads import NAN, SAMPLE, Case
 
@@ -26,6 +26,7 @@ def _hard_loads(cell: Cell) -> list[Load]:
         Load.profile([(k / 4, rng.uniform(-1, 3) * amps) for k in range(1, 1500)]),
         Load.profile(to_knee + [(1800 + 400 * k, amps * (-1) ** k) for k in range(1, 300)]),
         Load.profile([(1500 * k, 2 * amps * (-1) ** k) for k in range(1, 200)]),
+        Load.profile([(43_200 * k, -amps if k % 2 else amps / 16) for k in range(1, 15)]),
     ]
 
 
@@ -55,9 +56,18 @@ def _worst_cases(case: Case) -> Iterator[Trial]:
             yield f"{case}, {load}", bound, prognoser.predict(load)
 
 
+def _full_windows(cell: Cell) -> Iterator[Trial]:
+    for interval in ("kde", "kde-local"):
+        prognoser = Prognoser(cell, "2A", interval=interval)
+        bound = prognoser.work_bound()
+        for piece in life.life_run().pieces(1000):
+            prognoser.feed_packed(piece)
+            yield f"interval={interval}", bound, prognoser.predict()
+
+
 def _discharges() -> Iterator[Trial]:
     measured = [run for runs in workloads.measured_runs().values() for run in runs]
-    for run in workloads.generated_runs() + measured:
+    for run in [*workloads.generated_runs(), life.life_run(), *measured]:
         prognoser = Prognoser(run.cell)
         plan = Load.profile((row[0] / 1000, row[2]) for row in SAMPLE.iter_unpack(run.samples))
         bounds = {load: prognoser.work_bound(load) for load in (Load.learned(), plan)}
@@ -71,7 +81,8 @@ def _small_budget_faults(case: Case) -> Iterator[str]:
     prognoser = Prognoser(case.cell, **case.options, budget_steps=11)
     prognoser.feed_packed(workloads.exercise(case.cell))
     cut = prognoser.predict()
-    if (prognoser.work_bound(), cut.status) != (11, "over_budget") or cut.steps > 11:
+    exact = "interval" in case.options or prognoser.work_bound() == 11  # an interval's is on top
+    if not exact or cut.status != "over_budget" or cut.steps > 11:
         yield f"{case}: a budget of 11 steps gave {cut}"
 
 
@@ -79,13 +90,14 @@ def check() -> list[Finding]:
     cases = workloads.method_cases()
     real = list(_discharges())
     trials = real + [trial for case in cases for trial in _worst_cases(case)]
+    trials += _full_windows(life.life_run().cell)
     faults = [
         f"{name}: {outcome.steps} steps against {bound}"
         for name, bound, outcome in trials
         if outcome.steps > bound
     ]
-    faults += [f"{name}: not finished" for name, _, p in real if p.status == "over_budget"]
+    faults += [f"{name}: not finished" for name, _, p in trials if p.status == "over_budget"]
     faults += [fault for case in cases for fault in _small_budget_faults(case)]
     share = max(outcome.steps / bound for _, bound, outcome in real)
     measured = f"{len(trials):,} predictions; the discharges need at most {share:.0%}"
-    return [Finding("Work bound, known beforehand", "never exceeded", measured, faults)]
+    return [Finding("Work bound, known beforehand", "kept, and enough", measured, faults)]

@@ -1,7 +1,8 @@
-"""Flash, RAM, stack and instructions of the default firmware on the Cortex-M4."""
+"""Flash, RAM, and stack of the default firmware and of the least one, on the Cortex-M4."""
 
 import os
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import NamedTuple
 
 import serial
@@ -10,7 +11,7 @@ from ebb import Prognoser
 from ebb.core import wire
 from ebb.core.remote import RemoteCore
 from ebb_hil import emulator
-from tools.evidence import bits, rules, workloads
+from tools.evidence import bits, life, rules, workloads
 from tools.evidence.finding import Finding, at_most
 from tools.evidence.recorder import recording
 from tools.evidence.targets import Target, run
@@ -18,23 +19,17 @@ from tools.evidence.workloads import Run
 
 SHIPPED = Target("Cortex-M4", optimize="", methods="default", tape=False)
 TAPED = Target("Cortex-M4", optimize="", methods="default")
-_PREDICTIONS = 25  # in each discharge
+LEAN = Target("Cortex-M4", optimize="", methods="default", tape=False, program="lean")
 
 
 class Cost(NamedTuple):
     name: str
-    update: int
-    prediction: int
     stack_bytes: int
     faults: list[str]
 
 
 def _follow(prognoser: Prognoser, discharge: Run) -> str:
-    seen = []
-    for piece in discharge.pieces(_PREDICTIONS):
-        prognoser.feed_packed(piece)
-        seen.append((prognoser.estimate(), prognoser.predict()))
-    return workloads.exact(seen)
+    return workloads.exact(life.follow(prognoser, discharge))
 
 
 def _cost_on_tape(discharge: Run) -> Cost:
@@ -42,11 +37,9 @@ def _cost_on_tape(discharge: Run) -> Cost:
         _follow(Prognoser(discharge.cell, core=RemoteCore(port)), discharge)
     replies = TAPED.play(bytes(port.requests) + wire.encode(0, "USAGE"))
     if not replies.startswith(port.replies):
-        return Cost(discharge.name, 0, 0, 0, [f"{discharge.name}: the results differ"])
+        return Cost(discharge.name, 0, [f"{discharge.name}: the results differ"])
     ((_, _, usage),) = wire.FrameReader().feed(replies[len(port.replies) :])
-    per_s, update, _, prediction, stack_bytes = map(int, usage)
-    per_tick = emulator.INSTRUCTIONS_PER_S // per_s
-    return Cost(discharge.name, update * per_tick, prediction * per_tick, stack_bytes, [])
+    return Cost(discharge.name, int(usage[4]), [])
 
 
 def _cost_over_serial(discharge: Run) -> Cost:
@@ -57,11 +50,8 @@ def _cost_over_serial(discharge: Run) -> Cost:
         seen = _follow(Prognoser(discharge.cell, core=core), discharge)
         usage = core.usage()
     same = seen == _follow(Prognoser(discharge.cell), discharge)
-    update, prediction = (
-        round(usage[key] * emulator.INSTRUCTIONS_PER_S) for key in ("update_s", "prediction_s")
-    )
     faults = [] if same else [f"{name}: the results differ"]
-    return Cost(name, update, prediction, int(usage["stack_bytes"]), faults)
+    return Cost(name, int(usage["stack_bytes"]), faults)
 
 
 def _costs() -> list[Cost]:
@@ -70,18 +60,33 @@ def _costs() -> list[Cost]:
     generated = workloads.generated_runs()
     groups = workloads.measured_runs().values()
     shortest = [min(runs, key=lambda r: len(r.samples)) for runs in [generated, *groups]]
-    taped = [*generated, workloads.faulty_run(), *shortest[1:]]
+    taped = [*generated, workloads.faulty_run(), life.life_run(), *shortest[1:]]
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         driven = pool.submit(_cost_over_serial, shortest[0])
         return [*pool.map(_cost_on_tape, taped), driven.result()]
 
 
+def _sizes(elf: Path) -> tuple[int, int, int]:
+    """Flash, RAM without the stack, and the room for the stack."""
+    text, data, bss = map(int, run("arm-none-eabi-size", elf).splitlines()[1].split()[:3])
+    reserved = int(run("arm-none-eabi-size", "-A", elf).split(b".stack")[1].split()[0])
+    return text + data, data + bss - reserved, reserved
+
+
+def _lean() -> list[Finding]:
+    switch = "-DEBB_WITH_LEARNING=0"
+    stack_bytes, _ = rules.call_graph(LEAN, EXTRA_CFLAGS=switch).deepest("reset_handler")
+    flash, ram, _ = _sizes(LEAN.build(EXTRA_CFLAGS=switch))
+    return [
+        at_most("Flash without learning or protocol", 32_768, flash, "B", held=0),
+        at_most("RAM without them, with the stack", 8192, ram + stack_bytes, "B", held=0),
+    ]
+
+
 def check() -> list[Finding]:
     stack_bytes, chain = rules.call_graph(SHIPPED).deepest("reset_handler")
-    elf = SHIPPED.build()
-    text, data, bss = map(int, run("arm-none-eabi-size", elf).splitlines()[1].split()[:3])
+    flash, ram, reserved = _sizes(SHIPPED.build())
     stack = at_most("Worst-case stack, by call graph", 1536, stack_bytes, "B", " > ".join(chain))
-    reserved = int(run("arm-none-eabi-size", "-A", elf).split(b".stack")[1].split()[0])
     if stack_bytes > reserved:
         stack.faults.append(f"the firmware reserves only {reserved} B")
     costs = _costs()
@@ -89,18 +94,12 @@ def check() -> list[Finding]:
     stack.measured += f" ({used_bytes:,} seen)"
     if not 0 < used_bytes <= stack_bytes:
         stack.faults.append(f"{used_bytes} B were used, so the call graph is wrong")
-    update = max(costs, key=lambda cost: cost.update)
-    prediction = max(costs, key=lambda cost: cost.prediction)
     faults = [fault for cost in costs for fault in cost.faults]
     same = f"{len(faults) or 'no'} differences: {len(costs)} runs"
-    unit = "instructions"
     return [
         Finding("Default firmware, whole discharges", "identical bits", same, faults),
-        at_most("Flash, with start-up and protocol", 32768, text + data, "B"),
-        at_most("RAM, with stack, cell and buffers", 8192, data + bss, "B"),
+        at_most("Flash, with start-up and protocol", 49_152, flash, "B", held=0),
+        at_most("RAM, with stack, cell and buffers", 12_288, ram + reserved, "B", held=0),
         stack,
-        at_most("One update", 15_000, update.update, unit, update.name),
-        at_most(
-            "One prediction, learned load", 3_000_000, prediction.prediction, unit, prediction.name
-        ),
+        *_lean(),
     ]

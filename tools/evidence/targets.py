@@ -55,6 +55,7 @@ class Target:
     optimize: str = "-O2"  # empty for the board's own
     methods: str = "all"
     tape: bool = True
+    program: str = ""  # a C file of this folder, in place of the firmware's main.c
 
     def __str__(self) -> str:
         return f"{self.processor} {self.compiler} {self.optimize}, {self.methods} methods"
@@ -62,12 +63,13 @@ class Target:
     @property
     def path(self) -> Path:
         name = f"{self.processor}-{self.compiler}{self.optimize}-{self.methods}"
-        return BUILD / (name + ("" if self.tape else "-serial"))
+        return BUILD / (name + ("" if self.tape else f"-{self.program or 'serial'}"))
 
     def build(self, **more: str) -> Path:
         chosen = {"FIRMWARE": str(self.path), "METHODS": self.methods}
         chosen |= {"OPTIMIZE": self.optimize} if self.optimize else {}
         chosen |= {"DEBUG": ""} if self.tape else {}  # quicker to build
+        chosen |= {"MAIN": f"tools/evidence/{self.program}.c"} if self.program else {}
         chosen |= self._linux() if self.processor in _LINUX else self._cortex_m()
         settings = [f"{name}={value}" for name, value in (chosen | more).items()]
         run("make", "-f", "boards/firmware/firmware.mk", *settings)

@@ -94,6 +94,7 @@ def example_cells() -> dict[str, Cell]:
     cells = {cell.model: cell for cell in map(Cell.load, reversed(sources))}
     if missing := set(MODEL_NAMES) - set(cells):
         raise RuntimeError(f"no preset, and nothing in tests/*/cells, has the model {missing}")
+    cells["ecm"] = cells["ecm"].resized(capacity_ah=1)
     return {model: cells[model] for model in MODEL_NAMES}
 
 
@@ -207,6 +208,15 @@ def _pack(samples: list[Any]) -> bytes:
     return b"".join(SAMPLE.pack(*(NAN if v is None else v for v in row)) for row in samples)
 
 
+def joined(chapters: list[tuple[int, list[Any]]]) -> bytes:
+    """Each chapter is the milliseconds since the one before, and its samples."""
+    samples: list[Any] = []
+    for gap_ms, rows in chapters:
+        shift_ms = (samples[-1][0] if samples else 0) + gap_ms - rows[0][0]
+        samples += [(time_ms + shift_ms, *rest) for time_ms, *rest in rows]
+    return _pack(samples)
+
+
 @cache
 def generated_runs() -> list[Run]:
     """Simulated discharges, from the very quick to the very slow."""
@@ -233,7 +243,7 @@ def faulty_run() -> Run:
     cell = Cell.load("generic-nmc").resized(capacity_ah=3)
     full = plant.simulate(load=plant.pulsed("6A", "1A")).samples
     late = full[2 * len(full) // 3 :]
-    chapters: list[tuple[int, list[Any]]] = [  # milliseconds since the chapter before, and rows
+    chapters: list[tuple[int, list[Any]]] = [
         (0, full[:150]),
         (1000, [(t, 0.7 * v if t % 7000 == 0 else v, *rest) for t, v, *rest in full[150:200]]),
         (1000, [(t, *full[200][1:]) for t, *_ in full[200:400]]),  # stuck
@@ -244,11 +254,7 @@ def faulty_run() -> Run:
         (1000, [(t, 1000 * v, NAN, *rest) for t, v, _, *rest in full[400:420]]),
         (1000, full[420:500]),
     ]
-    samples: list[Any] = []
-    for gap_ms, rows in chapters:
-        shift_ms = (samples[-1][0] if samples else 0) + gap_ms - rows[0][0]
-        samples += [(time_ms + shift_ms, *rest) for time_ms, *rest in rows]
-    return Run("faults", cell, _pack(samples))
+    return Run("faults", cell, joined(chapters))
 
 
 @cache

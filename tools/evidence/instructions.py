@@ -1,0 +1,100 @@
+"""Instructions of each call of the default core on the Cortex-M4, and a search for the worst.
+
+meter.c does the counting and the searching.
+"""
+
+import os
+import struct
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+from ebb_hil import emulator
+from tools.evidence import life, workloads
+from tools.evidence.finding import Finding, at_most
+from tools.evidence.targets import Target
+from tools.evidence.workloads import SAMPLE, Run
+
+METER = Target("Cortex-M4", optimize="", methods="default", tape=False, program="meter")
+_HEAD = struct.Struct("<IIIf4096s")
+_UNIT = "instructions"
+_CALL_LIMIT = 25_000
+_STATES, _TRIALS = 16, 12  # in each run, and from each state
+
+# Each row's calls, and what it is held to while it misses the limit. The last row takes the rest.
+_ROWS = {
+    "An update that ends a use or restarts": (["prognoser_update"], 0),
+    "Saving, restoring or assuming": (
+        [
+            "prognoser_save",
+            "prognoser_save_learned",
+            "prognoser_learned_cell",
+            "prognoser_restore",
+            "prognoser_assume",
+        ],
+        0,
+    ),
+    "Any other update": (["plain_update"], 0),
+    "Starting a prediction": (["predictor_start"], 0),
+    "A slice of 20 steps": (["predictor_advance"], 0),
+}
+
+
+class Count(NamedTuple):
+    worst: int
+    mean: float
+    run: str
+
+
+def count(run: Run, predictions: int, trials: int) -> dict[str, Count]:
+    """By call, without its `ebb_`. After each prediction, `trials` awkward sequences are tried."""
+    samples = len(run.samples) // SAMPLE.size
+    head = _HEAD.pack(samples, max(samples // predictions, 1), trials, 120, run.cell.packed)
+    lines = METER.play(head + run.samples).decode().splitlines()
+    rows = {name: [int(word, 16) for word in words] for name, *words in map(str.split, lines)}
+    if "prediction" not in rows:
+        raise RuntimeError(f"{run.name}: the meter stopped before its report")
+    per_tick = emulator.INSTRUCTIONS_PER_S // rows.pop("ticks_per_s")[1]
+    return {
+        name: Count(worst * per_tick, total * per_tick / calls, run.name)
+        for name, (calls, worst, total) in rows.items()
+    }
+
+
+def search(runs: list[Run]) -> dict[str, Count]:
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        found = list(pool.map(lambda run: count(run, _STATES, _TRIALS), runs))
+    return {name: max(counts[name] for counts in found) for name in found[0]}
+
+
+def _row(claim: str, worst: dict[str, Count], limit: int, held: int = 0) -> Finding:
+    call, most = max(worst.items(), key=lambda item: item[1])
+    return at_most(claim, limit, most.worst, _UNIT, f"{call}, in {most.run}", held)
+
+
+def _day(run: Run) -> Finding:
+    counts = count(run, 25, 0)
+    update, prediction = counts["prognoser_update"].mean, counts["prediction"].mean
+    total = 86_400 * update + 1440 * prediction
+    measured = f"{total / 1e9:.2f} billion: {update:,.0f} a sample, {prediction:,.0f} a prediction"
+    return Finding("A day: a sample a second, a prediction a minute", "none", measured)
+
+
+def build() -> None:
+    METER.build(EXTRA_LDFLAGS="-Wl,--wrap=ebb_start_at,--wrap=ebb_start_from")
+
+
+def check() -> list[Finding]:
+    build()
+    generated = workloads.generated_runs()
+    worst = search([*generated, workloads.faulty_run(), life.life_run()])
+    whole = {"prediction": worst.pop("prediction")}
+    rows = [
+        _row(claim, {call: worst.pop(call) for call in calls}, _CALL_LIMIT, held)
+        for claim, (calls, held) in _ROWS.items()
+    ]
+    return [
+        _row("Any other call", worst, _CALL_LIMIT),
+        *reversed(rows),
+        _row("A whole prediction, learned load", whole, 1_200_000),
+        _day(generated[0]),
+    ]
