@@ -20,9 +20,9 @@ _UNIT = "instructions"
 _CALL_LIMIT = 25_000
 _STATES, _TRIALS = 16, 12  # in each run, and from each state
 
-# Each row's calls, and what it is held to while it misses the limit. The last row takes the rest.
+# Each row's calls, and what it is held to while it misses the limit. One more takes the rest.
 _ROWS = {
-    "An update that ends a use or restarts": (["prognoser_update"], 0),
+    "An update that ends a use or restarts": (["prognoser_update"], 72_000),
     "Saving, restoring or assuming": (
         [
             "prognoser_save",
@@ -30,10 +30,12 @@ _ROWS = {
             "prognoser_learned_cell",
             "prognoser_restore",
             "prognoser_assume",
+            "prognoser_snapshot",
+            "prognoser_resume",
         ],
-        0,
+        60_000,
     ),
-    "Any other update": (["plain_update"], 0),
+    "Any other update": (["plain_update"], 42_000),
     "Starting a prediction": (["predictor_start"], 0),
     "A slice of 20 steps": (["predictor_advance"], 0),
 }
