@@ -17,6 +17,7 @@ ffi.cdef("""
     typedef struct { ...; } ebb_predictor;
     typedef struct { uint32_t level, prediction_due, stale; float bound_s; } ebb_alarm;
     #define CELL_BYTES ...
+    #define LOAD_BYTES ...
     #define ALARM_STATE_BYTES ...
     int ebb_cell_simulate(void *, float, void *, uint32_t, void *);
     size_t ebb_prognoser_workspace(void *);
@@ -51,6 +52,9 @@ ffi.cdef("""
     int ebb_predictor_chance(ebb_predictor *, float, float *);
     int ebb_predictor_jitp(ebb_predictor *, float, float *);
     int ebb_predictor_outcome(ebb_predictor *, uint32_t, void *);
+    int ebb_plan_from_now(ebb_prognoser *, void *, uint32_t, int, void *, void *);
+    int ebb_search_start(void *, void *, float, int);
+    int ebb_search_weigh(void *, void *, float);
     int ebb_interval_apply(void *, void *, void *);
     float ebb_interval_score(void *, float);
     uint32_t ebb_interval_discharges(float);
@@ -60,6 +64,9 @@ ffi.set_source(
     "ebb._native",
     """
     #include "ebb/interval.h"
+    #include "ebb/plan.h"
+    #include "ebb/search.h"
+    #define LOAD_BYTES sizeof(ebb_load)
     #define CELL_BYTES sizeof(ebb_cell)
     #define ALARM_STATE_BYTES sizeof(ebb_alarm_state)
     static uint32_t feed_to_news(ebb_prognoser *p, const ebb_sample *samples, uint32_t count) {

@@ -3,6 +3,8 @@
 #include "board.h"
 #include "ebb/interval.h"
 #include "ebb/layout.h"
+#include "ebb/plan.h"
+#include "ebb/search.h"
 #include "ebb/wire.h"
 
 #define CHUNK_BYTES 64u
@@ -340,6 +342,51 @@ static void serve_typical(void) {
 }
 #endif
 
+#define LEGS_BYTES (EBB_MAX_LEGS * sizeof(ebb_leg))
+_Static_assert(LEGS_BYTES + (EBB_MAX_LEGS + 1u) * sizeof(ebb_load_point) <= sizeof(ebb_predictor),
+               "legs and their points take the predictor's place");
+
+static void serve_plan(void) {
+    size_t count;
+    if (get_count(EBB_MAX_LEGS, &count)) {
+        ebb_load load = {0};
+        void *points = core.spare.bytes + LEGS_BYTES;
+        fall_back_to(OPEN);
+        (void)ebb_plan_from_now(&core.prognoser, (const void *)core.spare.bytes, (uint32_t)count,
+                                EBB_AMPERES, &load, points);
+        send_chunk(points, load.point_count * sizeof(ebb_load_point), UINT32_MAX);
+    }
+}
+
+static void serve_search(void) {
+    ebb_search search;
+    float duration_s;
+    size_t unit;
+    if (get_float(&duration_s) && get_count(UINT8_MAX, &unit)) {
+        (void)ebb_search_start(&search, &core.cell, duration_s, (ebb_load_unit)unit);
+        ebb_wire_put_bytes(&reply, (const uint8_t *)&search, sizeof search);
+    }
+}
+
+static void serve_trial(void) {
+    ebb_search search = {0};
+    ebb_prediction prediction = {0};
+    size_t status, warnings, count;
+    float chance;
+    if (!get_count(UINT32_MAX, &status) || !get_count(UINT32_MAX, &warnings) ||
+        !get_float(&prediction.rul_p05_s) || !get_float(&chance)) {
+        return;
+    }
+    if (ebb_wire_get_bytes(&request, (uint8_t *)&search, sizeof search, &count)) {
+        prediction.status = (uint32_t)status;
+        prediction.warnings = (uint32_t)warnings;
+        (void)ebb_search_weigh(&search, &prediction, chance);
+        ebb_wire_put_bytes(&reply, (const uint8_t *)&search, sizeof search);
+    } else {
+        refuse("malformed");
+    }
+}
+
 static void serve_prepare(void) {
     const region workspace = after(core.spare, sizeof(ebb_predictor));
     const ebb_result result =
@@ -468,6 +515,8 @@ static const struct {
     {"LIMITS", OPEN, .serve = serve_limits},      {"OWN", OPEN, .serve = serve_own},
     {"JUDGE", OPEN, .serve = serve_judge},        {"ALARM", OPEN, .serve = serve_alarm},
     {"KNOW", OPEN, .serve = serve_know},          {"DUTY", OPEN, .serve = serve_duty},
+    {"PLAN", OPEN, .serve = serve_plan},          {"SEARCH", OPEN, .serve = serve_search},
+    {"TRIAL", OPEN, .serve = serve_trial},
 #if EBB_WITH_LEARNING
     {"LEARNED", OPEN, .serve = serve_learned},    {"RELEARN", OPEN, .serve = serve_relearn},
     {"TYPICAL", OPEN, .serve = serve_typical},

@@ -3,6 +3,8 @@
 #include "py/dynruntime.h"
 
 #include "ebb/interval.h"
+#include "ebb/plan.h"
+#include "ebb/search.h"
 
 /* The compiler may call these, and a native module has no C library. */
 void *memset(void *to, int byte, size_t size) {
@@ -23,6 +25,11 @@ static mp_buffer_info_t view(mp_obj_t object) {
 static void *at(mp_obj_t object) {
     const mp_buffer_info_t buffer = view(object);
     return buffer.len > 0 ? buffer.buf : NULL;
+}
+
+static ebb_result plan(const void *prognoser, const void *legs, size_t size, void *points) {
+    ebb_load load;
+    return ebb_plan_from_now(prognoser, legs, size / sizeof(ebb_leg), EBB_AMPERES, &load, points);
 }
 
 #define ARG(n)   at(args[n])
@@ -78,6 +85,9 @@ static void *at(mp_obj_t object) {
     X(MP_QSTR_start, 4, ebb_predictor_start(ARG(0), ARG(1), ARG(2), ARG(3)))                       \
     X(MP_QSTR_advance, 2, ebb_predictor_advance(ARG(0), mp_obj_get_int_truncated(args[1])))        \
     X(MP_QSTR_result, 2, ebb_predictor_result(ARG(0), ARG(1)))                                     \
+    X(MP_QSTR_plan, 3, plan(ARG(0), ARG(1), SIZE(1), ARG(2)))                                      \
+    X(MP_QSTR_search, 4, ebb_search_start(ARG(0), ARG(2), FLOAT(0), WORD(3)))                      \
+    X(MP_QSTR_weigh_trial, 3, ebb_search_weigh(ARG(0), ARG(2), FLOAT(0)))                          \
     X(MP_QSTR_chance, 3, ebb_predictor_chance(ARG(0), FLOAT(0), ARG(2)))
 
 #define DEFINE(name, count, value)                                                                 \

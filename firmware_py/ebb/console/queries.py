@@ -6,6 +6,7 @@ Each is a generator of lines. It yields None after each slice of prediction, to 
 from ebb.common.figures import fixed, hms, parse_duration_s, percent
 from ebb.console.cells import cell_lines, cell_rows
 from ebb.core.load import Load
+from ebb.core.questions import Search, plan_from_now
 from ebb.errors import EbbError
 from ebb.events import describe
 from ebb.outputs.learning import learned_rows, pack_lines
@@ -20,8 +21,6 @@ if TYPE_CHECKING:
 
     Reply = Iterator[str | None]
 
-_LOWEST_C_RATE, _HIGHEST_C_RATE, _BISECTIONS = 0.0001, 100.0, 12
-_AFTER_PLAN_S = 604800
 _NUMBERS_A_LINE = 5
 _DOUBTFUL = ("extrapolating", "model_mismatch")
 
@@ -196,22 +195,17 @@ def _left(loop: "Loop", rest: str) -> "Reply":
 
 def _plan(loop: "Loop", words: "list[str]") -> "tuple[Load, float]":
     """The profile that LOAD TIME pairs describe, starting now, and how long it is."""
-    start_s = loop.pipeline.prognoser.estimate().time_ms / 1000
-    rows, units, total_s, area = [], set(), 0.0, 0.0
+    legs, units = [], set()
     for at in range(0, len(words), 2):
         leg = Load.parse(words[at])
         text = leg.text
         if leg.kind != "constant" or ".." in text:
             raise EbbError("each leg of a plan needs one level, such as 2A")
-        length_s = parse_duration_s(words[at + 1], "m")
-        total_s, area = total_s + length_s, area + length_s * float(text[:-1])
-        rows.append((start_s + total_s, float(text[:-1])))
+        legs.append((float(text[:-1]), parse_duration_s(words[at + 1], "m")))
         units.add(text[-1])
     if len(units) > 1:
         raise EbbError("a plan is all in amps or all in watts")
-    # Its mean load carries on, so that the futures which finish also say by how much.
-    rows.append((start_s + total_s + _AFTER_PLAN_S, area / max(total_s, 0.001)))
-    return Load.profile(rows, units.pop()), total_s
+    return plan_from_now(loop.pipeline.prognoser, legs, units.pop()), sum([leg[1] for leg in legs])
 
 
 def _chance(loop: "Loop", rest: str) -> "Reply":
@@ -234,27 +228,16 @@ def _chance(loop: "Loop", rest: str) -> "Reply":
 
 
 def _max(loop: "Loop", rest: str) -> "Reply":
-    cell, words = loop.pipeline.prognoser.cell, rest.upper().split()
+    words = rest.upper().split()
     unit = words.pop() if words and words[-1] in ("A", "W") else "A"
     if not words:
         raise EbbError("say for how long, as in: max 20m")
     duration_s = parse_duration_s(" ".join(words).lower(), "m")
-    one_c = cell.capacity_ah * (1 if unit == "A" else cell.cutoff_v)
-    low, high = _LOWEST_C_RATE * one_c, _HIGHEST_C_RATE * one_c
-    best, status = None, "ok"
-    for _ in range(_BISECTIONS):
-        level = (low * high) ** 0.5
-        job = yield from _predict(loop, Load.constant(level, unit=unit))
-        result = job.result()
-        if result.rul_p05_s is None:  # beyond the horizon, which may yet be too short
-            lasts = (job.chance(duration_s) or 0) >= 0.95
-        else:
-            lasts = result.rul_p05_s >= duration_s and result.status != "empty"
-        if lasts:
-            low = best = level
-            status = result.status
-        else:
-            high = level
+    search = Search(loop.pipeline.prognoser, duration_s, unit)
+    while not search.done:
+        job = yield from _predict(loop, search.trial())
+        search.weigh(job)
+    best, status = search.level, search.status
     if best is None:
         yield "no load is 95%% sure to last %s" % hms(duration_s)
     else:

@@ -7,7 +7,18 @@ with these methods can stand in for it.
 from types import MethodType
 
 from ebb._native import ffi, lib
-from ebb.core.layout import ESTIMATE, LEARNED, MEMORY, OUTCOME, PREDICTION, RESPONSE, SAMPLE
+from ebb.core.layout import (
+    ESTIMATE,
+    LEARNED,
+    LEG,
+    LOAD_POINT,
+    MEMORY,
+    OUTCOME,
+    PREDICTION,
+    RESPONSE,
+    SAMPLE,
+    SEARCH,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -149,6 +160,25 @@ class Core:
         out, kept = _aligned(prediction), ffi.NULL if window is None else ffi.from_buffer(window)
         result = lib.ebb_interval_apply(_aligned(config), kept, out)
         return result, bytes(ffi.buffer(out, len(prediction)))
+
+    def plan(self, legs: bytes) -> bytes:
+        """The points of these ebb_leg from now, in either unit, or nothing if they are refused."""
+        count = len(legs) // LEG.size
+        size = (count + 1) * LOAD_POINT.size
+        load, points = _aligned(b"", lib.LOAD_BYTES), _aligned(b"", size)
+        refused = lib.ebb_plan_from_now(self._state, _aligned(legs), count, 0, load, points)
+        return b"" if refused else bytes(ffi.buffer(points, size))
+
+    def search(self, duration_s: float, unit: int) -> bytes:
+        """A new ebb_search."""
+        out = _aligned(b"", SEARCH.size)
+        lib.ebb_search_start(out, self._cell, duration_s, unit)
+        return bytes(ffi.buffer(out, SEARCH.size))
+
+    def weigh_trial(self, search: bytes, prediction: bytes, chance: float) -> bytes:
+        out = _aligned(search)
+        lib.ebb_search_weigh(out, _aligned(prediction), chance)
+        return bytes(ffi.buffer(out, SEARCH.size))
 
     def predictor(self) -> "CorePredictor":
         return CorePredictor(self._state, self._cell)

@@ -81,4 +81,9 @@ ALARM = Struct("ebb_alarm", "level:I prediction_due:I stale:I bound_s")
 OUTCOME = Struct("ebb_outcome", "rul_s weight")
 LOAD_POINT = Struct("ebb_load_point", "time_ms:q level reserved:I")
 LOAD_PART = Struct("ebb_load_part", "low high shortest_ms:I longest_ms:I")
+LEG = Struct("ebb_leg", "level duration_ms:I")
+SEARCH = Struct(
+    "ebb_search",
+    "level status:I warnings:I trial duration_s unit:I low high trials_left:I predicting:I",
+)
 WINDOW = Struct("ebb_window", "time_ms:q soc count:I end_s:256f density:256f")

@@ -7,7 +7,18 @@ them; a bytes object may lie unaligned in flash, so each is copied first.
 import struct
 
 from ebb import __version__
-from ebb.core.layout import ALARM, ESTIMATE, LEARNED, MEMORY, OUTCOME, PREDICTION, SAMPLE
+from ebb.core.layout import (
+    ALARM,
+    ESTIMATE,
+    LEARNED,
+    LEG,
+    LOAD_POINT,
+    MEMORY,
+    OUTCOME,
+    PREDICTION,
+    SAMPLE,
+    SEARCH,
+)
 from ebb.errors import EbbError
 
 try:
@@ -126,6 +137,20 @@ class Core:
     ) -> "tuple[int, bytes]":
         out = bytearray(prediction)
         return _optional("interval")(bytearray(config), window or b"", out), bytes(out)
+
+    def plan(self, legs: bytes) -> bytes:
+        points = bytearray((len(legs) // LEG.size + 1) * LOAD_POINT.size)
+        return b"" if lib.plan(self._state, bytearray(legs), points) else bytes(points)
+
+    def search(self, duration_s: float, unit: int) -> bytes:
+        out = bytearray(SEARCH.size)
+        lib.search(out, _floats(duration_s), self._cell, unit)
+        return bytes(out)
+
+    def weigh_trial(self, search: bytes, prediction: bytes, chance: float) -> bytes:
+        out = bytearray(search)
+        lib.weigh_trial(out, _floats(chance), bytearray(prediction))
+        return bytes(out)
 
     def predictor(self) -> "_Predictor":
         return _Predictor(self._state, self._cell)

@@ -7,7 +7,7 @@ from binascii import hexlify, unhexlify
 from ebb.common.clock import Clock
 from ebb.core import checks, wire
 from ebb.core.handshake import FIRST_RELEASE, Peer, completed
-from ebb.core.layout import ALARM, ESTIMATE, LOAD_POINT, MEMORY, PREDICTION, SAMPLE, Struct
+from ebb.core.layout import ALARM, ESTIMATE, LEG, LOAD_POINT, MEMORY, PREDICTION, SAMPLE, Struct
 from ebb.core.prognoser import local_binding
 from ebb.errors import EbbError
 
@@ -83,10 +83,10 @@ class _Link:
             chunk = hexlify(data[offset : offset + _CHUNK_BYTES]).decode()
             self.ask("PUT", region, len(data), offset, chunk)
 
-    def get(self, kind: str, enough: int = 1 << 29) -> bytes:
+    def get(self, kind: str, enough: int = 1 << 29, first: "tuple[int, ...]" = ()) -> bytes:
         data = b""
         while True:
-            size, chunk = self.ask(kind, len(data), enough)[:2]
+            size, chunk = self.ask(kind, *(first + (len(data), enough)))[:2]
             data += unhexlify(chunk)
             if not chunk or len(data) >= min(wire.parse_integer(size), enough):
                 return data
@@ -230,6 +230,26 @@ class RemoteCore:
         if window:
             window[:] = data[end:]
         return result, data[len(config) : end] + tail
+
+    def plan(self, legs: bytes) -> bytes:
+        if self._twin:
+            return bytes(self._twin.plan(legs))
+        self._slot.vacate()
+        self._link.put("SNAPSHOT", legs)
+        return self._link.get("PLAN", first=(len(legs) // LEG.size,))
+
+    def search(self, duration_s: float, unit: int) -> bytes:
+        if self._twin:
+            return bytes(self._twin.search(duration_s, unit))
+        return unhexlify(self._link.ask("SEARCH", wire.format_float(duration_s), unit)[0])
+
+    def weigh_trial(self, search: bytes, prediction: bytes, chance: float) -> bytes:
+        if self._twin:
+            return bytes(self._twin.weigh_trial(search, prediction, chance))
+        seen = PREDICTION.unpack(prediction)
+        fields = [seen["status"], seen["warnings"], wire.format_float(seen["rul_p05_s"])]
+        fields += [wire.format_float(chance), hexlify(search).decode()]
+        return unhexlify(self._link.ask("TRIAL", *fields)[0])
 
     def predictor(self) -> "_Predictor":
         return _Predictor(self._link, self._slot)
