@@ -33,6 +33,8 @@ def check(folder: Path, source: object) -> None:
         sys.exit("replay made no prediction")
     if "pip install" not in run(folder, ebb, "report", "log.csv", *pack, status=2):
         sys.exit("report does not say how to install the extra that it lacks")
+    run(folder, ebb, "amalgamate")
+    run(folder, "cc", "-fsyntax-only", "ebb.c")
     print(f"installs and runs: {folder.name}")
 
 

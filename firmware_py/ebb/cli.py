@@ -24,6 +24,7 @@ COMMANDS = {
     "rig": (_BENCH, "play the battery to a device under test, or run a testbed"),
     "console": (_BOARD, "talk to the diagnostics console of a running Ebb"),
     "export": (_BENCH, "write a cell as a C header for firmware"),
+    "amalgamate": (_BENCH, "write the core as one ebb.c and one ebb.h"),
 }
 
 

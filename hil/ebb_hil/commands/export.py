@@ -28,7 +28,15 @@ _HEADER = """\
 
 #include <stddef.h>
 
+/* The core is either the tree of csrc or the ebb.h of `ebb amalgamate`. */
+#ifdef __has_include
+#if !__has_include("ebb/cell.h")
+#include "ebb.h"
+#endif
+#endif
+#ifndef EBB_CELL_H
 #include "ebb/cell.h"
+#endif
 
 #if defined({switch}) && !{switch}
 #error "this cell needs a core built with {switch}=1"

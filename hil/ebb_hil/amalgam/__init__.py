@@ -1,0 +1,1 @@
+"""The core as one ebb.c and one ebb.h."""
