@@ -3,6 +3,7 @@
 #include "history.h"
 #include "model_ecm.h"
 #include "numeric.h"
+#include "offset.h"
 #include "tuning.h"
 
 static float end_a(const ebb_prognoser *prognoser) {
@@ -10,21 +11,28 @@ static float end_a(const ebb_prognoser *prognoser) {
                  CHARGE_END_OF_PEAK * prognoser->pack.charge.peak_a);
 }
 
+static float height_of(const ebb_prognoser *prognoser) {
+    const ebb_filter *filter = &prognoser->filter;
+    return filter->model == &ebb_model_ecm
+               ? prognoser->last.voltage_v / ebb_ecm_ocv_v(filter->cell, 1.0f)
+               : 0.0f;
+}
+
 /* A low current at a high voltage is the end of a charge if the count roughly agrees. A voltage
  * that no resting pack has is a float charger's, whatever a small current seems to say. */
 static bool is_full(const ebb_prognoser *prognoser, const ebb_reading *reading) {
     const ebb_filter *filter = &prognoser->filter;
     const ebb_charge *charge = &prognoser->pack.charge;
-    if (filter->model != &ebb_model_ecm || prognoser->history.duty.idle_s == 0.0f) {
+    const float charging_a = -v_min(prognoser->history.slow_a, reading->current_a);
+    if (prognoser->history.duty.idle_s == 0.0f || charging_a < -ebb_most_offset_a(filter->cell)) {
         return false;
     }
-    const float height = reading->voltage_v / ebb_ecm_ocv_v(filter->cell, 1.0f);
-    const float charging_a = -v_min(prognoser->history.slow_a, reading->current_a);
     const float most_soc = filter->belief.mean[EBB_SOC] + CHARGE_COUNT_SLACK_SOC +
                            FILTER_OUTLIER_SD * ebb_root_sd(&filter->belief, EBB_SOC);
     const bool tapered = charging_a < v_max(end_a(prognoser), ebb_rest_a(filter->cell));
     return tapered && most_soc > 1.0f &&
-           height > (charge->peak_a > 0.0f ? CHARGE_FULL_OF_FULL : CHARGE_FLOAT_OF_FULL);
+           height_of(prognoser) >
+               (charge->peak_a > 0.0f ? CHARGE_FULL_OF_FULL : CHARGE_FLOAT_OF_FULL);
 }
 
 bool ebb_charge_update(ebb_prognoser *prognoser, const ebb_reading *reading) {
@@ -69,6 +77,9 @@ float ebb_charge_time_s(const ebb_prognoser *prognoser, float soc, float drain) 
         return 0.0f;
     }
     const float left_as = 3600.0f * prognoser->filter.cell->capacity_ah * (1.0f - soc) / drain;
-    const float steady_s = v_max(left_as - taper_s * v_max(now_a - last_a, 0.0f), 0.0f) / now_a;
+    /* Once the charger holds its voltage, the current says more than the count does. */
+    const bool tapering = charge->taper_soc > 0.0f && height_of(prognoser) > CHARGE_FULL_OF_FULL;
+    const float steady_s =
+        tapering ? 0.0f : v_max(left_as - taper_s * v_max(now_a - last_a, 0.0f), 0.0f) / now_a;
     return steady_s + taper_s * ebb_log(v_max(now_a / last_a, 1.0f));
 }

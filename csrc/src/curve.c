@@ -89,6 +89,13 @@ static float gain_after(const ebb_cell *file, float passes) {
     return v_max(1.0f / (1.0f + passes + worth), CURVE_LEAST_GAIN);
 }
 
+/* Short of its end a longer curve and a smaller capacity look alike, as do a higher curve and a
+ * higher resistance under a steady load. At a constant gain each pair would drift off together, so
+ * the gain for them dies away. */
+static float settling(float passes) {
+    return ebb_square(CURVE_SETTLING_USES / v_max(passes, CURVE_SETTLING_USES));
+}
+
 /* Place the trace on the curve. Swings of the load show the resistance; only its changes along the
  * use count, since its size belongs to the pack. */
 static void lay_out(const ebb_curve *curve, const ebb_prognoser *prognoser,
@@ -112,7 +119,8 @@ static void lay_out(const ebb_curve *curve, const ebb_prognoser *prognoser,
         const float ohm = found[k].ohm_ratio, swing_v2 = p->swing_a2 * ebb_square(scale * ohm);
         const float unsure_v2 = ebb_square(CURVE_SWING_V) * SEGMENT_SOC / (p->width_soc + 1e-9f);
         const float ratio = (p->response_va * scale * ohm + unsure_v2) / (swing_v2 + unsure_v2);
-        const float gain = gain_after(prognoser->filter.file, passes_at(curve, found[k].soc));
+        const float passes = passes_at(curve, found[k].soc);
+        const float gain = gain_after(prognoser->filter.file, passes) * settling(passes);
         found[k].ohm_ratio =
             1.0f +
             gain * (v_clamp(ratio, 1.0f / CURVE_OHM_STEP_RATIO, CURVE_OHM_STEP_RATIO) - 1.0f);
@@ -226,6 +234,8 @@ bool ebb_curve_learn(ebb_curve *curve, const ebb_prognoser *prognoser, ebb_hinds
                       file->coverage.min_temperature_c),
               level_gain);
     const float end_passes[2] = {passes_at(curve, all[count].soc), passes_at(curve, all[0].soc)};
+    const float ended = v_max(use->knee_seen, (float)prognoser->pack.use.spent);
+    const float shift_v = level_gain * v_max(settling(end_passes[1]), ended) * level_v;
     /* The level moves all rows alike, so that no step forms where this use went further than the
      * others. Rows beyond the use's ends go with the nearest point. */
     for (uint32_t row = ROWS, k = 0; row-- > 0u;) {
@@ -238,12 +248,10 @@ bool ebb_curve_learn(ebb_curve *curve, const ebb_prognoser *prognoser, ebb_hinds
         const float beyond_soc = v_max(v_max(soc - all[0].soc, found[count - 1u].soc - soc), 0.0f);
         const float near = CURVE_REACH_SOC / (CURVE_REACH_SOC + beyond_soc);
         const float shape_v = a->off_v + share * (b->off_v - a->off_v) - level_v;
-        const float ocv_v =
-            curve->ocv_v[row] + level_gain * level_v +
-            near *
-                gain_after(file, v_max(curve->passes[row],
-                                       beyond_soc > 0.0f ? end_passes[soc > all[0].soc] : 0.0f)) *
-                shape_v;
+        const float passes =
+            v_max(curve->passes[row], beyond_soc > 0.0f ? end_passes[soc > all[0].soc] : 0.0f);
+        const float gain = gain_after(file, passes) * v_max(settling(passes), ended);
+        const float ocv_v = curve->ocv_v[row] + shift_v + near * gain * shape_v;
         const float ratio =
             curve->ohm_ratio[row] *
             (1.0f + near * (a->ohm_ratio + share * (b->ohm_ratio - a->ohm_ratio) - 1.0f));

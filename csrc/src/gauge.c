@@ -8,17 +8,21 @@
 
 static float drain_of(const ebb_predictor *predictor) {
     const uint32_t drain = predictor->model->drain;
-    return drain != 0u ? v_max(predictor->belief.mean[drain], 0.1f) : 1.0f;
+    return drain != 0u ? v_max(predictor->belief.mean[drain], 1.0f / HEALTH_MOST_CAPACITY_RATIO)
+                       : 1.0f;
 }
 
 /* The level goes on from the last one in a straight line to zero at cut-off. It then never rises,
  * and a change in the prediction shows as a change of pace and not as a jump. */
 static void set_level(ebb_predictor *predictor) {
     const float left = v_max(predictor->belief.mean[EBB_SOC] - predictor->end_soc, 0.0f);
-    const float plain = v_min(left / v_max(1.0f - predictor->end_soc, 1e-3f), 1.0f);
+    /* What the cold is expected to withhold is missing from a full pack too. */
+    const float withheld = predictor->prediction.soc - predictor->belief.mean[EBB_SOC];
+    const float plain =
+        v_min(left / v_max(1.0f - v_max(withheld, 0.0f) - predictor->end_soc, 1e-3f), 1.0f);
     const float last = predictor->level[0];
     /* A passing fright, such as a young prediction's, may quicken its fall only so much. */
-    const float soc = v_max(predictor->belief.mean[EBB_SOC], 0.0f);
+    const float soc = predictor->prediction.soc;
     const float ahead = v_max(left, LEVEL_LEAST_SHARE * v_min(last, soc)) + 1e-9f;
     const float even = last * (ahead / (ahead + predictor->level[1]));
     predictor->prediction.level =
@@ -26,7 +30,6 @@ static void set_level(ebb_predictor *predictor) {
 }
 
 void ebb_gauge_start(ebb_predictor *predictor, const ebb_prognoser *prognoser) {
-
     ebb_prediction *out = &predictor->prediction;
     const bool charging = out->status == EBB_STATUS_CHARGING;
     predictor->level[0] = prognoser->pack.level;

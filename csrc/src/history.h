@@ -1,4 +1,4 @@
-/* The past load, and whether the pack is on duty. */
+/* The past load, in history.c, and whether the pack is on duty, in duty.c. */
 #ifndef EBB_SRC_HISTORY_H
 #define EBB_SRC_HISTORY_H
 
@@ -7,12 +7,28 @@
 #include "ebb/prognoser.h"
 #include "tuning.h"
 
+/* One long sample fills at most this many spans. */
+#define EBB_SPANS_PER_SAMPLE 8u
+
+/* Forget all but the stated duty. */
 void ebb_history_clear(ebb_history *history);
 
 /* Forget the work, but not what the pack is doing now. */
 void ebb_history_forget(ebb_history *history);
 
+/* Take a reading as work or as idling. */
 void ebb_history_add(ebb_prognoser *prognoser, const ebb_reading *reading);
+
+/* Put dt_s of work into the spans. */
+void ebb_history_record(ebb_history *history, const ebb_cell *cell, const ebb_span *now,
+                        float dt_s);
+
+/* Move the means by `share` towards another span's, and keep the higher peaks. */
+void ebb_span_blend(ebb_span *into, const ebb_span *other, float share);
+
+static inline float ebb_history_worked_s(const ebb_history *history) {
+    return (float)history->count * history->span_s + history->filled_s;
+}
 
 /* Whether the pack is working, or in a pause of a kind that its work has. */
 bool ebb_history_on_duty(const ebb_history *history);
@@ -27,7 +43,7 @@ ebb_status ebb_history_status(const ebb_history *history, const ebb_cell *cell);
 /* The mean current over all that the history holds. */
 float ebb_history_mean_a(const ebb_history *history);
 
-/* A current below this is no load. */
+/* A current below this is no load, until it has drawn a good deal. */
 static inline float ebb_rest_a(const ebb_cell *cell) {
     return HISTORY_REST_C_RATE * cell->capacity_ah;
 }

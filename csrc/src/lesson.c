@@ -84,8 +84,11 @@ static float last_soc(const ebb_prognoser *prognoser, const ebb_standing *standi
 /* A pack can lose much at once, but gains little. False if the drain had to be held. */
 static bool within_bounds(const ebb_prognoser *prognoser, ebb_normal *drain) {
     const ebb_normal broad = ebb_health_broad(prognoser->filter.cell, &prognoser->pack);
+    const float likely = broad.mean - LESSON_MOST_GAIN_SD * broad.sd;
+    /* One that has run to its cut-off may always have given what its label says. */
     const float least =
-        v_max(1.0f / HEALTH_MOST_CAPACITY_RATIO, broad.mean - LESSON_MOST_GAIN_SD * broad.sd);
+        v_max(1.0f / HEALTH_MOST_CAPACITY_RATIO,
+              prognoser->pack.use.spent != 0u ? v_min(likely, LESSON_LABEL_DRAIN) : likely);
     if (drain->mean > least && drain->mean < HEALTH_MOST_DRAIN) {
         return true;
     }
@@ -134,6 +137,15 @@ bool ebb_lesson_draw(const ebb_prognoser *prognoser, ebb_learned *learned) {
     ebb_normal drain = {belief.mean[model->drain], ebb_root_sd(&belief, model->drain)};
     count_drain(prognoser, soc, standing.knee_chance, &drain);
     bool free = within_bounds(prognoser, &drain);
+    learned->uses += learned->uses < UINT32_MAX ? 1u : 0u;
+    /* Once, that is the sensor or a stranger, and leaves only doubt. Again, it is the label. */
+    if (!free && (learned->bounded == 0u || learned->pack.capacity_sd < LESSON_TELLING_SD)) {
+        learned->pack.soc = v_clamp(soc, 0.0f, 1.0f);
+        learned->pack.soc_sd = now.soc_sd;
+        learned->pack.capacity_sd = v_max(learned->pack.capacity_sd, LESSON_TELLING_SD);
+        learned->bounded += learned->bounded < UINT32_MAX ? 1u : 0u;
+        return false;
+    }
 #if EBB_WITH_LEARNING
     free = free &&
            (model != &ebb_model_ecm || learn_curve(prognoser, &standing, &drain, &now, learned));
@@ -149,7 +161,6 @@ bool ebb_lesson_draw(const ebb_prognoser *prognoser, ebb_learned *learned) {
     }
     learn_fleet(&learned->fleet, &now, drain, shown);
     learned->pack = now;
-    learned->uses += learned->uses < UINT32_MAX ? 1u : 0u;
     learned->bounded += !free && learned->bounded < UINT32_MAX ? 1u : 0u;
     return free;
 }

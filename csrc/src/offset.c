@@ -2,6 +2,7 @@
 
 #include "cases.h"
 #include "filter.h"
+#include "history.h"
 #include "model_ecm.h"
 #include "numeric.h"
 #include "tuning.h"
@@ -28,21 +29,87 @@ static float doubt_soc(const ebb_offset_window *window, const ebb_filter *filter
  * plateau that lies a little higher than the model's must not pass for the slope above it. */
 static ebb_normal rested_fall(const ebb_cell *cell, float before_v, float now_v) {
     const float slack_v = OFFSET_CURVE_OF_VOLTAGE * now_v;
+    const float high_v = v_max(before_v, now_v) + slack_v, low_v = v_min(before_v, now_v) - slack_v;
     const float soc_per_v =
-        (ebb_ecm_rest_soc(cell, now_v + slack_v) - ebb_ecm_rest_soc(cell, now_v - slack_v)) /
-        (2.0f * slack_v);
+        (ebb_ecm_rest_soc(cell, high_v) - ebb_ecm_rest_soc(cell, low_v)) / (high_v - low_v);
     const float fall_soc = soc_per_v * (before_v - now_v);
     return (ebb_normal){fall_soc,
                         ebb_hypot(OFFSET_WANDER_V * soc_per_v, OFFSET_SLOPE_SD * fall_soc)};
 }
 
-bool ebb_offset_update(ebb_pack *pack, ebb_filter *filter, const ebb_reading *reading) {
-    const ebb_cell *cell = filter->cell;
-    float *x = filter->belief.mean;
+/* A light load is no offset, though no curve has its slope right everywhere. Its window stays open,
+ * so that a plateau is judged along with the fall before it. */
+static bool shows_load(ebb_pack *pack, ebb_normal fall, float soc_per_a) {
     ebb_offset_window *window = &pack->window;
+    float *offset_a = &pack->learned.offset.current_a;
+    if (window->busy != 0u || !ebb_within(fall.mean, window->counted_soc / OFFSET_LOAD_RATIO,
+                                          window->counted_soc * OFFSET_LOAD_RATIO)) {
+        return false;
+    }
+    if (fall.mean > HISTORY_DRAIN_SOC) { /* what was taken for an offset may be part of it */
+        const float back_a =
+            v_clamp((fall.mean - window->counted_soc) / soc_per_a, 0.0f, v_max(*offset_a, 0.0f));
+        *offset_a -= back_a;
+        window->counted_soc += back_a * soc_per_a;
+    }
+    window->due_s += OFFSET_WINDOW_S;
+    return true;
+}
+
+/* One step of a Kalman filter on the offset. Returns its gain. */
+static float learn(ebb_pack *pack, const ebb_cell *cell, ebb_normal excess_a) {
     ebb_sensor_offset *offset = &pack->learned.offset;
-    if (window->length_s == 0.0f) {
-        *window = (ebb_offset_window){.length_s = 1e-3f,
+    const float prior_sd_a = OFFSET_SD_C_RATE * cell->capacity_ah;
+    const float sd_a = v_min(ebb_hypot(offset->sd_a, OFFSET_WALK_SHARE * prior_sd_a), prior_sd_a);
+    const float gain = sd_a * sd_a / (sd_a * sd_a + ebb_square(excess_a.sd));
+    const float found_a = offset->current_a + gain * excess_a.mean;
+    offset->current_a = v_clamp(found_a, -ebb_most_offset_a(cell), ebb_most_offset_a(cell));
+    offset->sd_a = sd_a * v_sqrt(1.0f - gain);
+    pack->bounded |= offset->current_a != found_a ? 1u : 0u;
+    return gain;
+}
+
+static bool close_window(ebb_prognoser *prognoser, float voltage_v) {
+    ebb_pack *pack = &prognoser->pack;
+    ebb_filter *filter = &prognoser->filter;
+    const ebb_cell *cell = filter->cell;
+    const ebb_offset_window window = pack->window;
+    float *x = filter->belief.mean;
+    const float filtered_soc = window.start_soc - x[EBB_SOC];
+    const ebb_normal fall = window.busy != 0u
+                                ? (ebb_normal){filtered_soc, doubt_soc(&window, filter)}
+                                : rested_fall(cell, window.start_v, voltage_v);
+    const float soc_per_a = ebb_drawn_soc(cell, 1.0f, window.length_s);
+    if (shows_load(pack, fall, soc_per_a)) {
+        return false;
+    }
+    pack->window = (ebb_offset_window){0};
+    /* A trickle may be a true charge, unless the pack is full. */
+    const bool filling =
+        window.counted_soc < -ebb_rest_a(cell) * soc_per_a && pack->charge.full == 0u;
+    if (filling || window.due_s > OFFSET_WINDOW_S) {
+        return false;
+    }
+    const float excess_soc =
+        window.counted_soc - fall.mean / v_max(x[ECM_DRAIN], 1.0f / HEALTH_MOST_CAPACITY_RATIO);
+    const float gain = learn(pack, cell, (ebb_normal){excess_soc / soc_per_a, fall.sd / soc_per_a});
+    /* What the offset has miscounted, and the filter has not mended, is put back. */
+    ebb_filter_belief(filter, &filter->belief);
+    x[EBB_SOC] += gain * (filtered_soc - fall.mean);
+    ebb_filter_adopt(filter);
+    if (window.busy == 0u) {
+        prognoser->history.duty.idle_soc *= 1.0f - gain;
+    }
+    return v_abs(gain * excess_soc) > OFFSET_SPOILING_SOC;
+}
+
+bool ebb_offset_update(ebb_prognoser *prognoser, const ebb_reading *reading) {
+    const ebb_filter *filter = &prognoser->filter;
+    const ebb_cell *cell = filter->cell;
+    const float *x = filter->belief.mean;
+    ebb_offset_window *window = &prognoser->pack.window;
+    if (window->due_s == 0.0f) {
+        *window = (ebb_offset_window){.due_s = OFFSET_WINDOW_S,
                                       .start_soc = x[EBB_SOC],
                                       .start_sd = ebb_root_sd(&filter->belief, EBB_SOC),
                                       .start_v = reading->voltage_v};
@@ -51,28 +118,6 @@ bool ebb_offset_update(ebb_pack *pack, ebb_filter *filter, const ebb_reading *re
         window->counted_soc += ebb_drawn_soc(cell, reading->current_a, reading->dt_s);
         window->flow_soc += ebb_drawn_soc(cell, v_abs(x[ECM_SLOW_A]), reading->dt_s);
     }
-    window->busy |= v_abs(x[ECM_SLOW_A]) > OFFSET_MOST_C_RATE * cell->capacity_ah ? 1u : 0u;
-    if (window->length_s < OFFSET_WINDOW_S) {
-        return false;
-    }
-    const float filtered_soc = window->start_soc - x[EBB_SOC];
-    const ebb_normal fall = window->busy != 0u
-                                ? (ebb_normal){filtered_soc, doubt_soc(window, filter)}
-                                : rested_fall(cell, window->start_v, reading->voltage_v);
-    const float soc_per_a = ebb_drawn_soc(cell, 1.0f, window->length_s);
-    const float excess_soc = window->counted_soc - fall.mean / v_max(x[ECM_DRAIN], 0.1f);
-    const float prior_sd_a = OFFSET_SD_C_RATE * cell->capacity_ah;
-    const float sd_a = v_min(ebb_hypot(offset->sd_a, OFFSET_WALK_SHARE * prior_sd_a), prior_sd_a);
-    const float gain = sd_a * sd_a / (sd_a * sd_a + ebb_square(fall.sd / soc_per_a));
-    const float most_a = OFFSET_MOST_C_RATE * cell->capacity_ah;
-    const float found_a = offset->current_a + gain * excess_soc / soc_per_a;
-    offset->current_a = v_clamp(found_a, -most_a, most_a);
-    offset->sd_a = sd_a * v_sqrt(1.0f - gain);
-    pack->bounded |= offset->current_a != found_a ? 1u : 0u;
-    *window = (ebb_offset_window){0};
-    /* What the offset has miscounted, and the filter has not mended, is put back. */
-    ebb_filter_belief(filter, &filter->belief);
-    x[EBB_SOC] += gain * (filtered_soc - fall.mean);
-    ebb_filter_adopt(filter);
-    return v_abs(gain * excess_soc) > OFFSET_SPOILING_SOC;
+    window->busy |= v_abs(x[ECM_SLOW_A]) > ebb_most_offset_a(cell) ? 1u : 0u;
+    return window->length_s >= window->due_s && close_window(prognoser, reading->voltage_v);
 }

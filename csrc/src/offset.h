@@ -6,11 +6,17 @@
 #include <stdbool.h>
 
 #include "ebb/prognoser.h"
+#include "tuning.h"
+
+/* A current beyond this, either way, is surely real. */
+static inline float ebb_most_offset_a(const ebb_cell *cell) {
+    return OFFSET_MOST_C_RATE * cell->capacity_ah;
+}
 
 void ebb_offset_init(ebb_sensor_offset *offset, const ebb_cell *file);
 
 /* Follow a reading that the filter has taken. True if the offset has turned out to have spoiled
  * the count. */
-bool ebb_offset_update(ebb_pack *pack, ebb_filter *filter, const ebb_reading *reading);
+bool ebb_offset_update(ebb_prognoser *prognoser, const ebb_reading *reading);
 
 #endif

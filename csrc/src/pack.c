@@ -14,6 +14,9 @@
 #include "tuning.h"
 #include "use.h"
 
+/* A value that was saved at its bound may come back this ratio beyond it. */
+#define ROUNDING 1.001f
+
 static const ebb_memory NEW_PACK = {EBB_UNKNOWN, 0.0f, 1.0f, 1.0f, 1.0f, 1.0f};
 
 /* The next reading finds the charge anew. */
@@ -65,8 +68,8 @@ bool ebb_pack_restore(ebb_prognoser *prognoser, const ebb_memory *memory) {
     }
     ebb_use_end(prognoser);
     /* A health beyond the bounds was never a pack's, so it is not even held to them. */
-    const bool possible = ebb_within(given.capacity_ratio, 0.999f / HEALTH_MOST_DRAIN,
-                                     1.001f * HEALTH_MOST_CAPACITY_RATIO);
+    const bool possible = ebb_within(given.capacity_ratio, 1.0f / (ROUNDING * HEALTH_MOST_DRAIN),
+                                     ROUNDING * HEALTH_MOST_CAPACITY_RATIO);
     if (!possible) {
         given = (ebb_memory){given.soc, given.soc_sd, 1.0f, 1.0f, 1.0f, 1.0f};
     }

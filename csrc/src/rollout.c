@@ -129,12 +129,13 @@ static void next_step(ebb_predictor *predictor) {
     if (r->peaking == 0u && r->elapsed_ms >= predictor->horizon_ms) {
         r->live = 0u;
     } else if (r->peaking == 0u) {
-        if (predictor->placed <= EBB_LANES && (r->live & 1u) != 0u) {
-            ebb_gauge_follow(predictor);
-        }
         if (r->repeats > 0u) {
             r->repeats--;
         } else {
+            /* Only here does every way of slicing the work stop. */
+            if (predictor->placed <= EBB_LANES && (r->live & 1u) != 0u) {
+                ebb_gauge_follow(predictor);
+            }
             plan_leg(predictor);
         }
         r->elapsed_ms += r->leg_ms;

@@ -132,25 +132,32 @@ static bool voltage_misleads(const ebb_prognoser *prognoser, const ebb_reading *
 }
 
 static void record(ebb_prognoser *prognoser, const ebb_reading *reading) {
-    ebb_filter *filter = &prognoser->filter;
+    const ebb_filter *filter = &prognoser->filter;
     ebb_pack *pack = &prognoser->pack;
     ebb_use *use = &pack->use;
     const bool unused = use->drawn_soc < SEGMENT_SOC && use->knee.plateau_soc == 0.0f;
     if (unused && v_abs(reading->current_a) < PACK_REST_C_RATE * filter->cell->capacity_ah) {
         use->rest_v = reading->voltage_v;
     }
-    const bool reached =
-        use->spent == 0u && reading->voltage_v <= filter->cell->cutoff_v && use->drawn_soc > 0.0f;
+    const bool under = reading->voltage_v <= filter->cell->cutoff_v;
+    use->under_s = under ? use->under_s + reading->dt_s : 0.0f;
+    const bool reached = under && use->under_s >= filter->config.cutoff_hold_s &&
+                         use->spent == 0u && use->drawn_soc > 0.0f;
     if (reached) {
         use->spent = 1u;
         use->cutoff_soc = ebb_ecm_end_soc(filter->file, filter->belief.mean, reading->current_a);
     }
     const bool begun = ebb_use_follow(prognoser, reading);
-    if (reading->guessed != 0u ||
-        ebb_history_status(&prognoser->history, filter->cell) == EBB_STATUS_CHARGING) {
+    const bool filling =
+        ebb_history_status(&prognoser->history, filter->cell) == EBB_STATUS_CHARGING &&
+        reading->current_a < -ebb_most_offset_a(filter->cell);
+    if (reading->guessed != 0u || filling) {
         pack->window = (ebb_offset_window){0};
-    } else if (ebb_offset_update(pack, filter, reading)) {
+    } else if (ebb_offset_update(prognoser, reading)) {
         ebb_use_drop(prognoser);
+        if (ebb_history_mean_a(&prognoser->history) < ebb_most_offset_a(filter->cell)) {
+            ebb_history_clear(&prognoser->history); /* what was taken for work was the offset */
+        }
         return;
     }
     if (!begun && filter->counting == 0u &&

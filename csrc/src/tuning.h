@@ -372,6 +372,8 @@
 /* A curve may be off by this share of its voltage, and its slope by this share. */
 #define OFFSET_CURVE_OF_VOLTAGE 0.01f
 #define OFFSET_SLOPE_SD         0.3f
+/* A voltage that falls within this ratio of what the count says shows a true load. */
+#define OFFSET_LOAD_RATIO 3.0f
 /* An offset that has miscounted this much has spoiled what the use showed of the capacity. */
 #define OFFSET_SPOILING_SOC 0.005f
 
@@ -457,6 +459,8 @@
 #define LESSON_KNEE_SLACK_SOC 0.05f
 /* One use raises the capacity by at most this many deviations of the broad prior. */
 #define LESSON_MOST_GAIN_SD 2.0f
+/* A label is often a little modest. */
+#define LESSON_LABEL_DRAIN 0.9f
 /* The cell file counts as this many uses for a typical pack and for the spread between packs. Older
  * uses than this many fade, and the spread has a floor. */
 #define LESSON_FILE_USES        0.3f
@@ -474,6 +478,8 @@
  * moves the curve by at least this share. */
 #define CURVE_REPEAT_SD_V 0.018f
 #define CURVE_LEAST_GAIN  0.15f
+/* What a use cannot tell apart is learned ever more slowly after this many. */
+#define CURVE_SETTLING_USES 6.0f
 /* A finding fades over this much charge beyond the use's ends. */
 #define CURVE_REACH_SOC 0.5f
 /* A use that would have begun above this is misplaced, and teaches the curve nothing. */
@@ -552,6 +558,8 @@
  * work after this long. */
 #define HISTORY_IDLE_SHARE 0.1f
 #define HISTORY_SURGE_S    5.0f
+/* Work that is lighter than the resting limit goes on while the load is above this share of it. */
+#define HISTORY_LIGHT_WORK_SHARE 0.5f
 /* Idling that has drawn the first charge is a load, and at the second it replaces the work. */
 #define HISTORY_DRAIN_SOC    0.02f
 #define HISTORY_NEW_WORK_SOC 0.25f

@@ -21,7 +21,8 @@ void ebb_use_drop(ebb_prognoser *prognoser);
 /* End a use that has reached cut-off, before what follows can blur it. True if there was one. */
 bool ebb_use_end_spent(ebb_prognoser *prognoser);
 
-/* After each reading: end the use if the pack is being charged. True if another has begun. */
+/* After each reading: end the use if the pack is being charged, or has reached cut-off and rests.
+ * True if the reading belongs to no discharge. */
 bool ebb_use_follow(ebb_prognoser *prognoser, const ebb_reading *reading);
 
 #endif

@@ -140,7 +140,8 @@ def test_chances_agree_with_the_quantiles():
 def test_leaving_the_covered_temperatures_is_named_and_widens_the_interval():
     cell = Cell.load("samsung-30q")
     warm, cold = (predict("3A", cell, temperature_c=celsius) for celsius in (25, -10))
-    assert (warm.status, cold.status, cold.soc) == ("ok", "extrapolating", 1)
+    assert (warm.status, cold.status) == ("ok", "extrapolating")
+    assert cold.soc > 0.985  # what the cold withholds is still there
     assert cold.rul_p50_s < warm.rul_p50_s
     assert cold.rul_p50_s - cold.rul_p05_s > warm.rul_p50_s - warm.rul_p05_s
 
@@ -153,5 +154,5 @@ def test_a_generic_preset_is_less_sure_than_a_fitted_cell():
 
 @pytest.mark.parametrize(("soc", "celsius"), [(1.1, 25), (-0.1, 25), (np.nan, 25), (1, 300)])
 def test_a_stated_charge_must_be_possible(soc, celsius):
-    with pytest.raises(EbbError, match="from 0 to 1"):
+    with pytest.raises(EbbError, match="from 0 to 1|one number, not nan"):
         predict("1A", soc=soc, temperature_c=celsius)

@@ -127,9 +127,9 @@ def test_it_agrees_with_monte_carlo_on_the_default_model(method, load):
     assert results[1] == pytest.approx(results[0], abs=0.5 * results[0][1])
 
 
-def test_a_plan_that_is_over_gives_no_times():
+def test_a_plan_that_is_over_gives_way_to_the_learned_load():
     result = job(DAIGLE, Load.profile([(0, 2)]), predictor="mixture").result()
-    assert (result.status, result.rul_p05_s) == ("outlasts_plan", None)
+    assert (result.status, result.warnings, result.rul_p05_s) == ("resting", ["plan_ended"], None)
 
 
 def test_no_remnant_of_the_mixture_lasts_for_ever():

@@ -60,6 +60,7 @@ typedef struct {
 /* Hours over which the count of charge is held against the voltage. */
 typedef struct {
     float length_s;
+    float due_s;
     float counted_soc;
     float flow_soc;
     float start_soc;
@@ -86,7 +87,8 @@ typedef struct {
     float usual_a;  /* recent means of the load and the residual, from which swings are taken */
     float usual_v;
 
-    uint32_t spent;   /* the voltage has been under the cut-off */
+    float under_s;    /* since the voltage was last above the cut-off */
+    uint32_t spent;   /* it has stayed under for the hold */
     float cutoff_soc; /* where the cell file would have had that happen */
     uint32_t barren;  /* it teaches nothing: a current was guessed, or it began past cut-off */
     ebb_segment segment;

@@ -6,7 +6,9 @@
  * later legs. It weights a Markov load's levels by their overall chances, whatever the state. And
  * it adds process noise as more sigma points, not to the fitted covariances. */
 #include "mixture.h"
+#include "../../forecast.h"
 #include "../../kernels/load_current.h"
+#include "../../model_ecm.h"
 #include "../../numeric.h"
 #include "../../rollout.h"
 #include "../loads/markov.h"
@@ -62,12 +64,28 @@ static bool mixture_suits(const ebb_predictor_config *config, const ebb_model *m
     return ebb_load_family_of(load)->axes(load) <= EBB_MIXTURE_AXES;
 }
 
+/* The mixture has no trajectories, so the default model runs one at its centre for the energy. */
 static uint32_t mixture_count(const ebb_predictor_config *config, const ebb_model *model,
                               const ebb_load *load) {
     (void)config;
-    (void)model;
-    (void)load;
-    return 0u;
+    return model == &ebb_model_ecm && mixture_levels(load) == 1u ? 1u : 0u;
+}
+
+static void mixture_place(ebb_predictor *predictor, uint32_t index, uint32_t lane) {
+    (void)predictor;
+    (void)index;
+    (void)lane;
+}
+
+static void clear_lane(ebb_predictor *predictor) {
+    ebb_rollout_begin(predictor, 1u);
+    predictor->rollout.live = 0u;
+}
+
+static void mixture_collect(ebb_predictor *predictor, uint32_t index, float end_s) {
+    (void)index;
+    (void)end_s;
+    clear_lane(predictor);
 }
 
 static uint32_t noise_points(const ebb_predictor_config *config, const ebb_model *model) {
@@ -154,8 +172,7 @@ static void mixture_begin(ebb_predictor *predictor, const ebb_prognoser *prognos
         m->switching[0][0] = 1.0f - m->switching[0][1];
     }
     first_points(predictor, &prognoser->filter);
-    ebb_rollout_begin(predictor, 1u);
-    predictor->rollout.live = 0u;
+    clear_lane(predictor);
 }
 
 /* Put the load of a point, or of the centre if `z` is NULL, in lane 0. Returns how long it holds.
@@ -332,9 +349,12 @@ static bool end_leg(ebb_predictor *predictor) {
     ebb_rollout *r = &predictor->rollout;
     const float start_s = (float)r->elapsed_ms * 0.001f, dt_s = r->stride[0].dt_s;
     const float twice = 2.0f * m->failing_share / v_max(m->failing, 1e-30f);
+    /* The earliest ends are those of the heaviest duty, which pauses least. */
+    const ebb_forecast *f = &predictor->forecast;
+    const float z = -ebb_normal_quantile(v_clamp(m->failures.failed, 0.01f, 0.99f));
     ebb_failures_add(&m->failures, m->count > 0u ? m->failing / m->mass : 1.0f,
-                     start_s + dt_s * v_max(twice - 1.0f, 0.0f),
-                     start_s + dt_s * v_min(twice, 1.0f));
+                     ebb_forecast_stretch(f, start_s + dt_s * v_max(twice - 1.0f, 0.0f), z),
+                     ebb_forecast_stretch(f, start_s + dt_s * v_min(twice, 1.0f), z));
     r->elapsed_ms += m->dt_ms;
 
     const ebb_reading reading = {.dt_s = dt_s, .current_a = m->current_a / m->mass};
@@ -393,6 +413,8 @@ static float mixture_chance(const ebb_predictor *predictor, float duration_s) {
 const ebb_predictor_method ebb_predictor_mixture = {
     .workspace = mixture_workspace,
     .count = mixture_count,
+    .place = mixture_place,
+    .collect = mixture_collect,
     .finish = mixture_finish,
     .chance = mixture_chance,
     .natures = EBB_SMOOTH | EBB_CHAIN,

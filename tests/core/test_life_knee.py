@@ -1,0 +1,88 @@
+"""A knee that comes early is seen within seconds, and nothing else is taken for one."""
+
+import functools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from lives import LIPO, Bench, Monitor, cycle_of, taught
+
+from ebb_hil.plant import Sensor, cycle, flight
+
+PACK = replace(LIPO, cutoff_v=3.1)
+NOISY = Sensor(voltage_noise_v=0.01, current_noise_a=0.1)
+
+
+def sound(number=0):
+    return cycle_of(PACK, _flight(number), 1)
+
+
+@functools.cache
+def _flight(number):
+    return flight("17A", number)
+
+
+def ready(uses=3):
+    return taught(PACK, sound(), uses, sensor=NOISY).off(600).restart()
+
+
+@pytest.mark.parametrize("uses", [0, 3])
+@pytest.mark.parametrize(("number", "share"), [(1, 0.55), (2, 0.65), (3, 0.75)])
+def test_a_weak_cells_knee_is_seen_within_seconds(number, share, uses):
+    """One cell of four follows the others, then gives out: it loses a volt within a minute."""
+    work = sound(number).work
+    start = round(share * len(work))
+    since_s = np.maximum(np.arange(len(work)) - start, 0)
+    lost_v = 0.1 * np.expm1(np.minimum(since_s, 200) / 22)
+    work = replace(work, voltage_v=work.voltage_v - lost_v)
+    seen = np.argmax(lost_v > 0.5)
+    got, twin = (
+        ready(uses).feed(sound().before, stage[:seen]).prognoser.predict()
+        for stage in (work, sound(number).work)
+    )
+    assert got.rul_p05_s < 0.5 * twin.rul_p05_s and got.rul_p50_s < 0.85 * twin.rul_p50_s
+
+
+def least_share(monitor, work, until):
+    """The lowest median and 5% bound under the flight's mean load, as shares of the truth."""
+    monitor.prognoser.load = f"{work.current_a.mean():.2f}A"
+    seen = monitor.watch(work[:until], 40)
+    left_s = [len(left) + len(work) - until for left, _ in seen]
+    return (np.array([(got.rul_p50_s, got.rul_p05_s) for _, got in seen]).T / left_s).min(axis=1)
+
+
+@functools.cache
+def harmless(name):
+    if name == "take-off":
+        return Bench(PACK).work(cycle([(20, "35A"), (1, "17A")], False), 1), 0, 120
+    if name == "load step":
+        return Bench(PACK).work(cycle([(700, "8A"), (1, "30A")], False), 1), 700, 80
+    if name == "cold":
+        return Bench(replace(PACK, ambient_c=-5)).work("17A", 1), 0, 400
+    return Bench(PACK).work("17A", 1)[400:], 0, 120
+
+
+@pytest.mark.parametrize(
+    ("name", "uses"),
+    [
+        ("take-off", 0),
+        ("take-off", 3),
+        ("load step", 0),
+        ("load step", 3),
+        ("cold", 3),
+        ("joined", 3),
+    ],
+)
+def test_no_knee_is_seen_where_there_is_none(name, uses):
+    work, start, length = harmless(name)
+    monitor = ready(uses)
+    if name != "joined":
+        monitor.feed(replace(sound().before, temperature_c=np.full(6, work.temperature_c[0])))
+    median, low = least_share(monitor.feed(work[:start]), work[start:], length)
+    assert median > 0.6 and low > 0.2
+
+
+def test_a_worn_packs_first_flight_is_seen_to_end():
+    work = cycle_of(replace(PACK, health=0.7), "17A", 1).work
+    got = Monitor(PACK, NOISY).feed(work[:-20]).prognoser.predict()
+    assert got.rul_p05_s < 20 and got.rul_p50_s < 70
