@@ -51,8 +51,9 @@ bool ebb_guard_fuller(const ebb_prognoser *prognoser, const ebb_reading *reading
     const ebb_guard *guard = &prognoser->guard;
     const float soc = v_max(prognoser->filter.belief.mean[EBB_SOC], 0.0f) + PRESENCE_FULLER_SOC;
     const float margin_v = PRESENCE_RISE_OF_FULL * ebb_guard_full_v(guard);
-    return v_min(reading->current_a, guard->usual_a) > -ebb_rest_a(prognoser->filter.cell) &&
-           soc < 1.0f && reading->voltage_v > ebb_guard_rest_v(guard, soc) + margin_v;
+    const float charging_a = PRESENCE_CHARGING_RESTS * ebb_rest_a(prognoser->filter.cell);
+    return v_min(reading->current_a, guard->usual_a) > -charging_a && soc < 1.0f &&
+           reading->voltage_v > ebb_guard_rest_v(guard, soc) + margin_v;
 }
 
 void ebb_guard_settle(ebb_guard *guard, const ebb_reading *reading, bool first) {

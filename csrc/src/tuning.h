@@ -116,6 +116,8 @@
 #define PRESENCE_SWAP_S 3.0f
 /* A pack at the voltage of this much more charge than was counted has been refilled unseen. */
 #define PRESENCE_FULLER_SOC 0.4f
+/* In resting currents, so C/20. A smaller charge cannot lift a cell that far, and may be noise. */
+#define PRESENCE_CHARGING_RESTS 10.0f
 /* A first reading stands once the voltage has gone this long without rising by this much. A load
  * that eases explains this many times its ohmic drop. */
 #define PRESENCE_SETTLE_S       10.0f

@@ -9,7 +9,7 @@ from ebb_hil.rig.options import parse_run_flags
 from ebb_hil.show import learning_script
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(6))
 def test_each_flight_is_followed_to_its_end(seed):
     script, reports = learning_script(seed), []
     pipeline = pipeline_from(parse_run_flags(script.flags), Events())
