@@ -1,15 +1,27 @@
 /* Copying all that changes in a prognoser, so that a run can go on to the same bits. */
 #include "ebb/prognoser.h"
+#include "guard.h"
 #include "layout.h"
+#include "pack.h"
+#include "prognoser.h"
+#include "use.h"
 
-/* A snapshot is a hash of its layout, the two runs of members that hold no pointers, and then the
- * workspace. */
-#define HASH_BYTES   sizeof(uint32_t)
-#define FILTER_START offsetof(ebb_filter, belief)
-#define FILTER_BYTES (offsetof(ebb_filter, block) - FILTER_START)
+/* A snapshot is a hash, three runs of members that hold no pointers, and then the workspace. The
+ * learned cell, between the first two, is left out: it is made anew from the learned curve. */
+#define WORD         sizeof(uint32_t)
 #define REST_START   offsetof(ebb_prognoser, guard)
-#define REST_BYTES   (sizeof(ebb_prognoser) - REST_START)
-#define FIXED_BYTES  (HASH_BYTES + REST_BYTES + FILTER_BYTES)
+#define LAST_START   offsetof(ebb_prognoser, last)
+#define FILTER_START offsetof(ebb_prognoser, filter.belief)
+#define REST_BYTES   (LAST_START - REST_START - (EBB_WITH_LEARNING ? sizeof(ebb_cell) : 0u))
+#define LAST_BYTES   (sizeof(ebb_prognoser) - LAST_START)
+#define FILTER_BYTES (offsetof(ebb_prognoser, filter.block) - FILTER_START)
+#define LAST_AT      (WORD + REST_BYTES)
+#define FILTER_AT    (LAST_AT + LAST_BYTES)
+#define FIXED_BYTES  (FILTER_AT + FILTER_BYTES)
+
+#if EBB_WITH_LEARNING
+_Static_assert(offsetof(ebb_prognoser, pack.cell) == REST_START + REST_BYTES, "the cell is last");
+#endif
 
 #define IN_REST(member)                                                                            \
     EBB_HASH(hash, (offsetof(ebb_prognoser, member) - REST_START) << 16 ^                          \
@@ -19,18 +31,112 @@
 static uint32_t layout_hash(void) {
     uint32_t hash = EBB_HASH_START;
     EBB_HASH(hash, (EBB_VERSION_MAJOR * 256 + EBB_VERSION_MINOR) * 256 + EBB_VERSION_PATCH);
-    EBB_HASH(hash, REST_BYTES), EBB_HASH(hash, FILTER_BYTES), EBB_HASH(hash, sizeof(ebb_belief));
+    EBB_HASH(hash, FIXED_BYTES), EBB_HASH(hash, FILTER_BYTES), EBB_HASH(hash, sizeof(ebb_belief));
     IN_REST(guard), IN_REST(guard.clock), IN_REST(guard.sensor), IN_REST(guard.counters);
     IN_REST(history), IN_REST(history.count), IN_REST(pack), IN_REST(last), IN_REST(time_ms),
         IN_REST(alarm), IN_REST(cutoff), IN_REST(phase);
     return hash;
 }
 
-static void copy(void *to, const void *from, size_t count) {
-    for (size_t k = 0; k < count; k++) {
-        // cppcheck-suppress useStandardLibrary ; a freestanding build has no string.h
-        ((unsigned char *)to)[k] = ((const unsigned char *)from)[k];
+/* A buffer need not be aligned. Where the processor allows, compilers make this one load. */
+#define WORD_AT(b)                                                                                 \
+    ((b)[0] | (uint32_t)(b)[1] << 8 | (uint32_t)(b)[2] << 16 | (uint32_t)(b)[3] << 24)
+
+/* Each step is one to one, so no change within a word is missed. */
+static uint32_t mixed(uint32_t hash, const void *words, size_t size) {
+    for (size_t k = 0; k < size / WORD; k++) {
+        const unsigned char *bytes = (const unsigned char *)words + k * WORD;
+        EBB_HASH(hash, WORD_AT(bytes));
+        hash = hash << 13 | hash >> 19;
     }
+    return hash;
+}
+
+/* Of the layout, of the cell file's model, size and cut-off, and of the snapshot after its hash. */
+static uint32_t checksum(const ebb_prognoser *prognoser, const unsigned char *bytes, size_t size) {
+    return mixed(mixed(layout_hash(), prognoser->filter.file, offsetof(ebb_cell, ambient_c)),
+                 bytes + WORD, size - WORD);
+}
+
+static void copy(void *to, const void *from, size_t size) {
+    for (size_t k = 0; k < size / WORD; k++) {
+        const unsigned char *in = (const unsigned char *)from + k * WORD;
+        unsigned char *out = (unsigned char *)to + k * WORD;
+        const uint32_t bits = WORD_AT(in);
+        out[0] = (unsigned char)bits, out[1] = (unsigned char)(bits >> 8);
+        out[2] = (unsigned char)(bits >> 16), out[3] = (unsigned char)(bits >> 24);
+    }
+}
+
+/* Where a member of the prognoser lies in a snapshot. */
+#define AT(member) PLACE(offsetof(ebb_prognoser, member))
+#define PLACE(at)                                                                                  \
+    ((at) >= LAST_START   ? (at)-LAST_START + LAST_AT                                              \
+     : (at) >= REST_START ? (at)-REST_START + WORD                                                 \
+                          : (at)-FILTER_START + FILTER_AT)
+#define AT_MOST(member, most)                                                                      \
+    { AT(member), sizeof(((ebb_prognoser *)0)->member), most }
+
+/* Every index, enum and flag, and every count that has a limit. The workspaces keep none. */
+static const struct {
+    uint16_t at;
+    uint8_t size;
+    uint8_t most;
+} LIMITS[] = {
+    AT_MOST(guard.clock.started, 1u),
+    AT_MOST(guard.sensor.faults, 2u * EBB_FAULT_NO_CURRENT - 1u),
+    AT_MOST(guard.sensor.trust, EBB_TRUST_LOST),
+    AT_MOST(guard.sensor.answered, 1u),
+    AT_MOST(guard.thermometer, EBB_THERMOMETER_IGNORED),
+    AT_MOST(guard.absent, 1u),
+    AT_MOST(history.count, EBB_HISTORY_SPANS - 1u),
+    AT_MOST(history.duty.stated, EBB_DUTY_WORKING),
+#if EBB_WITH_MARKOV
+    AT_MOST(history.chain.count, EBB_CHAIN_WINDOW - 1u),
+#endif
+    AT_MOST(pack.same_pack, 1u),
+    AT_MOST(pack.bounded, 1u),
+    AT_MOST(pack.use.spent, 1u),
+    AT_MOST(pack.use.barren, 1u),
+#if EBB_WITH_LEARNING
+    AT_MOST(pack.use.trace.count, EBB_TRACE_POINTS),
+#endif
+    AT_MOST(pack.charge.full, 1u),
+    AT_MOST(pack.window.busy, 1u),
+    AT_MOST(last.has_temperature, 1u),
+    AT_MOST(last.guessed, 1u),
+    AT_MOST(alarm.timing[0], 1u),
+    AT_MOST(alarm.timing[1], 1u),
+    AT_MOST(alarm.timing[2], 1u),
+    AT_MOST(alarm.level, EBB_ALARM_EMPTY),
+    AT_MOST(alarm.due, 2u),
+    AT_MOST(alarm.learning, 1u),
+    AT_MOST(alarm.flowing, 1u),
+    AT_MOST(cutoff.zone, 4u),
+    AT_MOST(cutoff.drained, 1u),
+    AT_MOST(phase, EBB_PHASE_TRACKING),
+    AT_MOST(filter.counting, 1u),
+};
+
+static uint32_t word(const unsigned char *bytes) {
+    uint32_t value = 0u;
+    copy(&value, bytes, WORD);
+    return value;
+}
+
+static bool sound(const unsigned char *bytes) {
+    bool ok = true;
+    for (size_t k = 0; k < sizeof LIMITS / sizeof LIMITS[0]; k++) {
+        const unsigned char *at = bytes + LIMITS[k].at;
+        ok &= (LIMITS[k].size == 1u ? *at : word(at)) <= LIMITS[k].most;
+    }
+#if EBB_WITH_LEARNING
+    ebb_learned learned = {0};
+    copy(&learned, bytes + AT(pack.learned), sizeof learned);
+    return ok && learned.version == EBB_LEARNED_VERSION && ebb_learned_valid(&learned);
+#else
+    return ok;
+#endif
 }
 
 size_t ebb_prognoser_snapshot_size(const ebb_prognoser *prognoser) {
@@ -38,31 +144,37 @@ size_t ebb_prognoser_snapshot_size(const ebb_prognoser *prognoser) {
 }
 
 ebb_result ebb_prognoser_snapshot(const ebb_prognoser *prognoser, void *buffer, size_t size) {
-    const uint32_t hash = layout_hash();
     if (size != ebb_prognoser_snapshot_size(prognoser)) {
         return EBB_BAD_VALUE;
     }
-    unsigned char *to = (unsigned char *)buffer + HASH_BYTES;
-    copy(buffer, &hash, HASH_BYTES);
-    copy(to, (const unsigned char *)prognoser + REST_START, REST_BYTES);
-    copy(to + REST_BYTES, (const unsigned char *)&prognoser->filter + FILTER_START, FILTER_BYTES);
-    copy(to + REST_BYTES + FILTER_BYTES, prognoser->filter.workspace, size - FIXED_BYTES);
+    const unsigned char *from = (const unsigned char *)prognoser;
+    unsigned char *to = buffer;
+    copy(to + WORD, from + REST_START, REST_BYTES);
+    copy(to + LAST_AT, from + LAST_START, LAST_BYTES);
+    copy(to + FILTER_AT, from + FILTER_START, FILTER_BYTES);
+    copy(to + FIXED_BYTES, prognoser->filter.workspace, size - FIXED_BYTES);
+    const uint32_t hash = checksum(prognoser, to, size);
+    copy(to, &hash, WORD);
     return EBB_OK;
 }
 
 ebb_result ebb_prognoser_resume(ebb_prognoser *prognoser, const void *buffer, size_t size) {
-    uint32_t hash = 0u, spans = 0u;
-    if (size != ebb_prognoser_snapshot_size(prognoser)) {
+    const unsigned char *from = buffer;
+    unsigned char *to = (unsigned char *)prognoser;
+    if (size != ebb_prognoser_snapshot_size(prognoser) ||
+        word(from) != checksum(prognoser, from, size) || !sound(from)) {
         return EBB_BAD_VALUE;
     }
-    const unsigned char *from = (const unsigned char *)buffer + HASH_BYTES;
-    copy(&hash, buffer, HASH_BYTES);
-    copy(&spans, from + (offsetof(ebb_prognoser, history.count) - REST_START), sizeof spans);
-    if (hash != layout_hash() || spans >= EBB_HISTORY_SPANS) {
-        return EBB_BAD_VALUE;
-    }
-    copy((unsigned char *)prognoser + REST_START, from, REST_BYTES);
-    copy((unsigned char *)&prognoser->filter + FILTER_START, from + REST_BYTES, FILTER_BYTES);
-    copy(prognoser->filter.workspace, from + REST_BYTES + FILTER_BYTES, size - FIXED_BYTES);
+    copy(to + REST_START, from + WORD, REST_BYTES);
+    copy(to + LAST_START, from + LAST_AT, LAST_BYTES);
+    copy(to + FILTER_START, from + FILTER_AT, FILTER_BYTES);
+    copy(prognoser->filter.workspace, from + FIXED_BYTES, size - FIXED_BYTES);
+    /* These two change nothing after the checks, but the proof cannot follow bytes. */
+    prognoser->history.count %= EBB_HISTORY_SPANS;
+#if EBB_WITH_LEARNING
+    ebb_trace *trace = &prognoser->pack.use.trace;
+    trace->count = trace->count < EBB_TRACE_POINTS ? trace->count : EBB_TRACE_POINTS;
+#endif
+    ebb_use_curve(prognoser);
     return EBB_OK;
 }

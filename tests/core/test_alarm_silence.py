@@ -6,6 +6,7 @@ import struct
 
 import pytest
 from alarm_support import CRITICAL_S, RESERVE_S, Watch, cell, discharge, held, life, spoil
+from snapshots import sealer
 
 from ebb import EbbError, Load, Prognoser
 from ebb_hil.plant import constant, cycle
@@ -204,7 +205,7 @@ def test_a_filter_that_breaks_down_is_counted_and_the_countdown_goes_on():
     # The filter's state ends the snapshot. Its charge is the first value there that is so close.
     words = struct.unpack(f"<{len(state) // 4}f", state)
     place = next(k for k in range(len(words) - 80, len(words)) if abs(words[k] - soc) < 0.02)
-    assert not core.resume(state[: 4 * place] + struct.pack("<f", 1e30) + state[4 * place + 4 :])
+    assert not core.resume(sealer(state)({4 * place: struct.pack("<f", 1e30)}))
     assert not watch.prognoser.feed(samples[500])
     assert watch.prognoser.alarm_details()[3] > 1000
     watch.feed(samples[501:])
