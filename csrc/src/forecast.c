@@ -149,7 +149,8 @@ static float long_run_variance(const past *p, uint32_t first, float mean_a) {
  * the worst one yet with room for worse while few have been seen. */
 static void find_peaks(const past *p, uint32_t first, const stretch *all, float window_s,
                        float peak_a[3]) {
-    const uint32_t size = 1u + (uint32_t)v_min(window_s / p->history->span_s, EBB_HISTORY_SPANS);
+    const uint32_t size =
+        1u + (uint32_t)v_clamp(window_s / p->history->span_s, 0.0f, EBB_HISTORY_SPANS);
     float low_a = all->peak_a, sum_a = low_a, windows = 1.0f;
     for (uint32_t k = first; k + size <= p->count; k++) {
         float top_a = 0.0f;
@@ -379,7 +380,7 @@ float ebb_forecast_stretch(const ebb_forecast *f, float work_s, float z) {
                                                     (f->pause_s[z > 0.0f ? 2 : 0] - f->pause_s[1]),
                                 0.0f);
     const float left_s = f->work_share * work_s;
-    const float cycles = (float)(uint32_t)v_min((left_s + f->burst_s) / f->cycle_s, 1e9f);
+    const float cycles = (float)(uint32_t)v_clamp((left_s + f->burst_s) / f->cycle_s, 0.0f, 1e9f);
     return left_s + (cycles + f->paused_share) * pause_s;
 }
 

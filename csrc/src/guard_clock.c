@@ -25,9 +25,10 @@ static bool restarted(ebb_guard *guard, int64_t time_ms) {
         guard->counters.backward++;
         return false;
     }
-    float away_s = v_min((float)CLOCK_RESTART_SAMPLES * clock->period_s, CLOCK_LEAP_S);
-    if (time_ms > 0 && ebb_between_s(0, time_ms) <= CLOCK_BOOT_S) {
-        away_s = v_max(away_s, ebb_between_s(0, time_ms));
+    float away_s = v_clamp((float)CLOCK_RESTART_SAMPLES * clock->period_s, 0.0f, CLOCK_LEAP_S);
+    const float up_s = ebb_between_s(0, time_ms);
+    if (time_ms > 0 && up_s <= CLOCK_BOOT_S) {
+        away_s = v_max(up_s, away_s);
     }
     const int64_t before_ms = time_ms - (int32_t)(1000.0f * away_s + 0.5f);
     clock->shift_ms =

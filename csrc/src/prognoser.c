@@ -146,10 +146,11 @@ ebb_result ebb_prognoser_update(ebb_prognoser *prognoser, const ebb_sample *samp
     const ebb_verdict verdict = ebb_guard_screen(prognoser, sample, &in);
     const bool used = verdict != EBB_VERDICT_DROP && follow_pack(prognoser, verdict, &in);
     if (used && prognoser->filter.config.gaps == EBB_GAPS_IDLE) {
-        alarm->made_ms += (uint32_t)(1000.0f * v_min(in.gap_s, EBB_MAX_HORIZON_S));
+        alarm->made_ms += (uint32_t)(1000.0f * v_clamp(in.gap_s, 0.0f, EBB_MAX_HORIZON_S));
     }
-    alarm->now_ms = used ? (uint32_t)in.time_ms
-                         : alarm->now_ms + (uint32_t)(1000.0f * v_min(in.step_s, 1e6f) + 0.5f);
+    alarm->now_ms =
+        used ? (uint32_t)in.time_ms
+             : alarm->now_ms + (uint32_t)(1000.0f * v_clamp(in.step_s, 0.0f, 1e6f) + 0.5f);
     watch_cutoff(prognoser, &in, used);
     ebb_alarm_sample(prognoser, used);
     return used ? EBB_OK : EBB_DROPPED;
