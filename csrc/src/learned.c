@@ -1,5 +1,4 @@
 /* Saving and restoring all that has been learned. */
-#include "curve.h"
 #include "guard.h"
 #include "lesson.h"
 #include "numeric.h"
@@ -88,23 +87,13 @@ ebb_result ebb_prognoser_restore_learned(ebb_prognoser *prognoser, const ebb_lea
     return result;
 }
 
-/* A file describes a typical pack, so the fleet's capacity and resistance go into its tables. */
 ebb_result ebb_prognoser_learned_cell(const ebb_prognoser *prognoser, ebb_cell *cell) {
-    const ebb_cell *file = prognoser->filter.file;
-    ebb_learned learned;
-    if (file->model != EBB_MODEL_ECM) {
+    ebb_review review;
+    if (prognoser->filter.file->model != EBB_MODEL_ECM) {
         return EBB_UNSUITED;
     }
-    (void)ebb_prognoser_save_learned(prognoser, &learned);
-    ebb_curve_bake(&learned.curve, &learned.fleet, file);
-    ebb_curve_apply(&learned.curve, file, cell);
-    cell->capacity_ah /= learned.fleet.drain;
-    cell->uncertainty.capacity_sd = v_min(learned.fleet.drain_sd / learned.fleet.drain, 1.0f);
-    cell->uncertainty.resistance_sd =
-        v_min(learned.fleet.resistance_sd / learned.fleet.resistance_ratio, 1.0f);
-    for (uint32_t row = 0; row < EBB_ECM_TEMPERATURE_POINTS; row++) {
-        cell->parameters.ecm.by_temperature[row][0] /= learned.fleet.drain;
-    }
+    ebb_lesson_review(prognoser, &review);
+    ebb_lesson_cell(prognoser, &review, cell);
     return EBB_OK;
 }
 

@@ -100,13 +100,13 @@ static bool within_bounds(const ebb_prognoser *prognoser, ebb_normal *drain) {
 #if EBB_WITH_LEARNING
 /* A curve that is laid out with a drain fits that drain, right or wrong. So the doubt about the
  * drain, and about the label, becomes the curve's doubt about where it ends. */
-static bool learn_curve(const ebb_prognoser *prognoser, const ebb_standing *standing,
-                        ebb_normal *drain, ebb_memory *pack, ebb_learned *learned) {
+static bool learn_curve(const ebb_prognoser *prognoser, const ebb_review *review, ebb_normal *drain,
+                        ebb_memory *pack, ebb_learned *learned) {
     ebb_hindsight use = {
-        .x = {last_soc(prognoser, standing), drain->mean, pack->resistance_ratio},
-        .soc_sd = (standing->soc[2] - standing->soc[0]) / (2.0f * EBB_Z95),
-        .knee_seen = standing->knee_chance,
-        .surprise_soc = standing->soc[1] - standing->filtered_soc,
+        .x = {review->last_soc, drain->mean, pack->resistance_ratio},
+        .soc_sd = review->left_sd,
+        .knee_seen = review->knee_chance,
+        .surprise_soc = review->surprise_soc,
     };
     const bool free = ebb_curve_learn(&learned->curve, prognoser, &use);
     learned->vehicle.wiring_ohm = prognoser->filter.belief.mean[ECM_WIRING];
@@ -117,25 +117,39 @@ static bool learn_curve(const ebb_prognoser *prognoser, const ebb_standing *stan
 }
 #endif
 
-bool ebb_lesson_draw(const ebb_prognoser *prognoser, ebb_learned *learned) {
+void ebb_lesson_review(const ebb_prognoser *prognoser, ebb_review *review) {
     const ebb_model *model = prognoser->filter.model;
-    const ebb_pack *pack = &prognoser->pack;
+    *review = (ebb_review){.now = prognoser->pack.learned.pack};
     if (prognoser->phase == EBB_PHASE_UNKNOWN) {
-        return true;
+        return;
     }
     ebb_belief belief;
     ebb_standing standing;
-    ebb_memory now = learned->pack;
     ebb_prognoser_standing(prognoser, &belief, &standing);
-    ebb_lesson_summarise(model, &belief, &now);
+    ebb_lesson_summarise(model, &belief, &review->now);
+    review->drain = (ebb_normal){belief.mean[model->drain], ebb_root_sd(&belief, model->drain)};
+    review->precision = standing.health.precision;
+    review->last_soc = last_soc(prognoser, &standing);
+    review->left_sd = (standing.soc[2] - standing.soc[0]) / (2.0f * EBB_Z95);
+    review->surprise_soc = standing.soc[1] - standing.filtered_soc;
+    review->knee_chance = standing.knee_chance;
+}
+
+static bool teach(const ebb_prognoser *prognoser, const ebb_review *review, ebb_learned *learned) {
+    const ebb_model *model = prognoser->filter.model;
+    const ebb_pack *pack = &prognoser->pack;
+    ebb_memory now = review->now;
+    if (prognoser->phase == EBB_PHASE_UNKNOWN) {
+        return true;
+    }
     if (pack->use.drawn_soc < LESSON_LEAST_SOC || pack->use.barren != 0u || model->drain == 0u) {
         learned->pack.soc = now.soc;
         learned->pack.soc_sd = now.soc_sd;
         return true;
     }
-    const float soc = last_soc(prognoser, &standing);
-    ebb_normal drain = {belief.mean[model->drain], ebb_root_sd(&belief, model->drain)};
-    count_drain(prognoser, soc, standing.knee_chance, &drain);
+    const float soc = review->last_soc;
+    ebb_normal drain = review->drain;
+    count_drain(prognoser, soc, review->knee_chance, &drain);
     bool free = within_bounds(prognoser, &drain);
     learned->uses += learned->uses < UINT32_MAX ? 1u : 0u;
     /* Once, that is the sensor or a stranger, and leaves only doubt. Again, it is the label. */
@@ -147,15 +161,15 @@ bool ebb_lesson_draw(const ebb_prognoser *prognoser, ebb_learned *learned) {
         return false;
     }
 #if EBB_WITH_LEARNING
-    free = free &&
-           (model != &ebb_model_ecm || learn_curve(prognoser, &standing, &drain, &now, learned));
+    free =
+        free && (model != &ebb_model_ecm || learn_curve(prognoser, review, &drain, &now, learned));
     ebb_forecast_learn(&learned->vehicle, &prognoser->history, prognoser->filter.cell);
 #endif
     now.soc = v_clamp(soc, 0.0f, 1.0f);
     now.capacity_ratio = 1.0f / drain.mean;
     now.capacity_sd = v_min(drain.sd * ebb_square(now.capacity_ratio), 0.99f);
-    const float evidence = standing.health.precision * ebb_square(LESSON_TELLING_SD);
-    const float shown = v_max(evidence / (1.0f + evidence), standing.knee_chance);
+    const float evidence = review->precision * ebb_square(LESSON_TELLING_SD);
+    const float shown = v_max(evidence / (1.0f + evidence), review->knee_chance);
     if (pack->same_pack == 0u && learned->pack.capacity_sd < 1.0f) {
         learn_sameness(&learned->fleet, &learned->pack, drain, shown);
     }
@@ -164,3 +178,34 @@ bool ebb_lesson_draw(const ebb_prognoser *prognoser, ebb_learned *learned) {
     learned->bounded += !free && learned->bounded < UINT32_MAX ? 1u : 0u;
     return free;
 }
+
+bool ebb_lesson_draw(const ebb_prognoser *prognoser, ebb_learned *learned) {
+    ebb_review review;
+    ebb_lesson_review(prognoser, &review);
+    return teach(prognoser, &review, learned);
+}
+
+void ebb_lesson_memory(const ebb_prognoser *prognoser, const ebb_review *review,
+                       ebb_memory *memory) {
+    ebb_learned learned = prognoser->pack.learned;
+    (void)teach(prognoser, review, &learned);
+    *memory = learned.pack;
+}
+
+#if EBB_WITH_LEARNING
+/* A file describes a typical pack, so the fleet's capacity and resistance go into its tables. */
+void ebb_lesson_cell(const ebb_prognoser *prognoser, const ebb_review *review, ebb_cell *cell) {
+    const ebb_cell *file = prognoser->filter.file;
+    ebb_learned learned = prognoser->pack.learned;
+    (void)teach(prognoser, review, &learned);
+    ebb_curve_bake(&learned.curve, &learned.fleet, file);
+    ebb_curve_apply(&learned.curve, file, cell);
+    cell->capacity_ah /= learned.fleet.drain;
+    cell->uncertainty.capacity_sd = v_min(learned.fleet.drain_sd / learned.fleet.drain, 1.0f);
+    cell->uncertainty.resistance_sd =
+        v_min(learned.fleet.resistance_sd / learned.fleet.resistance_ratio, 1.0f);
+    for (uint32_t row = 0; row < EBB_ECM_TEMPERATURE_POINTS; row++) {
+        cell->parameters.ecm.by_temperature[row][0] /= learned.fleet.drain;
+    }
+}
+#endif

@@ -88,9 +88,9 @@ ebb_result ebb_prognoser_know_pack(ebb_prognoser *prognoser) {
 }
 
 ebb_result ebb_prognoser_save(const ebb_prognoser *prognoser, ebb_memory *memory) {
-    ebb_learned learned = prognoser->pack.learned;
-    (void)ebb_lesson_draw(prognoser, &learned);
-    *memory = learned.pack;
+    ebb_review review;
+    ebb_lesson_review(prognoser, &review);
+    ebb_lesson_memory(prognoser, &review, memory);
     return EBB_OK;
 }
 
