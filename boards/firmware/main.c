@@ -15,8 +15,10 @@
 #define FIRST_ESTIMATE_BYTES   104u
 #define FIRST_PREDICTION_BYTES 40u
 
-/* For the predictor, or for a snapshot, which is the prognoser without its filter's lanes. */
-#define SNAPSHOT_BYTES (sizeof(ebb_prognoser) - sizeof(ebb_block))
+/* For the predictor, or for a snapshot, which is the prognoser without its filter's lanes and its
+ * learned cell. */
+#define SNAPSHOT_BYTES                                                                             \
+    (sizeof(ebb_prognoser) - sizeof(ebb_block) - EBB_WITH_LEARNING * sizeof(ebb_cell))
 #define PLACE_BYTES                                                                                \
     (SNAPSHOT_BYTES > sizeof(ebb_predictor) ? SNAPSHOT_BYTES : sizeof(ebb_predictor))
 

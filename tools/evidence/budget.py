@@ -86,9 +86,7 @@ def _lean() -> list[Finding]:
 def check() -> list[Finding]:
     stack_bytes, chain = rules.call_graph(SHIPPED).deepest("reset_handler")
     flash, ram, reserved = _sizes(SHIPPED.build())
-    stack = at_most(
-        "Worst-case stack, by call graph", 1536, stack_bytes, "B", " > ".join(chain), held=1900
-    )
+    stack = at_most("Worst-case stack, by call graph", 1536, stack_bytes, "B", " > ".join(chain))
     if stack_bytes > reserved:
         stack.faults.append(f"the firmware reserves only {reserved} B")
     costs = _costs()
@@ -101,7 +99,7 @@ def check() -> list[Finding]:
     return [
         Finding("Default firmware, whole discharges", "identical bits", same, faults),
         at_most("Flash, with start-up and protocol", 49_152, flash, "B", held=69_000),
-        at_most("RAM, with stack, cell and buffers", 12_288, ram + reserved, "B", held=14_000),
+        at_most("RAM, with stack, cell and buffers", 12_288, ram + reserved, "B"),
         stack,
         *_lean(),
     ]

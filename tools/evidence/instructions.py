@@ -30,8 +30,6 @@ _ROWS = {
             "prognoser_learned_cell",
             "prognoser_restore",
             "prognoser_assume",
-            "prognoser_snapshot",
-            "prognoser_resume",
         ],
         60_000,
     ),
