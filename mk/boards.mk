@@ -19,6 +19,7 @@ micropython: core
 	@cp $(MPY_BUILD)/ebb_native.mpy $(MPY_LIB)
 	@cp -r firmware_py/ebb/presets $(MPY_LIB)/ebb
 	@for file in $(MPY_PORTABLE:firmware_py/%.py=%); do \
+		[ $(MPY_LIB)/$$file.mpy -nt firmware_py/$$file.py ] || \
 		$(dir $(PYTHON))mpy-cross -s $$file.py -o $(MPY_LIB)/$$file.mpy firmware_py/$$file.py || exit 1; \
 	done
 	@echo "built $(MPY_LIB)"
