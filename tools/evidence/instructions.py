@@ -80,7 +80,7 @@ def _day(run: Run) -> Finding:
 
 
 def build() -> None:
-    METER.build(EXTRA_LDFLAGS="-Wl,--wrap=ebb_start_at,--wrap=ebb_start_from")
+    METER.build(STACK_BYTES="4096", EXTRA_LDFLAGS="-Wl,--wrap=ebb_start_at,--wrap=ebb_start_from")
 
 
 def check() -> list[Finding]:
