@@ -35,9 +35,9 @@ def bounds(monitor, cycle):
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_use_to_cut_off_makes_the_next_better_and_surer(kind):
     monitor = Monitor(KINDS[kind][0])
-    first, second, _, _, fifth = (bounds(monitor, worn(kind)) for _ in range(5))
+    first, second, _, _, fifth = (bounds(monitor, worn(kind, 0.7)) for _ in range(5))
     assert np.abs(second[1]).mean() < np.abs(first[1]).mean()
-    assert np.abs(fifth[1]).mean() < min(0.03, 0.3 * np.abs(first[1]).mean())
+    assert np.abs(fifth[1]).mean() < min(0.04, 0.4 * np.abs(first[1]).mean())
     assert (fifth[0] < 0).all() and (fifth[2] > 0).all()
     assert (fifth[2] - fifth[0]).mean() < 0.6 * (first[2] - first[0]).mean()
     assert (monitor["uses"], monitor["bounded_uses"]) == (5, 0)

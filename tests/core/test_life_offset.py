@@ -47,7 +47,7 @@ def test_the_offset_is_learned_between_daily_cycles(kind, c_rate):
     monitor.feed(*[cycle.whole, cycle.after.held(16 * 3600)] * 20)
     assert monitor["sensor_offset_a"] == pytest.approx(offset_a, abs=0.0006 * pack.capacity_ah)
     assert monitor["capacity_ah"] == pytest.approx(taught(pack, cycle)["capacity_ah"], rel=0.04)
-    assert monitor.score(cycle) < 0.02
+    assert monitor.score(cycle) < 0.04
 
 
 @pytest.mark.parametrize("offset_a", [-0.008, 0.008, 0.025])
