@@ -138,9 +138,10 @@ static float plateau_sd(const ebb_cell *cell, float end_soc) {
  */
 static float weakest_soc(const ebb_cell *cell, const ebb_standing *standing, float end_soc) {
     const float low = 1.0f - ebb_square(v_clamp(end_soc / OUTLOOK_KNEE_SOC, 0.0f, 1.0f));
+    /* A knee that has been seen was the weakest cell's already. */
+    const float unseen_sd = v_max(cell->uncertainty.end_charge_sd - CURVE_END_SD, 0.0f);
     const float most_soc = OUTLOOK_WEAKEST_SHARE * (standing->soc[1] - standing->soc[0]);
-    return low * (1.0f - standing->knee_chance) *
-           v_min(OUTLOOK_WEAKEST_SD * cell->uncertainty.end_charge_sd, most_soc);
+    return low * (1.0f - standing->knee_chance) * v_min(OUTLOOK_WEAKEST_SD * unseen_sd, most_soc);
 }
 
 float ebb_prognoser_outlook(const ebb_prognoser *prognoser, ebb_predictor *predictor) {

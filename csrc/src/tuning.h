@@ -671,7 +671,7 @@
 /* The weakest of a few cells lies about this many deviations under their mean, and moves the median
  * by at most this share of the way to the 5% point. That matters for a cut-off under this charge.
  */
-#define OUTLOOK_WEAKEST_SD    1.5f
+#define OUTLOOK_WEAKEST_SD    2.0f
 #define OUTLOOK_WEAKEST_SHARE 0.5f
 #define OUTLOOK_KNEE_SOC      0.25f
 

@@ -56,7 +56,7 @@ def test_a_caller_links_only_with_the_switches_of_the_core(tmp_path, core, compi
     assert not link()
     assert subprocess.run([tmp_path / "a.out"]).returncode == 0
     for switch in SWITCHES:
-        said = link(f"-U{switch}", f"-D{switch}=1")
+        said = link(f"-U{switch}", f"-D{switch}={int(switch != 'EBB_WITH_LEARNING')}")
         assert re.search("EBB_WITH_switches|ebb_predictor_init_with_", said), switch
 
 

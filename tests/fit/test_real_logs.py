@@ -152,7 +152,8 @@ def test_strings_with_no_knee_in_sight_allow_for_a_weak_cell():
     fit = fit_cell(logs, 12.0, series=4, chemistry="nmc", capacity_ah=3)
     weak_s = simulate(Pack(series=4, health=0.75), "3A", SENSOR).cutoff_s
     got = from_full(fit.cell, "3A")
-    assert got.rul_p05_s < weak_s < got.rul_p50_s
+    sound_s = simulate(Pack(series=4), "3A", SENSOR).cutoff_s
+    assert got.rul_p05_s < weak_s and got.rul_p50_s < sound_s < got.rul_p95_s
 
 
 @pytest.mark.parametrize(

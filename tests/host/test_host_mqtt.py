@@ -150,7 +150,8 @@ def test_home_assistants_start_is_answered_and_a_kill_leaves_the_will(tmp_path):
 @needs_broker
 def test_sampling_goes_on_while_the_broker_is_missing_then_stuck(tmp_path):
     server = Mosquitto(tmp_path)
-    with Running("--mqtt", server.url, "--reserve", "2h", "--mqtt-discovery", "off") as running:
+    flags = "--reserve", "2h", "--load", "3A", "--mqtt-discovery", "off"
+    with Running("--mqtt", server.url, *flags) as running:
         running.says("mqtt_failed")
         running.send(as_csv(SAMPLES[:300]))
         running.reaches(295)
@@ -163,7 +164,7 @@ def test_sampling_goes_on_while_the_broker_is_missing_then_stuck(tmp_path):
             running.send(as_csv(SAMPLES[300:600], header=False))
             live = running.finish()
     (tmp_path / "log.csv").write_bytes(as_csv(SAMPLES[:600]))
-    flags = [*CELL, "--reserve", "2h", "--format", "jsonl"]
+    flags = [*CELL, "--reserve", "2h", "--load", "3A", "--format", "jsonl"]
     assert live == json_lines(ebb("run", "--port", tmp_path / "log.csv", *flags).stdout)
 
 

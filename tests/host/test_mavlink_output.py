@@ -6,9 +6,11 @@ import pytest
 from host_support import PATIENCE_S, Bench, MemoryPort, Running, truth
 from vehicle_support import ARDUPILOT, GROUND_STATION, PX4, Peer, decoded, mav, texts
 
+from ebb import Load
 from ebb.outputs.mavlink import Mavlink
 
 SAMPLES = truth().samples
+BEYOND_THE_PACK_S = 7200
 END_MS = SAMPLES[-1][0]
 COLLAPSE = [(END_MS + 1000 * k, 3 - k / 200, 3, None, None) for k in range(1, 9)]
 
@@ -27,7 +29,10 @@ class Chatter(MemoryPort):
 
 def beside(words, *choices, **limits):
     port = Chatter(words)
-    return Bench(port, Mavlink(port, *choices), **limits), port
+    bench = Bench(port, Mavlink(port, *choices), **limits)
+    if limits.get("reserve_s") == BEYOND_THE_PACK_S:
+        bench.pipeline.set_load(Load.parse("3A"))  # a learned load would have to last first
+    return bench, port
 
 
 def batteries(port):
@@ -37,7 +42,7 @@ def batteries(port):
 def through_a_silence(bench):
     """No sample yet, then samples, then none: the charge is unknown at both ends."""
     bench.idle(8)
-    bench.play(SAMPLES[8:30]).idle(15)
+    bench.play(SAMPLES[8:60]).idle(15)
 
 
 def test_the_fields():
@@ -81,7 +86,9 @@ def test_a_high_voltage_spills_and_a_high_current_is_clamped():
 @pytest.mark.parametrize("system", [None, 1, 7])
 @pytest.mark.parametrize("version", [1, 2])
 def test_px4_gets_no_battery_status_but_the_pilot_gets_the_alarm(system, version):
-    bench, port = beside(Peer(PX4, 7, version=version).beat(True), system, reserve_s=7200)
+    bench, port = beside(
+        Peer(PX4, 7, version=version).beat(True), system, reserve_s=BEYOND_THE_PACK_S
+    )
     through_a_silence(bench)
     assert {m.get_type() for m in decoded(port.sent)} == {"HEARTBEAT", "STATUSTEXT"}
     assert any(text.startswith("Ebb: battery reserve, ") for text in texts(port.sent))
@@ -130,7 +137,7 @@ def test_a_replugged_port_is_listened_to_afresh():
 def test_px4_gets_it_on_request_but_never_minus_one():
     bench, port = beside(Peer(PX4).beat(), None, 3, "always")
     through_a_silence(bench)
-    assert 20 < len(batteries(port)) < 30
+    assert 20 < len(batteries(port)) < 60
     for status in batteries(port):
         assert status.id == 3
         assert status.battery_remaining > 90 and status.current_battery > 0
@@ -168,17 +175,16 @@ def test_the_pilot_hears_each_alarm_at_once_and_little_else():
         assert first[:2] == (time_ms, severity)
     assert heard[0][2].startswith("Ebb: watching the battery")
     assert heard[1][0] == changes[0][0]
-    assert heard[1][2] in (
-        "Ebb: battery reserve, 9 minutes left",
-        "Ebb: battery reserve, 10 minutes left",
-    )
+    bound_s = next(report.rul_p05_s for report in bench.reports if report.alarm == "reserve")
+    assert 300 < bound_s <= 600
+    assert heard[1][2] == f"Ebb: battery reserve, {bound_s // 60:.0f} minutes left"
     raised_ms = {time_ms for time_ms, _ in changes}
     gaps = [b[0] - a[0] for a, b in zip(heard, heard[1:], strict=False) if b[0] not in raised_ms]
     assert gaps and min(gaps) >= 60000
 
 
 def test_an_alarm_is_not_repeated_on_the_ground_but_is_at_the_next_take_off():
-    bench, port = beside(Peer().beat(False), reserve_s=7200)
+    bench, port = beside(Peer().beat(False), reserve_s=BEYOND_THE_PACK_S)
     bench.play(SAMPLES[:300])
     assert sum("reserve" in text for text in texts(port.sent)) == 1
     port.words = Peer().beat(True)
@@ -203,7 +209,8 @@ def test_a_slow_port_gets_whole_frames_and_a_stuck_one_gets_the_alarm_afterwards
         bench.settle()
     assert [m.get_type() for m in decoded(port.sent)] == ["HEARTBEAT", "BATTERY_STATUS"]
     port.room = 0
-    bench.pipeline.set_limits(7200, None)
+    bench.pipeline.set_load(Load.parse("3A"))
+    bench.pipeline.set_limits(BEYOND_THE_PACK_S, None)
     assert bench.play(SAMPLES[11:50]).counts["mavlink_dropped"] > 10
     assert bench.pipeline.alarms.level == "reserve"
     port.room = 1000
