@@ -89,8 +89,12 @@ def test_a_pack_is_its_cells(one, pack):
     expected_s = predict(one).rul_p50_s
     grid = CELL.resized(series=4, parallel=3)
     larger = CELL.resized(series=4, capacity_ah=3 * CELL.capacity_ah)
-    assert predict(pack, grid).rul_p50_s == pytest.approx(expected_s, rel=1e-4)
-    assert predict(pack, larger).rul_p50_s == pytest.approx(expected_s, rel=1e-3)
+    threefold = f"{3 * float(one[:-1])}{one[-1]}"
+    abreast_s = predict(threefold, CELL.resized(parallel=3)).rul_p50_s
+    assert abreast_s == pytest.approx(expected_s, rel=1e-4)
+    string_s = predict(pack, grid).rul_p50_s  # which allows for its weakest cell
+    assert 0.96 * expected_s < string_s < 1.0001 * expected_s
+    assert predict(pack, larger).rul_p50_s == pytest.approx(string_s, rel=1e-3)
 
 
 def test_cut_off_comes_at_the_first_peak_that_is_too_much():
