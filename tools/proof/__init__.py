@@ -1,0 +1,1 @@
+"""Frama-C's Eva on the default core; docs/proof.md explains it."""

@@ -1,0 +1,71 @@
+"""Edits to the analysed copy of the core that help Eva keep cases apart. None changes a result, so
+a hint can cost time or precision but cannot hide a fault."""
+
+import re
+
+_BY_PHASE = "/*@ dynamic_split predictor->phase; */ /*@ dynamic_split predictor->load.kind == 2; */"
+_BY_BLOCK = (
+    "/*@ dynamic_split predictor->lanes == 0; */ /*@ dynamic_split predictor->trajectories > 9; */"
+)
+# Put at the start of a function. Eva 25 does not see that an ordered comparison rules out NaN, so
+# v_min and v_max get a test for it, which gives what they give anyway.
+_OPENINGS = {
+    "v_min": "if (a != a) return b;",
+    "v_max": "if (a != a) return b;",
+    "ebb_prognoser_init": "/*@ slevel 20; */",
+    "ebb_filter_init": "/*@ slevel 20; */",
+    "ebb_predictor_init": "/*@ slevel 20; */",
+    "gather_in_forecast": "/*@ assert spans: history->count < 32; */",
+    "read_plan": "/*@ slevel 4; */",
+    "ebb_predictor_start": _BY_PHASE,
+    "ebb_predictor_advance": _BY_PHASE + _BY_BLOCK,
+}
+# Eva knows that a loop has filled an array only if it follows each pass. These are the `for` loops
+# of each function that it follows, counted from 0.
+_UNROLLED = {
+    "anchor_in_outlook": (1,),
+    "begin_in_use": (0,),
+    "centre_row": (0, 1),
+    "ebb_block_fill": (0, 1),
+    "ebb_curve_apply": (0, 1),
+    "ebb_ecm_end_soc": (0,),
+    "watch_height": (0,),
+    "ebb_health_belief": (3,),
+    "ebb_knee_quantiles": (1, 2),
+    "find_slopes": (1,),
+    "finish_in_predictor_sigma": (0, 1),
+    "next_block_in_predictor": (0, 1),
+    "set_row_noise": (0,),
+    "triangulate": (0, 1),
+    "make_room_in_history": (1, 2),
+    "row_product": (0,),
+    "row_subtract": (1,),
+    "unscented": (0, 1, 2),
+    "weigh_in_health": (0,),
+}
+# A loop over the lanes of a mask gets a plain bound, with an assertion that this changes nothing.
+_OVER_MASK = re.compile(r"for \((uint32_t lane = 0); (\(([\w>-]+) >> lane\) != 0u);")
+_BOUNDED = r"/*@ assert mask: \3 < 65536; */ for (\1; lane < 16u && \2;"
+
+
+def _function(name: str) -> re.Pattern[str]:
+    """Its head and its body. The single file adds _in_<file> to a name that two files use."""
+    plain = name.partition("_in_")[0]
+    return re.compile(rf"(?ms)^(\w[^\n;]*\b(?:{name}|{plain})\([^;{{]*\) {{)(.*?^}})")
+
+
+def _unrolled(body: str, loops: tuple[int, ...]) -> str:
+    first, *rest = body.split("for (")
+    marks = ("/*@ loop unroll 45; */ " * (k in loops) for k in range(len(rest)))
+    return first + "".join(f"{mark}for ({text}" for mark, text in zip(marks, rest, strict=True))
+
+
+def hinted(source: str) -> str:
+    for name, opening in _OPENINGS.items():
+        source = _function(name).sub(rf"\1 {opening}\2", source)
+    for name, loops in _UNROLLED.items():
+        if found := _function(name).search(source):
+            source = source[: found.end(1)] + _unrolled(found[2], loops) + source[found.end() :]
+        else:
+            print(f"note: tools/proof/hints.py names {name}, which the core does not have")
+    return _OVER_MASK.sub(_BOUNDED, source)
