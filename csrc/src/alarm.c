@@ -79,11 +79,13 @@ uint32_t ebb_alarm_weigh(ebb_alarm_state *state, uint32_t time_ms, float bound_s
 
 void ebb_alarm_clear(ebb_alarm_state *alarm) {
     alarm->bound_s = alarm->due_soc = EBB_UNKNOWN;
+    alarm->judged_soc = 1.0f;
     alarm->level = alarm->due = alarm->timing[1] = alarm->timing[2] = 0u;
 }
 
 void ebb_alarm_found(ebb_alarm_state *alarm, float soc) {
     alarm->due_soc = EBB_UNKNOWN;
+    alarm->judged_soc = 1.0f;
     if (soc >= v_min(alarm->lowest_soc + ALARM_FULLER_SOC, ALARM_FULL_SOC)) {
         ebb_alarm_clear(alarm);
     }
@@ -154,13 +156,14 @@ void ebb_alarm_judge(ebb_prognoser *prognoser, const ebb_prediction *prediction)
     ebb_alarm_state *a = &prognoser->alarm;
     const uint32_t status = prediction->status;
     const float cutoff_v = prognoser->filter.cell->cutoff_v;
-    const bool near = ebb_cutoff_near(prognoser);
     const bool was_due = a->due != 0u;
     float bound_s = prediction->rul_p05_s;
     a->due = 0u;
     if (prediction->soc < 0.0f || !ebb_guard_settled(&prognoser->guard)) {
         return;
     }
+    a->judged_soc = prediction->soc;
+    const bool near = ebb_cutoff_near(prognoser);
     a->due_soc = prognoser->filter.belief.mean[EBB_SOC];
     a->due_v = cutoff_v + ALARM_DUE_ROOM_SHARE * v_max(prognoser->cutoff.low_v - cutoff_v, 0.0f);
     a->due_v = a->due_v < prognoser->cutoff.low_v ? a->due_v : 0.0f;
@@ -171,9 +174,10 @@ void ebb_alarm_judge(ebb_prognoser *prognoser, const ebb_prediction *prediction)
     }
     if (status == EBB_STATUS_CHARGING || (bound_s < 0.0f && status != EBB_STATUS_RESTING)) {
         bound_s = NO_DANGER_S;
-    } else if (!near && bound_s >= 0.0f) {
+    } else if (!ebb_cutoff_voltage_low(prognoser) && bound_s >= 0.0f) {
         /* Wide doubt is no danger: far from the cut-off, the median must bear the bound out. */
-        bound_s = v_max(bound_s, ALARM_MEDIAN_SHARE * prediction->rul_p50_s);
+        bound_s = v_max(bound_s, (near ? ALARM_NEAR_MEDIAN_SHARE : ALARM_MEDIAN_SHARE) *
+                                     prediction->rul_p50_s);
     }
     a->bound_s = bound_s;
     a->made_ms = (uint32_t)prediction->time_ms;

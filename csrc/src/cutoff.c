@@ -19,23 +19,28 @@ static bool at_rest(const ebb_prognoser *prognoser) {
     return ebb_history_status(&prognoser->history, prognoser->filter.cell) != EBB_STATUS_OK;
 }
 
-static bool voltage_low(const ebb_prognoser *prognoser) {
+bool ebb_cutoff_voltage_low(const ebb_prognoser *prognoser) {
     return room(prognoser, prognoser->cutoff.low_v) < CUTOFF_NEAR_ROOM;
+}
+
+/* A prediction allows for a knee that has come early, which the filter's own charge does not. */
+static float least_soc(const ebb_prognoser *prognoser) {
+    return v_min(prognoser->filter.belief.mean[EBB_SOC], prognoser->alarm.judged_soc);
 }
 
 /* Charge may have gone in uncounted. */
 static bool count_belied(const ebb_prognoser *prognoser) {
     const ebb_span *recent = &prognoser->history.recent;
-    const float soc = prognoser->filter.belief.mean[EBB_SOC] + CUTOFF_BELIED_SOC;
+    const float soc = least_soc(prognoser) + CUTOFF_BELIED_SOC;
     return soc < 1.0f && recent->voltage_v + prognoser->filter.expected.ohm * recent->current_a >
                              ebb_guard_rest_v(&prognoser->guard, v_max(soc, CUTOFF_NEAR_SOC));
 }
 
 bool ebb_cutoff_near(const ebb_prognoser *prognoser) {
-    const float soc = prognoser->filter.belief.mean[EBB_SOC] + prognoser->guess.doubt_soc;
+    const float soc = least_soc(prognoser) + prognoser->guess.doubt_soc;
     const float near_soc =
         prognoser->last.guessed != 0u ? CUTOFF_GUESSED_NEAR_SOC : CUTOFF_NEAR_SOC;
-    return voltage_low(prognoser) || (soc < near_soc && !count_belied(prognoser));
+    return ebb_cutoff_voltage_low(prognoser) || (soc < near_soc && !count_belied(prognoser));
 }
 
 bool ebb_cutoff_imminent(const ebb_prognoser *prognoser) {
@@ -52,9 +57,14 @@ uint32_t ebb_cutoff_ceiling(const ebb_prognoser *prognoser) {
     if (flat_all_along || charging || !ebb_guard_settled(&prognoser->guard)) {
         return EBB_ALARM_NONE;
     }
-    /* Nor is it for a mere count to call, when there is reason to doubt that. */
+    /* Nor is it for a count to call that there is reason to doubt, or for a supposed knee that
+     * neither the count nor the voltage bears out. */
+    const float counted_soc = prognoser->filter.belief.mean[EBB_SOC];
+    const bool knee_alone = counted_soc >= CUTOFF_NEAR_SOC && !ebb_cutoff_voltage_low(prognoser) &&
+                            least_soc(prognoser) < CUTOFF_NEAR_SOC;
     const bool doubtful =
-        (prognoser->last.guessed != 0u || count_belied(prognoser)) && !ebb_cutoff_near(prognoser);
+        knee_alone ||
+        ((prognoser->last.guessed != 0u || count_belied(prognoser)) && !ebb_cutoff_near(prognoser));
     return c->drained == 0u || at_rest(prognoser) || doubtful ? EBB_ALARM_RESERVE
                                                               : EBB_ALARM_CRITICAL;
 }

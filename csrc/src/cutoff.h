@@ -14,6 +14,9 @@ typedef enum {
 /* Call after the pack has had the sample. `used` is false if it was refused. */
 ebb_cutoff_news ebb_cutoff_watch(ebb_prognoser *prognoser, const ebb_screened *in, bool used);
 
+/* Has the voltage lately been low in its range? */
+bool ebb_cutoff_voltage_low(const ebb_prognoser *prognoser);
+
 /* Is there evidence, apart from any prediction, that the end is near? */
 bool ebb_cutoff_near(const ebb_prognoser *prognoser);
 

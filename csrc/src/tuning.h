@@ -744,8 +744,10 @@
  * and under a learned load a fifth of itself. */
 #define ALARM_SPARE_PERIODS           4.0f
 #define ALARM_UNBACKED_MS_PER_BOUND_S 200.0f
-/* Unless the end is near, the bound counts as at least this share of the median. */
-#define ALARM_MEDIAN_SHARE 0.5f
+/* Until the voltage is low, the bound counts as at least a share of the median: the smaller one if
+ * the charge says that the end is near. */
+#define ALARM_NEAR_MEDIAN_SHARE 0.25f
+#define ALARM_MEDIAN_SHARE      0.5f
 /* An alarm falls when the bound has stayed this long above its limit times a ratio, and a margin.
  * The lower ratio holds once the charge has risen by this much. */
 #define ALARM_CLEAR_MS       120000.0f

@@ -26,7 +26,7 @@ def story(core=None):
         pipeline.feed((sample[0] + 10**7, *sample[1:]))
     pipeline.finish()
     pipeline.coast(10**6)
-    return [(report.time_ms, report.alarm, report.warnings) for report in reports]
+    return [(report.time_ms, report.alarm, report.status) for report in reports]
 
 
 @pytest.mark.parametrize("old", [False, True])
@@ -37,4 +37,4 @@ def test_a_board_alarms_as_the_local_core_does(old, monkeypatch):
         seen = story(RemoteCore(port))
     assert seen == story()
     assert {"reserve", "critical", "empty"} < {alarm for _, alarm, _ in seen}
-    assert seen[-1][1:] == ("critical", ["stale"])
+    assert seen[-1][1:] == ("critical", "stale")

@@ -28,6 +28,7 @@ typedef struct {
     float limit_s[2]; /* reserve and critical; 0 for none */
     float bound_s;    /* as of made_ms */
     float lowest_soc; /* since the level last changed */
+    float judged_soc; /* as the last prediction gave it */
     float due_soc;    /* the charge and the voltage at the last prediction */
     float due_v;
     uint32_t now_ms;

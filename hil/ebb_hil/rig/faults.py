@@ -42,7 +42,8 @@ class Fault:
 
     def excuses(self, time_s: float) -> bool:
         """Whether "unknown" is a fair answer now. Faults on a share of samples excuse nothing."""
-        return self.chance == 1 and self.at_s <= time_s <= self.at_s + self.for_s + _SETTLE_S
+        blinding = self.chance == 1 and self.kind != "no-current"
+        return blinding and self.at_s <= time_s <= self.at_s + self.for_s + _SETTLE_S
 
 
 @dataclass(frozen=True)
