@@ -279,9 +279,9 @@ static void heed_vehicle(const ebb_vehicle *vehicle, float worked_soc, ebb_forec
     const float alike =
         1.0f / (1.0f + ebb_square(apart * apart / (FORECAST_ALIKE_VARIANCES * variance)));
     const float gain = alike * own / variance;
-    const float stretch = v_sqrt(1.0f - gain), mean_a = f->mean_a[1];
+    const float shrink = v_sqrt(1.0f - gain), mean_a = f->mean_a[1];
     for (uint32_t k = 0; k < 3u; k++) {
-        f->mean_a[k] = mean_a * ebb_exp(gain * apart + stretch * ebb_log(f->mean_a[k] / mean_a));
+        f->mean_a[k] = mean_a * ebb_exp(gain * apart + shrink * ebb_log(f->mean_a[k] / mean_a));
     }
     const float unseen = alike * FORECAST_VEHICLE_SOC / (FORECAST_VEHICLE_SOC + worked_soc);
     for (uint32_t k = 1; k < 3u; k++) {

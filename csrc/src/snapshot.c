@@ -75,7 +75,7 @@ static void copy(void *to, const void *from, size_t size) {
      : (at) >= REST_START ? (at)-REST_START + WORD                                                 \
                           : (at)-FILTER_START + FILTER_AT)
 #define AT_MOST(member, most)                                                                      \
-    { AT(member), sizeof(((ebb_prognoser *)0)->member), most }
+    { (uint16_t) AT(member), sizeof(((ebb_prognoser *)0)->member), most }
 
 /* Every index, enum and flag, and every count that has a limit. The workspaces keep none. */
 static const struct {

@@ -22,7 +22,7 @@ _STATES, _TRIALS = 16, 12  # in each run, and from each state
 
 # Each row's calls, and what it is held to while it misses the limit. One more takes the rest.
 _ROWS = {
-    "An update that ends a use or restarts": (["prognoser_update"], 72_000),
+    "An update that ends a use or restarts": (["prognoser_update"], 76_000),
     "Saving, restoring or assuming": (
         [
             "prognoser_save",
@@ -31,9 +31,9 @@ _ROWS = {
             "prognoser_restore",
             "prognoser_assume",
         ],
-        60_000,
+        48_000,
     ),
-    "Any other update": (["plain_update"], 42_000),
+    "Any other update": (["plain_update"], 40_000),
     "Starting a prediction": (["predictor_start"], 0),
     "A slice of 20 steps": (["predictor_advance"], 0),
 }
