@@ -115,7 +115,9 @@ def test_the_pack_waits_for_a_reader_and_hangs_up_at_the_cut_off(short):
             assert pack.wait(60) == 0
         finally:
             pack.kill()
-    assert [line["time_s"] for line in lines] == list(range(0, int(true_cutoff_s(short)) + 2, 10))
+    times_s, end_s = [line["time_s"] for line in lines], true_cutoff_s(short)
+    assert [t for t in times_s if t % 10 == 0] == list(range(0, int(end_s) + 2, 10))
+    assert lines[-1]["alarm"] == "empty" and abs(times_s[-1] - end_s) <= 2
 
 
 def test_list_and_show(tmp_path):
