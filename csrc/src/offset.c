@@ -76,9 +76,8 @@ static bool close_window(ebb_prognoser *prognoser, float voltage_v) {
     const ebb_offset_window window = pack->window;
     float *x = filter->belief.mean;
     const float filtered_soc = window.start_soc - x[EBB_SOC];
-    const ebb_normal fall = window.busy != 0u
-                                ? (ebb_normal){filtered_soc, doubt_soc(&window, filter)}
-                                : rested_fall(cell, window.start_v, voltage_v);
+    ebb_normal fall = window.busy != 0u ? (ebb_normal){filtered_soc, doubt_soc(&window, filter)}
+                                        : rested_fall(cell, window.start_v, voltage_v);
     const float soc_per_a = ebb_drawn_soc(cell, 1.0f, window.length_s);
     if (shows_load(pack, fall, soc_per_a)) {
         return false;
@@ -89,6 +88,11 @@ static bool close_window(ebb_prognoser *prognoser, float voltage_v) {
         window.counted_soc < -ebb_rest_a(cell) * soc_per_a && pack->charge.full == 0u;
     if (filling || window.due_s > OFFSET_WINDOW_S) {
         return false;
+    }
+    /* When neither the count nor the voltage shows a flow, the voltage's wandering is none. */
+    if (window.busy == 0u && v_abs(fall.mean) < fall.sd &&
+        v_abs(window.counted_soc) < OFFSET_STILL_SHARE * fall.sd) {
+        fall.mean = 0.0f;
     }
     const float excess_soc =
         window.counted_soc - fall.mean / v_max(x[ECM_DRAIN], 1.0f / HEALTH_MOST_CAPACITY_RATIO);

@@ -380,8 +380,12 @@ def test_a_charge_and_the_rest_after_it_raise_nothing():
         amps = -3.0 if 10 < second < 2200 else 0.0
         plant.step(amps, 1.0)
         p.update(second, plant.voltages_v(amps)[0], amps)
+        if second == 10:
+            first_soc = p.estimate().soc
     assert (p.predict().status, faults(p)) == ("resting", {})
-    assert p.estimate().soc == pytest.approx(plant.soc, abs=0.08)
+    after = p.estimate()
+    assert after.soc - first_soc == pytest.approx(plant.soc - 0.2, abs=0.02)
+    assert after.soc == pytest.approx(plant.soc, abs=after.soc_sd)
 
 
 @pytest.mark.parametrize("method", ["ukf", "pf"])
