@@ -111,7 +111,9 @@ static bool learn_curve(const ebb_prognoser *prognoser, const ebb_review *review
     const bool free = ebb_curve_learn(&learned->curve, prognoser, &use);
     learned->vehicle.wiring_ohm = prognoser->filter.belief.mean[ECM_WIRING];
     pack->resistance_ratio = use.x[ECM_RESISTANCE];
-    drain->sd *= 1.0f - use.gain;
+    /* No curve was laid out above the use's start, so the charge up there stays in doubt. */
+    const float above_soc = 1.0f - review->last_soc - drain->mean * prognoser->pack.use.drawn_soc;
+    drain->sd = v_clamp(LESSON_UNSEEN_SD * above_soc, drain->sd * (1.0f - use.gain), drain->sd);
     learned->fleet.drain_sd *= learned->uses == 0u ? 1.0f - LESSON_LABEL_SHARE * use.gain : 1.0f;
     return free;
 }

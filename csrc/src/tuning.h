@@ -455,6 +455,8 @@
  * the second. */
 #define LESSON_TELLING_SD 0.05f
 #define LESSON_KNEE_SD    0.01f
+/* The charge above a use's start is known to this share of itself. */
+#define LESSON_UNSEEN_SD 0.25f
 /* This share of a cell file's doubt about capacity is about the label, and not between packs. */
 #define LESSON_LABEL_SHARE 0.5f
 /* At cut-off a pack is at most this far above where its file would be, or this far if it is on
@@ -654,7 +656,7 @@
 #define OUTLOOK_SOC_SD_PER_DRAIN  0.15f
 /* And about that and the resistance ratio, for each kelvin beyond the temperatures that it
  * covers. */
-#define OUTLOOK_SOC_SD_PER_K        0.002f
+#define OUTLOOK_SOC_SD_PER_K        0.003f
 #define OUTLOOK_RESISTANCE_SD_PER_K 0.006f
 /* Measured cells lose about this much more capacity there than the priors of a fit foresee. */
 #define OUTLOOK_LOST_SOC_PER_K 0.0035f
