@@ -56,6 +56,14 @@ static bool shows_load(ebb_pack *pack, ebb_normal fall, float soc_per_a) {
     return true;
 }
 
+/* On a plateau, a still voltage says nothing against a count that could not have moved it. */
+static bool too_soon(const ebb_offset_window *window, const ebb_cell *cell, ebb_normal fall) {
+    const float due_v = ebb_ecm_ocv_v(cell, window->start_soc) -
+                        ebb_ecm_ocv_v(cell, window->start_soc - window->counted_soc);
+    return window->busy == 0u && window->counted_soc > 0.0f &&
+           fall.mean < OFFSET_CLEAR_SD * fall.sd && due_v < OFFSET_VISIBLE_V;
+}
+
 /* One step of a Kalman filter on the offset. Returns its gain. */
 static float learn(ebb_pack *pack, const ebb_cell *cell, ebb_normal excess_a) {
     ebb_sensor_offset *offset = &pack->learned.offset;
@@ -79,7 +87,7 @@ static bool close_window(ebb_prognoser *prognoser, float voltage_v) {
     ebb_normal fall = window.busy != 0u ? (ebb_normal){filtered_soc, doubt_soc(&window, filter)}
                                         : rested_fall(cell, window.start_v, voltage_v);
     const float soc_per_a = ebb_drawn_soc(cell, 1.0f, window.length_s);
-    if (shows_load(pack, fall, soc_per_a)) {
+    if (too_soon(&window, cell, fall) || shows_load(pack, fall, soc_per_a)) {
         return false;
     }
     pack->window = (ebb_offset_window){0};

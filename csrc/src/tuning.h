@@ -376,6 +376,10 @@
 #define OFFSET_SLOPE_SD         0.3f
 /* A voltage that falls within this ratio of what the count says shows a true load. */
 #define OFFSET_LOAD_RATIO 3.0f
+/* A window at rest stays open until its count should have lowered the voltage by this, or the
+ * voltage has fallen by this many deviations. */
+#define OFFSET_VISIBLE_V 0.0005f
+#define OFFSET_CLEAR_SD  2.0f
 /* A count under this share of what the voltage can show is no flow at all. */
 #define OFFSET_STILL_SHARE 0.1f
 /* An offset that has miscounted this much has spoiled what the use showed of the capacity. */

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from lives import LEAD, NMC, Bench, Monitor, cycle_of, taught
 
+from ebb import Cell, Prognoser
 from ebb_hil.plant import Sensor
 
 DAY_S = 86400
@@ -84,3 +85,13 @@ def test_a_true_light_load_is_no_offset(kind, hours):
         assert got.status == "ok" and got.rul_p05_s < left.duration_s + 0.05 * work.duration_s
         assert got.rul_p50_s == pytest.approx(left.duration_s, abs=0.2 * work.duration_s)
     assert abs(monitor["sensor_offset_a"]) < 0.35 * load_a
+
+
+def test_a_flat_curve_takes_no_light_load_for_an_offset():
+    data = Cell.load("generic-nmc").resized(capacity_ah=7).to_dict()
+    data["parameters"]["ocv_v"] = [3.7] * len(data["parameters"]["ocv_v"])
+    prognoser = Prognoser(Cell(data))
+    prognoser.assume(0.85)
+    for k, time_s in enumerate(range(0, 10 * DAY_S, 60)):
+        prognoser.update(time_s, 3.7 + k % 7 / 1000, 0.006)
+    assert prognoser.learned()["sensor_offset_a"] == 0
