@@ -1,5 +1,6 @@
 """The public path of `ebb.loop.alarms`."""
 
+from ebb.core.results import LEVELS
 from ebb.loop.alarms import Alarms
 
-__all__ = ["Alarms"]
+__all__ = ["LEVELS", "Alarms"]

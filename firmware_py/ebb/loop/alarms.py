@@ -9,10 +9,16 @@ from ebb.core.results import LEVELS
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import Any
 
     from ebb.core.prognoser import Prognoser
 
 _WORD = 0xFFFFFFFF
+# Offsets in an ebb_alarm_state: lowest_soc; since_ms, timing and level.
+_LOWEST_AT, _TIMERS_AT, _LEVEL_AT = 12, 40, 55
+_TIMERS = "<3I3B"
+_SOC_UNITS = 2**24  # a checkpoint holds no floats but the limits
+_FULLER_SOC = 0.05
 
 
 class Alarms:
@@ -50,11 +56,39 @@ class Alarms:
         `bound_s` is 0 at cut-off, infinite when the pack is in no danger (it is charging, or
         outlasts the horizon), and None when unknown, which leaves the level as it is.
         """
-        core = local_binding()
-        state = self._alone = self._alone or core.alarm_state()
+        state = self._state()
         struct.pack_into("<ff", state, 0, self.reserve_s or 0, self.critical_s or 0)
         bound_s = -1 if bound_s is None else max(bound_s, 0)
-        self.enter(core.weigh(state, time_ms & _WORD, bound_s, soc, min(next_ms, _WORD)))
+        self.enter(local_binding().weigh(state, time_ms & _WORD, bound_s, soc, min(next_ms, _WORD)))
+
+    def update_blind(self, bound_s: float) -> bool:
+        """Without a pipeline: judge an old bound, counted down. Says if the level rose."""
+        for rank, limit_s in ((2, self.critical_s), (1, self.reserve_s)):
+            if rank > self.rank and limit_s is not None and bound_s <= limit_s:
+                self._set(rank, self._lowest_soc(), [None, None, None])
+                self.enter(rank)
+                return True
+        return False
+
+    def pack_swapped(self, soc: float) -> None:
+        """Without a pipeline: a fuller pack starts afresh. An emptier one may be the same pack."""
+        if soc >= self._lowest_soc() + _FULLER_SOC:
+            self.clear()
+
+    def checkpoint(self) -> "list[Any]":
+        """Everything that `resume` needs, as plain data. A pipeline has its own checkpoint."""
+        timers = struct.unpack_from(_TIMERS, self._state(), _TIMERS_AT)
+        safe_ms, reserve_ms, critical_ms = [timers[k] if timers[k + 3] else None for k in range(3)]
+        lowest = int(self._lowest_soc() * _SOC_UNITS)
+        low_ms = [None, reserve_ms, critical_ms, None]
+        return [self.reserve_s, self.critical_s, self.rank, lowest, [low_ms, safe_ms]]
+
+    def resume(self, checkpoint: "list[Any]") -> None:
+        """Go on from a checkpoint. The listeners are not told of its level."""
+        reserve_s, critical_s, rank, lowest, (low_ms, safe_ms) = checkpoint
+        self.set_limits(reserve_s, critical_s)
+        self.rank, self.level = rank, LEVELS[rank]
+        self._set(rank, lowest / _SOC_UNITS, [safe_ms, low_ms[1], low_ms[2]])
 
     def clear(self) -> None:
         """Start afresh, as for a new pack."""
@@ -71,3 +105,20 @@ class Alarms:
         for entered in passed + [rank]:
             for listener in self.listeners:
                 listener(LEVELS[entered])
+
+    def _state(self) -> bytearray:
+        """The ebb_alarm_state of an alarm that has no prognoser."""
+        if self._alone is None:
+            self._alone = local_binding().alarm_state()
+            struct.pack_into("<f", self._alone, _LOWEST_AT, 1.0)
+        return self._alone
+
+    def _lowest_soc(self) -> float:
+        return float(struct.unpack_from("<f", self._state(), _LOWEST_AT)[0])
+
+    def _set(self, rank: int, lowest_soc: float, since_ms: "list[int | None]") -> None:
+        state = self._state()
+        timers = [(ms or 0) & _WORD for ms in since_ms] + [int(ms is not None) for ms in since_ms]
+        struct.pack_into("<f", state, _LOWEST_AT, lowest_soc)
+        struct.pack_into(_TIMERS, state, _TIMERS_AT, *timers)
+        state[_LEVEL_AT] = rank
