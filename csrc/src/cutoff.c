@@ -59,12 +59,16 @@ uint32_t ebb_cutoff_ceiling(const ebb_prognoser *prognoser) {
     }
     /* Nor is it for a count to call that there is reason to doubt, or for a supposed knee that
      * neither the count nor the voltage bears out. */
-    const float counted_soc = prognoser->filter.belief.mean[EBB_SOC];
+    const ebb_use *use = &prognoser->pack.use;
+    const float counted_soc = v_max(prognoser->filter.belief.mean[EBB_SOC],
+                                    use->start_soc - CUTOFF_WORN_DRAIN * use->drawn_soc);
     const bool knee_alone = counted_soc >= CUTOFF_NEAR_SOC && !ebb_cutoff_voltage_low(prognoser) &&
                             least_soc(prognoser) < CUTOFF_NEAR_SOC;
-    const bool doubtful =
-        knee_alone ||
-        ((prognoser->last.guessed != 0u || count_belied(prognoser)) && !ebb_cutoff_near(prognoser));
+    /* Far from the end, a short time rests on a heavy load, and that may be over. */
+    const bool lull =
+        prognoser->last.current_a < CUTOFF_LULL_SHARE * ebb_history_mean_a(&prognoser->history);
+    const bool unsure = prognoser->last.guessed != 0u || lull || count_belied(prognoser);
+    const bool doubtful = knee_alone || (unsure && !ebb_cutoff_near(prognoser));
     return c->drained == 0u || at_rest(prognoser) || doubtful ? EBB_ALARM_RESERVE
                                                               : EBB_ALARM_CRITICAL;
 }
@@ -180,6 +184,8 @@ ebb_cutoff_news ebb_cutoff_watch(ebb_prognoser *prognoser, const ebb_screened *i
         news = EBB_CUTOFF_REACHED;
     } else if (c->zone == SOUND && (in->afresh || lasting(c, CUTOFF_SOUND_S))) {
         news = EBB_CUTOFF_RECOVERED;
+        c->drained = 0u; /* this charge has not been drawn on */
+        c->high_v = in->reading.voltage_v;
     }
     c->voltage_v = in->reading.voltage_v;
     return news;

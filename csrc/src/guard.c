@@ -46,6 +46,12 @@ static ebb_verdict refuse(ebb_guard *guard) {
     return EBB_VERDICT_DROP;
 }
 
+/* The voltage that the model gives for this reading. */
+static float foreseen_v(ebb_filter *filter, const ebb_screened *in) {
+    ebb_guard_step_mean(filter, in->mean_a, v_min(in->reading.dt_s, GUARD_LONG_GAP_S));
+    return filter->block.emf_v[0] - filter->block.ohm[0] * in->reading.current_a;
+}
+
 /* Does the model fail to explain the change since the last accepted reading? */
 static bool suspect(ebb_prognoser *prognoser, const ebb_screened *in, float *residual_v,
                     float *slack_v) {
@@ -55,13 +61,21 @@ static bool suspect(ebb_prognoser *prognoser, const ebb_screened *in, float *res
     const float jump_v = GUARD_JUMP_OF_FULL * ebb_guard_full_v(guard);
     const float move_v = now->voltage_v - last->voltage_v;
     const float drop_v = filter->expected.ohm * (now->current_a - last->current_a);
-    const bool unheard_of = v_abs(now->current_a) > GUARD_SURGE_RATIO * guard->largest_a;
-    const bool should_show = v_abs(drop_v) > GUARD_SURGE_OF_JUMP * jump_v;
-    const bool unanswered = -move_v * drop_v < GUARD_SURGE_ANSWER_SHARE * drop_v * drop_v;
-    const bool no_voltage_step = v_abs(move_v) < jump_v + v_abs(drop_v);
-    const bool surge =
-        now->guessed == 0u && unheard_of && should_show && unanswered && no_voltage_step;
+    const bool unheard_of =
+        now->guessed == 0u && v_abs(now->current_a) > GUARD_SURGE_RATIO * guard->largest_a;
     const bool jumped = v_abs(move_v) > jump_v;
+    if (!unheard_of && !jumped) {
+        return false;
+    }
+    const float model_v = foreseen_v(filter, in);
+    const float response_v = model_v - filter->expected.voltage_v;
+    /* Over a slow sample, a load lowers the voltage by far more than its ohmic drop. */
+    const bool slow = now->dt_s >= GUARD_HELD_S && in->gap_s == 0.0f;
+    const float due_v = slow && drop_v > 0.0f ? v_max(drop_v, -response_v) : drop_v;
+    const bool should_show = v_abs(due_v) > GUARD_SURGE_OF_JUMP * jump_v;
+    const bool unanswered = -move_v * due_v < GUARD_SURGE_ANSWER_SHARE * due_v * due_v;
+    const bool no_voltage_step = v_abs(move_v) < jump_v + v_abs(drop_v);
+    const bool surge = unheard_of && should_show && unanswered && no_voltage_step;
     /* No model follows a cell that rebounds from past its cut-off. */
     const bool rebound =
         ebb_cutoff_spent(prognoser) && now->voltage_v + filter->expected.ohm * now->current_a <
@@ -86,15 +100,12 @@ static bool suspect(ebb_prognoser *prognoser, const ebb_screened *in, float *res
         *slack_v = jump_v + v_min(filter->expected.ohm * most_a, GUARD_LOAD_STEP_JUMPS * jump_v);
         return v_abs(move_v) > *slack_v;
     }
-    ebb_guard_step_mean(filter, in->mean_a, v_min(now->dt_s, GUARD_LONG_GAP_S));
-    const float model_v = filter->block.emf_v[0] - filter->block.ohm[0] * now->current_a;
     *residual_v = now->voltage_v - model_v;
     if (surge) {
         *slack_v = 0.0f;
         return true;
     }
     /* The model may be well out in the size of a response, though not in its direction. */
-    const float response_v = model_v - filter->expected.voltage_v;
     const float along_v = v_max(v_max(response_v * move_v, -drop_v * move_v), 0.0f) / v_abs(move_v);
     const float unsure_v = (GUARD_RESPONSE_SLACK_RATIO +
                             GUARD_RESPONSE_SLACK_SD * filter->cell->uncertainty.resistance_sd) *
@@ -194,7 +205,7 @@ static ebb_verdict judge_pack(ebb_prognoser *prognoser, const ebb_screened *in) 
     if (ebb_guard_unsettle(prognoser, &in->reading, in->step_s)) {
         return EBB_VERDICT_BEGIN_AGAIN;
     }
-    const bool fuller = ebb_guard_fuller(prognoser, &in->reading);
+    const bool fuller = ebb_guard_fuller(prognoser, in);
     guard->fuller = fuller ? ebb_one_more(guard->fuller) : 0u;
     if (fuller && in->gap_s > 0.0f) {
         guard->counters.pack_swap++;

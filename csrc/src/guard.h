@@ -94,7 +94,7 @@ bool ebb_guard_absent(const ebb_guard *guard, const ebb_cell *cell, float mean_v
 bool ebb_guard_unsettle(ebb_prognoser *prognoser, const ebb_reading *reading, float step_s);
 
 /* Does this reading show far more charge than has been counted? */
-bool ebb_guard_fuller(const ebb_prognoser *prognoser, const ebb_reading *reading);
+bool ebb_guard_fuller(const ebb_prognoser *prognoser, const ebb_screened *in);
 
 /* Count an accepted reading towards the settling. `first` if the pack was started from it. */
 void ebb_guard_settle(ebb_guard *guard, const ebb_reading *reading, bool first);

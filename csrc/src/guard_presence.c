@@ -46,13 +46,24 @@ bool ebb_guard_unsettle(ebb_prognoser *prognoser, const ebb_reading *reading, fl
 }
 
 /* Unless it is being charged, a cell is never far above its voltage at rest. One that is has been
- * charged or changed unseen, and no filter would move that far by itself. */
-bool ebb_guard_fuller(const ebb_prognoser *prognoser, const ebb_reading *reading) {
+ * charged or changed unseen, and no filter would move that far by itself. It takes less to show
+ * that where it is likely: across a gap, and after a charge, which nothing but the count follows.
+ */
+bool ebb_guard_fuller(const ebb_prognoser *prognoser, const ebb_screened *in) {
     const ebb_guard *guard = &prognoser->guard;
-    const float soc = v_max(prognoser->filter.belief.mean[EBB_SOC], 0.0f) + PRESENCE_FULLER_SOC;
-    const float margin_v = PRESENCE_RISE_OF_FULL * ebb_guard_full_v(guard);
+    const ebb_reading *reading = &in->reading;
+    const bool likely =
+        prognoser->filter.counting == 0u &&
+        (in->gap_s > 0.0f || prognoser->pack.use.drawn_soc < PRESENCE_YOUNG_USE_SOC);
+    const float soc = v_max(prognoser->filter.belief.mean[EBB_SOC], 0.0f) +
+                      (likely ? PRESENCE_REFILLED_SOC : PRESENCE_FULLER_SOC);
+    /* A load holds the voltage down, and so stands in for the margin. */
+    const float drop_v =
+        likely ? prognoser->filter.expected.ohm * v_max(reading->current_a, 0.0f) : 0.0f;
+    const float margin_v = v_max(PRESENCE_RISE_OF_FULL * ebb_guard_full_v(guard) - drop_v, 0.0f);
     const float charging_a = PRESENCE_CHARGING_RESTS * ebb_rest_a(prognoser->filter.cell);
-    return v_min(reading->current_a, guard->usual_a) > -charging_a && soc < 1.0f &&
+    const float least_a = likely ? reading->current_a : v_min(reading->current_a, guard->usual_a);
+    return least_a > -charging_a && soc < 1.0f &&
            reading->voltage_v > ebb_guard_rest_v(guard, soc) + margin_v;
 }
 

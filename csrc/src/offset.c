@@ -52,16 +52,16 @@ static bool shows_load(ebb_pack *pack, ebb_normal fall, float soc_per_a) {
         *offset_a -= back_a;
         window->counted_soc += back_a * soc_per_a;
     }
-    window->due_s += OFFSET_WINDOW_S;
+    window->loaded = 1u;
+    window->due_s = window->length_s + OFFSET_WINDOW_S;
     return true;
 }
 
-/* On a plateau, a still voltage says nothing against a count that could not have moved it. */
-static bool too_soon(const ebb_offset_window *window, const ebb_cell *cell, ebb_normal fall) {
+/* Is the count too small, or the curve too flat, for a resting voltage to show it? */
+static bool count_hidden(const ebb_offset_window *window, const ebb_cell *cell) {
     const float due_v = ebb_ecm_ocv_v(cell, window->start_soc) -
                         ebb_ecm_ocv_v(cell, window->start_soc - window->counted_soc);
-    return window->busy == 0u && window->counted_soc > 0.0f &&
-           fall.mean < OFFSET_CLEAR_SD * fall.sd && due_v < OFFSET_VISIBLE_V;
+    return window->busy == 0u && v_abs(due_v) < OFFSET_VISIBLE_V;
 }
 
 /* One step of a Kalman filter on the offset. Returns its gain. */
@@ -87,20 +87,24 @@ static bool close_window(ebb_prognoser *prognoser, float voltage_v) {
     ebb_normal fall = window.busy != 0u ? (ebb_normal){filtered_soc, doubt_soc(&window, filter)}
                                         : rested_fall(cell, window.start_v, voltage_v);
     const float soc_per_a = ebb_drawn_soc(cell, 1.0f, window.length_s);
-    if (too_soon(&window, cell, fall) || shows_load(pack, fall, soc_per_a)) {
+    if (count_hidden(&window, cell) && fall.mean < OFFSET_CLEAR_SD * fall.sd) {
+        /* A still voltage says nothing against such a drain, so the window stays open. With no
+         * drain counted, the voltage's wandering is none either. */
+        if (window.counted_soc > 0.0f) {
+            pack->window.due_s = window.length_s + OFFSET_RETRY_S;
+            return false;
+        }
+        fall.mean = v_abs(fall.mean) < fall.sd ? 0.0f : fall.mean;
+    }
+    if (shows_load(pack, fall, soc_per_a)) {
         return false;
     }
     pack->window = (ebb_offset_window){0};
     /* A trickle may be a true charge, unless the pack is full. */
     const bool filling =
         window.counted_soc < -ebb_rest_a(cell) * soc_per_a && pack->charge.full == 0u;
-    if (filling || window.due_s > OFFSET_WINDOW_S) {
+    if (filling || window.loaded != 0u) {
         return false;
-    }
-    /* When neither the count nor the voltage shows a flow, the voltage's wandering is none. */
-    if (window.busy == 0u && v_abs(fall.mean) < fall.sd &&
-        v_abs(window.counted_soc) < OFFSET_STILL_SHARE * fall.sd) {
-        fall.mean = 0.0f;
     }
     const float excess_soc =
         window.counted_soc - fall.mean / v_max(x[ECM_DRAIN], 1.0f / HEALTH_MOST_CAPACITY_RATIO);

@@ -103,6 +103,7 @@ static const struct {
 #endif
     AT_MOST(pack.charge.full, 1u),
     AT_MOST(pack.window.busy, 1u),
+    AT_MOST(pack.window.loaded, 1u),
     AT_MOST(last.has_temperature, 1u),
     AT_MOST(last.guessed, 1u),
     AT_MOST(alarm.timing[0], 1u),

@@ -114,8 +114,11 @@
 #define PRESENCE_FALL_SHARE 0.8f
 /* A pack that has been away this long may be another. */
 #define PRESENCE_SWAP_S 3.0f
-/* A pack at the voltage of this much more charge than was counted has been refilled unseen. */
-#define PRESENCE_FULLER_SOC 0.4f
+/* A pack at the voltage of this much more charge than was counted has been refilled unseen. The
+ * second is enough across a gap, or until a use has drawn the third. */
+#define PRESENCE_FULLER_SOC    0.4f
+#define PRESENCE_REFILLED_SOC  0.2f
+#define PRESENCE_YOUNG_USE_SOC 0.1f
 /* In resting currents, so C/20. A smaller charge cannot lift a cell that far, and may be noise. */
 #define PRESENCE_CHARGING_RESTS 10.0f
 /* A first reading stands once the voltage has gone this long without rising by this much. A load
@@ -377,11 +380,10 @@
 /* A voltage that falls within this ratio of what the count says shows a true load. */
 #define OFFSET_LOAD_RATIO 3.0f
 /* A window at rest stays open until its count should have lowered the voltage by this, or the
- * voltage has fallen by this many deviations. */
+ * voltage has fallen by this many deviations. It is looked at again after this long. */
 #define OFFSET_VISIBLE_V 0.0005f
 #define OFFSET_CLEAR_SD  2.0f
-/* A count under this share of what the voltage can show is no flow at all. */
-#define OFFSET_STILL_SHARE 0.1f
+#define OFFSET_RETRY_S   3600.0f
 /* An offset that has miscounted this much has spoiled what the use showed of the capacity. */
 #define OFFSET_SPOILING_SOC 0.005f
 
@@ -723,6 +725,10 @@
 #define CUTOFF_GUESSED_NEAR_SOC 0.2f
 /* The voltage belies a count of charge if it is that of this much more, and not of a near end. */
 #define CUTOFF_BELIED_SOC 0.25f
+/* A count bears out a near end if it would in a pack that drains this many times too fast. */
+#define CUTOFF_WORN_DRAIN 2.0f
+/* A load under this share of the mean is in a lull. */
+#define CUTOFF_LULL_SHARE 0.5f
 /* With no prediction to be had, this little room calls for the last alarm. */
 #define CUTOFF_IMMINENT_ROOM 0.1f
 /* A move of the voltage that neither noise nor the temperature explains. */
@@ -755,7 +761,7 @@
 /* Until the voltage is low, the bound counts as at least a share of the median: the smaller one if
  * the charge says that the end is near. */
 #define ALARM_NEAR_MEDIAN_SHARE 0.25f
-#define ALARM_MEDIAN_SHARE      0.5f
+#define ALARM_MEDIAN_SHARE      0.67f
 /* An alarm falls when the bound has stayed this long above its limit times a ratio, and a margin.
  * The lower ratio holds once the charge has risen by this much. */
 #define ALARM_CLEAR_MS       120000.0f

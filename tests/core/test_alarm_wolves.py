@@ -176,3 +176,55 @@ def test_a_knee_that_collapses_in_seconds_is_never_dropped():
     assert watch.prognoser.estimate().counters["accepted"] == before + len(knee)
     assert set(watch.faults) <= {"mismatch"} and watch.last.alarm == "empty"
     assert watch.first_s() < watch.first_s("empty")
+
+
+@pytest.mark.parametrize("to_soc", [0.75, 0.99])
+@pytest.mark.parametrize(("chemistry", "load_a", "period_s"), [("nmc", 3, 10), ("lead", 0.3, 60)])
+def test_a_charge_that_is_partly_unmetered(chemistry, load_a, period_s, to_soc):
+    pack, load = life(period_s, chemistry=chemistry, soc=0.4), constant(f"{load_a}A")
+    pack.work(load, to_soc=0.15)
+    pack.charge(load_a, 0.25)
+    dead_s = pack.time_s
+    pack.charge(load_a, 0.62)
+    alive_s = pack.time_s
+    pack.charge(load_a, to_soc)
+    pack.work(load, to_soc=to_soc - 0.1)
+    watch = Watch(spoil(pack.samples, dead_s, alive_s, amps=lambda _: 0.0), cell(chemistry), 60)
+    assert watch.last.soc == pytest.approx(pack.soc[-1], abs=0.15)
+
+
+@pytest.mark.parametrize(("chemistry", "load_a", "period_s"), [("nmc", 3, 10), ("lead", 0.3, 60)])
+def test_a_metered_part_charge_keeps_its_count(chemistry, load_a, period_s):
+    pack, load = life(period_s, chemistry=chemistry), constant(f"{load_a}A")
+    pack.work(load, to_soc=0.2)
+    pack.charge(2 * load_a, 0.55)
+    pack.work(load, to_soc=0.4)
+    watch = Watch(pack.samples, cell(chemistry), 60)
+    assert watch.faults == {} and watch.last.soc == pytest.approx(pack.soc[-1], abs=0.1)
+
+
+def test_a_fuller_pack_that_is_first_seen_under_load():
+    pack, load = life(60, chemistry="lead", soc=0.5), constant("0.6A")
+    pack.work(load, to_soc=0.2)
+    pack.off(900)
+    pack.swap(1)
+    pack.work(load, for_s=300)
+    watch = Watch(pack.samples, cell("lead"), 60, (3600, 1200))
+    assert watch.levels == ["reserve", "none"] and watch.last.soc > 0.7
+
+
+@pytest.mark.parametrize("amps", [1.5, 3.0])
+@pytest.mark.parametrize("chemistry", ["lfp", "lead"])
+def test_a_wild_current_among_slow_samples(chemistry, amps):
+    pack = life(200, chemistry=chemistry)
+    pack.work(constant("0.1A"), to_soc=0.8)
+    wild = spoil(pack.samples, 10000, 10001, amps=lambda _: amps)
+    watch = Watch(wild, cell(chemistry), 200, (10800, 3600))
+    assert (watch.levels, watch.faults) == ([], {"spike": 1})
+
+
+def test_a_first_burst_that_is_over_is_not_critical():
+    pack = life(16, soc=0.67)
+    pack.rest(64)
+    pack.work(cycle([(16, "11A"), (64, "0A")]), for_s=80)
+    assert "critical" not in Watch(pack.samples, every_s=16, limits=(900, 450)).levels

@@ -5,7 +5,7 @@ import functools
 import pytest
 from random_lives import FAULTS, alarm_changes, story, verdicts, with_fault
 
-STORIES = 160  # each is lived twice: with a sound sensor, and with one fault
+STORIES = 240  # each is lived twice: with a sound sensor, and with one fault
 
 
 @functools.cache
@@ -35,3 +35,18 @@ def test_the_verdicts_find_an_alarm_that_is_never_or_always_on():
     problems, warned = verdicts(told, [(0, "none")])
     assert "silent" in problems[0] and not any(warned)
     assert "critical at sample 0" in verdicts(told, [(0, "critical")])[0][0]
+
+
+@pytest.mark.parametrize(
+    ("seed", "fault"),
+    [
+        (167, "current zero"),  # a charge that is partly unmetered
+        (1012, "voltage late"),  # a full pack in place of a spent one, on a flat curve
+        (1120, "current spikes"),  # a spike on top of a true step
+        (1174, "voltage missing"),  # the countdown of a young, wide bound
+        (1575, "current stuck"),  # a knee supposed early in a fast discharge
+    ],
+)
+def test_lives_that_tempt_a_false_alarm(seed, fault):
+    told = with_fault(story(seed), fault)
+    assert verdicts(told, alarm_changes(told))[0] == []

@@ -66,7 +66,9 @@ typedef struct {
     float start_soc;
     float start_sd;
     float start_v;
-    uint32_t busy; /* more has flowed at some time than an offset could be */
+    uint8_t busy;     /* more has flowed at some time than an offset could be */
+    uint8_t loaded;   /* the voltage has borne the count out */
+    uint8_t spare[2]; /* so that a snapshot has no unset bytes here */
 } ebb_offset_window;
 
 typedef struct {
