@@ -1,5 +1,6 @@
 /* Is there a pack, and has its voltage arrived? An input with no pack reads zero or a few volts of
  * leakage, and one that has just been connected may take seconds to reach the pack's voltage. */
+#include "charge.h"
 #include "guard.h"
 #include "history.h"
 #include "numeric.h"
@@ -52,9 +53,9 @@ bool ebb_guard_unsettle(ebb_prognoser *prognoser, const ebb_reading *reading, fl
 bool ebb_guard_fuller(const ebb_prognoser *prognoser, const ebb_screened *in) {
     const ebb_guard *guard = &prognoser->guard;
     const ebb_reading *reading = &in->reading;
-    const bool likely =
-        prognoser->filter.counting == 0u &&
-        (in->gap_s > 0.0f || prognoser->pack.use.drawn_soc < PRESENCE_YOUNG_USE_SOC);
+    const ebb_use *use = &prognoser->pack.use;
+    const bool likely = !ebb_charge_settling(&prognoser->pack.charge) &&
+                        (in->gap_s > 0.0f || use->drawn_soc < PRESENCE_YOUNG_USE_SOC);
     const float soc = v_max(prognoser->filter.belief.mean[EBB_SOC], 0.0f) +
                       (likely ? PRESENCE_REFILLED_SOC : PRESENCE_FULLER_SOC);
     /* A load holds the voltage down, and so stands in for the margin. */

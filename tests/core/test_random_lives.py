@@ -45,8 +45,10 @@ def test_the_verdicts_find_an_alarm_that_is_never_or_always_on():
         (1120, "current spikes"),  # a spike on top of a true step
         (1174, "voltage missing"),  # the countdown of a young, wide bound
         (1575, "current stuck"),  # a knee supposed early in a fast discharge
+        (5065, "lines lost"),  # a part-charged pack in place of a spent one
+        (5496, "clock stuck"),  # one reading under the cut-off, which the model does not expect
     ],
 )
-def test_lives_that_tempt_a_false_alarm(seed, fault):
+def test_awkward_lives(seed, fault):
     told = with_fault(story(seed), fault)
     assert verdicts(told, alarm_changes(told))[0] == []
