@@ -35,6 +35,9 @@ target_link_libraries(gauge PRIVATE ebb::ebb pico_stdlib hardware_flash hardware
 # A USB host that has stopped reading may hold up the loop once, for this long.
 target_compile_definitions(gauge PRIVATE PICO_STACK_SIZE=4096
                                          PICO_STDIO_USB_STDOUT_TIMEOUT_US=50000)
+# Nothing here is C++, so its library need not be installed.
+target_compile_definitions(gauge PRIVATE PICO_CXX_DISABLE_ALLOCATION_OVERRIDES=1)
+set_target_properties(gauge PROPERTIES LINKER_LANGUAGE C)
 
 # The SDK's own routines flush denormals and lose NaN, which stands for what is not measured.
 pico_set_float_implementation(gauge compiler)

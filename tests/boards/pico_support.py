@@ -158,7 +158,9 @@ class Board:
         return Run(done.stdout.decode("ascii"), [(int(t), name, int(v)) for t, name, v in notes])
 
     def set_up(self, *lines):
-        return self.run(typing(200, LABEL, "shunt 2mohm", *lines))
+        """While the first save erases its sector, the RP2040's UART holds only 32 bytes."""
+        rest_ms = 800 if self.emulated else 300
+        return self.run(typing(200, LABEL) + typing(rest_ms, "shunt 2mohm", *lines))
 
     def saves(self):
         """The slots in use, oldest first."""

@@ -68,7 +68,6 @@ def test_a_whole_discharge_and_a_reboot_give_what_ebb_replay_does(
     remembering = [*flags, "--state", tmp_path / "state"]
     means, cutoff_ms = discharge(load)
     first = either.run(means + typing(means[-1][0] + 900, "save"))
-    print([note for note in first.notes if note[1] != "erases"])
     replayed = ebb("replay", first.log(tmp_path / "first.csv"), *remembering).stdout
     assert first.report_lines == replayed.splitlines()
     assert learned_on_the_host(first, every_s, limits_s) in either.saves()[-1]

@@ -13,7 +13,8 @@ const FLASH = 0x10000000, RAM = 0x20000000, ROM_END = 0x4000, WATCHDOG = 0x40058
 const SECTOR = 4096, PAGE = 256, CYCLE_NS = 8;
 const ERASE_MS = 400, PAGE_MS = 3; // a slow flash
 const STACK_TOP = 0x20042000, STACK_BYTES = 8192, PAINT = 0xa5;
-const POWER_ON_SETUP = 0x4127, READY = 8;
+const HUNG = STACK_TOP - STACK_BYTES - 2;
+const POWER_ON_SETUP = 0x4127, READY = 8, TX_EMPTY = 1 << 4;
 
 const romSource = fs.readFileSync(`${home}/demo/bootrom.ts`, 'utf8');
 const rom = Uint32Array.from(romSource.split('[')[1].match(/0x[0-9a-f]+/g), Number);
@@ -74,6 +75,8 @@ function connectChip(i2c) {
   i2c.onConnect = (address) => {
     bytes = [];
     i2c.completeConnect(address === chip.address);
+    // An abort empties the FIFO, which the chip signals and the emulator does not.
+    if (address !== chip.address) i2c.setInterrupts(TX_EMPTY);
   };
   i2c.onWriteByte = (byte) => {
     bytes.push(byte);
@@ -129,7 +132,10 @@ function watchWatchdog(before) {
     watchdog.reason = before.reason;
     watchdog.scratchData.set(before.scratchData);
   }
-  watchdog.onWatchdogTrigger = () => (bitten = true);
+  watchdog.onWatchdogTrigger = () => {
+    bitten = true;
+    watchdog.alarm.enable = false; // or it would fire again at the same instant, for ever
+  };
   watchdog.writeUint32 = (offset, value) => {
     if (offset === 4) [unfedMs, fedMs] = [Math.max(unfedMs, nowMs() - fedMs), nowMs()];
     write(offset, value);
@@ -144,8 +150,8 @@ const happenings = {
   die: (die) => (chip.registers[0xff] = +die),
   brownout: () => Object.assign(chip.registers, { 0: POWER_ON_SETUP, 1: 0, 2: 0, 6: READY }),
   hang() {
-    mcu.writeUint16(STACK_TOP - STACK_BYTES - 2, 0xe7fe); // a branch to itself
-    Object.assign(mcu.core, { PC: STACK_TOP - STACK_BYTES - 2, waiting: false });
+    mcu.writeUint16(HUNG, 0xe7fe); // a branch to itself
+    Object.assign(mcu.core, { PC: HUNG, waiting: false });
   },
   end: () => (ended = true),
 };
@@ -194,7 +200,8 @@ function run() {
     } else {
       const nanos = core.executeInstruction() * CYCLE_NS;
       busyNs += nanos;
-      clock.tick(nanos);
+      // A branch to itself changes nothing until the next interrupt, and is slow to emulate.
+      clock.tick(pc === HUNG && core.PC === HUNG ? clock.nanosToNextAlarm : nanos);
     }
   }
   store.set(mcu.flash.subarray(storeAt, storeAt + store.length));
