@@ -15,16 +15,35 @@ extern uint32_t data_image[], data_start[], data_end[], bss_start[], bss_end[];
 int main(void);
 void reset_handler(void);
 
-/* The C library's is unrolled to ten times this size. The core copies only a few small structs. */
+typedef struct __attribute__((may_alias)) {
+    uint32_t words[4];
+} line;
+
+static size_t whole_lines(uintptr_t addresses, size_t size) {
+    return addresses % sizeof(uint32_t) == 0u ? size / sizeof(line) : 0u;
+}
+
+/* The C library's two are several times this size. */
 __attribute__((used)) void *memcpy(void *to, const void *from, size_t size) {
-    typedef uint32_t __attribute__((may_alias)) word;
-    const size_t words = ((uintptr_t)to | (uintptr_t)from) % 4u == 0u ? size / 4u : 0u;
-    const word *next = from;
-    for (word *place = to; place != (word *)to + words; place++) {
-        *place = *next++;
+    const size_t lines = whole_lines((uintptr_t)to | (uintptr_t)from, size);
+    const line *next = from;
+    for (line *place = to; place != (line *)to + lines;) {
+        *place++ = *next++;
     }
-    for (size_t done = 4u * words; done < size; done++) {
+    for (size_t done = lines * sizeof(line); done < size; done++) {
         ((uint8_t *)to)[done] = ((const uint8_t *)from)[done];
+    }
+    return to;
+}
+
+__attribute__((used)) void *memset(void *to, int byte, size_t size) {
+    const size_t lines = whole_lines((uintptr_t)to, size);
+    const uint32_t word = 0x01010101u * (uint8_t)byte;
+    for (line *place = to; place != (line *)to + lines;) {
+        *place++ = (line){{word, word, word, word}};
+    }
+    for (size_t done = lines * sizeof(line); done < size; done++) {
+        ((uint8_t *)to)[done] = (uint8_t)byte;
     }
     return to;
 }

@@ -3,6 +3,8 @@
 #ifndef EBB_CASES_H
 #define EBB_CASES_H
 
+#include <stdint.h>
+
 #define EBB_CASES 4u
 
 typedef struct {
@@ -19,7 +21,8 @@ typedef struct {
 float ebb_cases_below(const ebb_cases *all, float at);
 
 /* The value between low and high under which that chance is `share`. */
-float ebb_cases_quantile(const ebb_cases *all, float share, float low, float high);
+float ebb_cases_quantile(const ebb_cases *all, float share, float low, float high,
+                         uint32_t bisections);
 
 ebb_normal ebb_cases_moments(const ebb_cases *all);
 

@@ -7,8 +7,11 @@
 
 #if EBB_WITH_LEARNING
 
-#define ROWS EBB_ECM_SOC_POINTS
-#define TOP  (ROWS - 1u)
+#define ROWS   EBB_ECM_SOC_POINTS
+#define TOP    (ROWS - 1u)
+#define MIDDLE 25u /* the row nearest to half the charge */
+/* What ebb_cell_check allows in a table. */
+#define MOST_OHM 1e6f
 
 /* What a use says of one point of its trace, or of a row between two. */
 typedef struct {
@@ -18,13 +21,15 @@ typedef struct {
     float loss_v;    /* in the new resistance, at a ratio of 1 */
 } finding;
 
+/* The inverse of ecm_place. */
 static float row_soc(uint32_t row) {
-    const float place = (float)row;
-    return v_min(v_max(0.01f * place, 0.04f * place - 0.48f), 0.01f * place + 0.6f);
+    const uint32_t percent = row < ECM_ROW_16 ? row : row < ECM_ROW_96 ? 4u * row - 48u : row + 60u;
+    return 0.01f * (float)percent;
 }
 
-static float passes_at(const ebb_curve *curve, float soc) {
-    return curve->passes[(uint32_t)(v_clamp(ecm_place(soc), 0.0f, TOP) + 0.5f)];
+/* As ebb_ecm_at, but returns the nearest row. */
+static uint32_t row_at(const ebb_cell *cell, float soc, float at[4]) {
+    return (uint32_t)(ebb_ecm_at(cell, soc, at) + 0.5f);
 }
 
 void ebb_curve_init(ebb_curve *curve, const ebb_cell *file) {
@@ -39,25 +44,31 @@ void ebb_curve_init(ebb_curve *curve, const ebb_cell *file) {
 }
 
 void ebb_curve_apply(const ebb_curve *curve, const ebb_cell *file, ebb_cell *cell) {
-    *cell = *file;
     cell->coverage.min_temperature_c =
         v_min(curve->min_temperature_c, file->coverage.min_temperature_c);
     cell->uncertainty.voltage_sd_v = curve->voltage_sd_v;
     cell->uncertainty.bias_sd_v = curve->bias_sd_v;
     cell->uncertainty.end_charge_sd = curve->end_charge_sd;
     for (uint32_t row = 0; row < ROWS && file->model == EBB_MODEL_ECM; row++) {
+        const float *from = file->parameters.ecm.by_soc[row];
         float *at = cell->parameters.ecm.by_soc[row];
+        const float ratio = curve->ohm_ratio[row];
         at[0] = curve->ocv_v[row];
-        for (uint32_t k = 1; k < 4u; k++) {
-            at[k] = v_min(at[k] * curve->ohm_ratio[row], 1e6f);
+        at[1] = from[1] * ratio;
+        at[2] = from[2] * ratio;
+        at[3] = from[3] * ratio;
+        if (!(at[1] + at[2] + at[3] <= MOST_OHM)) {
+            for (uint32_t k = 1; k < 4u; k++) {
+                at[k] = v_min(at[k], MOST_OHM);
+            }
         }
     }
 }
 
 void ebb_curve_bake(ebb_curve *curve, const ebb_fleet *fleet, const ebb_cell *file) {
+    const float sag_v = ecm_deepest_sag_v(&file->parameters.ecm, fleet->drain);
     for (uint32_t row = 0; row < ROWS; row++) {
-        const float ocv_v =
-            curve->ocv_v[row] - ecm_sag_v(&file->parameters.ecm, row_soc(row), fleet->drain);
+        const float ocv_v = curve->ocv_v[row] - sag_v * ecm_sag_share(row_soc(row));
         curve->ocv_v[row] = v_max(ocv_v, row > 0u ? curve->ocv_v[row - 1u] : 0.0f);
         curve->ohm_ratio[row] *= fleet->resistance_ratio;
     }
@@ -82,11 +93,15 @@ bool ebb_curve_extend(ebb_curve *curve, const ebb_cell *file, float rest_v) {
     return true;
 }
 
+/* A file that was fitted counts as several uses. */
+static float file_passes(const ebb_cell *file) {
+    return ebb_square(CURVE_REPEAT_SD_V / (file->uncertainty.bias_sd_v + 1e-6f));
+}
+
 /* The gain of a Kalman filter on a constant, kept from falling to nothing so that it can follow
- * ageing. A file that was fitted counts as several uses. */
-static float gain_after(const ebb_cell *file, float passes) {
-    const float worth = ebb_square(CURVE_REPEAT_SD_V / (file->uncertainty.bias_sd_v + 1e-6f));
-    return v_max(1.0f / (1.0f + passes + worth), CURVE_LEAST_GAIN);
+ * ageing. */
+static float gain_after(float passes) {
+    return v_max(1.0f / (1.0f + passes), CURVE_LEAST_GAIN);
 }
 
 /* Short of its end a longer curve and a smaller capacity look alike, as do a higher curve and a
@@ -99,16 +114,19 @@ static float settling(float passes) {
 /* Place the trace on the curve. Swings of the load show the resistance; only its changes along the
  * use count, since its size belongs to the pack. */
 static void lay_out(const ebb_curve *curve, const ebb_prognoser *prognoser,
-                    const ebb_hindsight *use, finding *found) {
+                    const ebb_hindsight *use, finding *found, uint8_t *rows) {
     const ebb_cell *cell = prognoser->filter.cell;
     const ebb_trace *trace = &prognoser->pack.use.trace;
+    const float drain = use->x[ECM_DRAIN], worth = file_passes(prognoser->filter.file);
+    const float start_soc = use->x[EBB_SOC] + prognoser->pack.use.drawn_soc * drain;
+    const float sag_v = ecm_deepest_sag_v(&cell->parameters.ecm, drain);
     float response = 1e-20f, expected = 1e-20f, at[4];
     for (uint32_t k = 0; k < trace->count; k++) {
         const ebb_trace_point *p = &trace->points[k];
-        const float since_soc = prognoser->pack.use.drawn_soc - p->drawn_soc;
-        found[k].soc = use->x[EBB_SOC] + since_soc * use->x[ECM_DRAIN] - p->lag_soc;
-        ebb_ecm_at(cell, found[k].soc, at);
-        found[k].off_v = p->voltage_v - at[0];
+        const float soc = start_soc - p->drawn_soc * drain;
+        found[k].soc = soc - p->lag_soc;
+        rows[k] = (uint8_t)row_at(cell, found[k].soc, at);
+        found[k].off_v = p->voltage_v - at[0] + sag_v * ecm_sag_share(soc);
         found[k].ohm_ratio = at[1] + at[2] + at[3] + 1e-12f;
         response += p->width_soc * p->response_va;
         expected += p->width_soc * p->swing_a2 * found[k].ohm_ratio;
@@ -119,25 +137,26 @@ static void lay_out(const ebb_curve *curve, const ebb_prognoser *prognoser,
         const float ohm = found[k].ohm_ratio, swing_v2 = p->swing_a2 * ebb_square(scale * ohm);
         const float unsure_v2 = ebb_square(CURVE_SWING_V) * SEGMENT_SOC / (p->width_soc + 1e-9f);
         const float ratio = (p->response_va * scale * ohm + unsure_v2) / (swing_v2 + unsure_v2);
-        const float passes = passes_at(curve, found[k].soc);
-        const float gain = gain_after(prognoser->filter.file, passes) * settling(passes);
+        const float passes = curve->passes[rows[k]];
+        const float gain = gain_after(passes + worth) * settling(passes);
         found[k].ohm_ratio =
             1.0f +
             gain * (v_clamp(ratio, 1.0f / CURVE_OHM_STEP_RATIO, CURVE_OHM_STEP_RATIO) - 1.0f);
         found[k].loss_v = ohm * found[k].ohm_ratio * p->load_a;
-        found[k].off_v +=
-            use->x[ECM_RESISTANCE] * found[k].loss_v +
-            ecm_sag_v(&cell->parameters.ecm, found[k].soc + p->lag_soc, use->x[ECM_DRAIN]);
+        found[k].off_v += use->x[ECM_RESISTANCE] * found[k].loss_v;
     }
 }
 
 /* A steady load shows only the curve less the losses, and use after use the two would drift apart
  * together. So the resistance is taken to be that which joins the use's start to its rest before.
  */
-static finding anchor(const ebb_prognoser *prognoser, ebb_hindsight *use, finding *found) {
+static finding anchor(const ebb_prognoser *prognoser, ebb_hindsight *use, finding *found,
+                      uint32_t *start_row) {
     const ebb_use *record = &prognoser->pack.use;
     const float start_soc = use->x[EBB_SOC] + record->drawn_soc * use->x[ECM_DRAIN];
-    const float rest_v = record->rest_v - ebb_ecm_ocv_v(prognoser->filter.cell, start_soc);
+    float at[4];
+    *start_row = row_at(prognoser->filter.cell, start_soc, at);
+    const float rest_v = record->rest_v - at[0];
     const float level_v =
         record->rest_v > 0.0f && (rest_v < CURVE_SURFACE_V || start_soc < START_FULL_LOW_SOC)
             ? rest_v
@@ -145,12 +164,14 @@ static finding anchor(const ebb_prognoser *prognoser, ebb_hindsight *use, findin
     float swing_a2 = 0.0f, load_a2 = 1e-20f, product_v2 = 0.0f, loss_v2 = 0.0f, weight = 1e-9f;
     for (uint32_t k = 0; k < record->trace.count; k++) {
         const ebb_trace_point *p = &record->trace.points[k];
-        const float early = k == 0u || p->drawn_soc < CURVE_START_SOC ? p->width_soc : 0.0f;
         swing_a2 += p->width_soc * p->swing_a2;
         load_a2 += p->width_soc * ebb_square(p->load_a);
-        product_v2 += early * (level_v - found[k].off_v) * found[k].loss_v;
-        loss_v2 += early * ebb_square(found[k].loss_v);
-        weight += early;
+        if (p->drawn_soc < CURVE_START_SOC || k == 0u) {
+            const float part_v = p->width_soc * found[k].loss_v;
+            product_v2 += part_v * (level_v - found[k].off_v);
+            loss_v2 += part_v * found[k].loss_v;
+            weight += p->width_soc;
+        }
     }
     const float unsure_v2 =
         weight * ebb_square(CURVE_ANCHOR_V) * (1.0f + CURVE_SWING_RATIO * swing_a2 / load_a2);
@@ -166,33 +187,35 @@ static finding anchor(const ebb_prognoser *prognoser, ebb_hindsight *use, findin
 /* The use's mean offset over the rows that earlier uses have passed. Also learns how well uses
  * repeat, which only those rows show. */
 static float learn_errors(ebb_curve *curve, const ebb_prognoser *prognoser, const finding *found,
-                          float *level_gain) {
+                          const uint8_t *rows, float *level_gain) {
     const ebb_trace *trace = &prognoser->pack.use.trace;
     const ebb_uncertainty *u = &prognoser->filter.file->uncertainty;
     float weight = 1e-9f, level_v = 0.0f, square_v2 = 0.0f, passes = 0.0f, load_a = 0.0f,
           width = 1e-9f;
     for (uint32_t k = 0; k < trace->count; k++) {
-        const float before = passes_at(curve, found[k].soc), part = trace->points[k].width_soc;
-        const float known =
-            found[k].soc > GUARD_MISFIT_KNEE_SOC ? part * v_min(before, 1.0f) : 0.0f;
-        weight += known;
+        const float before = curve->passes[rows[k]], part = trace->points[k].width_soc;
         width += part;
-        ebb_blend(&level_v, found[k].off_v, known / weight);
-        ebb_blend(&square_v2, ebb_square(found[k].off_v), known / weight);
-        ebb_blend(&passes, before, known / weight);
-        ebb_blend(&load_a, trace->points[k].load_a, part / width);
+        load_a += part * trace->points[k].load_a;
+        if (found[k].soc > GUARD_MISFIT_KNEE_SOC) {
+            const float known = part * v_min(before, 1.0f), part_v = known * found[k].off_v;
+            weight += known;
+            level_v += part_v;
+            square_v2 += part_v * found[k].off_v;
+            passes += known * before;
+        }
     }
-    const float gain = *level_gain = gain_after(prognoser->filter.file, passes);
+    const float gain = *level_gain =
+        gain_after(passes / weight + file_passes(prognoser->filter.file));
     const float first_v = v_min(CURVE_FIRST_SD_V, u->bias_sd_v);
-    const float error_v = passes > 0.0f ? ebb_hypot(CURVE_ERROR_SHARE * v_sqrt(square_v2),
+    const float error_v = passes > 0.0f ? ebb_hypot(CURVE_ERROR_SHARE * v_sqrt(square_v2 / weight),
                                                     v_min(CURVE_LEAST_SD_V, first_v))
                                         : first_v;
     const float noise_v =
         ebb_hypot(v_sqrt(trace->noise_v2), v_min(CURVE_LEAST_NOISE_V, u->voltage_sd_v));
     ebb_blend(&curve->bias_sd_v, v_min(error_v, v_max(u->bias_sd_v, CURVE_GENERIC_SD_V)), gain);
     ebb_blend(&curve->voltage_sd_v, v_min(noise_v, 1.0f), gain);
-    ebb_blend(&curve->load_a, load_a, curve->load_a == 0.0f ? 1.0f : gain);
-    return level_v;
+    ebb_blend(&curve->load_a, load_a / width, curve->load_a == 0.0f ? 1.0f : gain);
+    return level_v / weight;
 }
 
 /* A curve that was laid out before the knee was seen is only as good as the guess of the capacity
@@ -200,7 +223,7 @@ static float learn_errors(ebb_curve *curve, const ebb_prognoser *prognoser, cons
 static void learn_end(ebb_curve *curve, const ebb_cell *file, const ebb_hindsight *use,
                       float gain) {
     const float least_sd = v_min(CURVE_END_SD, file->uncertainty.end_charge_sd);
-    const float scatter_sd = file->series > 1u && passes_at(curve, 0.5f) > 0.0f
+    const float scatter_sd = file->series > 1u && curve->passes[MIDDLE] > 0.0f
                                  ? CURVE_SURPRISE_SHARE * use->surprise_soc
                                  : 0.0f;
     const float seen_sd = v_min(ebb_hypot(least_sd, scatter_sd), CURVE_MOST_END_SD);
@@ -213,58 +236,78 @@ static void learn_end(ebb_curve *curve, const ebb_cell *file, const ebb_hindsigh
     curve->end_charge_sd = unseen_sd + use->knee_seen * (seen_sd - unseen_sd);
 }
 
+/* The level moves all rows alike, by shift_v, so that no step forms where this use went further
+ * than the others. Rows beyond the use's ends go with the nearest point. False if a row that
+ * matters was held to its bounds. */
+static bool move_rows(ebb_curve *curve, const ebb_cell *file, const finding *all, uint32_t count,
+                      const float end_passes[2], float level_v, float shift_v, float ended) {
+    const float worth = file_passes(file), top_soc = all[0].soc, bottom_soc = all[count].soc;
+    float above_v = CURVE_HIGHEST_OF_FULL * file->parameters.ecm.by_soc[TOP][0];
+    bool free = true;
+    const finding *a = all;
+    for (uint32_t row = ROWS; row-- > 0u;) {
+        const float soc = row_soc(row);
+        /* The points' charges need not fall in order, since the load's lag is part of them. */
+        while (a < &all[count] && a[1].soc > soc) {
+            a++;
+        }
+        float off_v = a->off_v, ohm_ratio = a->ohm_ratio;
+        const bool over = soc > top_soc;
+        if (!over && a < &all[count]) {
+            const float share = (a->soc - soc) / (a->soc - a[1].soc + 1e-9f);
+            off_v += share * (a[1].off_v - off_v);
+            ohm_ratio += share * (a[1].ohm_ratio - ohm_ratio);
+        }
+        const float beyond_soc = over ? soc - top_soc : bottom_soc - soc;
+        float passes = curve->passes[row], near = 1.0f;
+        if (beyond_soc > 0.0f) {
+            near = CURVE_REACH_SOC / (CURVE_REACH_SOC + beyond_soc);
+            passes = v_max(passes, end_passes[over]);
+        }
+        const float gain = gain_after(passes + worth) * v_max(settling(passes), ended);
+        float ocv_v = curve->ocv_v[row] + shift_v + near * gain * (off_v - level_v);
+        float ratio = curve->ohm_ratio[row] * (1.0f + near * (ohm_ratio - 1.0f));
+        const float file_v = file->parameters.ecm.by_soc[row][0];
+        const float most_v = CURVE_MOST_SHIFT * file_v;
+        if (!(v_abs(ocv_v - file_v) <= most_v && ratio >= 1.0f / CURVE_MOST_OHM_RATIO &&
+              ratio <= CURVE_MOST_OHM_RATIO)) {
+            ocv_v = v_clamp(ocv_v, file_v - most_v, file_v + most_v);
+            ratio = v_clamp(ratio, 1.0f / CURVE_MOST_OHM_RATIO, CURVE_MOST_OHM_RATIO);
+            free &= soc < GUARD_MISFIT_KNEE_SOC;
+        }
+        above_v = curve->ocv_v[row] = v_min(ocv_v, above_v);
+        curve->ohm_ratio[row] = ratio;
+        if (beyond_soc < KNEE_SPACING_SOC) {
+            curve->passes[row] = v_min(curve->passes[row] + 1.0f, 1e3f);
+        }
+    }
+    return free;
+}
+
 bool ebb_curve_learn(ebb_curve *curve, const ebb_prognoser *prognoser, ebb_hindsight *use) {
     const ebb_cell *file = prognoser->filter.file;
     const uint32_t count = prognoser->pack.use.trace.count;
     finding all[1u + EBB_TRACE_POINTS], *found = &all[1];
-    float level_gain, above_v = CURVE_HIGHEST_OF_FULL * ebb_ecm_ocv_v(file, 1.0f);
-    bool free = true;
+    uint8_t rows[EBB_TRACE_POINTS]; /* the nearest to each of `found` */
+    uint32_t start_row;
     const float start_soc = use->x[EBB_SOC] + prognoser->pack.use.drawn_soc * use->x[ECM_DRAIN];
     if (count < 2u || count > EBB_TRACE_POINTS || start_soc > CURVE_FULLEST_SOC) {
         return true;
     }
-    lay_out(curve, prognoser, use, found);
-    all[0] = anchor(prognoser, use, found);
-    const float level_v = learn_errors(curve, prognoser, found, &level_gain);
-    learn_end(curve, file, use, level_gain);
-    use->gain = level_gain;
+    lay_out(curve, prognoser, use, found, rows);
+    all[0] = anchor(prognoser, use, found, &start_row);
+    const float level_v = learn_errors(curve, prognoser, found, rows, &use->gain);
+    learn_end(curve, file, use, use->gain);
     const float *x = prognoser->filter.belief.mean;
     ebb_blend(&curve->min_temperature_c,
               v_clamp(x[ECM_AMBIENT] + x[ECM_WARMING], GUARD_MIN_TEMPERATURE_C,
                       file->coverage.min_temperature_c),
-              level_gain);
-    const float end_passes[2] = {passes_at(curve, all[count].soc), passes_at(curve, all[0].soc)};
+              use->gain);
+    const float end_passes[2] = {curve->passes[rows[count - 1u]],
+                                 curve->passes[start_row > rows[0] ? start_row : rows[0]]};
     const float ended = v_max(use->knee_seen, (float)prognoser->pack.use.spent);
-    const float shift_v = level_gain * v_max(settling(end_passes[1]), ended) * level_v;
-    /* The level moves all rows alike, so that no step forms where this use went further than the
-     * others. Rows beyond the use's ends go with the nearest point. */
-    for (uint32_t row = ROWS, k = 0; row-- > 0u;) {
-        const float soc = row_soc(row);
-        while (k + 1u < count && all[k + 1u].soc > soc) {
-            k++;
-        }
-        const finding *a = &all[k], *b = &all[k + 1u];
-        const float share = v_clamp((a->soc - soc) / v_max(a->soc - b->soc, 1e-6f), 0.0f, 1.0f);
-        const float beyond_soc = v_max(v_max(soc - all[0].soc, found[count - 1u].soc - soc), 0.0f);
-        const float near = CURVE_REACH_SOC / (CURVE_REACH_SOC + beyond_soc);
-        const float shape_v = a->off_v + share * (b->off_v - a->off_v) - level_v;
-        const float passes =
-            v_max(curve->passes[row], beyond_soc > 0.0f ? end_passes[soc > all[0].soc] : 0.0f);
-        const float gain = gain_after(file, passes) * v_max(settling(passes), ended);
-        const float ocv_v = curve->ocv_v[row] + shift_v + near * gain * shape_v;
-        const float ratio =
-            curve->ohm_ratio[row] *
-            (1.0f + near * (a->ohm_ratio + share * (b->ohm_ratio - a->ohm_ratio) - 1.0f));
-        const float file_v = file->parameters.ecm.by_soc[row][0];
-        const float held_v =
-            v_clamp(ocv_v, (1.0f - CURVE_MOST_SHIFT) * file_v, (1.0f + CURVE_MOST_SHIFT) * file_v);
-        above_v = curve->ocv_v[row] = v_min(held_v, above_v);
-        curve->ohm_ratio[row] = v_clamp(ratio, 1.0f / CURVE_MOST_OHM_RATIO, CURVE_MOST_OHM_RATIO);
-        curve->passes[row] =
-            v_min(curve->passes[row] + (beyond_soc < KNEE_SPACING_SOC ? 1.0f : 0.0f), 1e3f);
-        free &= soc < GUARD_MISFIT_KNEE_SOC || (held_v == ocv_v && curve->ohm_ratio[row] == ratio);
-    }
-    return free;
+    const float shift_v = use->gain * v_max(settling(end_passes[1]), ended) * level_v;
+    return move_rows(curve, file, all, count, end_passes, level_v, shift_v, ended);
 }
 
 float ebb_curve_novel_v(const ebb_prognoser *prognoser) {
@@ -272,13 +315,12 @@ float ebb_curve_novel_v(const ebb_prognoser *prognoser) {
     const ebb_cell *cell = prognoser->filter.cell;
     const float *x = prognoser->filter.belief.mean;
     float at[4];
-    ebb_ecm_at(cell, x[EBB_SOC], at);
+    const uint32_t row = row_at(cell, x[EBB_SOC], at);
     const float room_v =
         v_max(prognoser->filter.file->uncertainty.bias_sd_v - curve->bias_sd_v, 0.0f);
     const float other_v =
         x[ECM_RESISTANCE] * (at[1] + at[2] + at[3]) * (x[ECM_SLOW_A] - curve->load_a);
-    return passes_at(curve, x[EBB_SOC]) == 0.0f ? room_v
-                                                : v_min(CURVE_LOAD_SHARE * v_abs(other_v), room_v);
+    return curve->passes[row] == 0.0f ? room_v : v_min(CURVE_LOAD_SHARE * v_abs(other_v), room_v);
 }
 
 #endif

@@ -19,7 +19,7 @@ typedef struct {
 
 void ebb_curve_init(ebb_curve *curve, const ebb_cell *file);
 
-/* Write `file` with the learned curve to `cell`. */
+/* Put the learned curve into `cell`, which began as a copy of `file`. */
 void ebb_curve_apply(const ebb_curve *curve, const ebb_cell *file, ebb_cell *cell);
 
 /* Turn the curve into that of the fleet's typical pack, with no sag or factor on its losses. */

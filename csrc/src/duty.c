@@ -42,13 +42,14 @@ bool ebb_history_on_duty(const ebb_history *history) {
     return duty->work_a > 0.0f && (pause_is_short(history) || habit);
 }
 
-/* Work has come back after a pause. */
-static void end_pause(ebb_history *history, const ebb_cell *cell) {
+/* Work has come back after a pause. True if the pause has filled a span. */
+static bool end_pause(ebb_history *history, const ebb_cell *cell) {
     ebb_duty *duty = &history->duty;
+    bool filled = false;
     if (duty->work_a > 0.0f && duty->stated == EBB_DUTY_UNKNOWN &&
         duty->idle_soc > -PACK_CHARGED_SOC) {
         if (pause_is_short(history)) {
-            ebb_history_record(history, cell, &duty->idle, duty->idle_s);
+            filled = ebb_history_record(history, cell, &duty->idle, duty->idle_s, true);
             duty->burst_s += duty->idle_s;
         } else {
             duty->pauses = v_min(duty->pauses + 1.0f, HISTORY_KEPT_PAUSES);
@@ -59,13 +60,12 @@ static void end_pause(ebb_history *history, const ebb_cell *cell) {
         }
     }
     duty->idle_s = duty->idle_soc = 0.0f;
+    return filled;
 }
 
 static void work(ebb_history *history, const ebb_cell *cell, const ebb_span *now, float dt_s) {
     ebb_duty *duty = &history->duty;
-    if (duty->idle_s > 0.0f) {
-        end_pause(history, cell);
-    }
+    const bool compared = duty->idle_s > 0.0f && end_pause(history, cell);
     /* A load far above all before it is the work, and those were idling. */
     const bool surge = duty->highest_a > 0.0f && HISTORY_IDLE_SHARE * now->peak_a > duty->highest_a;
     duty->surge_s = surge ? duty->surge_s + dt_s : 0.0f;
@@ -77,7 +77,7 @@ static void work(ebb_history *history, const ebb_cell *cell, const ebb_span *now
                   duty->highest_a > 0.0f ? dt_s / (dt_s + HISTORY_RECENT_S) : 1.0f);
     }
     duty->burst_s += dt_s;
-    ebb_history_record(history, cell, now, dt_s);
+    (void)ebb_history_record(history, cell, now, dt_s, !compared);
 }
 
 /* Idling that goes on to draw a good deal is the work after all; sooner if there was no other. */
@@ -100,7 +100,7 @@ static void idle(ebb_history *history, const ebb_cell *cell, const ebb_span *now
         duty->idle.peak_a = duty->idle.current_a;
         duty->idle.peak_w = duty->idle.current_a * duty->idle.voltage_v;
         history->span_s = v_max(duty->idle_s / EBB_SPANS_PER_SAMPLE, HISTORY_FIRST_SPAN_S);
-        ebb_history_record(history, cell, &duty->idle, duty->idle_s);
+        (void)ebb_history_record(history, cell, &duty->idle, duty->idle_s, false);
         duty->highest_a = duty->idle.current_a;
         duty->idle_s = duty->idle_soc = 0.0f;
     }

@@ -130,9 +130,23 @@ bool ebb_filter_update(ebb_filter *filter, const ebb_reading *reading) {
     return size < 1e15f;
 }
 
+void ebb_filter_try(ebb_filter *filter, float current_a, float dt_s) {
+    ebb_block *block = &filter->block;
+    ebb_stride stride;
+    ebb_model_stride(filter->model, filter->cell, dt_s, &stride);
+    for (uint32_t i = 0; i < filter->model->states; i++) {
+        block->x[i][0] = filter->belief.mean[i];
+    }
+    block->soc_rest[0] = filter->belief.soc_rest;
+    block->current_a[0] = current_a;
+    ebb_kernels_scalar.step(filter->cell, &stride, block, 1u);
+}
+
 void ebb_filter_belief(const ebb_filter *filter, ebb_belief *belief) {
     const ebb_filter_method *method = ebb_filter_method_of(&filter->config);
-    *belief = filter->belief;
+    if (belief != &filter->belief) {
+        *belief = filter->belief;
+    }
     if (method->spread != NULL) {
         method->spread(filter, belief);
     }

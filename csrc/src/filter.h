@@ -39,6 +39,9 @@ void ebb_filter_adopt(ebb_filter *filter);
 /* False if the arithmetic broke down, in which case the filter must start again. */
 bool ebb_filter_update(ebb_filter *filter, const ebb_reading *reading);
 
+/* Step the belief's mean in the block's first lane, and leave the belief as it is. */
+void ebb_filter_try(ebb_filter *filter, float current_a, float dt_s);
+
 /* The mean and root of the estimate, whatever the method. */
 void ebb_filter_belief(const ebb_filter *filter, ebb_belief *belief);
 

@@ -32,7 +32,7 @@ static float power_share(const ebb_history *history) {
     return odds / (1.0f + odds);
 }
 
-static stretch of_span(const past *p, const ebb_span *span, float duration_s) {
+EBB_HOT stretch of_span(const past *p, const ebb_span *span, float duration_s) {
     const float scale = 1.0f + p->power_share * (span->voltage_v / p->reference_v - 1.0f);
     return (stretch){
         .duration_s = duration_s,
@@ -42,7 +42,11 @@ static stretch of_span(const past *p, const ebb_span *span, float duration_s) {
     };
 }
 
-static stretch span_at(const past *p, uint32_t k) {
+static stretch recent_of(const past *p) {
+    return of_span(p, &p->history->recent, HISTORY_RECENT_S);
+}
+
+EBB_HOT stretch span_at(const past *p, uint32_t k) {
     const ebb_history *h = p->history;
     return of_span(p, &h->spans[k], k < h->count ? h->span_s : h->filled_s);
 }
@@ -81,7 +85,7 @@ static float novelty(const stretch *before, const stretch *after) {
 
 /* The chance that the load has changed for good, the first span since, and the load since. */
 static float find_change(const past *p, const stretch *all, uint32_t *first, stretch *since) {
-    const stretch recent = of_span(p, &p->history->recent, HISTORY_RECENT_S);
+    const stretch recent = recent_of(p);
     stretch before = {0}, after = *all;
     float best = 0.0f;
     *first = p->count;
@@ -152,11 +156,19 @@ static void find_peaks(const past *p, uint32_t first, const stretch *all, float 
     const uint32_t size =
         1u + (uint32_t)v_clamp(window_s / p->history->span_s, 0.0f, EBB_HISTORY_SPANS);
     float low_a = all->peak_a, sum_a = low_a, windows = 1.0f;
-    for (uint32_t k = first; k + size <= p->count; k++) {
-        float top_a = 0.0f;
-        for (uint32_t j = k; j < k + size; j++) {
-            top_a = v_max(p->peak_a[j], top_a);
+    /* Each window is the tail of one block of `size` spans and the head of the next. */
+    float tail_a[EBB_HISTORY_SPANS], head_a = 0.0f;
+    for (uint32_t k = first, next = first; k + size <= p->count; k++) {
+        if (k == next) {
+            float most_a = head_a = 0.0f;
+            next += size;
+            for (uint32_t j = next; j-- > k;) {
+                tail_a[j] = most_a = v_max(p->peak_a[j], most_a);
+            }
+        } else {
+            head_a = v_max(p->peak_a[k + size - 1u], head_a);
         }
+        const float top_a = v_max(tail_a[k], head_a);
         low_a = v_min(top_a, low_a);
         sum_a += top_a;
         windows += 1.0f;
@@ -219,20 +231,32 @@ static void mix(float into[3], const float other[3], float chance, float kept) {
 
 /* Fill in `p`, and return all of its spans as one. */
 static stretch gather(past *p, const ebb_history *history, const ebb_cell *cell, float left_ah) {
-    stretch all = {0};
     p->history = history;
     p->cell = cell;
     p->count = history->count + (history->filled_s > 0.0f ? 1u : 0u);
     p->power_share = power_share(history);
     p->reference_v = history->recent.voltage_v;
     p->left_ah = left_ah;
+    if (p->count == 0u) {
+        return recent_of(p);
+    }
+    /* Sums are taken about the mean current, so that a steady load's variance is not lost. */
+    const float usual_a = ebb_history_mean_a(history), all_s = ebb_history_worked_s(history);
+    float off_as = 0.0f, square_a2s = 0.0f, peak_a = 0.0f;
     for (uint32_t k = 0; k < p->count; k++) {
         const stretch one = span_at(p, k);
         p->mean_a[k] = one.mean_a;
         p->peak_a[k] = one.peak_a;
-        join(&all, &one);
+        off_as += one.duration_s * (one.mean_a - usual_a);
+        square_a2s += one.duration_s * (one.variance + ebb_square(one.mean_a - usual_a));
+        peak_a = v_max(one.peak_a, peak_a);
     }
-    return p->count > 0u ? all : of_span(p, &history->recent, HISTORY_RECENT_S);
+    return (stretch){
+        .duration_s = all_s,
+        .mean_a = usual_a + off_as / all_s,
+        .variance = v_max(square_a2s / all_s - ebb_square(off_as / all_s), 0.0f),
+        .peak_a = peak_a,
+    };
 }
 
 /* Blend in the forecast from the spans since the load has, perhaps, changed. */

@@ -6,6 +6,8 @@
 
 /* Below this a deviation stands for no doubt at all. */
 #define EXACT_SD 1e-5f
+/* Of two deviations, across which the distribution is nearly straight. */
+#define MEDIAN_BISECTIONS 6u
 
 void ebb_fleet_init(ebb_fleet *fleet, const ebb_cell *file) {
     *fleet = (ebb_fleet){
@@ -76,8 +78,7 @@ ebb_normal ebb_health_resistance(const ebb_cell *cell, const ebb_pack *pack) {
 /* Divide the broad prior out of the filter's result, and multiply each case in. */
 static void weigh(const ebb_prognoser *prognoser, ebb_normal found, ebb_health *health) {
     ebb_cases *all = &health->drain;
-    prior_cases(prognoser->filter.cell, &prognoser->pack, all);
-    const ebb_normal broad = broad_of(all);
+    const ebb_normal broad = health->broad;
     const float prior_precision = 1.0f / ebb_square(broad.sd);
     const float precision = v_max(1.0f / ebb_square(found.sd) - prior_precision, 0.0f);
     /* The evidence is exp(pull * d - precision * d^2 / 2) at a distance d from the broad mean. */
@@ -95,8 +96,8 @@ static void weigh(const ebb_prognoser *prognoser, ebb_normal found, ebb_health *
         const float d = drain->mean - broad.mean, slope = pull - precision * d;
         const float gain = 1.0f + precision * ebb_square(drain->sd);
         const float variance = ebb_square(drain->sd) / gain;
-        fit[k] =
-            d * (pull - 0.5f * precision * d) + 0.5f * (slope * slope * variance - ebb_log(gain));
+        fit[k] = d * (pull - 0.5f * precision * d) + 0.5f * slope * slope * variance;
+        all->chance[k] /= v_sqrt(gain);
         *drain = (ebb_normal){drain->mean + slope * variance, v_sqrt(variance) + EXACT_SD};
     }
     all->cases[EBB_MISLED] = (ebb_normal){likely.mean, likely.sd + EXACT_SD};
@@ -117,36 +118,43 @@ void ebb_health_belief(const ebb_prognoser *prognoser, ebb_belief *belief, ebb_h
     const uint32_t drain = model->drain, n = model->estimated;
     ebb_filter_belief(&prognoser->filter, belief);
     *health = (ebb_health){0};
+    prior_cases(prognoser->filter.cell, &prognoser->pack, &health->drain);
+    health->broad = broad_of(&health->drain);
     const ebb_normal found = {belief->mean[drain], ebb_root_sd(belief, drain)};
     if (drain == 0u || v_min(v_min(u->ageing_sd, u->capacity_sd), found.sd) < EXACT_SD) {
+        health->drain = (ebb_cases){0};
         return;
     }
     weigh(prognoser, found, health);
     const ebb_normal all = ebb_cases_moments(&health->drain);
-    const float middle =
-        ebb_cases_quantile(&health->drain, 0.5f, all.mean - all.sd, all.mean + all.sd);
+    const float middle = ebb_cases_quantile(&health->drain, 0.5f, all.mean - all.sd,
+                                            all.mean + all.sd, MEDIAN_BISECTIONS);
     const float median = v_clamp(middle, 1.0f / HEALTH_MOST_CAPACITY_RATIO, HEALTH_MOST_DRAIN);
 
-    /* Every state follows the drain by its regression on it, and keeps the rest of its doubt. */
-    float along[EBB_MAX_ESTIMATED] = {0.0f}, rest[EBB_MAX_ESTIMATED][EBB_MAX_ESTIMATED] = {{0.0f}};
+    /* Every state follows the drain by its regression on it, and keeps the rest of its doubt. The
+     * root is triangular, so its columns past the drain's own hold none of the drain. */
+    float along[EBB_MAX_ESTIMATED] = {0.0f}, rest[EBB_MAX_ESTIMATED][EBB_MAX_ESTIMATED];
     for (uint32_t i = 0; i < n; i++) {
         for (uint32_t j = 0; j <= drain; j++) {
             along[i] += belief->root[i][j] * belief->root[drain][j] / ebb_square(found.sd);
         }
+        for (uint32_t j = 0; j <= drain; j++) {
+            rest[j][i] = belief->root[i][j] - along[i] * belief->root[drain][j];
+        }
         belief->mean[i] += along[i] * (median - found.mean);
     }
-    for (uint32_t j = 0; j < n; j++) {
-        float column[EBB_MAX_ESTIMATED];
-        for (uint32_t i = 0; i < n; i++) {
-            column[i] = belief->root[i][j] - along[i] * belief->root[drain][j];
+    for (uint32_t j = 0; j <= drain; j++) {
+        for (uint32_t i = j; i < n; i++) {
+            belief->root[i][j] = 0.0f;
         }
-        ebb_root_add(rest, n, column);
+    }
+    for (uint32_t j = 0; j <= drain; j++) {
+        ebb_root_add(belief->root, n, rest[j]);
     }
     health->soc_by_drain = along[EBB_SOC];
-    health->soc_sd = v_abs(rest[EBB_SOC][EBB_SOC]);
+    health->soc_sd = v_abs(belief->root[EBB_SOC][EBB_SOC]);
     for (uint32_t i = 0; i < n; i++) {
         along[i] *= all.sd;
     }
-    ebb_root_add(rest, n, along);
-    ebb_root_set(belief, n, rest);
+    ebb_root_add(belief->root, n, along);
 }

@@ -16,6 +16,7 @@ enum { EBB_SAME_PACK, EBB_OTHER_PACK, EBB_WORN_PACK, EBB_MISLED };
 /* The cases after the evidence. */
 typedef struct {
     ebb_cases drain;    /* all chances are zero if the capacity is not in doubt */
+    ebb_normal broad;   /* what the filter started from */
     float precision;    /* of this use's own evidence on the drain */
     float soc_by_drain; /* how the charge moves with the drain */
     float soc_sd;       /* and its deviation for a known drain */

@@ -33,23 +33,26 @@ void ebb_span_blend(ebb_span *into, const ebb_span *other, float share) {
     into->peak_w = v_max(into->peak_w, other->peak_w);
 }
 
-static float tie(float a, float b) {
-    const float apart = (a - b) / (FORECAST_TIE_SHARE * v_max(v_abs(a + b), 1e-9f));
-    return v_max(1.0f - apart * apart, 0.0f);
+EBB_HOT float tie(float a, float b) {
+    const float reach = FORECAST_TIE_SHARE * v_abs(a + b);
+    return v_abs(a - b) < reach ? 1.0f - ebb_square((a - b) / reach) : 0.0f;
 }
 
 /* A load that repeats itself does so in current or in power, and as the voltage falls the two part
  * company. Count the spans that agree with the newest in one and not in the other. */
 static void count_ties(ebb_history *history) {
     const ebb_span *a = &history->spans[history->count];
+    float either = 0.0f, net = 0.0f; /* for power, less those for current */
     for (uint32_t k = 0; k < history->count; k++) {
         const ebb_span *b = &history->spans[k];
         const float means = tie(a->current_a * a->voltage_v, b->current_a * b->voltage_v) -
                             tie(a->current_a, b->current_a);
         const float peaks = tie(a->peak_w, b->peak_w) - tie(a->peak_a, b->peak_a);
-        history->ties[0] += v_max(-means, 0.0f) + v_max(-peaks, 0.0f);
-        history->ties[1] += v_max(means, 0.0f) + v_max(peaks, 0.0f);
+        either += v_abs(means) + v_abs(peaks);
+        net += means + peaks;
     }
+    history->ties[0] += 0.5f * (either - net);
+    history->ties[1] += 0.5f * (either + net);
 }
 
 static void make_room(ebb_history *history, const ebb_cell *cell) {
@@ -78,10 +81,11 @@ static void make_room(ebb_history *history, const ebb_cell *cell) {
     }
 }
 
-void ebb_history_record(ebb_history *history, const ebb_cell *cell, const ebb_span *now,
-                        float dt_s) {
+bool ebb_history_record(ebb_history *history, const ebb_cell *cell, const ebb_span *now, float dt_s,
+                        bool compare) {
     /* One long sample may fill several spans; whatever is left after that many is let go. */
     float left_s = dt_s;
+    bool filled = false;
     ebb_blend(&history->duty.work_a, now->current_a,
               (dt_s + 1e-9f) / (ebb_history_worked_s(history) + dt_s + 1e-9f));
     for (uint32_t pass = 0; pass < EBB_SPANS_PER_SAMPLE && left_s > 0.0f; pass++) {
@@ -96,12 +100,14 @@ void ebb_history_record(ebb_history *history, const ebb_cell *cell, const ebb_sp
         left_s -= part_s;
         if (part_s == room_s) {
             history->filled_s = 0.0f;
-            if (pass == 0u) {
+            if (compare && !filled) {
                 count_ties(history);
             }
+            filled = true;
             if (++history->count == EBB_HISTORY_SPANS) {
                 make_room(history, cell);
             }
         }
     }
+    return filled;
 }

@@ -19,9 +19,10 @@ void ebb_history_forget(ebb_history *history);
 /* Take a reading as work or as idling. */
 void ebb_history_add(ebb_prognoser *prognoser, const ebb_reading *reading);
 
-/* Put dt_s of work into the spans. */
-void ebb_history_record(ebb_history *history, const ebb_cell *cell, const ebb_span *now,
-                        float dt_s);
+/* Put dt_s of work into the spans. With `compare`, the first span that this fills is compared with
+ * all the others, which is too much work to do twice for one reading. True if it has filled one. */
+bool ebb_history_record(ebb_history *history, const ebb_cell *cell, const ebb_span *now, float dt_s,
+                        bool compare);
 
 /* Move the means by `share` towards another span's, and keep the higher peaks. */
 void ebb_span_blend(ebb_span *into, const ebb_span *other, float share);

@@ -4,8 +4,9 @@
 #include "numeric.h"
 #include "tuning.h"
 
-#define PLATEAU EBB_KNEE_PLACES
-#define TOP_SOC ((float)EBB_KNEE_PLACES * KNEE_SPACING_SOC)
+#define BISECTIONS 9u
+#define PLATEAU    EBB_KNEE_PLACES
+#define TOP_SOC    ((float)EBB_KNEE_PLACES * KNEE_SPACING_SOC)
 
 /* The places move down with the charge. One that passes empty comes back at the top. */
 static float place_soc(const ebb_knee *knee, uint32_t place) {
@@ -28,7 +29,13 @@ static float follow(float *offset_v, const evidence *e, float model_v, float fal
     const float variance_v2 = doubt_v2 + e->noise_v2;
     const float far = v_min(1.0f + surprise_v * surprise_v / (KNEE_FREEDOM * variance_v2), 1e6f);
     *offset_v += surprise_v * doubt_v2 / variance_v2;
-    return -0.5f * (ebb_log(variance_v2) + (KNEE_FREEDOM + 1.0f) * ebb_log(far));
+    /* The density goes as 1 / (sd far^((freedom + 1) / 2)), which takes just one logarithm. */
+    float rarity = v_sqrt(variance_v2 * far);
+    EBB_UNROLLED
+    for (uint32_t k = 0; k < (uint32_t)KNEE_FREEDOM / 2u; k++) {
+        rarity *= far;
+    }
+    return -ebb_log(rarity);
 }
 
 /* Returns how many places have come in at the top. */
@@ -126,13 +133,17 @@ float ebb_knee_quantiles(const ebb_use *use, const ebb_cases *prior, float anywh
      */
     const float contrast = 1.0f - (1.0f - KNEE_PLACE_SHARE) * v_min(best / KNEE_BEGUN_ODDS, 1.0f);
     below[0] = weighed[0] = 0.0f;
-    for (uint32_t k = 0; k <= PLATEAU; k++) {
-        below[k + 1u] = k < PLATEAU ? ebb_cases_below(prior, place_soc(knee, k) + edge_soc) : 1.0f;
-        const float odds =
-            k < PLATEAU ? ebb_exp(best + contrast * (knee->log_odds[k] - best)) : 1.0f;
-        const float chance = v_max(below[k + 1u] - below[k], 0.0f) + anywhere * KNEE_SPACING_SOC;
-        weighed[k + 1u] = weighed[k] + odds * chance;
+    const float elsewhere = anywhere * KNEE_SPACING_SOC;
+    const float lift = EBB_LOG2_E * (1.0f - contrast) * best, slope = EBB_LOG2_E * contrast;
+    float under = 0.0f, sum = 0.0f, at_soc = place_soc(knee, 0u) + edge_soc;
+    for (uint32_t k = 0; k < PLATEAU; k++, at_soc += KNEE_SPACING_SOC) {
+        const float next = ebb_cases_below(prior, at_soc);
+        const float odds = v_exp2(lift + slope * knee->log_odds[k]);
+        weighed[k + 1u] = sum += odds * (v_max(next - under, 0.0f) + elsewhere);
+        below[k + 1u] = under = next;
     }
+    below[PLATEAU + 1u] = 1.0f;
+    weighed[PLATEAU + 1u] = sum + (v_max(1.0f - under, 0.0f) + elsewhere);
     const float total = weighed[PLATEAU + 1u] + 1e-30f;
     uint32_t k = 0;
     for (uint32_t q = 0; q < 3u; q++) {
@@ -144,7 +155,7 @@ float ebb_knee_quantiles(const ebb_use *use, const ebb_cases *prior, float anywh
         const float top_soc = place_soc(knee, k < PLATEAU ? k : PLATEAU - 1u) + edge_soc;
         soc[q] = ebb_cases_quantile(prior, below[k] + share * (below[k + 1u] - below[k]),
                                     k < PLATEAU ? top_soc - KNEE_SPACING_SOC : top_soc,
-                                    k < PLATEAU ? top_soc : 2.0f);
+                                    k < PLATEAU ? top_soc : 2.0f, BISECTIONS);
     }
     return weighed[PLATEAU / 2u] / total;
 }

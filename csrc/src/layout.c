@@ -110,3 +110,12 @@ uint32_t ebb_layout_hash(void) {
     EBB_HASH(hash, sizeof(ebb_window));
     return hash;
 }
+
+uint32_t ebb_hash_words(uint32_t hash, const void *words, size_t size) {
+    for (size_t k = 0; k < size / sizeof hash; k++) {
+        const unsigned char *bytes = (const unsigned char *)words + k * sizeof hash;
+        EBB_HASH(hash, EBB_WORD_AT(bytes));
+        hash = hash << 13 | hash >> 19;
+    }
+    return hash;
+}

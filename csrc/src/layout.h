@@ -15,4 +15,12 @@
     EBB_HASH(hash, offsetof(type, member) << 16 ^ sizeof(((type *)0)->member) << 1 ^               \
                        _Generic((type){0}.member, float : 1u, default : 0u))
 
+/* A buffer need not be aligned. Where the processor allows, compilers make this one load. */
+#define EBB_WORD_AT(b)                                                                             \
+    ((b)[0] | (uint32_t)(b)[1] << 8 | (uint32_t)(b)[2] << 16 | (uint32_t)(b)[3] << 24)
+
+/* Goes on from `hash` over `size` bytes of whole words, for the checksum of what is stored. Each
+ * step is one to one, so no change within a word is missed. */
+uint32_t ebb_hash_words(uint32_t hash, const void *words, size_t size);
+
 #endif

@@ -1,5 +1,6 @@
 /* Saving and restoring all that has been learned. */
 #include "guard.h"
+#include "layout.h"
 #include "lesson.h"
 #include "numeric.h"
 #include "pack.h"
@@ -9,14 +10,8 @@
 
 _Static_assert(sizeof(ebb_learned) == EBB_LEARNED_BYTES, "a change of layout needs a new version");
 
-/* Fowler, Noll and Vo's FNV-1a. Each step is one to one, so no change within a byte is missed. */
 static uint32_t checksum(const ebb_learned *learned) {
-    const unsigned char *bytes = (const unsigned char *)learned;
-    uint32_t hash = 2166136261u;
-    for (size_t k = 0; k < offsetof(ebb_learned, checksum); k++) {
-        hash = (hash ^ bytes[k]) * 16777619u;
-    }
-    return hash;
+    return ebb_hash_words(EBB_HASH_START, learned, offsetof(ebb_learned, checksum));
 }
 
 static bool vehicle_valid(const ebb_vehicle *v) {

@@ -26,16 +26,13 @@ void ebb_lesson_summarise(const ebb_model *model, const ebb_belief *belief, ebb_
 
 /* The charge counted between the use's start and `soc` gives the drain, as far as the start was
  * known. If the use has ended on the knee, both ends are. */
-static void count_drain(const ebb_prognoser *prognoser, float soc, float knee_seen,
-                        ebb_normal *drain) {
-    const ebb_use *use = &prognoser->pack.use;
-    const float by_drain =
-        use->drawn_soc * ebb_health_broad(prognoser->filter.cell, &prognoser->pack).sd;
+static void count_drain(const ebb_use *use, const ebb_review *review, ebb_normal *drain) {
+    const float by_drain = use->drawn_soc * review->broad.sd;
     const float share =
         ebb_square(by_drain) / (ebb_square(by_drain) + ebb_square(use->start_sd) + 1e-12f);
     const float sd = ebb_hypot(use->start_sd, LESSON_KNEE_SD) / use->drawn_soc;
-    ebb_blend(&drain->mean, (use->start_soc - soc) / use->drawn_soc, share);
-    drain->sd += knee_seen * v_min(sd - drain->sd, 0.0f);
+    ebb_blend(&drain->mean, (use->start_soc - review->last_soc) / use->drawn_soc, share);
+    drain->sd += review->knee_chance * v_min(sd - drain->sd, 0.0f);
 }
 
 static void follow_spread(float *mean, float *sd, ebb_normal found, float gain, float spread_gain,
@@ -82,13 +79,11 @@ static float last_soc(const ebb_prognoser *prognoser, const ebb_standing *standi
 }
 
 /* A pack can lose much at once, but gains little. False if the drain had to be held. */
-static bool within_bounds(const ebb_prognoser *prognoser, ebb_normal *drain) {
-    const ebb_normal broad = ebb_health_broad(prognoser->filter.cell, &prognoser->pack);
+static bool within_bounds(const ebb_use *use, ebb_normal broad, ebb_normal *drain) {
     const float likely = broad.mean - LESSON_MOST_GAIN_SD * broad.sd;
     /* One that has run to its cut-off may always have given what its label says. */
-    const float least =
-        v_max(1.0f / HEALTH_MOST_CAPACITY_RATIO,
-              prognoser->pack.use.spent != 0u ? v_min(likely, LESSON_LABEL_DRAIN) : likely);
+    const float least = v_max(1.0f / HEALTH_MOST_CAPACITY_RATIO,
+                              use->spent != 0u ? v_min(likely, LESSON_LABEL_DRAIN) : likely);
     if (drain->mean > least && drain->mean < HEALTH_MOST_DRAIN) {
         return true;
     }
@@ -130,6 +125,7 @@ void ebb_lesson_review(const ebb_prognoser *prognoser, ebb_review *review) {
     ebb_prognoser_standing(prognoser, &belief, &standing);
     ebb_lesson_summarise(model, &belief, &review->now);
     review->drain = (ebb_normal){belief.mean[model->drain], ebb_root_sd(&belief, model->drain)};
+    review->broad = standing.health.broad;
     review->precision = standing.health.precision;
     review->last_soc = last_soc(prognoser, &standing);
     review->left_sd = (standing.soc[2] - standing.soc[0]) / (2.0f * EBB_Z95);
@@ -137,46 +133,46 @@ void ebb_lesson_review(const ebb_prognoser *prognoser, ebb_review *review) {
     review->knee_chance = standing.knee_chance;
 }
 
-static bool teach(const ebb_prognoser *prognoser, const ebb_review *review, ebb_learned *learned) {
+static bool teach(const ebb_prognoser *prognoser, ebb_review *review, ebb_learned *learned) {
     const ebb_model *model = prognoser->filter.model;
     const ebb_pack *pack = &prognoser->pack;
-    ebb_memory now = review->now;
+    ebb_memory *now = &review->now;
     if (prognoser->phase == EBB_PHASE_UNKNOWN) {
         return true;
     }
     if (pack->use.drawn_soc < LESSON_LEAST_SOC || pack->use.barren != 0u || model->drain == 0u) {
-        learned->pack.soc = now.soc;
-        learned->pack.soc_sd = now.soc_sd;
+        learned->pack.soc = now->soc;
+        learned->pack.soc_sd = now->soc_sd;
         return true;
     }
     const float soc = review->last_soc;
     ebb_normal drain = review->drain;
-    count_drain(prognoser, soc, review->knee_chance, &drain);
-    bool free = within_bounds(prognoser, &drain);
+    count_drain(&pack->use, review, &drain);
+    bool free = within_bounds(&pack->use, review->broad, &drain);
     learned->uses += learned->uses < UINT32_MAX ? 1u : 0u;
     /* Once, that is the sensor or a stranger, and leaves only doubt. Again, it is the label. */
     if (!free && (learned->bounded == 0u || learned->pack.capacity_sd < LESSON_TELLING_SD)) {
         learned->pack.soc = v_clamp(soc, 0.0f, 1.0f);
-        learned->pack.soc_sd = now.soc_sd;
+        learned->pack.soc_sd = now->soc_sd;
         learned->pack.capacity_sd = v_max(learned->pack.capacity_sd, LESSON_TELLING_SD);
         learned->bounded += learned->bounded < UINT32_MAX ? 1u : 0u;
         return false;
     }
 #if EBB_WITH_LEARNING
     free =
-        free && (model != &ebb_model_ecm || learn_curve(prognoser, review, &drain, &now, learned));
-    ebb_forecast_learn(&learned->vehicle, &prognoser->history, prognoser->filter.cell);
+        free && (model != &ebb_model_ecm || learn_curve(prognoser, review, &drain, now, learned));
+    review->telling = true;
 #endif
-    now.soc = v_clamp(soc, 0.0f, 1.0f);
-    now.capacity_ratio = 1.0f / drain.mean;
-    now.capacity_sd = v_min(drain.sd * ebb_square(now.capacity_ratio), 0.99f);
+    now->soc = v_clamp(soc, 0.0f, 1.0f);
+    now->capacity_ratio = 1.0f / drain.mean;
+    now->capacity_sd = v_min(drain.sd * ebb_square(now->capacity_ratio), 0.99f);
     const float evidence = review->precision * ebb_square(LESSON_TELLING_SD);
     const float shown = v_max(evidence / (1.0f + evidence), review->knee_chance);
     if (pack->same_pack == 0u && learned->pack.capacity_sd < 1.0f) {
         learn_sameness(&learned->fleet, &learned->pack, drain, shown);
     }
-    learn_fleet(&learned->fleet, &now, drain, shown);
-    learned->pack = now;
+    learn_fleet(&learned->fleet, now, drain, shown);
+    learned->pack = *now;
     learned->bounded += !free && learned->bounded < UINT32_MAX ? 1u : 0u;
     return free;
 }
@@ -184,11 +180,16 @@ static bool teach(const ebb_prognoser *prognoser, const ebb_review *review, ebb_
 bool ebb_lesson_draw(const ebb_prognoser *prognoser, ebb_learned *learned) {
     ebb_review review;
     ebb_lesson_review(prognoser, &review);
-    return teach(prognoser, &review, learned);
+    const bool free = teach(prognoser, &review, learned);
+#if EBB_WITH_LEARNING
+    if (review.telling) {
+        ebb_forecast_learn(&learned->vehicle, &prognoser->history, prognoser->filter.cell);
+    }
+#endif
+    return free;
 }
 
-void ebb_lesson_memory(const ebb_prognoser *prognoser, const ebb_review *review,
-                       ebb_memory *memory) {
+void ebb_lesson_memory(const ebb_prognoser *prognoser, ebb_review *review, ebb_memory *memory) {
     ebb_learned learned = prognoser->pack.learned;
     (void)teach(prognoser, review, &learned);
     *memory = learned.pack;
@@ -196,11 +197,12 @@ void ebb_lesson_memory(const ebb_prognoser *prognoser, const ebb_review *review,
 
 #if EBB_WITH_LEARNING
 /* A file describes a typical pack, so the fleet's capacity and resistance go into its tables. */
-void ebb_lesson_cell(const ebb_prognoser *prognoser, const ebb_review *review, ebb_cell *cell) {
+void ebb_lesson_cell(const ebb_prognoser *prognoser, ebb_review *review, ebb_cell *cell) {
     const ebb_cell *file = prognoser->filter.file;
     ebb_learned learned = prognoser->pack.learned;
     (void)teach(prognoser, review, &learned);
     ebb_curve_bake(&learned.curve, &learned.fleet, file);
+    *cell = *file;
     ebb_curve_apply(&learned.curve, file, cell);
     cell->capacity_ah /= learned.fleet.drain;
     cell->uncertainty.capacity_sd = v_min(learned.fleet.drain_sd / learned.fleet.drain, 1.0f);

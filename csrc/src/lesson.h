@@ -13,20 +13,22 @@
 typedef struct {
     ebb_memory now;
     ebb_normal drain;
-    float precision; /* of the use's own evidence on the drain */
+    ebb_normal broad; /* the drain that the use began with */
+    float precision;  /* of the use's own evidence on the drain */
     float last_soc;
     float left_sd;      /* of the charge left */
     float surprise_soc; /* what the knee has added to the charge */
     float knee_chance;
+    bool telling; /* out: the use was long and sound enough to learn from */
 } ebb_review;
 
 void ebb_lesson_review(const ebb_prognoser *prognoser, ebb_review *review);
 
-/* The pack, and a typical one of its kind, as they would be known if the use ended now. */
-void ebb_lesson_memory(const ebb_prognoser *prognoser, const ebb_review *review,
-                       ebb_memory *memory);
+/* The pack, and a typical one of its kind, as they would be known if the use ended now. The review
+ * is used up. */
+void ebb_lesson_memory(const ebb_prognoser *prognoser, ebb_review *review, ebb_memory *memory);
 #if EBB_WITH_LEARNING
-void ebb_lesson_cell(const ebb_prognoser *prognoser, const ebb_review *review, ebb_cell *cell);
+void ebb_lesson_cell(const ebb_prognoser *prognoser, ebb_review *review, ebb_cell *cell);
 #endif
 
 /* Bring `learned`, which is the prognoser's own or a copy of it, up to the present. False if a

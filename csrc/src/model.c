@@ -85,8 +85,9 @@ void ebb_block_fill(ebb_block *block, const ebb_model *model, const ebb_belief *
                     float current_a) {
     for (uint32_t i = 0; i < model->states; i++) {
         const float value = belief->mean[i];
-        /* Four at a time, because a build for size does not unroll. */
-        for (float *x = block->x[i]; x != block->x[i] + EBB_LANES; x += 4) {
+        EBB_UNROLLED
+        for (uint32_t lane = 0; lane < EBB_LANES; lane += 4u) {
+            float *x = &block->x[i][lane];
             x[0] = x[1] = x[2] = x[3] = value;
         }
     }

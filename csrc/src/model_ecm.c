@@ -95,8 +95,8 @@ static void noise(const ebb_cell *cell, const ebb_reading *reading, const float 
     out->weight *= ebb_square(out->voltage_v / informing_v);
 }
 
-void ebb_ecm_at(const ebb_cell *cell, float soc, float at[4]) {
-    ecm_by_soc(&cell->parameters.ecm, soc, at);
+float ebb_ecm_at(const ebb_cell *cell, float soc, float at[4]) {
+    return ecm_by_soc(&cell->parameters.ecm, soc, at);
 }
 
 float ebb_ecm_ocv_v(const ebb_cell *cell, float soc) {

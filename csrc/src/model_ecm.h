@@ -15,8 +15,9 @@ float ebb_ecm_strained_v(const ebb_cell *cell, const float *x, const ebb_strain 
 /* The charge at which a steady current_a would reach the cut-off. */
 float ebb_ecm_end_soc(const ebb_cell *cell, const float *x, float current_a);
 
-/* A row of the table, or between two: the open-circuit voltage and the three resistances. */
-void ebb_ecm_at(const ebb_cell *cell, float soc, float at[4]);
+/* A row of the table, or between two: the open-circuit voltage and the three resistances. Returns
+ * the place in the table, from 0 to the last row. */
+float ebb_ecm_at(const ebb_cell *cell, float soc, float at[4]);
 
 float ebb_ecm_ocv_v(const ebb_cell *cell, float soc);
 

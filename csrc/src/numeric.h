@@ -17,6 +17,16 @@
 #define EBB_SMALL static inline
 #endif
 
+/* For a short loop, or a small function, that is too hot to pay for its counting or its call even
+ * in a build for size. */
+#ifdef __GNUC__
+#define EBB_UNROLLED _Pragma("GCC unroll 4")
+#define EBB_HOT      static inline __attribute__((always_inline))
+#else
+#define EBB_UNROLLED
+#define EBB_HOT static inline
+#endif
+
 /* False for NaN. */
 EBB_SMALL bool ebb_within(float value, float low, float high) {
     return value >= low && value <= high;

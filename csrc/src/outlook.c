@@ -26,7 +26,7 @@ static float rotate(ebb_belief *belief, const ebb_model *model) {
 }
 
 static float end_charge_sd(const ebb_prognoser *prognoser, const ebb_belief *belief,
-                           float novel_k) {
+                           float first_drain, float novel_k) {
     const ebb_cell *cell = prognoser->filter.cell;
     const uint32_t drain = prognoser->filter.model->drain;
     if (cell->uncertainty.end_charge_sd == 0.0f) {
@@ -34,9 +34,7 @@ static float end_charge_sd(const ebb_prognoser *prognoser, const ebb_belief *bel
     }
     const float novel_c =
         ebb_novel_a(cell, prognoser->history.recent.current_a) / cell->capacity_ah;
-    const float aged =
-        drain != 0u ? belief->mean[drain] / ebb_health_broad(cell, &prognoser->pack).mean - 1.0f
-                    : 0.0f;
+    const float aged = drain != 0u ? belief->mean[drain] / first_drain - 1.0f : 0.0f;
     return ebb_hypot(
         ebb_hypot(cell->uncertainty.end_charge_sd, OUTLOOK_SOC_SD_PER_K * novel_k),
         ebb_hypot(OUTLOOK_SOC_SD_PER_C_RATE * novel_c, OUTLOOK_SOC_SD_PER_DRAIN * aged));
@@ -86,7 +84,7 @@ void ebb_prognoser_standing(const ebb_prognoser *prognoser, ebb_belief *belief,
     ebb_health_belief(prognoser, belief, &standing->health);
     const float novel_k = ebb_novel_k(model, prognoser->filter.cell, belief->mean);
     const float soc = belief->mean[EBB_SOC];
-    standing->end_sd = end_charge_sd(prognoser, belief, novel_k);
+    standing->end_sd = end_charge_sd(prognoser, belief, standing->health.broad.mean, novel_k);
     standing->filtered_soc = standing->soc[0] = standing->soc[1] = standing->soc[2] = soc;
     standing->knee_chance = 0.0f;
     if (!has_cases(standing)) {
@@ -100,14 +98,18 @@ void ebb_prognoser_standing(const ebb_prognoser *prognoser, ebb_belief *belief,
                            : 0.0f;
     charge_left(standing, belief, model->drain, &left);
     standing->knee_chance = ebb_knee_quantiles(&prognoser->pack.use, &left, weak, standing->soc);
-    move_to(prognoser, belief, standing->soc[1]);
-    if (model == &ebb_model_ecm) {
-        /* A filter that has missed the knee has not caught up with the voltage either. */
-        belief->mean[ECM_BIAS] +=
+    belief->mean[EBB_SOC] = standing->soc[1];
+}
 
-            standing->knee_chance * prognoser->pack.use.knee.residual_v +
-            OUTLOOK_MISFIT_SHARE * (1.0f - standing->knee_chance) * prognoser->pack.use.misfit_v;
-    }
+/* The knee has changed the belief's charge, which must not change the voltage that it shows. */
+static void follow_knee(const ebb_prognoser *prognoser, const ebb_standing *standing,
+                        ebb_belief *belief) {
+    const ebb_use *use = &prognoser->pack.use;
+    belief->mean[EBB_SOC] = standing->filtered_soc;
+    move_to(prognoser, belief, standing->soc[1]);
+    /* A filter that has missed the knee has not caught up with the voltage either. */
+    belief->mean[ECM_BIAS] += standing->knee_chance * use->knee.residual_v +
+                              OUTLOOK_MISFIT_SHARE * (1.0f - standing->knee_chance) * use->misfit_v;
 }
 
 /* Neither of the first axis's sigma points may differ from the voltage that the pack shows now. */
@@ -151,6 +153,9 @@ float ebb_prognoser_outlook(const ebb_prognoser *prognoser, ebb_predictor *predi
     ebb_belief *belief = &predictor->belief;
     ebb_standing standing;
     ebb_prognoser_standing(prognoser, belief, &standing);
+    if (tables && has_cases(&standing)) {
+        follow_knee(prognoser, &standing, belief);
+    }
     const float novel_k = ebb_novel_k(model, cell, belief->mean);
     const float soc = v_clamp(belief->mean[EBB_SOC], 0.0f, 1.0f);
     const float load_a = v_max(ebb_history_mean_a(&prognoser->history), 0.0f);

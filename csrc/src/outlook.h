@@ -14,7 +14,7 @@ typedef struct {
     float knee_chance;
 } ebb_standing;
 
-/* Fills `belief` too, with its mean at the standing's median. */
+/* Fills `belief` too, with its charge at the standing's median. */
 void ebb_prognoser_standing(const ebb_prognoser *prognoser, ebb_belief *belief,
                             ebb_standing *standing);
 

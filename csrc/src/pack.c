@@ -42,6 +42,7 @@ void ebb_pack_init(ebb_prognoser *prognoser) {
     ebb_offset_init(&learned->offset, file);
 #if EBB_WITH_LEARNING
     ebb_curve_init(&learned->curve, file);
+    prognoser->pack.cell = *file;
 #endif
     ebb_pack_adopt(prognoser);
 }

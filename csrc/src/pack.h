@@ -25,8 +25,9 @@ bool ebb_pack_restore(ebb_prognoser *prognoser, const ebb_memory *memory);
 /* The pack rests at `soc`. */
 void ebb_pack_assume(ebb_prognoser *prognoser, float soc, float temperature_c);
 
-/* Take one reading. False if the arithmetic broke down, after which the pack starts again. */
-bool ebb_pack_update(ebb_prognoser *prognoser, ebb_reading *reading);
+/* Take one reading, which may follow a gap that was `bridged`. False if the arithmetic broke down,
+ * after which the pack starts again. */
+bool ebb_pack_update(ebb_prognoser *prognoser, ebb_reading *reading, bool bridged);
 
 /* Count the charge over a stretch with no usable voltage, and add doubt_soc to its deviation. */
 void ebb_pack_bridge(ebb_prognoser *prognoser, const ebb_reading *gap, float doubt_soc);

@@ -114,7 +114,7 @@ static bool follow_pack(ebb_prognoser *prognoser, ebb_verdict verdict, ebb_scree
     } else {
         prognoser->guess.doubt_soc = 0.0f;
     }
-    if (!ebb_pack_update(prognoser, reading)) {
+    if (!ebb_pack_update(prognoser, reading, in->gap_s > 0.0f)) {
         prognoser->guard.counters.filter_reset++;
         return false;
     }

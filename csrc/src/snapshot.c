@@ -38,31 +38,18 @@ static uint32_t layout_hash(void) {
     return hash;
 }
 
-/* A buffer need not be aligned. Where the processor allows, compilers make this one load. */
-#define WORD_AT(b)                                                                                 \
-    ((b)[0] | (uint32_t)(b)[1] << 8 | (uint32_t)(b)[2] << 16 | (uint32_t)(b)[3] << 24)
-
-/* Each step is one to one, so no change within a word is missed. */
-static uint32_t mixed(uint32_t hash, const void *words, size_t size) {
-    for (size_t k = 0; k < size / WORD; k++) {
-        const unsigned char *bytes = (const unsigned char *)words + k * WORD;
-        EBB_HASH(hash, WORD_AT(bytes));
-        hash = hash << 13 | hash >> 19;
-    }
-    return hash;
-}
-
 /* Of the layout, of the cell file's model, size and cut-off, and of the snapshot after its hash. */
 static uint32_t checksum(const ebb_prognoser *prognoser, const unsigned char *bytes, size_t size) {
-    return mixed(mixed(layout_hash(), prognoser->filter.file, offsetof(ebb_cell, ambient_c)),
-                 bytes + WORD, size - WORD);
+    const ebb_cell *file = prognoser->filter.file;
+    const uint32_t hash = ebb_hash_words(layout_hash(), file, offsetof(ebb_cell, ambient_c));
+    return ebb_hash_words(hash, bytes + WORD, size - WORD);
 }
 
 static void copy(void *to, const void *from, size_t size) {
     for (size_t k = 0; k < size / WORD; k++) {
         const unsigned char *in = (const unsigned char *)from + k * WORD;
         unsigned char *out = (unsigned char *)to + k * WORD;
-        const uint32_t bits = WORD_AT(in);
+        const uint32_t bits = EBB_WORD_AT(in);
         out[0] = (unsigned char)bits, out[1] = (unsigned char)(bits >> 8);
         out[2] = (unsigned char)(bits >> 16), out[3] = (unsigned char)(bits >> 24);
     }

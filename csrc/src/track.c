@@ -3,7 +3,6 @@
 #include "curve.h"
 #include "filter.h"
 #include "gauge.h"
-#include "guard.h"
 #include "health.h"
 #include "history.h"
 #include "knee.h"
@@ -31,7 +30,7 @@ void ebb_pack_bridge(ebb_prognoser *prognoser, const ebb_reading *gap, float dou
     ebb_use *use = &prognoser->pack.use;
     (void)ebb_use_end_spent(prognoser);
     ebb_filter_belief(filter, &filter->belief);
-    ebb_guard_step_mean(filter, gap->current_a, gap->dt_s);
+    ebb_filter_try(filter, gap->current_a, gap->dt_s);
     for (uint32_t i = 0; i < filter->model->states; i++) {
         filter->belief.mean[i] = filter->block.x[i][0];
     }
@@ -75,7 +74,7 @@ static void find_wiring(ebb_prognoser *prognoser, const ebb_reading *reading) {
         filter->counting != 0u) {
         return;
     }
-    ebb_guard_step_mean(filter, reading->current_a, reading->dt_s);
+    ebb_filter_try(filter, reading->current_a, reading->dt_s);
     const float model_v = ebb_block_voltage(&filter->block, 0u);
     const float drop_v = from_rest ? filter->expected.voltage_v - model_v : 0.0f;
     /* A voltage read before its current looks like wiring too, until the current catches up. */
@@ -131,7 +130,7 @@ static bool voltage_misleads(const ebb_prognoser *prognoser, const ebb_reading *
             (collapsed || prognoser->history.duty.idle_s > 0.0f));
 }
 
-static void record(ebb_prognoser *prognoser, const ebb_reading *reading) {
+static void record(ebb_prognoser *prognoser, const ebb_reading *reading, bool bridged) {
     const ebb_filter *filter = &prognoser->filter;
     ebb_pack *pack = &prognoser->pack;
     ebb_use *use = &pack->use;
@@ -160,13 +159,16 @@ static void record(ebb_prognoser *prognoser, const ebb_reading *reading) {
         }
         return;
     }
-    if (!begun && filter->counting == 0u &&
-        (ebb_segment_add(use, filter, reading) || (reached && use->segment.drawn_soc > 0.0f))) {
-        end_segment(prognoser);
+    if (!begun && filter->counting == 0u) {
+        const bool whole = ebb_segment_add(use, filter, reading);
+        /* Bridging a gap is work enough for one update, so the segment takes a reading more. */
+        if (!bridged && (whole || (reached && use->segment.drawn_soc > 0.0f))) {
+            end_segment(prognoser);
+        }
     }
 }
 
-bool ebb_pack_update(ebb_prognoser *prognoser, ebb_reading *reading) {
+bool ebb_pack_update(ebb_prognoser *prognoser, ebb_reading *reading, bool bridged) {
     ebb_filter *filter = &prognoser->filter;
     const bool tables = filter->model == &ebb_model_ecm;
     reading->dt_s = prognoser->phase == EBB_PHASE_TRACKING ? reading->dt_s : 0.0f;
@@ -188,7 +190,7 @@ bool ebb_pack_update(ebb_prognoser *prognoser, ebb_reading *reading) {
     prognoser->last = *reading;
     count(prognoser, &seen);
     if (tables) {
-        record(prognoser, &seen);
+        record(prognoser, &seen, bridged);
     }
     return true;
 }

@@ -405,7 +405,8 @@
 #define KNEE_MEMORY_SOC 0.05f
 /* The limit of a place's log odds. */
 #define KNEE_MOST_ODDS 14.0f
-/* The degrees of freedom of a surprise: tails that forgive one bad segment, and not three. */
+/* The degrees of freedom of a surprise: tails that forgive one bad segment, and not three. It must
+ * be even, and at most 10. */
 #define KNEE_FREEDOM 8.0f
 /* Once one place has the second log odds, the others keep only this share of their distance from
  * it. */

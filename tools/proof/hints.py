@@ -30,7 +30,7 @@ _UNROLLED = {
     "ebb_curve_apply": (0, 1),
     "ebb_ecm_end_soc": (0,),
     "watch_height": (0,),
-    "ebb_health_belief": (3,),
+    "ebb_health_belief": (0, 1, 2, 3, 4, 5),
     "ebb_knee_quantiles": (1, 2),
     "find_slopes": (1,),
     "finish_in_predictor_sigma": (0, 1),

@@ -38,15 +38,22 @@ static inline vf ecm_place(vf soc) {
     return v_max(v_min(100.0f * soc, 25.0f * soc + 12.0f), 100.0f * soc - 60.0f);
 }
 
-static inline void ecm_by_soc(const ebb_ecm *p, vf soc, vf out[4]) {
+/* Returns the place in the table, in rows. */
+static inline vf ecm_by_soc(const ebb_ecm *p, vf soc, vf out[4]) {
     const vf place = ecm_place(soc);
-    const vf inside = v_clamp(place, 0.0f, EBB_ECM_SOC_POINTS - 1);
-    const vu row = v_truncate(v_min(inside, v_splat(EBB_ECM_SOC_POINTS - 2)));
+    vf inside = place, low = place, cliff_v = v_splat(0.0f);
+    if (!v_surely_within(place, 0.0f, EBB_ECM_SOC_POINTS - 1)) {
+        inside = v_clamp(place, 0.0f, EBB_ECM_SOC_POINTS - 1);
+        low = v_min(inside, v_splat(EBB_ECM_SOC_POINTS - 2));
+        /* Past either end the voltage runs away, which ends every discharge and bounds the charge.
+         * It falls more steeply than it rises. */
+        const vf beyond = v_min(place - inside, ECM_CLIFF_RATIO * (place - inside));
+        cliff_v = v_clamp(beyond, -100.0f, 100.0f) * (0.02f * p->by_soc[ECM_ROW_16][0]);
+    }
+    const vu row = v_truncate(low);
     v_interpolate(p->by_soc, row, inside - v_to_float(row), out);
-    /* Past either end the voltage runs away, which ends every discharge and bounds the charge. It
-     * falls more steeply than it rises. */
-    out[0] += v_clamp(v_min(place - inside, ECM_CLIFF_RATIO * (place - inside)), -100.0f, 100.0f) *
-              (0.02f * p->by_soc[ECM_ROW_16][0]);
+    out[0] += cliff_v;
+    return inside;
 }
 
 /* Rows are 10 K apart, from -30 to 70 degrees Celsius. */
@@ -71,10 +78,20 @@ static inline vf ecm_bend(vf value, float rate) {
     return value / v_sqrt(1.0f + v_abs(value) * rate);
 }
 
-static inline vf ecm_sag_v(const ebb_ecm *p, vf soc, vf drain) {
+/* A worn cell's voltage sags by this much at half charge, */
+static inline vf ecm_deepest_sag_v(const ebb_ecm *p, vf drain) {
     const float rise_v = p->by_soc[ECM_ROW_96][0] - p->by_soc[ECM_ROW_16][0];
-    const vf inside = v_clamp(soc, 0.0f, 1.0f);
-    return (4.0f * ECM_SAG_PER_DRAIN * rise_v) * (drain - 1.0f) * (inside * (1.0f - inside));
+    return (ECM_SAG_PER_DRAIN * rise_v) * (drain - 1.0f);
+}
+
+/* and elsewhere by this share of that: a parabola, cut off at zero. */
+static inline vf ecm_sag_share(vf soc) {
+    const vf half = (soc + soc) * (1.0f - soc);
+    return half + v_abs(half);
+}
+
+static inline vf ecm_sag_v(const ebb_ecm *p, vf soc, vf drain) {
+    return ecm_deepest_sag_v(p, drain) * ecm_sag_share(soc);
 }
 
 static inline terminal step_ecm(const ebb_cell *cell, const ebb_stride *stride, ebb_block *block,
@@ -93,7 +110,8 @@ static inline terminal step_ecm(const ebb_cell *cell, const ebb_stride *stride, 
     ecm_by_temperature(p, state(block, ECM_AMBIENT, lane) + state(block, ECM_WARMING, lane), cold);
     const vf surface_a = middle_a + p->surface_mix * (slow_a - middle_a);
     const vf scale = v_max(state(block, ECM_RESISTANCE, lane), v_splat(ECM_LEAST_RESISTANCE));
-    ecm_by_soc(p, soc - ecm_bend(cold[0] * surface_a * terms[ECM_SOC_PER_AS], p->surface_bend), at);
+    const vf lag_soc = ecm_bend(cold[0] * surface_a * terms[ECM_SOC_PER_AS], p->surface_bend);
+    ecm_by_soc(p, soc - lag_soc, at);
     const vf ohm = scale * at[1] * cold[1], fast_ohm = at[2] * cold[2];
     const vf linear_v = at[3] * cold[3] * (middle_a + p->diffusion_mix * (slow_a - middle_a));
     const vf pairs_v = scale * (ecm_bend(fast_ohm * fast_a, p->transfer_per_v) +

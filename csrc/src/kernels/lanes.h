@@ -4,6 +4,7 @@
 #ifndef EBB_LANES_H
 #define EBB_LANES_H
 
+#include <stdbool.h>
 #include <stdint.h>
 
 /* These would remove the checks for NaN and the compensated sum of charge. */
@@ -157,6 +158,16 @@ static inline vf v_sqrt(vf value) {
 /* Whether each lane, counting from `lane`, is among the first `count`. */
 static inline vmask v_among(uint32_t lane, uint32_t count) {
     return v_lane_index() + lane < count;
+}
+
+/* Whether code for values outside [low, high) may be skipped. A vector never skips any. */
+static inline bool v_surely_within(vf value, float low, float high) {
+#ifdef EBB_WIDE
+    (void)value, (void)low, (void)high;
+    return false;
+#else
+    return value >= low && value < high;
+#endif
 }
 
 static inline vf v_abs(vf value) {

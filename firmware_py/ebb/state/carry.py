@@ -141,10 +141,11 @@ def _within(values: "Values", prefix: str) -> "Values":
 
 
 def _checksum(data: bytes) -> bytes:
-    """The core's FNV-1a."""
+    """As the core's ebb_hash_words."""
     total = 2166136261
-    for byte in data:
-        total = (total ^ byte) * 16777619 & 0xFFFFFFFF
+    for word in struct.unpack("<%dI" % (len(data) // 4), data):
+        total = (total ^ word) * 16777619 & 0xFFFFFFFF
+        total = (total << 13 | total >> 19) & 0xFFFFFFFF
     return struct.pack("<I", total)
 
 
