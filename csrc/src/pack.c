@@ -117,7 +117,6 @@ void ebb_pack_assume(ebb_prognoser *prognoser, float soc, float temperature_c) {
 }
 
 void ebb_pack_swap(ebb_prognoser *prognoser) {
-    ebb_use_end(prognoser);
     prognoser->pack.learned.pack = NEW_PACK;
     start_again(prognoser, false);
 }
@@ -129,7 +128,6 @@ void ebb_pack_disown(ebb_prognoser *prognoser) {
 
 void ebb_pack_recheck(ebb_prognoser *prognoser, float drawn_soc, float doubt_soc) {
     ebb_memory *memory = &prognoser->pack.learned.pack;
-    ebb_use_end(prognoser);
     const bool counted = doubt_soc < 1.0f && memory->soc >= 0.0f;
     memory->soc = counted ? v_clamp(memory->soc - drawn_soc, 0.0f, 1.0f) : EBB_UNKNOWN;
     memory->soc_sd = v_min(memory->soc_sd + doubt_soc, 1.0f);

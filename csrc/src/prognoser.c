@@ -10,6 +10,21 @@
 #include "numeric.h"
 #include "pack.h"
 #include "tuning.h"
+#include "use.h"
+
+/* The lesson of a use is as much work as a call may do, so it is a stage of its own. It can fall
+ * due before the filter has taken the sample, and after. */
+enum { SCREEN, LESSON_BEFORE, FOLLOW, LESSON_AFTER, CONCLUDE };
+
+typedef struct {
+    uint32_t stage;
+    ebb_verdict verdict;
+    bool used;
+    ebb_screened in;
+    ebb_tracked tracked;
+} progress;
+
+_Static_assert(sizeof(progress) <= sizeof(ebb_update), "ebb_update is the room for it");
 
 ebb_result ebb_prognoser_init(ebb_prognoser *prognoser, const ebb_cell *cell,
                               const ebb_filter_config *config, void *workspace, size_t size) {
@@ -74,18 +89,33 @@ int64_t ebb_prognoser_plan_ms(const ebb_prognoser *prognoser, int64_t end_ms) {
     return (int64_t)((uint64_t)prognoser->time_ms - (uint64_t)shift_ms);
 }
 
+static float gap_doubt_soc(const ebb_prognoser *prognoser, const ebb_screened *in) {
+    /* Back on a measured current, the filter must be free to mend what was guessed. */
+    const bool metered_again = prognoser->last.guessed > in->reading.guessed;
+    return in->doubt_soc + (metered_again ? prognoser->guess.doubt_soc : 0.0f);
+}
+
+static bool needs_bridge(const ebb_prognoser *prognoser, const ebb_screened *in) {
+    return gap_doubt_soc(prognoser, in) + in->gap_s > 0.0f &&
+           prognoser->phase == EBB_PHASE_TRACKING;
+}
+
+static bool ends_use(const ebb_prognoser *prognoser, ebb_verdict verdict, const ebb_screened *in) {
+    if (verdict == EBB_VERDICT_ACCEPT) {
+        return ebb_use_spent(&prognoser->pack.use) && needs_bridge(prognoser, in);
+    }
+    return verdict != EBB_VERDICT_DISOWN && verdict != EBB_VERDICT_BEGIN_AGAIN;
+}
+
 /* Do what the guard's verdict asks before the filter sees the reading. */
 static void heed(ebb_prognoser *prognoser, ebb_verdict verdict, ebb_screened *in) {
     if (verdict == EBB_VERDICT_ACCEPT) {
-        /* Back on a measured current, the filter must be free to mend what was guessed. */
-        const bool metered_again = prognoser->last.guessed > in->reading.guessed;
-        const float doubt_soc = in->doubt_soc + (metered_again ? prognoser->guess.doubt_soc : 0.0f);
-        if (doubt_soc + in->gap_s > 0.0f && prognoser->phase == EBB_PHASE_TRACKING) {
+        if (needs_bridge(prognoser, in)) {
             ebb_reading gap = in->reading;
             in->reading.dt_s -= in->gap_s;
             gap.dt_s = in->gap_s;
             gap.current_a = in->mean_a;
-            ebb_pack_bridge(prognoser, &gap, doubt_soc);
+            ebb_pack_bridge(prognoser, &gap, gap_doubt_soc(prognoser, in));
         }
     } else if (verdict == EBB_VERDICT_NEW_PACK) {
         ebb_pack_swap(prognoser);
@@ -105,27 +135,33 @@ static void heed(ebb_prognoser *prognoser, ebb_verdict verdict, ebb_screened *in
 }
 
 /* False if the arithmetic broke down. */
-static bool follow_pack(ebb_prognoser *prognoser, ebb_verdict verdict, ebb_screened *in) {
+static bool follow_pack(ebb_prognoser *prognoser, progress *update) {
+    ebb_screened *in = &update->in;
     ebb_reading *reading = &in->reading;
-    heed(prognoser, verdict, in);
+    heed(prognoser, update->verdict, in);
     in->afresh = prognoser->phase != EBB_PHASE_TRACKING;
     if (reading->guessed != 0u) {
         ebb_guess_current(prognoser, reading);
     } else {
         prognoser->guess.doubt_soc = 0.0f;
     }
-    if (!ebb_pack_update(prognoser, reading, in->gap_s > 0.0f)) {
+    if (!ebb_pack_update(prognoser, reading, &update->tracked)) {
         prognoser->guard.counters.filter_reset++;
         return false;
     }
+    return true;
+}
+
+static void record(ebb_prognoser *prognoser, const progress *update) {
+    const ebb_screened *in = &update->in;
+    ebb_pack_record(prognoser, &update->tracked, in->gap_s > 0.0f);
     prognoser->time_ms = in->time_ms;
-    ebb_guard_review(&prognoser->guard, &prognoser->filter, reading, in->afresh);
-    if (in->afresh && verdict != EBB_VERDICT_DISOWN) {
+    ebb_guard_review(&prognoser->guard, &prognoser->filter, &in->reading, in->afresh);
+    if (in->afresh && update->verdict != EBB_VERDICT_DISOWN) {
         prognoser->cutoff.high_v = 0.0f;
         prognoser->cutoff.drained = 0u;
         ebb_alarm_found(&prognoser->alarm, prognoser->filter.belief.mean[EBB_SOC]);
     }
-    return true;
 }
 
 /* Cut-off is confirmed here, and nowhere else. */
@@ -140,20 +176,65 @@ static void watch_cutoff(ebb_prognoser *prognoser, const ebb_screened *in, bool 
     }
 }
 
-ebb_result ebb_prognoser_update(ebb_prognoser *prognoser, const ebb_sample *sample) {
+static void tell_alarm(ebb_prognoser *prognoser, const ebb_screened *in, bool used) {
     ebb_alarm_state *alarm = &prognoser->alarm;
-    ebb_screened in;
-    const ebb_verdict verdict = ebb_guard_screen(prognoser, sample, &in);
-    const bool used = verdict != EBB_VERDICT_DROP && follow_pack(prognoser, verdict, &in);
     if (used && prognoser->filter.config.gaps == EBB_GAPS_IDLE) {
-        alarm->made_ms += (uint32_t)(1000.0f * v_clamp(in.gap_s, 0.0f, EBB_MAX_HORIZON_S));
+        alarm->made_ms += (uint32_t)(1000.0f * v_clamp(in->gap_s, 0.0f, EBB_MAX_HORIZON_S));
     }
     alarm->now_ms =
-        used ? (uint32_t)in.time_ms
-             : alarm->now_ms + (uint32_t)(1000.0f * v_clamp(in.step_s, 0.0f, 1e6f) + 0.5f);
-    watch_cutoff(prognoser, &in, used);
+        used ? (uint32_t)in->time_ms
+             : alarm->now_ms + (uint32_t)(1000.0f * v_clamp(in->step_s, 0.0f, 1e6f) + 0.5f);
+    watch_cutoff(prognoser, in, used);
     ebb_alarm_sample(prognoser, used);
-    return used ? EBB_OK : EBB_DROPPED;
+}
+
+/* Goes through the stages, and stops before and after a lesson. */
+static ebb_result advance(ebb_prognoser *prognoser, const ebb_sample *sample, progress *update) {
+    if (update->stage == LESSON_BEFORE || update->stage == LESSON_AFTER) {
+        ebb_use_end(prognoser);
+        update->stage++;
+        return EBB_PENDING;
+    }
+    if (update->stage == SCREEN) {
+        update->verdict = ebb_guard_screen(prognoser, sample, &update->in);
+        update->used = update->verdict != EBB_VERDICT_DROP;
+        if (update->used && ends_use(prognoser, update->verdict, &update->in)) {
+            update->stage = LESSON_BEFORE;
+            return EBB_PENDING;
+        }
+    }
+    if (update->used && update->stage != CONCLUDE) {
+        update->used = follow_pack(prognoser, update);
+        if (update->tracked.turn >= EBB_TURN_ENDED) {
+            update->stage = LESSON_AFTER;
+            return EBB_PENDING;
+        }
+    }
+    if (update->used) {
+        record(prognoser, update);
+    }
+    tell_alarm(prognoser, &update->in, update->used);
+    return update->used ? EBB_OK : EBB_DROPPED;
+}
+
+ebb_result ebb_prognoser_update(ebb_prognoser *prognoser, const ebb_sample *sample) {
+    progress update = {0};
+    ebb_result result = EBB_PENDING;
+    for (uint32_t part = 0; part < EBB_UPDATE_PARTS && result == EBB_PENDING; part++) {
+        result = advance(prognoser, sample, &update);
+    }
+    return result;
+}
+
+ebb_result ebb_prognoser_update_part(ebb_prognoser *prognoser, const ebb_sample *sample,
+                                     ebb_update *update) {
+    union {
+        ebb_update room;
+        progress own;
+    } both = {.room = *update};
+    const ebb_result result = advance(prognoser, sample, &both.own);
+    *update = result == EBB_PENDING ? both.room : (ebb_update){0};
+    return result;
 }
 
 void ebb_prognoser_judge(ebb_prognoser *prognoser, ebb_prediction *prediction) {

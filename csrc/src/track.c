@@ -28,7 +28,7 @@ static void count(ebb_prognoser *prognoser, const ebb_reading *reading) {
 void ebb_pack_bridge(ebb_prognoser *prognoser, const ebb_reading *gap, float doubt_soc) {
     ebb_filter *filter = &prognoser->filter;
     ebb_use *use = &prognoser->pack.use;
-    (void)ebb_use_end_spent(prognoser);
+    ebb_use_turn(prognoser, ebb_use_spent(use) ? EBB_TURN_SPENT : EBB_TURN_NONE);
     ebb_filter_belief(filter, &filter->belief);
     ebb_filter_try(filter, gap->current_a, gap->dt_s);
     for (uint32_t i = 0; i < filter->model->states; i++) {
@@ -130,23 +130,35 @@ static bool voltage_misleads(const ebb_prognoser *prognoser, const ebb_reading *
             (collapsed || prognoser->history.duty.idle_s > 0.0f));
 }
 
-static void record(ebb_prognoser *prognoser, const ebb_reading *reading, bool bridged) {
+/* Note a rest before the use, its cut-off, and whether it is over. */
+static void notice(ebb_prognoser *prognoser, ebb_tracked *tracked) {
     const ebb_filter *filter = &prognoser->filter;
-    ebb_pack *pack = &prognoser->pack;
-    ebb_use *use = &pack->use;
+    const ebb_reading *reading = &tracked->seen;
+    ebb_use *use = &prognoser->pack.use;
     const bool unused = use->drawn_soc < SEGMENT_SOC && use->knee.plateau_soc == 0.0f;
     if (unused && v_abs(reading->current_a) < PACK_REST_C_RATE * filter->cell->capacity_ah) {
         use->rest_v = reading->voltage_v;
     }
     const bool under = reading->voltage_v <= filter->cell->cutoff_v;
     use->under_s = under ? use->under_s + reading->dt_s : 0.0f;
-    const bool reached = under && use->under_s >= filter->config.cutoff_hold_s &&
-                         use->spent == 0u && use->drawn_soc > 0.0f;
-    if (reached) {
+    tracked->reached = under && use->under_s >= filter->config.cutoff_hold_s && use->spent == 0u &&
+                       use->drawn_soc > 0.0f;
+    if (tracked->reached) {
         use->spent = 1u;
         use->cutoff_soc = ebb_ecm_end_soc(filter->file, filter->belief.mean, reading->current_a);
     }
-    const bool begun = ebb_use_follow(prognoser, reading);
+    tracked->turn = ebb_use_watch(prognoser, reading);
+}
+
+void ebb_pack_record(ebb_prognoser *prognoser, const ebb_tracked *tracked, bool bridged) {
+    const ebb_filter *filter = &prognoser->filter;
+    const ebb_reading *reading = &tracked->seen;
+    ebb_pack *pack = &prognoser->pack;
+    ebb_use *use = &pack->use;
+    if (filter->model != &ebb_model_ecm) {
+        return;
+    }
+    ebb_use_turn(prognoser, tracked->turn);
     const bool filling =
         ebb_history_status(&prognoser->history, filter->cell) == EBB_STATUS_CHARGING &&
         reading->current_a < -ebb_most_offset_a(filter->cell);
@@ -159,38 +171,39 @@ static void record(ebb_prognoser *prognoser, const ebb_reading *reading, bool br
         }
         return;
     }
-    if (!begun && filter->counting == 0u) {
+    if (tracked->turn == EBB_TURN_NONE && filter->counting == 0u) {
         const bool whole = ebb_segment_add(use, filter, reading);
         /* Bridging a gap is work enough for one update, so the segment takes a reading more. */
-        if (!bridged && (whole || (reached && use->segment.drawn_soc > 0.0f))) {
+        if (!bridged && (whole || (tracked->reached && use->segment.drawn_soc > 0.0f))) {
             end_segment(prognoser);
         }
     }
 }
 
-bool ebb_pack_update(ebb_prognoser *prognoser, ebb_reading *reading, bool bridged) {
+bool ebb_pack_update(ebb_prognoser *prognoser, ebb_reading *reading, ebb_tracked *tracked) {
     ebb_filter *filter = &prognoser->filter;
     const bool tables = filter->model == &ebb_model_ecm;
     reading->dt_s = prognoser->phase == EBB_PHASE_TRACKING ? reading->dt_s : 0.0f;
-    ebb_reading seen = *reading;
-    seen.current_a -= reading->guessed != 0u ? 0.0f : prognoser->pack.learned.offset.current_a;
-    ebb_history_add(prognoser, &seen);
-    filter->counting = tables && voltage_misleads(prognoser, &seen) ? 1u : 0u;
+    ebb_reading *seen = &tracked->seen;
+    *seen = *reading;
+    seen->current_a -= reading->guessed != 0u ? 0.0f : prognoser->pack.learned.offset.current_a;
+    ebb_history_add(prognoser, seen);
+    filter->counting = tables && voltage_misleads(prognoser, seen) ? 1u : 0u;
     if (tables && prognoser->phase == EBB_PHASE_TRACKING) {
-        heed_thermometer(prognoser, &seen);
-        find_wiring(prognoser, &seen);
+        heed_thermometer(prognoser, seen);
+        find_wiring(prognoser, seen);
     }
     if (prognoser->phase == EBB_PHASE_UNKNOWN) {
-        first_reading(prognoser, &seen);
-    } else if (!ebb_filter_update(filter, &seen)) {
+        first_reading(prognoser, seen);
+    } else if (!ebb_filter_update(filter, seen)) {
         ebb_pack_disown(prognoser);
         return false;
     }
     prognoser->phase = EBB_PHASE_TRACKING;
     prognoser->last = *reading;
-    count(prognoser, &seen);
+    count(prognoser, seen);
     if (tables) {
-        record(prognoser, &seen, bridged);
+        notice(prognoser, tracked);
     }
     return true;
 }

@@ -63,49 +63,63 @@ void ebb_use_drop(ebb_prognoser *prognoser) {
     begin(prognoser, v_min(prognoser->filter.belief.mean[EBB_SOC], 1.0f), soc_sd(prognoser));
 }
 
-static void end_and_begin(ebb_prognoser *prognoser) {
+/* From what the lesson has found of the charge. */
+static void begin_next(ebb_prognoser *prognoser) {
     const ebb_memory *memory = &prognoser->pack.learned.pack;
-    ebb_use_end(prognoser);
     begin(prognoser, memory->soc, v_max(memory->soc_sd, PACK_CHARGED_SOC));
 }
 
-bool ebb_use_end_spent(ebb_prognoser *prognoser) {
-    ebb_use *use = &prognoser->pack.use;
-    if (use->spent == 0u || use->barren != 0u || use->drawn_soc < LESSON_LEAST_SOC) {
-        return false;
-    }
-    end_and_begin(prognoser);
-    use->spent = use->barren = 1u;
-    return true;
+bool ebb_use_spent(const ebb_use *use) {
+    return use->spent != 0u && use->barren == 0u && use->drawn_soc >= LESSON_LEAST_SOC;
 }
 
-bool ebb_use_follow(ebb_prognoser *prognoser, const ebb_reading *reading) {
+static bool is_charging(const ebb_prognoser *prognoser) {
+    return ebb_history_status(&prognoser->history, prognoser->filter.cell) == EBB_STATUS_CHARGING;
+}
+
+static bool has_gained(const ebb_prognoser *prognoser) {
+    return prognoser->history.duty.idle_soc < -PACK_CHARGED_SOC;
+}
+
+ebb_turn ebb_use_watch(ebb_prognoser *prognoser, const ebb_reading *reading) {
     const ebb_filter *filter = &prognoser->filter;
     const ebb_duty *duty = &prognoser->history.duty;
     const ebb_use *use = &prognoser->pack.use;
     const bool full = ebb_charge_update(prognoser, reading);
-    const bool charging =
-        ebb_history_status(&prognoser->history, filter->cell) == EBB_STATUS_CHARGING;
-    const bool charged = charging && duty->idle_soc < -PACK_CHARGED_SOC;
+    const bool charging = is_charging(prognoser), charged = charging && has_gained(prognoser);
     const bool rested = use->spent != 0u && duty->idle_s > CHARGE_SETTLE_S;
     const bool overfull = charging && filter->belief.mean[EBB_SOC] > 1.0f;
-    const bool over = full || rested || (charged && duty->work_a > 0.0f) || overfull;
-    if (!over) {
+    if (full || rested || (charged && duty->work_a > 0.0f) || overfull) {
+        if (use->drawn_soc >= LESSON_LEAST_SOC) {
+            return EBB_TURN_ENDED;
+        }
+        return full ? EBB_TURN_FILLED : EBB_TURN_DROPPED;
+    }
+    if (charging) {
         /* The next use starts from wherever the charge ends. */
-        if (charging && (charged || use->drawn_soc < 0.0f)) {
+        if (charged || use->drawn_soc < 0.0f) {
             ebb_use_clear(prognoser, use->start_sd);
         }
-        return charging || (filter->counting != 0u && ebb_use_end_spent(prognoser));
+        return EBB_TURN_CHARGING;
     }
-    if (use->drawn_soc >= LESSON_LEAST_SOC) {
-        end_and_begin(prognoser);
-    } else if (full) {
+    return filter->counting != 0u && ebb_use_spent(use) ? EBB_TURN_SPENT : EBB_TURN_NONE;
+}
+
+void ebb_use_turn(ebb_prognoser *prognoser, ebb_turn turn) {
+    ebb_use *use = &prognoser->pack.use;
+    if (turn <= EBB_TURN_CHARGING) {
+        return;
+    }
+    if (turn == EBB_TURN_DROPPED) {
+        ebb_use_drop(prognoser);
+    } else if (turn == EBB_TURN_FILLED) {
         begin(prognoser, 1.0f, CHARGE_FULL_SD);
     } else {
-        ebb_use_drop(prognoser);
+        begin_next(prognoser);
     }
-    if (charged) {
+    if (turn == EBB_TURN_SPENT) {
+        use->spent = use->barren = 1u;
+    } else if (is_charging(prognoser) && has_gained(prognoser)) {
         ebb_history_forget(&prognoser->history);
     }
-    return true;
 }

@@ -6,6 +6,16 @@
 
 #include "ebb/prognoser.h"
 
+/* What a reading does to the use. The last two must wait for ebb_use_end. */
+typedef enum {
+    EBB_TURN_NONE, /* it is part of a discharge */
+    EBB_TURN_CHARGING,
+    EBB_TURN_DROPPED, /* a use too short to learn from is over */
+    EBB_TURN_FILLED,  /* likewise, and the pack is full */
+    EBB_TURN_ENDED,
+    EBB_TURN_SPENT /* it has reached cut-off, and what follows would blur it */
+} ebb_turn;
+
 /* Make the filter run on the curve in pack.learned. */
 void ebb_use_curve(ebb_prognoser *prognoser);
 
@@ -18,11 +28,14 @@ void ebb_use_end(ebb_prognoser *prognoser);
 /* Drop what the use has shown of the health, and go on from the same charge. */
 void ebb_use_drop(ebb_prognoser *prognoser);
 
-/* End a use that has reached cut-off, before what follows can blur it. True if there was one. */
-bool ebb_use_end_spent(ebb_prognoser *prognoser);
+/* Whether it has reached cut-off, and has a lesson that is yet to be drawn. */
+bool ebb_use_spent(const ebb_use *use);
 
-/* After each reading: end the use if the pack is being charged, or has reached cut-off and rests.
- * True if the reading belongs to no discharge. */
-bool ebb_use_follow(ebb_prognoser *prognoser, const ebb_reading *reading);
+/* After each reading. A use is over if the pack is being charged, or has reached cut-off and rests.
+ */
+ebb_turn ebb_use_watch(ebb_prognoser *prognoser, const ebb_reading *reading);
+
+/* Begin the next use, if the turn has ended this one. */
+void ebb_use_turn(ebb_prognoser *prognoser, ebb_turn turn);
 
 #endif

@@ -18,11 +18,12 @@ METER = Target("Cortex-M4", optimize="", methods="default", tape=False, program=
 _HEAD = struct.Struct("<IIIf4096s")
 _UNIT = "instructions"
 _CALL_LIMIT = 25_000
-_STATES, _TRIALS = 16, 12  # in each run, and from each state
+_STATES, _TRIALS = 32, 24  # in each run, and from each state
 
 # Each row's calls, and what it is held to while it misses the limit. One more takes the rest.
 _ROWS = {
-    "An update that ends a use or restarts": (["prognoser_update"], 76_000),
+    "An update that ends a use, in one call": (["prognoser_update"], 43_500),
+    "A part of any update": (["prognoser_update_part"], 0),
     "Saving, restoring or assuming": (
         [
             "prognoser_save",
@@ -31,9 +32,9 @@ _ROWS = {
             "prognoser_restore",
             "prognoser_assume",
         ],
-        48_000,
+        0,
     ),
-    "Any other update": (["plain_update"], 40_000),
+    "Any other update": (["plain_update"], 0),
     "Starting a prediction": (["predictor_start"], 0),
     "A slice of 20 steps": (["predictor_advance"], 0),
 }
@@ -80,7 +81,7 @@ def _day(run: Run) -> Finding:
 
 
 def build() -> None:
-    METER.build(STACK_BYTES="4096", EXTRA_LDFLAGS="-Wl,--wrap=ebb_start_at,--wrap=ebb_start_from")
+    METER.build(STACK_BYTES="4096")
 
 
 def check() -> list[Finding]:

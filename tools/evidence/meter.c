@@ -33,8 +33,8 @@ typedef struct {
 
 static tally tallies[32];
 static uint32_t began;
-static bool restarted;
-static ebb_prognoser prognoser, aside;
+static bool ended; /* the last update ended a use */
+static ebb_prognoser prognoser, aside, twin;
 static ebb_predictor predictor;
 static ebb_load_point plan[PLAN_POINTS];
 static const ebb_filter_config FILTER = {0};
@@ -55,24 +55,20 @@ static uint32_t note(const char *name, uint32_t ticks) {
 #define TIMED(call, ...)                                                                           \
     (began = board_ticks(), (void)ebb_##call(__VA_ARGS__), note(#call, board_ticks() - began))
 
-/* Linked with --wrap. Each use begins with one of these two. */
-void __real_ebb_start_at(void *filter, const void *pack, const void *reading, float soc);
-void __real_ebb_start_from(void *filter, const void *pack, const void *reading);
-
-void __wrap_ebb_start_at(void *filter, const void *pack, const void *reading, float soc) {
-    restarted = true;
-    __real_ebb_start_at(filter, pack, reading, soc);
-}
-
-void __wrap_ebb_start_from(void *filter, const void *pack, const void *reading) {
-    restarted = true;
-    __real_ebb_start_from(filter, pack, reading);
-}
-
+/* In parts, and then again from the same state in one call. */
 static uint32_t update(const ebb_sample *sample) {
-    restarted = false;
+    static ebb_update parts;
+    ebb_result result = EBB_PENDING;
+    twin = prognoser;
+    for (uint32_t part = 0; result == EBB_PENDING; part++) {
+        began = board_ticks();
+        result = ebb_prognoser_update_part(&prognoser, sample, &parts);
+        note("prognoser_update_part", board_ticks() - began);
+        ended = part > 0u;
+    }
+    prognoser = twin;
     const uint32_t ticks = TIMED(prognoser_update, &prognoser, sample);
-    return restarted ? ticks : note("plain_update", ticks);
+    return ended ? ticks : note("plain_update", ticks);
 }
 
 static void predict(const ebb_load *load, uint32_t slices) {
@@ -147,8 +143,8 @@ static uint32_t dice(void) {
     return state >> 16;
 }
 
-/* Returns the ticks of its worst sample, among those that begin a use or those that do not. */
-static uint32_t play(const trick *chosen, const ebb_sample *last, bool restarting) {
+/* Returns the ticks of its worst sample, among those that end a use or those that do not. */
+static uint32_t play(const trick *chosen, const ebb_sample *last, bool ending) {
     static const int32_t gaps_ms[] = {1, 1000, 1000, 20000, 599000, 3600000, 2000000000, -4000000};
     const float cutoff_v = CELL->cutoff_v * (float)CELL->series,
                 full_v = TAPE->samples[0].voltage_v;
@@ -164,16 +160,16 @@ static uint32_t play(const trick *chosen, const ebb_sample *last, bool restartin
         sample.voltage_v = volts[chosen->choice[k][1] % COUNT(volts)];
         sample.current_a = currents[chosen->choice[k][2] % COUNT(currents)];
         const uint32_t ticks = update(&sample);
-        worst = restarted == restarting && ticks > worst ? ticks : worst;
+        worst = ended == ending && ticks > worst ? ticks : worst;
     }
     return worst;
 }
 
 /* Hill climbing from the trick that was worst for the state before, with fresh ones in between. */
-static void try_samples(const ebb_sample *last, bool restarting) {
+static void try_samples(const ebb_sample *last, bool ending) {
     static trick worst_tricks[2];
-    trick *best = &worst_tricks[restarting];
-    uint32_t most = play(best, last, restarting);
+    trick *best = &worst_tricks[ending];
+    uint32_t most = play(best, last, ending);
     for (uint32_t trial = 0; trial < TAPE->trials; trial++) {
         trick next = *best;
         for (uint32_t part = 0; part < 3u; part++) {
@@ -185,7 +181,7 @@ static void try_samples(const ebb_sample *last, bool restarting) {
                 next.choice[k][part] = part == 0u ? 1u : next.choice[0][part]; /* a lasting one */
             }
         }
-        const uint32_t ticks = play(&next, last, restarting);
+        const uint32_t ticks = play(&next, last, ending);
         if (ticks >= most) {
             most = ticks;
             *best = next;

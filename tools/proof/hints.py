@@ -46,6 +46,9 @@ _UNROLLED = {
 # A loop over the lanes of a mask gets a plain bound, with an assertion that this changes nothing.
 _OVER_MASK = re.compile(r"for \((uint32_t lane = 0); (\(([\w>-]+) >> lane\) != 0u);")
 _BOUNDED = r"/*@ assert mask: \3 < 65536; */ for (\1; lane < 16u && \2;"
+# Eva narrows a variable only by a test in its own function, so this one is written out in place.
+_WITHIN = re.compile(r"if \(v_surely_within\((\w+), ([^,]+), ([^,()]+)\)\)")
+_WRITTEN_OUT = r"if (\1 == \1 && \1 >= \2 && \1 < (float)(\3))"
 
 
 def _function(name: str) -> re.Pattern[str]:
@@ -68,4 +71,4 @@ def hinted(source: str) -> str:
             source = source[: found.end(1)] + _unrolled(found[2], loops) + source[found.end() :]
         else:
             print(f"note: tools/proof/hints.py names {name}, which the core does not have")
-    return _OVER_MASK.sub(_BOUNDED, source)
+    return _OVER_MASK.sub(_BOUNDED, _WITHIN.sub(_WRITTEN_OUT, source))

@@ -61,6 +61,14 @@ typedef struct {
     uint32_t phase;
 } ebb_prognoser;
 
+/* An update that is under way. It starts as zeros, and is left so when the update is done. */
+typedef struct {
+    uint64_t room[16]; /* private */
+} ebb_update;
+
+/* An update has at most this many parts, and only one unless it ends a use. */
+#define EBB_UPDATE_PARTS 5u
+
 /* Bytes of workspace that a configuration needs. The default needs none. */
 size_t ebb_prognoser_workspace(const ebb_filter_config *config);
 
@@ -73,6 +81,11 @@ ebb_result ebb_prognoser_init(ebb_prognoser *prognoser, const ebb_cell *cell,
  * the status, the warnings and the alarm may have changed. A suspect sample is counted only once
  * later ones have shown what it was. */
 ebb_result ebb_prognoser_update(ebb_prognoser *prognoser, const ebb_sample *sample);
+
+/* The same, to the bit, for a schedule that has no room for the longest update. While it returns
+ * EBB_PENDING, call it again with the same arguments, and make no other call on the prognoser. */
+ebb_result ebb_prognoser_update_part(ebb_prognoser *prognoser, const ebb_sample *sample,
+                                     ebb_update *update);
 
 /* Take samples in order, and return how many of them the guard accepted. */
 uint32_t ebb_prognoser_feed(ebb_prognoser *prognoser, const ebb_sample *samples, uint32_t count);

@@ -41,8 +41,10 @@ static inline vf ecm_place(vf soc) {
 /* Returns the place in the table, in rows. */
 static inline vf ecm_by_soc(const ebb_ecm *p, vf soc, vf out[4]) {
     const vf place = ecm_place(soc);
-    vf inside = place, low = place, cliff_v = v_splat(0.0f);
-    if (!v_surely_within(place, 0.0f, EBB_ECM_SOC_POINTS - 1)) {
+    vf inside, low, cliff_v = v_splat(0.0f);
+    if (v_surely_within(place, 0.0f, EBB_ECM_SOC_POINTS - 1)) {
+        inside = low = place;
+    } else {
         inside = v_clamp(place, 0.0f, EBB_ECM_SOC_POINTS - 1);
         low = v_min(inside, v_splat(EBB_ECM_SOC_POINTS - 2));
         /* Past either end the voltage runs away, which ends every discharge and bounds the charge.
