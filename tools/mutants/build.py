@@ -14,12 +14,13 @@ from pathlib import Path
 from ebb.core import binding
 from tools.mutants.changes import Change
 
-_FLAGS = "-std=c11 -O1 -fPIC -ffp-contract=off -fno-math-errno -Icsrc/include -MMD -MP"
+_FLAGS = "-std=c11 -O1 -ffp-contract=off -fno-math-errno -Icsrc/include -MMD -MP"
+_SHARED = "-fPIC -fno-semantic-interposition"
 
 
 def _compile(folder: Path, source: str, built: str, *flags: str) -> None:
     compiler = shlex.split(os.environ.get("CC", "cc"))
-    command = [*compiler, *_FLAGS.split(), *flags, "-c", source, "-o", built]
+    command = [*compiler, *_FLAGS.split(), *_SHARED.split(), *flags, "-c", source, "-o", built]
     subprocess.run(command, cwd=folder, check=True, capture_output=True)
 
 
@@ -35,7 +36,7 @@ class Build:
         }
         with ThreadPoolExecutor(jobs) as pool:
             compiling = [
-                pool.submit(_compile, tree, source, built, "-fvisibility=hidden")
+                pool.submit(_compile, tree, source, built)
                 for source, built in self._objects.items()
             ]
         for done in compiling:
@@ -65,14 +66,15 @@ class Build:
         ]
         try:
             for source in changed:
-                _compile(folder, source, self._objects[source], "-fvisibility=hidden")
+                _compile(folder, source, self._objects[source])
         except subprocess.CalledProcessError:
             return None
         return self.link(folder, changed)
 
 
 def use(library: Path) -> None:
-    """Put another build of the extension under the binding, in this process."""
+    """Put another build of the extension under the binding and the tests of its stages."""
+    os.environ["EBB_TEST_CORE"] = str(library)
     spec = importlib.util.spec_from_file_location("_native", library)
     assert spec is not None
     module = importlib.util.module_from_spec(spec)
