@@ -4,6 +4,7 @@ The declarations are read from the headers, so nothing here repeats a layout. `c
 functions and enums, and `T` the numbers of tuning.h. EBB_TEST_CORE names a build to use instead.
 """
 
+import collections
 import functools
 import math
 import os
@@ -86,10 +87,13 @@ class _Core:
 
 
 core = _Core()
+_KEPT = collections.defaultdict(lambda: collections.deque(maxlen=64))
 
 
 def new(kind, /, **members):
-    return ffi.new(f"ebb_{kind} *", members)
+    """A member does not keep its struct alive, so the latest of each kind are kept here."""
+    _KEPT[kind].append(ffi.new(f"ebb_{kind} *", members))
+    return _KEPT[kind][-1]
 
 
 def floats(array):

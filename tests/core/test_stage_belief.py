@@ -390,3 +390,31 @@ def test_a_string_is_taken_to_end_sooner_unless_its_cut_off_is_high():
     assert 0.1 < lost_soc(4, 3.1) < lost_soc(4, 2.6) <= T.OUTLOOK_WEAKEST_SHARE
     one, string = (standing_of(in_use(series=series))[1] for series in (1, 4))
     assert 0 < string.knee_chance - one.knee_chance < 0.001
+
+
+@pytest.mark.parametrize("how", ["assume", "first", "bridge", "drop"])
+def test_a_filter_with_particles_takes_up_each_belief_that_is_put_in_its_place(how):
+    pack, config = Inside(), new("filter_config", method=core.EBB_FILTER_PF)
+    space = ffi.new("char[]", core.ebb_prognoser_workspace(config))
+    core.ebb_prognoser_init(pack.p, pack.file, config, space, len(space))
+    if how == "first":
+        pack.take(1, pack.ocv_v(0.4), 0)
+    else:
+        core.ebb_prognoser_assume(pack.p, 0.4 if how == "assume" else 0.9, 25)
+    if how == "bridge":
+        core.ebb_pack_bridge(pack.p, reading(1800, 3.7, 3), 0)
+    elif how == "drop":
+        pack.x[SOC] = 0.4
+        core.ebb_use_drop(pack.p)
+    assert core.ebb_filter_update(pack.filter, reading(0.1, pack.ocv_v(0.4), 0))
+    assert pack.x[SOC] == approx(0.4, abs=0.15)
+
+
+@pytest.mark.parametrize("cutoff_v", [2.8, 3.1])
+def test_the_weakest_cell_counts_for_less_as_the_cut_off_rises_up_the_knee(cutoff_v):
+    pack = in_use(series=4, cutoff_v=cutoff_v)
+    pack.x[DRAIN], pack.cell.uncertainty.end_charge_sd = 1, T.CURVE_END_SD + 0.01
+    standing, predictor = standing_of(pack)[1], outlook_of(pack)[1]
+    share = 1 - (predictor.end_soc / T.OUTLOOK_KNEE_SOC) ** 2
+    lost_soc = standing.soc[1] - predictor.belief.mean[SOC]
+    assert lost_soc == approx(share * 0.01 * T.OUTLOOK_WEAKEST_SD, rel=0.01)

@@ -174,6 +174,7 @@ def clocked(*times_s):
         ((99, 100, 20, 21, 22), (0, 1, None, None, 22), {"backward": 2, "clock_restart": 1}),
         ((8, 9, 0, 1, 2), (0, 1, None, None, 3), {"backward": 2, "clock_restart": 1}),
         ((99, 100, 70, 70, 70, 60, 71), (0, 1, *[None] * 5), {"backward": 5}),
+        ((900, 905, 700, 705, 710), (0, 5, None, None, 15), {"backward": 2, "clock_restart": 1}),
         ((900, 905, 860, 865, 870), (0, 5, None, None, None), {"backward": 3}),
     ],
 )
@@ -800,3 +801,161 @@ def test_what_a_prediction_with_no_time_does_to_the_alarm(status):
     code = getattr(core, f"EBB_STATUS_{status}")
     levels = [judge(pack, -1, after_s=60, status=code) for _ in range(4)]
     assert levels[-1] == (NONE if status in ("CHARGING", "BEYOND_HORIZON") else RESERVE)
+
+
+@pytest.mark.parametrize("interruption", ["rise", "no answer"])
+def test_the_wait_for_an_alarm_to_fall_starts_again(interruption):
+    pack = put(working(limits=(60, 20)), {"alarm.level": RESERVE, "alarm.lowest_soc": 0.3})
+    for _ in range(3):
+        judge(pack, 9000, after_s=50)
+    if interruption == "rise":
+        pack.cutoff.refill_soc = 0.02
+        core.ebb_alarm_sample(pack.p, False)
+        pack.cutoff.refill_soc = 0
+    else:
+        judge(pack, -1, status=core.EBB_STATUS_OVER_BUDGET)
+    assert [judge(pack, 9000, after_s=50) == NONE for _ in range(4)] == [False] * 3 + [True]
+
+
+def test_an_alarm_without_a_prognoser_follows_the_same_rules():
+    state = new("alarm_state", limit_s=(300, 100))
+    course = [(400, 0.5)] + [(290, 0.4)] * 11 + [(-1, 0)] + [(90, 0.3)] * 10 + [(0, 0.1)]
+    course += [(9999, 0.14)] * 200 + [(9999, 0.16)] * 122
+    levels = [core.ebb_alarm_weigh(state, 1000 * k, *one, 1000) for k, one in enumerate(course)]
+    assert levels == [NONE] * 11 + [RESERVE] * 11 + [CRITICAL] + [EMPTY] * 321 + [NONE] * 2
+
+
+@pytest.mark.parametrize(
+    ("changes", "flowing"), [({}, True), ({"cutoff.drained": 0}, False), ({"status": 1}, False)]
+)
+def test_a_bound_is_used_up_only_while_its_load_is_drawn(changes, flowing):
+    status, alarm = core.EBB_STATUS_RESTING * ("status" in changes), new("alarm")
+    pack = put(working(), {} if status else changes)
+    judge(pack, 5000, status=status)
+    pack.alarm.now_ms += 30000
+    core.ebb_prognoser_coast(pack.p, 20000)
+    core.ebb_prognoser_alarm(pack.p, alarm)
+    assert alarm.bound_s == approx(5000 - 50 * flowing)
+
+
+def test_time_passes_for_the_alarm_while_samples_are_refused_but_not_in_an_idle_gap():
+    pack, truth = settled(gaps=core.EBB_GAPS_IDLE)
+    made_ms, now_ms = pack.alarm.made_ms, pack.alarm.now_ms
+    pack.take(100, truth.step(2, 1), 2)
+    assert (pack.alarm.made_ms - made_ms, pack.alarm.now_ms - now_ms) == (99000, 100000)
+    period_s = pack.guard.clock.period_s
+    for dt_s, passed_s in ((3, 3), (500, period_s), (-50, period_s)):
+        now_ms = pack.alarm.now_ms
+        assert not pack.take(dt_s, math.nan, 2) and pack.alarm.now_ms - now_ms == 1000 * passed_s
+
+
+@pytest.mark.parametrize("restored", [True, False])
+def test_another_pack_leaves_nothing_of_the_last_ones_watch(restored):
+    pack, truth = settled(0.3, 0.9, 12)
+    marks = {"misfit": 5, "probation_soc": 0.2, "imbalance_samples": 900}
+    put(pack, {f"guard.{name}": value for name, value in marks.items()})
+    pack.sensor.high_soc, pack.alarm.level, pack.alarm.lowest_soc = (0.01, 0.01), RESERVE, 0.1
+    pack.learned.pack.capacity_sd, pack.sensor.idle_a = 0.01, -1
+    if restored:
+        core.ebb_prognoser_restore(pack.p, ffi.NULL)
+        assert (pack.guard.usual_a, pack.sensor.trust, pack.cutoff.low_v) == (0, 0, 0)
+    else:
+        pack.follow(truth, [0.3] * 2, 12, off_v=-0.3)
+        assert pack.cutoff.high_v == pack.cutoff.low_v == pack.last.voltage_v
+    left = [getattr(pack.guard, name) for name in marks]
+    assert [*left, *pack.sensor.high_soc, pack.alarm.level, pack.cutoff.drained] == [0] * 7
+    assert pack.learned.pack.capacity_sd == 1
+
+
+@pytest.mark.parametrize(
+    ("trust", "same", "lively", "current_a", "downwards", "fault"),
+    [
+        ("SENSOR", 4, 0.6, 2, False, "CURRENT_STUCK"),
+        ("SENSOR", 3, 0.6, 2, True, ""),
+        ("SENSOR", 4, 0.4, 2, True, ""),
+        ("SENSOR", 4, 0.6, 0, True, ""),
+        ("LOST", 0, 0, 0.05, True, "UNMETERED"),
+        ("NO_SENSOR", 0, 0, 0, True, "UNMETERED"),
+        ("LOST", 0, 0, 0.07, True, ""),
+        ("LOST", 0, 0, 0, False, ""),
+    ],
+)
+def test_when_a_step_of_the_voltage_is_the_current_sensors_fault(
+    trust, same, lively, current_a, downwards, fault
+):
+    pack = Inside()
+    sensor = pack.sensor
+    sensor.trust, sensor.current_a = getattr(core, f"EBB_TRUST_{trust}"), current_a
+    sensor.same_currents, sensor.liveliness = same, lively
+    assert core.ebb_guard_blame_current(pack.guard, pack.cell, downwards) == bool(fault)
+    assert sensor.faults == (getattr(core, f"EBB_FAULT_{fault}") if fault else 0)
+    assert not fault or not core.ebb_guard_blame_current(pack.guard, pack.cell, downwards)
+
+
+@pytest.mark.parametrize("first_a", [math.nan, 1e4, 2])
+def test_a_current_that_is_no_number_is_a_fault_only_from_a_source_that_has_one(first_a):
+    pack = Inside()
+    pack.take(1, 3.8, first_a)
+    taken = [pack.take(1, 3.8 + k / 1e4, math.nan) for k in range(8)]
+    refused = 0 if math.isnan(first_a) else T.GUARD_REFUSALS_BEFORE_FAULT - (first_a > 2)
+    warnings = core.EBB_WARNING_CURRENT_GUESSED | core.EBB_WARNING_SENSOR_FAULT * (refused > 0)
+    assert taken.index(True) == refused and core.ebb_guard_warnings(pack.guard) == warnings
+    pack.guess.doubt_soc = 0.1
+    assert pack.take(1, 3.8, pack.last.current_a) and not core.ebb_guard_warnings(pack.guard)
+    assert pack.guess.doubt_soc == 0 and core.ebb_root_sd(pack.filter.belief, SOC) > 0.05
+
+
+@EITHER_SIDE
+def test_a_first_current_that_goes_without_a_trace_in_the_voltage_was_wild(share):
+    pack = Inside()
+    pack.take(1, 3.8, 9)
+    due_v = 8 * pack.filter.expected.ohm
+    pack.take(1, 3.8 + share * T.GUARD_SURGE_ANSWER_SHARE * due_v, 1)
+    assert pack.guard.first_a == (1 if share < 1 else 9)
+
+
+@pytest.mark.parametrize(
+    ("load_a", "first_c", "then_c", "believed"),
+    [(2, math.nan, 30, 1), (2, math.nan, 0, 0), (2, 250, 30, 0), (0, 250, 0, 1)],
+)
+def test_a_thermometer_that_first_shows_under_way(load_a, first_c, then_c, believed):
+    pack, truth = Inside(soc=0.7), Inside(soc=0.7)
+    for k in range(150):
+        pack.take(1, truth.step(load_a, 1), load_a + k % 2 / 1e4, first_c if k < 140 else then_c)
+    assert pack.last.has_temperature == believed
+
+
+@pytest.mark.parametrize("name", ["cutoff_hold_s", "gaps", "method", "particles"])
+def test_a_prognoser_refuses_a_setting_out_of_range(name):
+    pack, config = Inside(), new("filter_config", **{name: 10**6})
+    assert core.ebb_prognoser_init(pack.p, pack.file, config, ffi.NULL, 0) == core.EBB_BAD_CONFIG
+
+
+@pytest.mark.parametrize(("limits", "level"), [((600, 200), RESERVE), ((0, 200), NONE)])
+def test_an_alarm_that_is_held_back_is_a_reserve_only_if_there_is_one(limits, level):
+    pack = put(working(0.2, limits=limits), {"cutoff.drained": 0})
+    assert [judge(pack, 50, after_s=10) for _ in range(9)][-1] == level
+
+
+@EITHER_SIDE
+def test_a_count_that_ran_backwards_is_given_up_when_the_current_fails(share):
+    pack = settled(0.0)[0]
+    pack.guard.usual_a = -share * T.HISTORY_CLEAR_LOAD_RATIO * T.HISTORY_REST_C_RATE * 3
+    pack.use.start_sd, pack.sensor.trust = 0.5, core.EBB_TRUST_NO_SENSOR
+    assert pack.take(1, pack.last.voltage_v, math.nan)
+    assert (pack.use.start_sd != 0.5) == (share > 1) and pack.cutoff.high_v > 0
+
+
+def test_only_the_smaller_of_two_reports_of_the_lowest_cell_is_kept():
+    guard = Inside().guard
+    for lowest_v in (3.6, 3.75):
+        core.ebb_guard_take_imbalance(guard, 3.8, lowest_v)
+    assert guard.imbalance_v[0] == approx(0.05, abs=1e-6)
+
+
+def test_a_gap_under_load_is_part_of_the_loads_history():
+    pack, truth = settled()
+    truth.step(2.25, 199)
+    pack.take(200, truth.step(3, 1), 3)
+    mean_a = (2 * 149 + (2 + T.GUARD_GAP_NEW_SHARE) * 199 + 3) / 349
+    assert pack.history.duty.work_a == approx(mean_a, rel=1e-3)

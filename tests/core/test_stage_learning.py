@@ -583,3 +583,106 @@ def test_a_thermometer_that_shows_the_cold_puts_the_charge_back_to_the_count():
         pack.last.has_temperature, pack.x[SOC] = 0, 0.4
         core.ebb_pack_update(pack.p, reading(0.01, pack.last.voltage_v, 3, celsius))
         assert pack.x[SOC] == approx(0.9 - 39 / 120 if restored else 0.4, abs=0.005)
+
+
+@pytest.mark.parametrize(("name", "value"), [("soc", 1.1), ("capacity_ratio", 0.05)])
+def test_a_memory_out_of_range_is_refused(name, value):
+    pack, memory = Inside(soc=0.5), ffi.new("ebb_memory *", (0.3, 0.1, 1, 0.1, 1, 0.1))
+    setattr(memory, name, value)
+    assert core.ebb_prognoser_restore(pack.p, memory) == core.EBB_BAD_VALUE
+    assert core.ebb_prognoser_know_pack(pack.p) == core.EBB_BAD_VALUE and pack.x[SOC] == 0.5
+
+
+@pytest.mark.parametrize(("ratio", "kept"), [(0.19, 0), (0.2, 1), (1.5, 1), (1.51, 0)])
+def test_a_remembered_health_that_no_pack_has_is_dropped(ratio, kept):
+    pack = Inside()
+    core.ebb_prognoser_restore(pack.p, ffi.new("ebb_memory *", (0.3, 0.1, ratio, 0.1, 2, 0.1)))
+    core.ebb_prognoser_know_pack(pack.p)
+    memory = pack.learned.pack
+    assert (memory.soc, memory.capacity_ratio) == approx((0.3, ratio if kept else 1))
+    assert (pack.pack.bounded, pack.pack.same_pack) == (not kept, kept)
+
+
+def test_a_summary_gives_the_capacity_as_the_inverse_of_the_drain():
+    pack, memory = Inside(soc=0.5), new("memory")
+    pack.x[:3] = 1.01, 1.25, 1.4
+    floats(pack.filter.belief.root)[:3, :3] = np.diag([0.02, 0.1, 0.3])
+    core.ebb_lesson_summarise(pack.filter.model, pack.filter.belief, memory)
+    assert np.frombuffer(ffi.buffer(memory), np.float32) == approx([1, 0.02, 0.8, 0.064, 1.4, 0.3])
+
+
+@pytest.mark.parametrize("knee", [0, 12])
+def test_a_review_gives_the_standing_of_the_use(knee):
+    pack, review, standing = tracking([3] * 40, 0.8, 30)[0], new("review"), new("standing")
+    floats(pack.use.knee.log_odds)[6:9] = knee
+    core.ebb_prognoser_standing(pack.p, new("belief"), standing)
+    low, middle, high = standing.soc
+    core.ebb_lesson_review(pack.p, review)
+    got = review.last_soc, review.left_sd, review.surprise_soc, review.knee_chance
+    expected = middle, (high - low) / 3.2897, middle - standing.filtered_soc, standing.knee_chance
+    assert got == approx(expected, rel=1e-4, abs=1e-6)
+    pack.use.spent, pack.use.cutoff_soc = 1, -0.1
+    core.ebb_lesson_review(pack.p, review)
+    slack = T.LESSON_KNEE_SLACK_SOC if knee else T.LESSON_END_SLACK_SOC
+    assert review.last_soc == approx(slack - 0.1)
+
+
+def test_a_use_leaves_its_wiring_its_load_and_less_doubt():
+    pack, review = tracking([0] + [3] * 60, 1, 30, CELL)[0], new("review")
+    pack.x[WIRING] = 0.002
+    assert pack.use.rest_v == approx(pack.ocv_v(1), abs=1e-3)
+    core.ebb_lesson_review(pack.p, review)
+    core.ebb_use_end(pack.p)
+    learned = pack.learned
+    assert (learned.vehicle.wiring_ohm, learned.vehicle.mean_a) == approx((0.002, 3), rel=0.02)
+    assert learned.pack.capacity_sd == approx(review.drain.sd * (1 - gain_after(0)), rel=0.1)
+    assert pack.cell.uncertainty.bias_sd_v == learned.curve.bias_sd_v < 0.05
+    assert (learned.bounded, pack.pack.bounded, pack.pack.same_pack) == (0, 0, 1)
+
+
+def test_a_window_sums_the_charge_and_its_flow_and_notes_a_real_load():
+    pack = Inside(soc=0.6)
+    pack.x[SLOW] = -0.05
+    for voltage_v in (3.8, 3.7, 3.7):
+        core.ebb_offset_update(pack.p, reading(540, voltage_v, 0.02))
+    w = pack.pack.window
+    got = w.length_s, w.counted_soc, w.flow_soc, w.start_soc, w.start_v, w.busy
+    assert got == approx((1080, 0.002, 0.005, 0.6, 3.8, 0))
+    pack.x[SLOW] = -0.07
+    core.ebb_offset_update(pack.p, reading(1, 3.7, 0))
+    assert w.busy
+
+
+def test_the_chargers_taper_is_its_time_constant():
+    currents_a = [-1.5] * 30 + list(-1.5 * np.exp(-np.arange(300) * 10 / 800))
+    pack, truth = tracking((), 0.84, 10)
+    for current_a in currents_a:
+        pack.take(10, min(truth.step(current_a, 10), pack.full_v + current_a / 1e3), current_a)
+    assert pack.learned.vehicle.taper_s == approx(800, rel=0.15)
+    assert (pack.x[SOC], pack.use.start_sd) == approx((1, T.CHARGE_FULL_SD), rel=1e-3)
+
+
+@pytest.mark.parametrize(("hold_s", "count"), [(0, 1), (2.5, 3)])
+def test_a_use_is_spent_once_the_voltage_has_stayed_under_for_the_hold(hold_s, count):
+    pack, spent = tracking([3] * 30, 0.1, cutoff_hold_s=hold_s)[0], []
+    for _ in range(4):
+        core.ebb_pack_update(pack.p, reading(1, pack.cell.cutoff_v - 0.01, 3))
+        spent.append(pack.use.spent)
+    assert spent.index(1) == count - 1 and not pack.filter.counting
+    end_soc = core.ebb_ecm_end_soc(pack.file, pack.filter.belief.mean, 3)
+    assert pack.use.cutoff_soc == approx(end_soc, abs=0.01)
+    core.ebb_pack_update(pack.p, reading(1, 0.99 * T.PACK_SPENT_OF_CUTOFF * pack.cell.cutoff_v, 3))
+    assert pack.filter.counting
+
+
+@pytest.mark.parametrize(("recent_a", "now_a"), [(-1, -0.1), (-0.1, -1)])
+def test_a_charge_has_tapered_only_if_both_the_current_and_its_mean_have(recent_a, now_a):
+    pack = charged(0.95, 0.995, recent_a, 3)
+    assert not core.ebb_charge_update(pack.p, reading(1, pack.last.voltage_v, now_a))
+
+
+def test_before_any_reading_the_review_is_the_memory():
+    pack, review = Inside(), new("review", knee_chance=1)
+    pack.learned.pack.soc = 0.25
+    core.ebb_lesson_review(pack.p, review)
+    assert (review.now.soc, review.knee_chance) == (0.25, 0)

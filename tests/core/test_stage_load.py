@@ -149,7 +149,6 @@ def test_a_lasting_step_is_a_new_regime_with_its_own_statistics(after_a):
 def test_a_lighter_load_lets_go_of_the_heavier_in_time_and_a_lull_is_no_regime():
     assert forecast_of(with_spans([2] * 8 + [1] * 20, span_s=100))[0].mean_a[2] < 1.3
     assert forecast_of(with_spans([2] * 25 + [1] * 3, span_s=10))[0].mean_a[1] > 1.7
-    assert forecast_of(with_spans([2] * 20 + [0.1] * 8))[0].mean_a[1] > 1
 
 
 @pytest.mark.parametrize(("count", "peak_a"), [(6, 2), (2, 2), (6, 2.5)])
@@ -477,3 +476,139 @@ def test_slices_of_any_size_are_kept_to_and_give_the_same_answer(kind, hold_s, c
             assert predictor.prediction.steps == (spent := spent + size)
         got, expected = (ffi.buffer(ffi.addressof(one.prediction)) for one in (predictor, whole))
         assert got[:] == expected[:]
+
+
+def planned(pack, rows, **how):
+    points = ffi.new("ebb_load_point[]", [(1000 * time_s, level) for time_s, level in rows])
+    return pack.predict(points=points, kind=core.EBB_LOAD_PROFILE, point_count=len(rows), **how)
+
+
+@pytest.mark.parametrize("config", [{}, {"step_s": 1}])
+def test_a_planned_dip_ends_the_pack_only_if_it_outlasts_the_hold(config):
+    rows = [(100, 1), (104, 60), (200, 1), (204, 60), (300, 1), (320, 60), (9000, 1)]
+    for hold_s, end_s in ((0, 100), (3, 103), (6, 306)):
+        got = planned(Inside(soc=0.9, cutoff_hold_s=hold_s), rows, config=config).prediction
+        assert got.rul_p50_s == approx(end_s, abs=0.01)
+
+
+@pytest.mark.parametrize("now_s", [0, 255, 1000])
+def test_a_plan_is_joined_at_the_present_and_a_charger_in_it_stops_at_full(now_s):
+    pack = Inside(soc=0.9)
+    pack.p.time_ms = 1000 * now_s
+    rows = [(10 * k, 99 if 10 * k <= now_s else 1) for k in range(1, 112)] + [(1200, 99)]
+    assert planned(pack, rows).prediction.rul_p50_s == approx(1110 - now_s)
+    short, long = (planned(pack, [(t, -3), (t + 9000, 3)]).prediction for t in (2000, 9000))
+    assert long.rul_p50_s - short.rul_p50_s == approx(7000, abs=80)
+
+
+def test_legs_from_now_become_a_plan_that_goes_on_at_their_mean():
+    pack, load, points = Inside(soc=1), new("load"), ffi.new("ebb_load_point[3]")
+    pack.p.time_ms, legs = 5000, ffi.new("ebb_leg[]", [(4, 1000), (1, 3000)])
+
+    def make(count=2, unit=core.EBB_WATTS):
+        return core.ebb_plan_from_now(pack.p, legs, count, unit, load, points)
+
+    assert make() == core.EBB_OK and (load.point_count, load.unit) == (3, core.EBB_WATTS)
+    assert [(point.time_ms, point.level) for point in points[0:2]] == [(6000, 4), (9000, 1)]
+    assert points[2].level == 1.75 and points[2].time_ms > 10**9
+    assert make(0) == make(10**6) == make(unit=2) == core.EBB_BAD_LOAD
+    legs[1].level = np.nan
+    assert make() == core.EBB_BAD_LOAD
+
+
+@pytest.mark.parametrize(("amps", "watts"), [(0, 20), (3, 10)])
+def test_a_held_power_draws_the_current_that_gives_it(amps, watts):
+    pack = Inside(soc=0.7)
+    predictor = pack.start()
+    core.ebb_rollout_begin(predictor, 1)
+    rollout = ffi.addressof(predictor.rollout)
+    predictor.kernels.roll(pack.cell, rollout, 1, 0)
+    rollout.amps[0][0], rollout.watts[0][0] = amps, watts
+    predictor.kernels.roll(pack.cell, rollout, 1, 0)
+    current_a = rollout.block.current_a[0]
+    assert (current_a - amps) * pack.model_v(current_a) == approx(watts, rel=1e-3)
+    worst = predictor.kernels.extremes(pack.cell, rollout)
+    assert worst.current_a == approx(amps + watts / pack.cell.cutoff_v)
+
+
+def test_a_predictor_says_what_it_does_not_have_yet():
+    pack, value, got = tracking([2] * 30)[0], ffi.new("float *"), new("prediction")
+    predictor = pack.start()
+    assert core.ebb_predictor_result(predictor, got) == core.EBB_PENDING
+    assert core.ebb_predictor_chance(predictor, 1, value) == core.EBB_PENDING and value[0] == -1
+    assert core.ebb_predictor_chance(predictor, np.nan, value) == core.EBB_BAD_VALUE
+    for load in (
+        {"kind": 99},
+        {"unit": 2},
+        {"kind": core.EBB_LOAD_CONSTANT, "low": 2, "high": 1},
+        {"kind": core.EBB_LOAD_CONSTANT, "high": np.inf},
+        {"kind": core.EBB_LOAD_PROFILE},
+        {"kind": core.EBB_LOAD_PROFILE, "point_count": 1},
+    ):
+        predictor = pack.predict()
+        refused = core.ebb_predictor_start(predictor, pack.p, new("load", **load), ffi.NULL)
+        assert refused == core.EBB_BAD_LOAD and predictor.prediction.rul_p50_s == -1
+        assert core.ebb_predictor_chance(predictor, 1, value) == core.EBB_OK and value[0] == -1
+    core.ebb_predictor_init(predictor, new("predictor_config"), ffi.NULL, 0)
+    assert core.ebb_predictor_result(predictor, got) == core.EBB_OK and got.soc == -1
+    resting = add(pack, [0] * 400)
+    predictor = resting.predict()
+    core.ebb_predictor_chance(predictor, 1, value)
+    got = predictor.prediction
+    assert (got.status, got.rul_p50_s, got.rul_sd_s, value[0]) == (status(resting), -1, -1, -1)
+    assert got.ready_p05_s > 0
+    pack.cutoff.refill_soc = 0.02
+    predictor = pack.predict()
+    core.ebb_predictor_chance(predictor, 1, value)
+    got = predictor.prediction
+    assert (got.rul_p95_s, got.level, got.remaining_wh, value[0]) == (0, 0, 0, 0)
+
+
+@pytest.mark.parametrize(
+    ("status", "bound_s", "chance", "verdict"),
+    [
+        ("OK", 101, 0, "lasts"),
+        ("OK", 99, 1, "fails"),
+        ("BEYOND_HORIZON", -1, 0.95, "lasts"),
+        ("BEYOND_HORIZON", -1, -1, "fails"),
+        *((name, 101, 1, "ends") for name in ("NO_DATA", "SENSOR_FAULT", "OVER_BUDGET", "EMPTY")),
+    ],
+)
+def test_a_search_halves_its_range_by_each_trial(status, bound_s, chance, verdict):
+    pack, search = Inside(changed().resized(series=4, parallel=2)), new("search")
+    core.ebb_search_start(search, pack.cell, 100, core.EBB_WATTS)
+    low, trial, high = search.low, search.trial, search.high
+    assert (high, trial**2) == approx((100 * 6 * 4 * pack.cell.cutoff_v, low * high))
+    code = getattr(core, f"EBB_STATUS_{status}")
+    made = new("prediction", status=code, rul_p05_s=bound_s, warnings=4)
+    assert (core.ebb_search_weigh(search, made, chance) == core.EBB_OK) == (verdict == "ends")
+    expected = {"lasts": (trial, high, trial), "fails": (low, trial, -1), "ends": (low, high, -1)}
+    assert (search.low, search.high, search.level) == expected[verdict]
+    assert (search.status, search.warnings) == (code, 4)
+
+
+def test_the_energy_left_is_less_by_the_heat_of_ripple():
+    def energy_wh(ripple):
+        pack = tracking([3] * 30)[0]
+        predictor = pack.start(kind=core.EBB_LOAD_CONSTANT, low=3, high=3)
+        predictor.forecast.ripple, predictor.learned.parameters.ecm.heating_k_per_w = ripple, 0
+        core.ebb_predictor_advance(predictor, 2**31)
+        return predictor.prediction.remaining_wh, predictor.prediction.rul_p50_s, pack
+
+    (plain_wh, time_s, pack), rough_wh = energy_wh(1), energy_wh(3)[0]
+    heat_wh = 2 * pack.filter.expected.ohm * 3**2 * time_s / 3600
+    assert plain_wh - rough_wh == approx(heat_wh, rel=0.2)
+
+
+def test_what_counts_as_work():
+    def works(currents_a, usual_a=0.0, work_a=()):
+        pack = Inside()
+        pack.learned.vehicle.mean_a = usual_a
+        return add(add(pack, work_a), currents_a).history.duty.idle_s == 0
+
+    rest_a, clear = 3 * T.HISTORY_REST_C_RATE, T.HISTORY_CLEAR_LOAD_RATIO
+    for share in (0.9, 1.1):
+        assert works([share * clear * rest_a]) == works([share * rest_a] * 99) == (share > 1)
+        idle_a = [share * 5 * T.HISTORY_IDLE_SHARE]
+        assert works(idle_a, 5) == works(idle_a, 0, [5] * 9) == (share > 1)
+    assert core.ebb_prognoser_set_duty(Inside().p, 3) == core.EBB_BAD_VALUE

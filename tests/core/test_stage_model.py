@@ -23,6 +23,7 @@ from internals import (
     reading,
 )
 from pytest import approx
+from scipy.stats import norm
 
 from ebb.core.ecm import SOC_GRID
 
@@ -221,8 +222,6 @@ def test_a_cell_is_refused_for_any_one_value_that_is_not_a_number():
 
 
 def test_the_scalar_functions_are_numpys():
-    from scipy.stats import norm
-
     for function, expected, values in (
         (core.ebb_exp, np.exp, np.linspace(-30, 30, 99)),
         (core.ebb_log, np.log, np.geomspace(1e-20, 1e20, 98)),
@@ -234,3 +233,49 @@ def test_the_scalar_functions_are_numpys():
     draws = np.array([core.ebb_uniform(core.ebb_key(1, 2, k)) for k in range(2000)])
     assert np.sort(draws) == approx(np.linspace(0, 1, 2000), abs=0.04)
     assert abs(np.corrcoef(draws[1:], draws[:-1])[0, 1]) < 0.08
+
+
+def test_the_square_root_in_software_is_the_correctly_rounded_one():
+    values = np.random.default_rng(0).integers(0, 0x7F800000, 2000, np.uint32).view(np.float32)
+    values = np.append(values, np.float32([0, 1, 4, 1e-44, np.inf]))
+    assert [core.ebb_soft_sqrt(value) for value in values] == list(np.sqrt(values))
+
+
+def test_the_model_alone_takes_the_packs_readings_and_refuses_what_it_cannot_run():
+    one, pack = Inside(CELL, 0.8, 5), Inside(CELL.resized(series=4, parallel=2))
+    rows = [(7000 + 20000 * k, 0, 6, 5, 0) for k in range(4)]
+    samples, got = ffi.new("ebb_sample[]", rows), ffi.new("ebb_response[4]")
+    assert core.ebb_cell_simulate(pack.file, 0.8, samples, 4, got) == core.EBB_OK
+    for k, response in enumerate(got):
+        one.x[AMBIENT] = 5 - one.x[WARMING]
+        expected = 4 * one.step(3, 20 * (k > 0)), one.x[SOC], one.x[WARMING]
+        assert (response.voltage_v, response.soc, response.warming_k) == approx(expected, 1e-5)
+    for row in ((0, 0, 6, 5, 0), (99000, 0, np.nan, 5, 0)):
+        samples[3] = row
+        assert core.ebb_cell_simulate(pack.file, 0.8, samples, 4, got) == core.EBB_BAD_VALUE
+    pack.file.series = 0
+    assert core.ebb_cell_simulate(pack.file, 0.8, samples, 1, got) == core.EBB_BAD_CELL
+
+
+@pytest.mark.parametrize("off_sd", [-9, 1, 9])
+def test_the_filter_is_kalmans_on_a_straight_curve_but_for_outliers(off_sd):
+    pack = Inside(changed(parameters={"ocv_v": [3 + 1.2 * soc for soc in SOC_GRID]}), 0.6)
+    root = np.diag([0.02, 1e-3, 0.1, 0.01]) + np.tril(np.full((4, 4), 1e-3), -1)
+    floats(pack.filter.belief.root)[:4, :4] = root
+    now, before, x = reading(0, 0, 2), root @ root.T, pack.x[:4].astype(float)
+    model_v, slope = pack.model_v(2), np.zeros(4)
+    for i in range(4):
+        pack.x[i] += 0.01
+        slope[i] = (pack.model_v(2) - model_v) / 0.01
+        pack.x[:4] = x
+    stated = noise(pack, 0, 2)
+    stated.weight, sd_v = 0.25, np.sqrt(slope @ before @ slope + stated.voltage_v**2)
+    now.voltage_v = model_v + off_sd * sd_v
+    core.ebb_filter_ukf.update(ffi.addressof(pack.filter), now, stated)
+    gain = before @ slope / (slope @ before @ slope + 4 * stated.voltage_v**2)
+    pull_v = np.clip(off_sd, -T.FILTER_OUTLIER_SD, T.FILTER_OUTLIER_SD) * sd_v
+    assert pack.x[:4] - x == approx(gain * pull_v, rel=0.02, abs=1e-4)
+    root = floats(pack.filter.belief.root)[:4, :4]
+    assert root @ root.T == approx(before - np.outer(gain, slope @ before), rel=0.02, abs=1e-6)
+    expected = pack.filter.expected
+    assert (expected.voltage_v, expected.sd_v) == approx((model_v, sd_v), rel=0.01)
