@@ -160,6 +160,12 @@ class Inside:
         values = [round(1000 * self.time_s), voltage_v, current_a, temperature_c, lowest_v]
         return core.ebb_prognoser_update(self.p, ffi.new("ebb_sample *", values)) == core.EBB_OK
 
+    def track(self, *values):
+        """Take a reading that no guard has seen."""
+        tracked = new("tracked")
+        assert core.ebb_pack_update(self.p, reading(*values), tracked)
+        core.ebb_pack_record(self.p, tracked, False)
+
     def follow(self, pack, currents_a, dt_s=1.0, off_v=0.0):
         """Take samples of another Inside, which is the pack. Their last digits flicker."""
         for current_a in currents_a:

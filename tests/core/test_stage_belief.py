@@ -370,8 +370,7 @@ def test_the_standing_gives_the_quantiles_of_the_charge_left_and_keeps_the_volta
     for odds in (0, 12):
         floats(pack.use.knee.log_odds)[6:9] = odds
         pack.use.knee.residual_v = -0.05
-        belief, standing = standing_of(pack)
-        chance = standing.knee_chance
+        belief, chance = outlook_of(pack)[1].belief, standing_of(pack)[1].knee_chance
         assert chance > 0.5 if odds else chance < 0.05
         shown_v = [voltage_at(pack, floats(one.mean)[:4], 2) for one in (belief, filtered)]
         lasting_v = -0.05 * chance + (1 - chance) * T.OUTLOOK_MISFIT_SHARE * 0.01

@@ -316,6 +316,7 @@ def remembered(drain, start_sd=0.0, knee=0.0, spent=0, bounded=0, drawn_soc=0.5)
     pack.learned.pack, pack.learned.bounded = (-1, 0, 1, 0.06, 1, 0.1), bounded
     now, last_soc = (0.4, 0.02, 1, 0.1, 1.1, 0.1), 0.9 - drawn_soc * drain
     review = new("review", now=now, drain=(1, 0.1), last_soc=last_soc, knee_chance=knee)
+    review.broad = core.ebb_health_broad(pack.cell, pack.pack)
     core.ebb_lesson_memory(pack.p, review, memory)
     return memory, core.ebb_health_broad(pack.cell, pack.pack).sd
 
@@ -510,7 +511,7 @@ def test_wiring_is_found_at_a_step_from_rest(before_a, found):
     assert pack.x[WIRING] == approx(0.06 * found, abs=0.002)
     if before_a == 0:
         truth.x[WIRING] = 0  # the voltage was only read early
-        core.ebb_pack_update(pack.p, reading(1, truth.step(6, 1), 6))
+        pack.track(1, truth.step(6, 1), 6)
         assert pack.x[WIRING] < 0.005
 
 
@@ -529,17 +530,18 @@ def test_a_pack_out_of_sight_keeps_its_count_less_what_was_drawn_and_in_more_dou
     for doubt_soc in (0.05, 1):
         pack, before = tracking()[0], new("memory")
         core.ebb_prognoser_save(pack.p, before)
+        core.ebb_use_end(pack.p)
         core.ebb_pack_recheck(pack.p, 0.1, doubt_soc)
         expected = (before.soc - 0.1, before.soc_sd + 0.05) if doubt_soc < 1 else (-1, 1)
         assert (pack.learned.pack.soc, pack.learned.pack.soc_sd) == approx(expected)
 
 
 @pytest.mark.parametrize("how", ["swap", "disown", "restore"])
-def test_a_new_start_forgets_the_use_and_only_a_disowned_one_is_not_learned_from(how):
+def test_a_new_start_forgets_the_use(how):
     pack = tracking([3] * 40, 1, 30)[0]
     pack.pack.level, pack.pack.charge.full, pack.pack.window.due_s = 0.5, 1, 9
     getattr(core, f"ebb_pack_{how}")(pack.p, *[ffi.NULL] * (how == "restore"))
-    assert pack.learned.uses == (how != "disown") and pack.learned.pack.soc == -1
+    assert pack.learned.uses == (how == "restore") and pack.learned.pack.soc == -1
     gone = pack.pack.charge.full, pack.pack.window.due_s, pack.use.drawn_soc, pack.history.count
     assert (pack.pack.level, pack.pack.same_pack, *gone) == (-1, 0, 0, 0, 0, 0)
 
@@ -554,26 +556,29 @@ def test_a_charge_ends_a_use_and_is_no_part_of_the_next(currents_a, dt_s, soc, e
     assert pack.learned.uses == ended and pack.x[SOC] == approx(truth.x[SOC], abs=0.01)
     assert (pack.use.trace.count == 0) == (pack.history.duty.work_a == 0) == charging
     assert pack.use.start_soc == approx(pack.x[SOC] if charging else soc, abs=1e-6)
-    assert core.ebb_use_follow(pack.p, reading(1, 3.7, currents_a[-1])) == charging
+    turn = core.ebb_use_watch(pack.p, reading(1, 3.7, currents_a[-1]))
+    assert turn == (core.EBB_TURN_CHARGING if charging else core.EBB_TURN_NONE)
 
 
 def test_a_spent_use_is_ended_once_and_what_follows_teaches_nothing():
-    pack = tracking([3] * 40, 0.9, 30)[0]
-    assert not core.ebb_use_end_spent(pack.p)
+    pack, truth = tracking([3] * 40, 0.9, 30)
+    assert not core.ebb_use_spent(pack.use)
     pack.use.spent, pack.use.cutoff_soc = 1, 0.2
-    assert core.ebb_use_end_spent(pack.p) and not core.ebb_use_end_spent(pack.p)
+    assert core.ebb_use_spent(pack.use)
+    assert not core.ebb_use_spent(pack.follow(truth, [0]).use)
     assert (pack.learned.uses, pack.use.spent, pack.use.barren, pack.use.drawn_soc) == (1, 1, 1, 0)
     assert pack.x[SOC] == approx(0.2 + T.LESSON_END_SLACK_SOC)  # it cannot have been far off
     assert pack.pack.same_pack and pack.use.start_sd >= T.PACK_CHARGED_SOC
     pack.history.duty.idle_s = T.CHARGE_SETTLE_S + 1
-    assert core.ebb_use_follow(pack.p, reading(1, 3.7, 0)) and not pack.use.spent
+    pack.track(1, 3.5, 0)
+    assert not pack.use.spent and pack.learned.uses == 1
 
 
 def test_a_stated_charge_starts_a_use_and_its_first_reading_counts_no_time():
     pack = tracking([3] * 40, 0.9, 30)[0]
     core.ebb_prognoser_assume(pack.p, 0.8, 25)
     assert (pack.learned.uses, pack.use.drawn_soc, pack.use.start_soc) == approx((1, 0, 0.8))
-    core.ebb_pack_update(pack.p, reading(600, pack.model_v(3), 3))
+    pack.track(600, pack.model_v(3), 3)
     assert pack.use.drawn_soc == 0 and pack.x[SOC] == approx(0.8, abs=1e-4)
 
 
@@ -581,7 +586,7 @@ def test_a_thermometer_that_shows_the_cold_puts_the_charge_back_to_the_count():
     for celsius, restored in ((20, False), (5, True)):
         pack = tracking([3] * 40, 0.9, 30)[0]
         pack.last.has_temperature, pack.x[SOC] = 0, 0.4
-        core.ebb_pack_update(pack.p, reading(0.01, pack.last.voltage_v, 3, celsius))
+        pack.track(0.01, pack.last.voltage_v, 3, celsius)
         assert pack.x[SOC] == approx(0.9 - 39 / 120 if restored else 0.4, abs=0.005)
 
 
@@ -666,12 +671,12 @@ def test_the_chargers_taper_is_its_time_constant():
 def test_a_use_is_spent_once_the_voltage_has_stayed_under_for_the_hold(hold_s, count):
     pack, spent = tracking([3] * 30, 0.1, cutoff_hold_s=hold_s)[0], []
     for _ in range(4):
-        core.ebb_pack_update(pack.p, reading(1, pack.cell.cutoff_v - 0.01, 3))
+        pack.track(1, pack.cell.cutoff_v - 0.01, 3)
         spent.append(pack.use.spent)
     assert spent.index(1) == count - 1 and not pack.filter.counting
     end_soc = core.ebb_ecm_end_soc(pack.file, pack.filter.belief.mean, 3)
     assert pack.use.cutoff_soc == approx(end_soc, abs=0.01)
-    core.ebb_pack_update(pack.p, reading(1, 0.99 * T.PACK_SPENT_OF_CUTOFF * pack.cell.cutoff_v, 3))
+    pack.track(1, 0.99 * T.PACK_SPENT_OF_CUTOFF * pack.cell.cutoff_v, 3)
     assert pack.filter.counting
 
 
@@ -686,3 +691,23 @@ def test_before_any_reading_the_review_is_the_memory():
     pack.learned.pack.soc = 0.25
     core.ebb_lesson_review(pack.p, review)
     assert (review.now.soc, review.knee_chance) == (0.25, 0)
+
+
+@pytest.mark.parametrize("event", ["none", "swap", "gap", "spent gap", "charge"])
+def test_an_update_in_parts_is_the_whole_one_with_the_lesson_apart(event):
+    (whole, truth), parts = tracking([3] * 40, 0.9, 30), tracking([3] * 40, 0.9, 30)[0]
+    room, counts = new("update"), []
+    dt_s, current_a = 320 if "gap" in event else 30, {"charge": -3, "none": 3}.get(event, 2)
+    whole.use.spent = parts.use.spent = event == "spent gap"
+    for k in range(1, 7):
+        voltage_v = truth.step(current_a, dt_s) + 0.45 * (event == "swap")
+        values = [round(1000 * (whole.time_s + k * dt_s)), voltage_v, current_a + k / 1e3, 25, 0]
+        sample = ffi.new("ebb_sample *", values)
+        results = [core.ebb_prognoser_update_part(parts.p, sample, room)]
+        while results[-1] == core.EBB_PENDING and len(results) < 9:
+            results.append(core.ebb_prognoser_update_part(parts.p, sample, room))
+        assert results[-1] == core.ebb_prognoser_update(whole.p, sample)
+        counts.append(len(results))
+    ended = event not in ("none", "gap")
+    assert (sum(counts), whole.learned.uses) == (6 + 2 * ended, ended)
+    assert list(parts.x) == list(whole.x) and parts.use.drawn_soc == whole.use.drawn_soc
