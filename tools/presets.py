@@ -175,9 +175,10 @@ def main(suite: str | None = None) -> None:
         groups = read_suite(Path(suite))
         for preset, (group, name, source) in MEASURED.items():
             data = groups[group].fit().to_dict()
+            data.pop("work", None)  # a preset is a cell, in no vehicle
             head = {"format": FORMAT, "version": VERSION, "name": name}
             credit = f"Fitted to measurements by {source}."
-            Cell({**head, "credit": credit, **data}).save(FOLDER / f"{preset}.json")
+            Cell({**head, "credit": credit, **data, "version": VERSION}).save(FOLDER / f"{preset}.json")
 
 
 if __name__ == "__main__":

@@ -106,7 +106,8 @@ static float gain_after(float passes) {
 
 /* Short of its end a longer curve and a smaller capacity look alike, as do a higher curve and a
  * higher resistance under a steady load. At a constant gain each pair would drift off together, so
- * the gain for them dies away. */
+ * the gain for them dies away. The level then follows only the voltage at rest, as it must when a
+ * voltmeter drifts. */
 static float settling(float passes) {
     return ebb_square(CURVE_SETTLING_USES / v_max(passes, CURVE_SETTLING_USES));
 }
@@ -306,7 +307,8 @@ bool ebb_curve_learn(ebb_curve *curve, const ebb_prognoser *prognoser, ebb_hinds
     const float end_passes[2] = {curve->passes[rows[count - 1u]],
                                  curve->passes[start_row > rows[0] ? start_row : rows[0]]};
     const float ended = v_max(use->knee_seen, (float)prognoser->pack.use.spent);
-    const float shift_v = use->gain * v_max(settling(end_passes[1]), ended) * level_v;
+    const float followed = v_max(settling(end_passes[1]), ended);
+    const float shift_v = use->gain * (all[0].off_v + followed * (level_v - all[0].off_v));
     return move_rows(curve, file, all, count, end_passes, level_v, shift_v, ended);
 }
 

@@ -292,6 +292,10 @@ static void from_vehicle(const ebb_vehicle *vehicle, ebb_forecast *forecast) {
     forecast->ripple = vehicle->ripple;
 }
 
+float ebb_forecast_spread(const ebb_vehicle *vehicle) {
+    return ebb_hypot(vehicle->mean_sd, FORECAST_UNTYPICAL_SD / v_max(vehicle->uses, 1.0f));
+}
+
 /* Earlier uses are a prior for this one's mean, as far as the two agree. If they do, their peaks
  * are likely to come in this one too, the more so the less of it has been seen. */
 static void heed_vehicle(const ebb_vehicle *vehicle, float worked_soc, ebb_forecast *f) {
@@ -299,7 +303,7 @@ static void heed_vehicle(const ebb_vehicle *vehicle, float worked_soc, ebb_forec
     const float own = ebb_square(ebb_log(f->mean_a[2] / f->mean_a[1]) / EBB_Z95);
 
     const float apart = ebb_log(scale * vehicle->mean_a / f->mean_a[1]);
-    const float variance = own + ebb_square(vehicle->mean_sd) + 1e-9f;
+    const float variance = own + ebb_square(ebb_forecast_spread(vehicle)) + 1e-9f;
     const float alike =
         1.0f / (1.0f + ebb_square(apart * apart / (FORECAST_ALIKE_VARIANCES * variance)));
     const float gain = alike * own / variance;
@@ -330,6 +334,19 @@ static void add_pauses(const ebb_duty *duty, ebb_forecast *f) {
     f->work_share = work_as / (work_as + v_max(duty->cycle_pause_a, 0.0f) * f->pause_s[1]);
 }
 
+/* Until the vehicle has been seen at work, the cell file's logs stand in for its earlier uses. They
+ * may be a laboratory's, so they never count as more than a prior. */
+static void from_file(const ebb_work *work, ebb_vehicle *vehicle) {
+    if (ebb_within(work->mean_a, 1e-9f, 1e9f) && ebb_within(work->mean_sd, 0.0f, 1.0f) &&
+        ebb_within(work->usual_peak_a, 0.0f, 1e9f) &&
+        ebb_within(work->highest_peak_a, 0.0f, 1e9f)) {
+        *vehicle = (ebb_vehicle){.uses = FORECAST_VEHICLE_USES,
+                                 .mean_a = work->mean_a,
+                                 .mean_sd = work->mean_sd,
+                                 .peak_a = {work->usual_peak_a, work->highest_peak_a}};
+    }
+}
+
 bool ebb_forecast_begin(const ebb_prognoser *prognoser, float left_ah, ebb_draft *draft,
                         ebb_forecast *forecast) {
     const ebb_history *history = &prognoser->history;
@@ -344,6 +361,9 @@ bool ebb_forecast_begin(const ebb_prognoser *prognoser, float left_ah, ebb_draft
                (worked_soc > 0.0f && vehicle->uses == 0.0f)) {
         draft->history = *history;
         draft->vehicle = *vehicle;
+        if (EBB_WITH_LEARNING && vehicle->uses == 0.0f) {
+            from_file(&cell->work, &draft->vehicle);
+        }
         draft->left_ah = left_ah;
         draft->stages = FIND_CHANGE;
     } else if (EBB_WITH_LEARNING && vehicle->uses > 0.0f) {

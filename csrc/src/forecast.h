@@ -30,4 +30,7 @@ float ebb_forecast_stretch(const ebb_forecast *forecast, float work_s, float z);
 void ebb_forecast_learn(ebb_vehicle *vehicle, const ebb_history *history, const ebb_cell *cell);
 #endif
 
+/* The deviation of a use's mean load from the vehicle's, as a share. */
+float ebb_forecast_spread(const ebb_vehicle *vehicle);
+
 #endif

@@ -61,6 +61,11 @@ ebb_normal ebb_health_broad(const ebb_cell *cell, const ebb_pack *pack) {
     return broad_of(&prior);
 }
 
+float ebb_health_usual(const ebb_pack *pack) {
+    return pack->same_pack != 0u ? 1.0f / pack->learned.pack.capacity_ratio
+                                 : pack->learned.fleet.drain;
+}
+
 ebb_normal ebb_health_resistance(const ebb_cell *cell, const ebb_pack *pack) {
     const ebb_memory *last = &pack->learned.pack;
     const ebb_fleet *fleet = &pack->learned.fleet;

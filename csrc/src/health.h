@@ -27,6 +27,9 @@ void ebb_fleet_init(ebb_fleet *fleet, const ebb_cell *file);
 
 /* The distributions that the filter starts from. */
 ebb_normal ebb_health_broad(const ebb_cell *cell, const ebb_pack *pack);
+
+/* The drain of the pack if it is surely the one before, and else of a typical one. */
+float ebb_health_usual(const ebb_pack *pack);
 ebb_normal ebb_health_resistance(const ebb_cell *cell, const ebb_pack *pack);
 
 /* The filter's belief, moved to the mixture's median and variance. */

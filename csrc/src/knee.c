@@ -83,7 +83,7 @@ void ebb_knee_update(ebb_use *use, const ebb_filter *filter) {
     const float surprise_v = s->voltage_v - model_v - knee->offset_v[PLATEAU];
     const float rough_v2 =
         v_min(0.5f * ebb_square(surprise_v - knee->surprise_v), KNEE_NOISE_RISE_RATIO * e.noise_v2);
-    ebb_blend(&knee->noise_v2, rough_v2, KNEE_NOISE_GAIN);
+    ebb_blend(&knee->noise_v2, rough_v2, KNEE_MEAN_GAIN);
     const float plateau_fit = follow(&knee->offset_v[PLATEAU], &e, model_v, fall_v);
     const float level_v = model_v + knee->offset_v[PLATEAU];
 
@@ -116,6 +116,7 @@ void ebb_knee_update(ebb_use *use, const ebb_filter *filter) {
     knee->offset_v[PLATEAU] = level_v - plateau_v;
     knee->plateau_soc = plateau_soc;
     knee->loss_v = loss_v;
+    ebb_blend(&knee->lag_soc, s->strain.lag_soc, KNEE_MEAN_GAIN);
     knee->surprise_v = surprise_v;
     knee->residual_v = s->residual_v;
 }
@@ -157,5 +158,6 @@ float ebb_knee_quantiles(const ebb_use *use, const ebb_cases *prior, float anywh
                                     k < PLATEAU ? top_soc - KNEE_SPACING_SOC : top_soc,
                                     k < PLATEAU ? top_soc : 2.0f, BISECTIONS);
     }
-    return weighed[PLATEAU / 2u] / total;
+    const float ahead = v_clamp(knee->lag_soc / KNEE_SPACING_SOC, 0.0f, PLATEAU / 2u);
+    return weighed[PLATEAU / 2u + (uint32_t)ahead] / total;
 }

@@ -2,6 +2,7 @@
 
 #include "curve.h"
 #include "forecast.h"
+#include "history.h"
 #include "model_ecm.h"
 #include "numeric.h"
 #include "outlook.h"
@@ -56,34 +57,43 @@ static void learn_fleet(ebb_fleet *fleet, const ebb_memory *pack, ebb_normal dra
                   HEALTH_RESISTANCE_BETWEEN_USES_SD * pack->resistance_ratio);
 }
 
-/* How often a pack that has been out of sight turns out to be like the one before. */
+/* How often a pack that has been out of sight is the one before. A capacity that suits the one
+ * before and the fleet alike says nothing either way. */
 static void learn_sameness(ebb_fleet *fleet, const ebb_memory *before, ebb_normal drain,
                            float shown) {
     const float last = 1.0f / before->capacity_ratio;
-    const float variance = ebb_square(drain.sd) + ebb_square(before->capacity_sd * last * last) +
-                           ebb_square(HEALTH_BETWEEN_USES_SD * last);
+    const float same = ebb_square(drain.sd) + ebb_square(before->capacity_sd * last * last) +
+                       ebb_square(HEALTH_BETWEEN_USES_SD * last);
+    const float other = same + ebb_square(fleet->drain_sd);
+    const float fit =
+        ebb_square(drain.mean - fleet->drain) / other - ebb_square(drain.mean - last) / same;
     const float alike =
-        ebb_exp(-v_min(ebb_square(drain.mean - last) / (LESSON_ALIKE_VARIANCES * variance), 20.0f));
-    ebb_blend(&fleet->same_chance, v_clamp(alike, 0.05f, 0.95f),
+        fleet->same_chance * v_sqrt(other / same) * ebb_exp(v_clamp(0.5f * fit, -20.0f, 20.0f));
+    const float chance = alike / (alike + 1.0f - fleet->same_chance + 1e-20f);
+    ebb_blend(&fleet->same_chance,
+              v_clamp(chance, LESSON_LEAST_SAME_CHANCE, 1.0f - LESSON_LEAST_SAME_CHANCE),
               shown / (fleet->uses + LESSON_FILE_SPREAD_USES));
 }
 
-/* Whatever has been learned, a pack that reached its cut-off was not far from its file's end. That
- * keeps the knee from creeping along the table over hundreds of uses. */
+/* Whatever has been learned, a pack that reached its cut-off was not far from its file's end, and
+ * one that outlasted its model was not past the foot of the knee. That keeps the knee from creeping
+ * along the table over hundreds of uses, or from being written over. */
 static float last_soc(const ebb_prognoser *prognoser, const ebb_standing *standing) {
     const ebb_use *use = &prognoser->pack.use;
+    const float end_soc = use->spent != 0u ? use->cutoff_soc : 2.0f;
     const float slack_soc =
         standing->knee_chance > 0.5f ? LESSON_KNEE_SLACK_SOC : LESSON_END_SLACK_SOC;
-    return use->spent != 0u ? v_min(standing->soc[1], use->cutoff_soc + slack_soc)
-                            : standing->soc[1];
+    return v_clamp(standing->soc[1], v_min(LESSON_FOOT_SOC + use->knee.lag_soc, end_soc),
+                   end_soc + slack_soc);
 }
 
 /* A pack can lose much at once, but gains little. False if the drain had to be held. */
-static bool within_bounds(const ebb_use *use, ebb_normal broad, ebb_normal *drain) {
-    const float likely = broad.mean - LESSON_MOST_GAIN_SD * broad.sd;
+static bool within_bounds(const ebb_pack *pack, ebb_normal broad, ebb_normal *drain) {
+    /* After a weak pack, a sound one has gained nothing. */
+    const float likely = v_min(broad.mean, ebb_health_usual(pack)) - LESSON_MOST_GAIN_SD * broad.sd;
     /* One that has run to its cut-off may always have given what its label says. */
     const float least = v_max(1.0f / HEALTH_MOST_CAPACITY_RATIO,
-                              use->spent != 0u ? v_min(likely, LESSON_LABEL_DRAIN) : likely);
+                              pack->use.spent != 0u ? v_min(likely, LESSON_LABEL_DRAIN) : likely);
     if (drain->mean > least && drain->mean < HEALTH_MOST_DRAIN) {
         return true;
     }
@@ -93,6 +103,15 @@ static bool within_bounds(const ebb_use *use, ebb_normal broad, ebb_normal *drai
 }
 
 #if EBB_WITH_LEARNING
+/* Far above the file's loads, the errors of the losses and the heat hide the curve. If such a load
+ * is the vehicle's habit, though, that is the curve to have. */
+static bool shows_curve(const ebb_prognoser *prognoser) {
+    const float known_a = v_max(prognoser->filter.file->coverage.max_current_a,
+                                prognoser->pack.learned.vehicle.mean_a);
+    return prognoser->filter.model == &ebb_model_ecm &&
+           ebb_history_mean_a(&prognoser->history) <= STATUS_HEAVY_RATIO * known_a;
+}
+
 /* A curve that is laid out with a drain fits that drain, right or wrong. So the doubt about the
  * drain, and about the label, becomes the curve's doubt about where it ends. */
 static bool learn_curve(const ebb_prognoser *prognoser, const ebb_review *review, ebb_normal *drain,
@@ -148,7 +167,7 @@ static bool teach(const ebb_prognoser *prognoser, ebb_review *review, ebb_learne
     const float soc = review->last_soc;
     ebb_normal drain = review->drain;
     count_drain(&pack->use, review, &drain);
-    bool free = within_bounds(&pack->use, review->broad, &drain);
+    bool free = within_bounds(pack, review->broad, &drain);
     learned->uses += learned->uses < UINT32_MAX ? 1u : 0u;
     /* Once, that is the sensor or a stranger, and leaves only doubt. Again, it is the label. */
     if (!free && (learned->bounded == 0u || learned->pack.capacity_sd < LESSON_TELLING_SD)) {
@@ -159,8 +178,9 @@ static bool teach(const ebb_prognoser *prognoser, ebb_review *review, ebb_learne
         return false;
     }
 #if EBB_WITH_LEARNING
-    free =
-        free && (model != &ebb_model_ecm || learn_curve(prognoser, review, &drain, now, learned));
+    if (free && shows_curve(prognoser)) {
+        free = learn_curve(prognoser, review, &drain, now, learned);
+    }
     review->telling = true;
 #endif
     now->soc = v_clamp(soc, 0.0f, 1.0f);
@@ -205,6 +225,11 @@ void ebb_lesson_cell(const ebb_prognoser *prognoser, ebb_review *review, ebb_cel
     *cell = *file;
     ebb_curve_apply(&learned.curve, file, cell);
     cell->capacity_ah /= learned.fleet.drain;
+    if (learned.vehicle.uses > 0.0f) {
+        const ebb_vehicle *v = &learned.vehicle;
+        cell->work =
+            (ebb_work){v->mean_a, v_min(ebb_forecast_spread(v), 1.0f), v->peak_a[0], v->peak_a[1]};
+    }
     cell->uncertainty.capacity_sd = v_min(learned.fleet.drain_sd / learned.fleet.drain, 1.0f);
     cell->uncertainty.resistance_sd =
         v_min(learned.fleet.resistance_sd / learned.fleet.resistance_ratio, 1.0f);

@@ -1,5 +1,6 @@
 #include "outlook.h"
 
+#include "guard.h"
 #include "history.h"
 #include "knee.h"
 #include "model_ecm.h"
@@ -135,15 +136,36 @@ static float plateau_sd(const ebb_cell *cell, float end_soc) {
     return v_min(stray_v * 2.0f * OUTLOOK_SLOPE_SOC / v_max(rise_v, 1e-6f), OUTLOOK_MOST_STRAY_SOC);
 }
 
+/* Cells seldom fade alike, so a loss that shows in a string's voltage is larger in its weakest
+ * cell. The cold takes from all alike, and cells with water in them level each other out at every
+ * full charge. */
+static float uneven_soc(const ebb_prognoser *prognoser, float left_soc) {
+    const ebb_filter *filter = &prognoser->filter;
+    const float drain = filter->belief.mean[filter->model->drain];
+    const float novel_k = ebb_novel_k(filter->model, filter->cell, filter->belief.mean);
+    const float usual = ebb_health_usual(&prognoser->pack) + OUTLOOK_LOST_SOC_PER_K * novel_k;
+    const float excess = OUTLOOK_UNEVEN_RATIO * v_max(drain - usual, 0.0f);
+    return ebb_guard_full_v(&prognoser->guard) < OUTLOOK_AQUEOUS_V
+               ? 0.0f
+               : v_min(excess / (drain + excess), OUTLOOK_WEAKEST_SHARE * v_max(left_soc, 0.0f));
+}
+
 /* A string's knee is that of its weakest cell, which the sum of their voltages does not show. So
- * until it has begun, the median lies nearer the 5% point. A cut-off high on the curve comes first.
- */
-static float weakest_soc(const ebb_cell *cell, const ebb_standing *standing, float end_soc) {
+ * until it has begun, the median lies nearer the 5% point, and takes that some way along. A cut-off
+ * high on the curve comes first. */
+static void allow_for_weakest(const ebb_prognoser *prognoser, ebb_standing *standing,
+                              float end_soc) {
+    float *soc = standing->soc;
     const float low = 1.0f - ebb_square(v_clamp(end_soc / OUTLOOK_KNEE_SOC, 0.0f, 1.0f));
+    const float share = low * (1.0f - standing->knee_chance);
+    const float lost_soc = share * uneven_soc(prognoser, soc[1] - end_soc);
     /* A knee that has been seen was the weakest cell's already. */
-    const float unseen_sd = v_max(cell->uncertainty.end_charge_sd - CURVE_END_SD, 0.0f);
-    const float most_soc = OUTLOOK_WEAKEST_SHARE * (standing->soc[1] - standing->soc[0]);
-    return low * (1.0f - standing->knee_chance) * v_min(OUTLOOK_WEAKEST_SD * unseen_sd, most_soc);
+    const float unseen_sd =
+        v_max(prognoser->filter.cell->uncertainty.end_charge_sd - CURVE_END_SD, 0.0f);
+    soc[1] -=
+        share * v_min(OUTLOOK_WEAKEST_SD * unseen_sd, OUTLOOK_WEAKEST_SHARE * (soc[1] - soc[0]));
+    soc[0] -= lost_soc * lost_soc / (lost_soc + soc[1] - soc[0] + 1e-9f);
+    soc[1] -= lost_soc;
 }
 
 float ebb_prognoser_outlook(const ebb_prognoser *prognoser, ebb_predictor *predictor) {
@@ -164,7 +186,7 @@ float ebb_prognoser_outlook(const ebb_prognoser *prognoser, ebb_predictor *predi
     const float ahead =
         v_clamp((soc - predictor->end_soc) / OUTLOOK_FAR_SOC, OUTLOOK_NEAR_SHARE, 1.0f);
     if (cell->series > 1u && has_cases(&standing)) {
-        standing.soc[1] -= weakest_soc(cell, &standing, predictor->end_soc);
+        allow_for_weakest(prognoser, &standing, predictor->end_soc);
         move_to(prognoser, belief, standing.soc[1]);
     }
     belief->mean[EBB_SOC] -= OUTLOOK_LOST_SOC_PER_K * novel_k * ahead;

@@ -396,9 +396,10 @@
 #define KNEE_SLOPE_SD         0.4f
 #define KNEE_SLOPE_OF_VOLTAGE 0.06f
 #define KNEE_LOSS_SD          0.3f
-/* Each segment moves the estimate of the noise by this share, towards at most this many times its
- * variance, so that a knee is not taken for noise. No segment is quieter than the last. */
-#define KNEE_NOISE_GAIN       0.15f
+/* Each segment moves the means of the lag and the noise by this share. The noise goes towards at
+ * most this many times its variance, so that a knee is not taken for noise. No segment is quieter
+ * than the last. */
+#define KNEE_MEAN_GAIN        0.15f
 #define KNEE_NOISE_RISE_RATIO 4.0f
 #define KNEE_LEAST_NOISE_V    0.001f
 /* Evidence fades over this much charge. */
@@ -470,6 +471,8 @@
  * the knee. */
 #define LESSON_END_SLACK_SOC  0.15f
 #define LESSON_KNEE_SLACK_SOC 0.05f
+/* Under no load, the steepest part of a knee lies below this. */
+#define LESSON_FOOT_SOC 0.03f
 /* One use raises the capacity by at most this many deviations of the broad prior. */
 #define LESSON_MOST_GAIN_SD 2.0f
 /* A label is often a little modest. */
@@ -480,8 +483,8 @@
 #define LESSON_FILE_SPREAD_USES 2.0f
 #define LESSON_FLEET_USES       20.0f
 #define LESSON_LEAST_SPREAD     0.02f
-/* Capacities this many variances apart are a third as likely to be one pack's. */
-#define LESSON_ALIKE_VARIANCES 6.0f
+/* No record rules out that the pack has been changed, or that it has not. */
+#define LESSON_LEAST_SAME_CHANCE 0.05f
 /* The trace is finest within this charge of its newest point, and of its start over this ratio. */
 #define TRACE_FINE_SOC  0.03f
 #define TRACE_TOP_RATIO 2.0f
@@ -648,6 +651,8 @@
 #define FORECAST_IDLE_SD      0.2f
 #define FORECAST_VEHICLE_SD   0.25f
 #define FORECAST_VEHICLE_USES 8.0f
+/* One use may have been untypical by this, which adds to that deviation, and n by 1/n of it. */
+#define FORECAST_UNTYPICAL_SD 0.7f
 /* A use this many variances from the others is as likely as not another kind of work. */
 #define FORECAST_ALIKE_VARIANCES 4.0f
 /* The other uses' peaks count as much as this one's when it has drawn this much. */
@@ -685,6 +690,10 @@
 #define OUTLOOK_WEAKEST_SD    2.0f
 #define OUTLOOK_WEAKEST_SHARE 0.5f
 #define OUTLOOK_KNEE_SOC      0.25f
+/* What the string as a whole seems to have lost, it has lost this many times more. That is unless a
+ * full cell is under this voltage, as only one with water in it is. */
+#define OUTLOOK_UNEVEN_RATIO 1.5f
+#define OUTLOOK_AQUEOUS_V    2.4f
 
 /* ---- Level ---- */
 

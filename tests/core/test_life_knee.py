@@ -86,3 +86,26 @@ def test_a_worn_packs_first_flight_is_seen_to_end():
     work = cycle_of(replace(PACK, health=0.7), "17A", 1).work
     got = Monitor(PACK, NOISY).feed(work[:-20]).prognoser.predict()
     assert got.rul_p05_s < 20 and got.rul_p50_s < 70
+
+
+def string_of(healths, load="17A"):
+    """Cells in series, each a plant of its own, until their sum reaches the pack's cut-off."""
+    cells = [replace(PACK, series=1, cutoff_v=1.0, health=health) for health in healths]
+    works = [cycle_of(cell, load, 1).work for cell in cells]
+    length = min(map(len, works))
+    voltage_v = sum(work.voltage_v[:length] for work in works)
+    under = np.flatnonzero(voltage_v < len(healths) * PACK.cutoff_v)
+    return replace(works[0][:length], voltage_v=voltage_v)[: under[0] + 1 if under.size else length]
+
+
+def test_a_loss_that_a_string_shows_is_taken_to_be_larger_in_its_weakest_cell():
+    """Half way, the four cells' sum shows only their mean, which would last a quarter longer."""
+    even, healths = string_of([1] * 4), [0.9, 0.9, 0.85, 0.65]
+    work, left_s = string_of(healths), {}
+    for name, stage in (("uneven", work), ("even", even)):
+        monitor = taught(PACK, replace(sound(), work=even), 3).off(600).restart()
+        got = monitor.feed(sound().before, stage[: len(work) // 2]).prognoser.predict()
+        left_s[name] = got.rul_p50_s
+    by_mean_s = np.mean(healths) * len(even) - len(work) // 2
+    assert abs(left_s["uneven"] - len(work) / 2) < 0.5 * (by_mean_s - len(work) / 2)
+    assert left_s["even"] == pytest.approx(len(even) - len(work) // 2, rel=0.1)

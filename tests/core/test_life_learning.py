@@ -289,3 +289,14 @@ def test_the_learned_cell_predicts_like_the_prognoser_that_learned_it(kind):
     assert pupil.cell.capacity_ah == pytest.approx(teacher["typical_capacity_ah"], rel=1e-3)
     learned, copied = (bounds(monitor, cycle)[1] for monitor in (teacher, pupil))
     assert np.abs(copied - learned).mean() < 0.03
+
+
+def test_a_sound_pack_after_a_very_weak_one_meets_no_bound_and_leaves_the_knee_in_the_curve():
+    sound, weak = worn("lipo", 1.0), worn("lipo", 0.55)
+    monitor = Monitor(LIPO)
+    for cycle in (sound, sound, sound, weak, sound):
+        monitor.off(600).restart().feed(cycle.before, cycle.work)
+    assert monitor["bounded_uses"] == 0
+    assert monitor["capacity_ah"] == pytest.approx(LIPO.capacity_ah, rel=0.12)
+    ocv_v = monitor.stored()["curve.ocv_v"]
+    assert ocv_v[10] - ocv_v[0] > 0.3

@@ -77,6 +77,15 @@ typedef struct {
     float charge_efficiency;
 } ebb_esc;
 
+/* The vehicle's load in the logs that a cell was fitted to. It is a prior for the learned load
+ * until Ebb has seen a use of its own. All zeros for none; any that is out of range is ignored. */
+typedef struct {
+    float mean_a;
+    float mean_sd;      /* between uses, as a share */
+    float usual_peak_a; /* above the mean, as is the next */
+    float highest_peak_a;
+} ebb_work;
+
 /* Voltages, currents and capacity here are those of one cell. */
 typedef struct {
     uint32_t model; /* ebb_model_id */
@@ -94,6 +103,7 @@ typedef struct {
         ebb_saha saha;
         ebb_esc esc;
     } parameters;
+    ebb_work work;
 } ebb_cell;
 
 /* One reading of the whole pack. Discharge current is positive, and is taken to have flowed

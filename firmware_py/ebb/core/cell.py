@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ebb.core.fields import Member
 
 FORMAT, VERSION = "ebb-cell", 1
+WORK_VERSION = 2  # of a file that has `work`. One without stays readable by every release.
 
 _TEXT = ("name", "credit")
 _PACK = (
@@ -40,6 +41,12 @@ _COVERAGE = (
     Field("min_temperature_c", -273, 1000),
     Field("max_temperature_c", -273, 1000),
 )
+WORK = (
+    Field("mean_a", 1e-9, 1e9),
+    Field("mean_sd"),
+    Field("usual_peak_a", 0, 1e9),
+    Field("highest_peak_a", 0, 1e9),
+)
 _PRESETS = __file__[: __file__.rindex("core")] + "presets"  # MicroPython has no os.path
 
 
@@ -55,8 +62,10 @@ def _columns(parts: "tuple[Field | Table, ...]") -> "list[Field]":
     return [f for part in parts for f in (part.columns if isinstance(part, Table) else (part,))]
 
 
-def _sections(model: str) -> "list[tuple[str, tuple[Field | Table, ...]]]":
-    return [("uncertainty", _UNCERTAINTY), ("coverage", _COVERAGE), ("parameters", MODELS[model])]
+def _sections(data: "dict[str, Any]") -> "list[tuple[str, tuple[Field | Table, ...]]]":
+    parameters = MODELS[data["model"]]
+    sections = [("uncertainty", _UNCERTAINTY), ("coverage", _COVERAGE), ("parameters", parameters)]
+    return sections + [("work", WORK)] if "work" in data else sections
 
 
 def _members(
@@ -92,8 +101,11 @@ def _refuse_strangers(values: "dict[str, Any]", known: "list[str]", label: str) 
 def _check_format(data: "Any") -> None:
     if not isinstance(data, dict) or str(data.get("format")) != FORMAT:
         raise EbbError(f"not a cell file: 'format' must be \"{FORMAT}\"")
-    if Field("version", 1, 1000000, "I").checked(data.get("version"), "'version'") > VERSION:
+    version = Field("version", 1, 1000000, "I").checked(data.get("version"), "'version'")
+    if version > WORK_VERSION:
         raise EbbError(f"'version' is {data['version']}, newer than this Ebb reads; upgrade Ebb")
+    if "work" in data and str(data.get("model")) != "ecm":
+        raise EbbError("only a file of the model ecm can have 'work'")
     for key in _TEXT:
         if not isinstance(data.get(key, ""), str):
             raise EbbError(f"'{key}' must be text")
@@ -117,7 +129,7 @@ def cell_members(data: "Any") -> "list[Member]":
     """Check a cell file's contents, and return the members of its ebb_cell in order."""
     _check_format(data)
     members = _members(_PACK, data, "", "")
-    sections = _sections(data["model"])
+    sections = _sections(data)
     known = ["format", "version"] + list(_TEXT) + [field.name for field in _PACK]
     _refuse_strangers(data, known + [name for name, _ in sections], "")
     for name, parts in sections:
@@ -232,11 +244,14 @@ class Cell:
         """The same kind of cell in another pack. Capacity and cut-off are the new pack's.
 
         A cell of twice the capacity is taken to be two in parallel: it has half the resistance.
+        Another number of cells is taken for another vehicle, so the file's `work` is left out.
         """
         data = self.to_dict()
         for field, count in ((_PACK[1], series), (_PACK[2], parallel)):
             if count is not None:
                 data[field.name] = field.checked(count, field.name)
+        if (data["series"], data["parallel"]) != (self.series, self.parallel):
+            data.pop("work", None)
         if cutoff_v is not None:
             data["cutoff_v"] = (
                 Field("", 0.001, 1e6).checked(cutoff_v, "the cut-off") / data["series"]
@@ -244,7 +259,7 @@ class Cell:
         if capacity_ah is not None:
             size = _PACK[3].checked(capacity_ah, "the capacity") / data["parallel"]
             size /= data["capacity_ah"]
-            groups = [(data[name], parts) for name, parts in _sections(self.model)]
+            groups = [(data[name], parts) for name, parts in _sections(data)]
             for values, parts in groups + [(data, _PACK)]:
                 for field in [f for f in _columns(parts) if f.size_power]:
                     old, factor = values[field.name], size**field.size_power

@@ -2,7 +2,7 @@
 
 import struct
 
-from ebb.core.cell import Cell, cell_members
+from ebb.core.cell import WORK, WORK_VERSION, Cell, cell_members
 from ebb.core.ecm import ECM, SOC_GRID
 from ebb.core.fields import Table
 from ebb.core.layout import LEARNED
@@ -65,8 +65,10 @@ def summary(cell: Cell, stored: bytes) -> "dict[str, Any]":
 def cell_from_packed(file: Cell, packed: bytes) -> Cell:
     """`file`, with the values in which the ebb_cell `packed` differs from it."""
     data = file.to_dict()
+    data.pop("work", None)
+    members = cell_members(data)
     columns = {part.name: part.columns for part in ECM if isinstance(part, Table)}
-    for index, (member, code, _) in enumerate(cell_members(data)):
+    for index, (member, code, _) in enumerate(members):
         word = packed[4 * index : 4 * index + 4]
         if word == file.packed[4 * index : 4 * index + 4]:
             continue
@@ -76,5 +78,9 @@ def cell_from_packed(file: Cell, packed: bytes) -> Cell:
             data[path[0]][columns[path[1]][int(path[3])].name][int(path[2])] = value
         else:
             (data[path[0]] if len(path) == 2 else data)[path[-1]] = value
+    work = struct.unpack_from("<%df" % len(WORK), packed, 4 * len(members))
+    if work[0] > 0:
+        data["version"] = WORK_VERSION
+        data["work"] = {field.name: float("%.4g" % work[k]) for k, field in enumerate(WORK)}
     data["name"] = (file.name or "Cell").replace(", as learned", "") + ", as learned"
     return Cell(data)

@@ -15,6 +15,7 @@ from ebb_hil.fitting.simulate import SOC, model_alone
 from ebb_hil.fitting.solver import Progress
 from ebb_hil.fitting.training import Training
 from ebb_hil.fitting.typical import CHEMISTRIES
+from ebb_hil.fitting.work import with_work
 from ebb_hil.logs import Discharge
 
 FITTED_MODELS = [name for name in MODEL_NAMES if find_spec(f"ebb_hil.fitting.{name}")]
@@ -72,7 +73,7 @@ def fit_cell(
     series = found[0].series
     if model == "ecm":
         cell, runs = fit_runs(used, cutoff_v, found[0], progress)
-        cell = cell.resized(series=series)
+        cell = with_work(cell.resized(series=series), used)
     else:
         cell = import_module(f"ebb_hil.fitting.{model}").fit(used, cutoff_v, series, progress)
         runs = [
