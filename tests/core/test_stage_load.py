@@ -200,7 +200,8 @@ def test_earlier_uses_are_a_prior_for_the_mean_as_far_as_they_agree(usual_a):
     alone = forecast_of(with_spans([2] * 11, variance=1.0, span_s=500))[0]
     both = forecast_of(vehicle(with_spans([2] * 11, variance=1.0, span_s=500), usual_a))[0]
     scale, own = (1 + 3.9 / 3.6) / 2, mean_sd(alone) ** 2
-    apart, variance = np.log(scale * usual_a / 2), own + 0.03**2
+    apart = np.log(scale * usual_a / 2)
+    variance = own + 0.03**2 + (T.FORECAST_UNTYPICAL_SD / 3) ** 2
     alike = 1 / (1 + (apart**2 / variance / T.FORECAST_ALIKE_VARIANCES) ** 2)
     gain = alike * own / variance
     assert np.log(both.mean_a[1] / alone.mean_a[1]) == approx(gain * apart, abs=3e-4)

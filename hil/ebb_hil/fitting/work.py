@@ -9,12 +9,10 @@ from ebb_hil.logs import Log
 
 def with_work(cell: Cell, discharges: Sequence[Log]) -> Cell:
     """The cell is returned as it is if no log is deep enough to teach a load."""
-    learned = None
+    prognoser = Prognoser(cell)
     for log in discharges:
-        prognoser = Prognoser(cell)
-        if learned:
-            prognoser.restore_learned(learned)
         prognoser.feed_packed(log.packed())
-        learned = prognoser.save_learned()
+        learned, prognoser = prognoser.save_learned(), Prognoser(cell)
+        prognoser.restore_learned(learned)
     work = prognoser.learned_cell().to_dict().get("work")
     return Cell({**cell.to_dict(), "version": WORK_VERSION, "work": work}) if work else cell
