@@ -178,7 +178,9 @@ def main(suite: str | None = None) -> None:
             data.pop("work", None)  # a preset is a cell, in no vehicle
             head = {"format": FORMAT, "version": VERSION, "name": name}
             credit = f"Fitted to measurements by {source}."
-            Cell({**head, "credit": credit, **data, "version": VERSION}).save(FOLDER / f"{preset}.json")
+            Cell({**head, "credit": credit, **data, "version": VERSION}).save(
+                FOLDER / f"{preset}.json"
+            )
 
 
 if __name__ == "__main__":

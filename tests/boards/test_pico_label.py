@@ -12,6 +12,7 @@ from ebb.core.cell import presets
 from support import parser_of
 
 pytestmark = needs("cmake")
+NO_WORK = bytes(16).hex()  # the end of an ebb_cell, which a preset leaves out
 
 
 def cells(*labels):
@@ -32,7 +33,7 @@ def test_a_label_gives_the_bits_of_the_flags(preset):
             flags, words = [*flags, "--cutoff", cutoff], [*words, cutoff + "v"]
         chance.shuffle(words)
         labels.append(" ".join(words))
-        expected.append(cell_from(parser.parse_args(flags)).packed.hex())
+        expected.append(cell_from(parser.parse_args(flags)).packed.hex() + NO_WORK)
     assert cells(*labels) == expected
 
 

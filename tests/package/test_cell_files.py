@@ -42,7 +42,7 @@ def test_every_preset_gives_about_its_capacity(name):
     ("path", "value", "cause"),
     [
         (["format"], "other", "not a cell file"),
-        (["version"], 2, "upgrade Ebb"),
+        (["version"], 3, "upgrade Ebb"),
         (["version"], KeyError, "'version'"),
         (["model"], "lead-acid", "'model' must be one of"),
         (["model"], ["ecm"], "'model' must be one of"),
