@@ -5,6 +5,8 @@ BOARD = mps2-an386
 METHODS = default
 OPTIMIZE = -O2
 DEBUG = -g
+# The files whose loops decide the instruction budgets. The core's others also get COLD_CFLAGS.
+HOT = cases curve forecast history kernels_% knee model_ecm numeric optional_% trace
 MAIN = boards/firmware/main.c
 BOARD_LD = $(BOARD_CC)
 FIRMWARE = build/firmware/$(BOARD)$(if $(filter all,$(METHODS)),-all).elf
@@ -25,24 +27,28 @@ include boards/$(BOARD)/board.mk
 
 SOURCES := $(wildcard csrc/src/*.c boards/$(BOARD)/*.c) $(MAIN) $(BOARD_SOURCES) $(EXTRA_SOURCES)
 OBJECTS := $(SOURCES:%.c=$(FIRMWARE).objects/%.o)
-COMPILE := $(BOARD_CC) $(BOARD_CFLAGS) -std=c11 $(OPTIMIZE) $(DEBUG) \
-	-ffp-contract=off -fno-math-errno -ffunction-sections -fdata-sections -Wall -Wextra \
+CODE := $(OPTIMIZE) $(DEBUG) -ffp-contract=off -fno-math-errno -ffunction-sections -fdata-sections
+COMPILE := $(BOARD_CC) $(BOARD_CFLAGS) -std=c11 $(CODE) -Wall -Wextra \
 	-Icsrc/include -Iboards/firmware $(SWITCHES) -DSPARE_BYTES=$(SPARE_BYTES) $(EXTRA_CFLAGS)
-LINK := $(BOARD_LD) $(BOARD_CFLAGS) -Wl,--gc-sections $(BOARD_LDFLAGS) $(EXTRA_LDFLAGS)
+LINK := $(BOARD_LD) $(BOARD_CFLAGS) $(CODE) -Wl,--gc-sections $(BOARD_LDFLAGS) $(EXTRA_LDFLAGS)
 
 $(FIRMWARE): $(OBJECTS) $(FIRMWARE).objects/LINK \
 		$(wildcard boards/firmware/*.ld boards/$(BOARD)/*.ld)
 	@$(LINK) $(OBJECTS) -o $@
 	@echo "built $@"
 
+# Only the core is optimised as a whole, so that its calls stay calls, which can be timed.
+FILE_FLAGS = $(if $(filter csrc/%,$<),$(if $(filter $(HOT),$(notdir $*)),,$(COLD_CFLAGS)),-fno-lto)
+
 $(FIRMWARE).objects/%.o: %.c $(FIRMWARE).objects/COMPILE
 	@mkdir -p $(@D)
-	@$(COMPILE) -MMD -MP -c $< -o $@
+	@$(COMPILE) $(FILE_FLAGS) -MMD -MP -c $< -o $@
 
 # Rewritten when a variable changes, so that objects built with other switches are never mixed in.
 $(FIRMWARE).objects/COMPILE $(FIRMWARE).objects/LINK: always
 	@mkdir -p $(@D)
-	@echo '$($(@F))' | cmp -s - $@ || echo '$($(@F))' > $@
+	@echo '$($(@F)) $(COLD_CFLAGS) $(HOT)' | cmp -s - $@ || \
+		echo '$($(@F)) $(COLD_CFLAGS) $(HOT)' > $@
 
 .PHONY: always
 -include $(OBJECTS:.o=.d)

@@ -145,6 +145,8 @@ static void notice(ebb_prognoser *prognoser, ebb_tracked *tracked) {
                        use->drawn_soc > 0.0f;
     if (tracked->reached) {
         use->spent = 1u;
+    }
+    if (tracked->reached && use->barren == 0u) { /* only a lesson needs this */
         use->cutoff_soc = ebb_ecm_end_soc(filter->file, filter->belief.mean, reading->current_a);
     }
     tracked->turn = ebb_use_watch(prognoser, reading);

@@ -94,7 +94,9 @@ class CallGraph:
         function = Function("")
         for line in _binutil("objdump", "-d", "--no-show-raw-insn", self._elf).splitlines():
             if found := re.fullmatch(r"([0-9a-f]+) <(.+)>:", line):
-                function = self._starts[int(found[1], 16)] = Function(found[2])
+                function = self._starts[int(found[1], 16)] = Function(
+                    found[2].split(".lto_priv")[0]
+                )
             elif found := re.match(r" *([0-9a-f]+):\t([a-z][\w.]*)(?:\t([^\t]*)|$)", line):
                 operation, operands = found[2], (found[3] or "").strip()
                 if operation != "nop":

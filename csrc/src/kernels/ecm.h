@@ -9,6 +9,7 @@
 #ifndef EBB_KERNELS_ECM_H
 #define EBB_KERNELS_ECM_H
 
+#include "../numeric.h"
 #include "../tuning.h"
 #include "terminal.h"
 
@@ -59,7 +60,7 @@ static inline vf ecm_by_soc(const ebb_ecm *p, vf soc, vf out[4]) {
 }
 
 /* Rows are 10 K apart, from -30 to 70 degrees Celsius. */
-static inline void ecm_by_temperature(const ebb_ecm *p, vf temperature_c, vf out[4]) {
+EBB_HOT void ecm_by_temperature(const ebb_ecm *p, vf temperature_c, vf out[4]) {
     const vf place = v_clamp(0.1f * temperature_c + 3.0f, 0.0f, EBB_ECM_TEMPERATURE_POINTS - 1);
     const vu row = v_truncate(v_min(place, v_splat(EBB_ECM_TEMPERATURE_POINTS - 2)));
     v_interpolate(p->by_temperature, row, place - v_to_float(row), out);
@@ -76,7 +77,7 @@ static inline vf ecm_lag(ebb_block *block, uint32_t index, uint32_t lane, vf inp
 }
 
 /* Linear for small values, then like a square root. */
-static inline vf ecm_bend(vf value, float rate) {
+EBB_HOT vf ecm_bend(vf value, float rate) {
     return value / v_sqrt(1.0f + v_abs(value) * rate);
 }
 

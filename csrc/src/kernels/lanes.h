@@ -32,6 +32,14 @@
 #define V_INTERLEAVED
 #endif
 
+/* On a Cortex-M4 a comparison is longer than a call, and the core has hundreds. A build may ask for
+ * calls in the files that have no hot loop. */
+#ifdef EBB_CALL_COMPARISONS
+#define V_COMPARISON static __attribute__((noinline, unused))
+#else
+#define V_COMPARISON static inline
+#endif
+
 float ebb_soft_sqrt(float value);
 
 static inline float ebb_sqrt(float value) {
@@ -74,11 +82,11 @@ static inline vf v_select(vmask mask, vf yes, vf no) {
 }
 
 /* Both give b when a is NaN. */
-static inline vf v_min(vf a, vf b) {
+V_COMPARISON vf v_min(vf a, vf b) {
     return a < b ? a : b;
 }
 
-static inline vf v_max(vf a, vf b) {
+V_COMPARISON vf v_max(vf a, vf b) {
     return a > b ? a : b;
 }
 
@@ -179,7 +187,7 @@ static inline vf v_abs(vf value) {
 }
 
 /* NaN becomes `low`. */
-static inline vf v_clamp(vf value, float low, float high) {
+V_COMPARISON vf v_clamp(vf value, float low, float high) {
     return v_min(v_max(value, v_splat(low)), v_splat(high));
 }
 

@@ -53,13 +53,20 @@ static inline void place_points(ebb_filter *filter, uint32_t n, float reach, flo
             v_store(&block->current_a[half + lane], v_splat(current_a));
         }
     }
-    for (uint32_t i = 1; i < states; i++) {
+    for (uint32_t i = 1; i < n; i++) {
         const float mean = belief->mean[i];
         for (uint32_t lane = 0; lane <= n; lane += WIDTH) {
-            const vf away =
-                i < n ? reach * v_load_first(belief->root[i], lane, i + 1u) : v_splat(0.0f);
+            const vf away = reach * v_load_first(belief->root[i], lane, i + 1u);
             set_state(block, i, lane, mean + away);
             set_state(block, i, HALF + lane, mean - away);
+        }
+    }
+    for (uint32_t i = n; i < states; i++) {
+        const vf mean = v_splat(belief->mean[i]);
+        EVERY_LANE
+        for (uint32_t lane = 0; lane <= n; lane += WIDTH) {
+            set_state(block, i, lane, mean);
+            set_state(block, i, HALF + lane, mean);
         }
     }
 }
