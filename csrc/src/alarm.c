@@ -91,11 +91,17 @@ void ebb_alarm_found(ebb_alarm_state *alarm, float soc) {
     }
 }
 
+static float age_s(const ebb_alarm_state *a) {
+    return a->flowing != 0u ? 0.001f * (since_ms(a, a->made_ms) + (float)a->silent_ms) : 0.0f;
+}
+
 static float left_s(const ebb_alarm_state *a) {
-    const float age_s =
-        a->flowing != 0u ? 0.001f * (since_ms(a, a->made_ms) + (float)a->silent_ms) : 0.0f;
-    return ebb_within(a->bound_s, 0.0f, EBB_MAX_HORIZON_S) ? v_max(a->bound_s - age_s, 0.0f)
+    return ebb_within(a->bound_s, 0.0f, EBB_MAX_HORIZON_S) ? v_max(a->bound_s - age_s(a), 0.0f)
                                                            : EBB_UNKNOWN;
+}
+
+static uint32_t at_most(const ebb_alarm_state *a, uint32_t level, uint32_t ceiling) {
+    return level <= ceiling ? level : a->limit_s[0] > 0.0f ? ceiling : EBB_ALARM_NONE;
 }
 
 /* The level that the bound calls for now. */
@@ -110,14 +116,16 @@ static uint32_t called_for(ebb_prognoser *prognoser, bool near) {
         least_ms = v_max(v_max(ALARM_UNBACKED_MS, 2.0f * period_ms), long_ms);
     }
     const uint32_t level = confirmed(a, bound_s, period_ms, least_ms);
-    const uint32_t ceiling = ebb_cutoff_ceiling(prognoser);
-    return level <= ceiling ? level : a->limit_s[0] > 0.0f ? ceiling : EBB_ALARM_NONE;
+    return at_most(a, level, ebb_cutoff_ceiling(prognoser));
 }
 
 /* With nothing more to be learned, there is nothing to wait for. */
 static void judge_blind(ebb_alarm_state *a, bool imminent) {
     const float bound_s = imminent ? 0.0f : a->flowing != 0u ? left_s(a) : EBB_UNKNOWN;
-    rise(a, confirmed(a, bound_s, AT_ONCE_MS, 0.0f));
+    const float later_s = (ALARM_BLIND_MEDIAN_SHARE / ALARM_MEDIAN_SHARE) * a->bound_s - age_s(a);
+    const bool early = !imminent && a->wide != 0u && later_s > a->limit_s[1];
+    const uint32_t level = confirmed(a, bound_s, AT_ONCE_MS, 0.0f);
+    rise(a, at_most(a, level, early ? EBB_ALARM_RESERVE : EBB_ALARM_CRITICAL));
 }
 
 /* However rare the caller's predictions, the pack must not change much between two. */
@@ -180,6 +188,7 @@ void ebb_alarm_judge(ebb_prognoser *prognoser, const ebb_prediction *prediction)
                                      prediction->rul_p50_s);
     }
     a->bound_s = bound_s;
+    a->wide = !near && bound_s > prediction->rul_p05_s ? 1u : 0u;
     a->made_ms = (uint32_t)prediction->time_ms;
     a->flowing = status != EBB_STATUS_RESTING && prognoser->cutoff.drained != 0u ? 1u : 0u;
     rise(a, called_for(prognoser, near));

@@ -99,6 +99,7 @@ static const struct {
     AT_MOST(alarm.level, EBB_ALARM_EMPTY),
     AT_MOST(alarm.due, 2u),
     AT_MOST(alarm.learning, 1u),
+    AT_MOST(alarm.wide, 1u),
     AT_MOST(alarm.flowing, 1u),
     AT_MOST(cutoff.zone, 4u),
     AT_MOST(cutoff.drained, 1u),

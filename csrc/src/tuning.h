@@ -771,7 +771,9 @@
 /* Until the voltage is low, the bound counts as at least a share of the median: the smaller one if
  * the charge says that the end is near. */
 #define ALARM_NEAR_MEDIAN_SHARE 0.25f
-#define ALARM_MEDIAN_SHARE      0.67f
+#define ALARM_MEDIAN_SHARE      0.5f
+/* Half the median runs out with half the charge left, so blind, critical waits for this share. */
+#define ALARM_BLIND_MEDIAN_SHARE 0.67f
 /* An alarm falls when the bound has stayed this long above its limit times a ratio, and a margin.
  * The lower ratio holds once the charge has risen by this much. */
 #define ALARM_CLEAR_MS       120000.0f

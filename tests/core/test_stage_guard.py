@@ -959,3 +959,15 @@ def test_a_gap_under_load_is_part_of_the_loads_history():
     pack.take(200, truth.step(3, 1), 3)
     mean_a = (2 * 149 + (2 + T.GUARD_GAP_NEW_SHARE) * 199 + 3) / 349
     assert pack.history.duty.work_a == approx(mean_a, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("bound_s", "reserve_s", "critical_s"), [(1000, 3000, 4020), (3500, 3500, 3500)]
+)
+def test_blind_a_wide_bound_counts_down_from_shares_of_the_median(bound_s, reserve_s, critical_s):
+    pack, levels = working(), []
+    judge(pack, bound_s, 6000)
+    for silent_s in (reserve_s - 601, reserve_s - 599, critical_s - 201, critical_s - 199):
+        core.ebb_prognoser_coast(pack.p, 1000 * silent_s)
+        levels.append(pack.alarm.level)
+    assert levels == [NONE, RESERVE, RESERVE, CRITICAL]

@@ -40,6 +40,7 @@ typedef struct {
     uint8_t due;
     uint8_t flowing;  /* the load of the bound was being drawn, so time uses the bound up */
     uint8_t learning; /* the load is learned, so a passing surge can sway the bound */
+    uint8_t wide;     /* far from the end, the bound is a share of the median */
 } ebb_alarm_state;
 
 /* Judge a bound that does not come from a prognoser, and return the level. `state` starts as zeros
