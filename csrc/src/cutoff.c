@@ -60,8 +60,9 @@ uint32_t ebb_cutoff_ceiling(const ebb_prognoser *prognoser) {
     /* Nor is it for a count to call that there is reason to doubt, or for a supposed knee that
      * neither the count nor the voltage bears out. */
     const ebb_use *use = &prognoser->pack.use;
+    const float start_soc = use->start_soc + CUTOFF_START_SD * use->start_sd;
     const float counted_soc = v_max(prognoser->filter.belief.mean[EBB_SOC],
-                                    use->start_soc - CUTOFF_WORN_DRAIN * use->drawn_soc);
+                                    start_soc - CUTOFF_WORN_DRAIN * use->drawn_soc);
     const bool knee_alone = counted_soc >= CUTOFF_NEAR_SOC && !ebb_cutoff_voltage_low(prognoser) &&
                             least_soc(prognoser) < CUTOFF_NEAR_SOC;
     /* Far from the end, a short time rests on a heavy load, and that may be over. */

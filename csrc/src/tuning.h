@@ -735,8 +735,10 @@
 #define CUTOFF_GUESSED_NEAR_SOC 0.2f
 /* The voltage belies a count of charge if it is that of this much more, and not of a near end. */
 #define CUTOFF_BELIED_SOC 0.25f
-/* A count bears out a near end if it would in a pack that drains this many times too fast. */
+/* A count bears out a near end if it would in a pack that drains this many times too fast, and
+ * that began this many deviations fuller than it seemed. */
 #define CUTOFF_WORN_DRAIN 2.0f
+#define CUTOFF_START_SD   0.5f
 /* A load under this share of the mean is in a lull. */
 #define CUTOFF_LULL_SHARE 0.5f
 /* With no prediction to be had, this little room calls for the last alarm. */

@@ -628,6 +628,8 @@ def put(pack, changes):
         (0.4, 0.2, {"alarm.judged_soc": 0.3}, CRITICAL),
         (0.3, 0.6, {"pack.use.start_soc": 0.6, "pack.use.drawn_soc": 0.11}, RESERVE),
         (0.3, 0.6, {"pack.use.start_soc": 0.6, "pack.use.drawn_soc": 0.14}, CRITICAL),
+        (0.3, 0.6, {"pack.use.start_sd": 0.08}, CRITICAL),
+        (0.3, 0.6, {"pack.use.start_sd": 0.12}, RESERVE),
         (0.2, 0.2, {"history.duty.idle_s": 999}, RESERVE),
     ],
 )
