@@ -155,7 +155,8 @@ static bool reached(const ebb_prognoser *prognoser, const ebb_screened *in, bool
                          ebb_within(low_v, cutoff_v, cutoff_v + jump_v));
     /* The model may be far behind the voltage, as under a stuck clock. */
     const bool likely = likely_v <= cutoff_v + jump_v || room(prognoser, low_v) < CUTOFF_NEAR_ROOM;
-    const bool explained = used && (c->run > 1u || likely);
+    const bool timeless = prognoser->guard.clock.ties >= GUARD_MAX_TIES; /* and so refused */
+    const bool explained = (used || timeless) && (c->run > 1u || likely);
     /* With no current, the reading may be on its way down to that of a pack pulled out. */
     const float least_s = loaded(prognoser, in->reading.current_a) ? 0.0f : CUTOFF_UNLOADED_S;
     return c->drained != 0u && c->run_s >= prognoser->filter.config.cutoff_hold_s &&

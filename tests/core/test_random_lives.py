@@ -47,6 +47,7 @@ def test_the_verdicts_find_an_alarm_that_is_never_or_always_on():
         (1575, "current stuck"),  # a knee supposed early in a fast discharge
         (5065, "lines lost"),  # a part-charged pack in place of a spent one
         (5496, "clock stuck"),  # one reading under the cut-off, which the model does not expect
+        (12162, "clock stuck"),  # the same, once the guard refuses every sample
     ],
 )
 def test_awkward_lives(seed, fault):
