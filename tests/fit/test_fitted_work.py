@@ -87,5 +87,7 @@ def test_a_wrong_work_is_named():
     data = fitted().to_dict()
     with pytest.raises(EbbError, match="work.mean_a"):
         Cell({**data, "work": {**data["work"], "mean_a": -1}})
+    with pytest.raises(EbbError, match="'model' must be one of"):
+        Cell({**data, "model": "ECM"})
     with pytest.raises(EbbError, match="only a file of the model ecm"):
         Cell({**Cell.load("daigle2012").to_dict(), "work": data["work"]})

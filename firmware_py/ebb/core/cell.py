@@ -104,8 +104,6 @@ def _check_format(data: "Any") -> None:
     version = Field("version", 1, 1000000, "I").checked(data.get("version"), "'version'")
     if version > WORK_VERSION:
         raise EbbError(f"'version' is {data['version']}, newer than this Ebb reads; upgrade Ebb")
-    if "work" in data and str(data.get("model")) != "ecm":
-        raise EbbError("only a file of the model ecm can have 'work'")
     for key in _TEXT:
         if not isinstance(data.get(key, ""), str):
             raise EbbError(f"'{key}' must be text")
@@ -129,6 +127,8 @@ def cell_members(data: "Any") -> "list[Member]":
     """Check a cell file's contents, and return the members of its ebb_cell in order."""
     _check_format(data)
     members = _members(_PACK, data, "", "")
+    if "work" in data and data["model"] != "ecm":
+        raise EbbError("only a file of the model ecm can have 'work'")
     sections = _sections(data)
     known = ["format", "version"] + list(_TEXT) + [field.name for field in _PACK]
     _refuse_strangers(data, known + [name for name, _ in sections], "")
