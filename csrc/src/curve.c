@@ -4,6 +4,7 @@
 #include "numeric.h"
 #include "segment.h"
 #include "tuning.h"
+#include "use.h"
 
 #if EBB_WITH_LEARNING
 
@@ -282,6 +283,9 @@ static bool move_rows(ebb_curve *curve, const ebb_cell *file, const finding *all
             curve->passes[row] = v_min(curve->passes[row] + 1.0f, 1e3f);
         }
     }
+    /* A cell whose top is under its cut-off is no cell. */
+    const float least_v = 0.5f * (file->cutoff_v + file->parameters.ecm.by_soc[TOP][0]);
+    curve->ocv_v[TOP] = v_max(curve->ocv_v[TOP], least_v);
     return free;
 }
 
@@ -292,7 +296,9 @@ bool ebb_curve_learn(ebb_curve *curve, const ebb_prognoser *prognoser, ebb_hinds
     uint8_t rows[EBB_TRACE_POINTS]; /* the nearest to each of `found` */
     uint32_t start_row;
     const float start_soc = use->x[EBB_SOC] + prognoser->pack.use.drawn_soc * use->x[ECM_DRAIN];
-    if (count < 2u || count > EBB_TRACE_POINTS || start_soc > CURVE_FULLEST_SOC) {
+    const bool misplaced = start_soc > CURVE_FULLEST_SOC ||
+                           prognoser->pack.use.trace.points[0].voltage_v < file->cutoff_v;
+    if (count < 2u || count > EBB_TRACE_POINTS || misplaced) {
         return true;
     }
     lay_out(curve, prognoser, use, found, rows);
@@ -306,7 +312,7 @@ bool ebb_curve_learn(ebb_curve *curve, const ebb_prognoser *prognoser, ebb_hinds
               use->gain);
     const float end_passes[2] = {curve->passes[rows[count - 1u]],
                                  curve->passes[start_row > rows[0] ? start_row : rows[0]]};
-    const float ended = v_max(use->knee_seen, (float)prognoser->pack.use.spent);
+    const float ended = ebb_use_at_cutoff(&prognoser->pack.use) ? 1.0f : use->knee_seen;
     const float followed = v_max(settling(end_passes[1]), ended);
     const float shift_v = use->gain * (all[0].off_v + followed * (level_v - all[0].off_v));
     return move_rows(curve, file, all, count, end_passes, level_v, shift_v, ended);

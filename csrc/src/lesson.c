@@ -8,6 +8,7 @@
 #include "outlook.h"
 #include "prognoser.h"
 #include "tuning.h"
+#include "use.h"
 
 void ebb_lesson_summarise(const ebb_model *model, const ebb_belief *belief, ebb_memory *memory) {
     memory->soc = v_clamp(belief->mean[EBB_SOC], 0.0f, 1.0f);
@@ -75,16 +76,27 @@ static void learn_sameness(ebb_fleet *fleet, const ebb_memory *before, ebb_norma
               shown / (fleet->uses + LESSON_FILE_SPREAD_USES));
 }
 
+/* A flat curve looks like a large pack, and a little more so with each use that goes deeper. So a
+ * pack is credited with more than was known, or than a modest label hides, only once it gives it.
+ */
+static float most_unspent_soc(const ebb_pack *pack) {
+    const ebb_use *use = &pack->use;
+    const float drain = v_min(LESSON_LABEL_DRAIN, ebb_health_usual(pack));
+    return v_max(use->start_soc - drain * use->drawn_soc, LESSON_PLATEAU_SOC + use->knee.lag_soc);
+}
+
 /* Whatever has been learned, a pack that reached its cut-off was not far from its file's end, and
  * one that outlasted its model was not past the foot of the knee. That keeps the knee from creeping
  * along the table over hundreds of uses, or from being written over. */
 static float last_soc(const ebb_prognoser *prognoser, const ebb_standing *standing) {
     const ebb_use *use = &prognoser->pack.use;
-    const float end_soc = use->spent != 0u ? use->cutoff_soc : 2.0f;
+    const float foot_soc = LESSON_FOOT_SOC + use->knee.lag_soc;
+    if (!ebb_use_at_cutoff(use)) {
+        return v_clamp(standing->soc[1], foot_soc, most_unspent_soc(&prognoser->pack));
+    }
     const float slack_soc =
         standing->knee_chance > 0.5f ? LESSON_KNEE_SLACK_SOC : LESSON_END_SLACK_SOC;
-    return v_clamp(standing->soc[1], v_min(LESSON_FOOT_SOC + use->knee.lag_soc, end_soc),
-                   end_soc + slack_soc);
+    return v_clamp(standing->soc[1], v_min(foot_soc, use->cutoff_soc), use->cutoff_soc + slack_soc);
 }
 
 /* A pack can lose much at once, but gains little. False if the drain had to be held. */
@@ -92,8 +104,9 @@ static bool within_bounds(const ebb_pack *pack, ebb_normal broad, ebb_normal *dr
     /* After a weak pack, a sound one has gained nothing. */
     const float likely = v_min(broad.mean, ebb_health_usual(pack)) - LESSON_MOST_GAIN_SD * broad.sd;
     /* One that has run to its cut-off may always have given what its label says. */
-    const float least = v_max(1.0f / HEALTH_MOST_CAPACITY_RATIO,
-                              pack->use.spent != 0u ? v_min(likely, LESSON_LABEL_DRAIN) : likely);
+    const float least =
+        v_max(1.0f / HEALTH_MOST_CAPACITY_RATIO,
+              ebb_use_at_cutoff(&pack->use) ? v_min(likely, LESSON_LABEL_DRAIN) : likely);
     if (drain->mean > least && drain->mean < HEALTH_MOST_DRAIN) {
         return true;
     }

@@ -140,14 +140,15 @@ static void notice(ebb_prognoser *prognoser, ebb_tracked *tracked) {
         use->rest_v = reading->voltage_v;
     }
     const bool under = reading->voltage_v <= filter->cell->cutoff_v;
+    const bool touching = under && use->spent == 0u && use->drawn_soc > 0.0f;
+    if (touching && use->under_s == 0.0f && use->barren == 0u) { /* only a lesson needs this */
+        use->cutoff_soc = ebb_ecm_end_soc(filter->file, filter->belief.mean, reading->current_a);
+    }
     use->under_s = under ? use->under_s + reading->dt_s : 0.0f;
-    tracked->reached = under && use->under_s >= filter->config.cutoff_hold_s && use->spent == 0u &&
-                       use->drawn_soc > 0.0f;
+    use->touched_soc = touching ? use->drawn_soc : use->touched_soc;
+    tracked->reached = touching && use->under_s >= filter->config.cutoff_hold_s;
     if (tracked->reached) {
         use->spent = 1u;
-    }
-    if (tracked->reached && use->barren == 0u) { /* only a lesson needs this */
-        use->cutoff_soc = ebb_ecm_end_soc(filter->file, filter->belief.mean, reading->current_a);
     }
     tracked->turn = ebb_use_watch(prognoser, reading);
 }

@@ -471,8 +471,10 @@
  * the knee. */
 #define LESSON_END_SLACK_SOC  0.15f
 #define LESSON_KNEE_SLACK_SOC 0.05f
-/* Under no load, the steepest part of a knee lies below this. */
-#define LESSON_FOOT_SOC 0.03f
+/* Under no load, a plateau lies above the first, and the steepest part of a knee below the second.
+ */
+#define LESSON_PLATEAU_SOC 0.25f
+#define LESSON_FOOT_SOC    0.03f
 /* One use raises the capacity by at most this many deviations of the broad prior. */
 #define LESSON_MOST_GAIN_SD 2.0f
 /* A label is often a little modest. */
@@ -498,7 +500,8 @@
 #define CURVE_SETTLING_USES 6.0f
 /* A finding fades over this much charge beyond the use's ends. */
 #define CURVE_REACH_SOC 0.5f
-/* A use that would have begun above this is misplaced, and teaches the curve nothing. */
+/* A use that would have begun above this is misplaced, as is one that began under the cut-off. It
+ * teaches the curve nothing. */
 #define CURVE_FULLEST_SOC 1.05f
 /* A full pack that rests this far above its curve is fresh from the charger. */
 #define CURVE_SURFACE_V 0.05f

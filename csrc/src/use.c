@@ -69,6 +69,11 @@ static void begin_next(ebb_prognoser *prognoser) {
     begin(prognoser, memory->soc, v_max(memory->soc_sd, PACK_CHARGED_SOC));
 }
 
+bool ebb_use_at_cutoff(const ebb_use *use) {
+    return use->spent != 0u ||
+           (use->touched_soc > 0.0f && use->drawn_soc < use->touched_soc + LESSON_KNEE_SD);
+}
+
 bool ebb_use_spent(const ebb_use *use) {
     return use->spent != 0u && use->barren == 0u && use->drawn_soc >= LESSON_LEAST_SOC;
 }

@@ -31,6 +31,9 @@ void ebb_use_drop(ebb_prognoser *prognoser);
 /* Whether it has reached cut-off, and has a lesson that is yet to be drawn. */
 bool ebb_use_spent(const ebb_use *use);
 
+/* Whether it has ended at the cut-off, even if it stopped before the hold was over. */
+bool ebb_use_at_cutoff(const ebb_use *use);
+
 /* After each reading. A use is over if the pack is being charged, or has reached cut-off and rests.
  */
 ebb_turn ebb_use_watch(ebb_prognoser *prognoser, const ebb_reading *reading);

@@ -300,3 +300,24 @@ def test_a_sound_pack_after_a_very_weak_one_meets_no_bound_and_leaves_the_knee_i
     assert monitor["capacity_ah"] == pytest.approx(LIPO.capacity_ah, rel=0.12)
     ocv_v = monitor.stored()["curve.ocv_v"]
     assert ocv_v[10] - ocv_v[0] > 0.3
+
+
+def test_a_flat_curve_is_not_taken_for_a_pack_much_larger_than_its_label():
+    """A manganese cell's voltage falls half as far as the preset's, and it holds no more."""
+    monitor = Monitor(NMC)
+    for to_soc in np.random.default_rng(0).choice([0.35, 0.3, 0.25, 0.2], 25):
+        cycle = cycle_of(NMC, "1A", 30, to_soc)
+        flat = replace(cycle.work, voltage_v=cycle.work.voltage_v + 0.45 * (1 - cycle.work.soc))
+        monitor.off(600).restart().feed(cycle.before, flat)
+    assert NMC.capacity_ah < monitor["capacity_ah"] < 1.13 * NMC.capacity_ah
+
+
+def test_a_pack_with_a_cell_too_few_teaches_no_curve_under_the_cut_off():
+    cycle = cycle_of(*KINDS["lead"])
+    short = replace(cycle.work, voltage_v=cycle.work.voltage_v * 5 / 6)
+    monitor = Monitor(LEAD)
+    for _ in range(12):
+        monitor.off(600).restart().feed(short)
+    curve_v = monitor.prognoser.learned_cell().to_dict()["parameters"]["ocv_v"]
+    assert curve_v[20] > 1.9
+    assert monitor.off(600).restart().feed(*[cycle.whole] * 3).score(cycle) < 0.15

@@ -234,13 +234,14 @@ def test_the_knee_settles_where_the_curve_ends():
 
 
 def test_a_curve_stays_rising_and_within_bounds_and_a_misplaced_use_teaches_nothing():
-    pack, moved_v = lesson(lambda soc: -2.0, load_a=1e-4)
+    pack, moved_v = lesson(lambda soc: -2.0 * (soc < 0.8), load_a=1e-4)
     file_v = floats(pack.file.parameters.ecm.by_soc)[:, 0]
     assert not pack.free and (moved_v / file_v).min() == approx(-T.CURVE_MOST_SHIFT)
     pack = lesson(lambda soc: 0.3 * np.sin(30 * soc), load_a=1e-4)[0]
     assert np.diff(floats(pack.learned.curve.ocv_v)).min() >= 0
     pack, moved_v = lesson(lambda soc: -0.1, span=(T.CURVE_FULLEST_SOC + 0.01, 0.3), drain=1.2)
     assert pack.free and not moved_v.any()
+    assert not lesson(lambda soc: -2.0, load_a=1e-4)[1].any()  # it began under the cut-off
 
 
 def test_a_curve_is_in_more_doubt_off_the_charges_and_the_load_that_taught_it():
@@ -678,6 +679,17 @@ def test_a_use_is_spent_once_the_voltage_has_stayed_under_for_the_hold(hold_s, c
     assert pack.use.cutoff_soc == approx(end_soc, abs=0.01)
     pack.track(1, 0.99 * T.PACK_SPENT_OF_CUTOFF * pack.cell.cutoff_v, 3)
     assert pack.filter.counting
+
+
+def test_a_use_that_stops_before_the_hold_is_over_is_at_its_cut_off_until_it_goes_on():
+    pack = tracking([3] * 30, 0.1, cutoff_hold_s=10)[0]
+    assert not core.ebb_use_at_cutoff(pack.use)
+    pack.track(1, pack.cell.cutoff_v - 0.01, 3)
+    pack.track(5, pack.cell.cutoff_v + 0.3, 0)
+    assert core.ebb_use_at_cutoff(pack.use) and not pack.use.spent and pack.use.cutoff_soc > 0
+    for _ in range(60):
+        pack.track(1, pack.cell.cutoff_v + 0.1, 3)
+    assert not core.ebb_use_at_cutoff(pack.use)
 
 
 @pytest.mark.parametrize(("recent_a", "now_a"), [(-1, -0.1), (-0.1, -1)])

@@ -90,10 +90,11 @@ typedef struct {
     float usual_a;  /* recent means of the load and the residual, from which swings are taken */
     float usual_v;
 
-    float under_s;    /* since the voltage was last above the cut-off */
-    uint32_t spent;   /* it has stayed under for the hold */
-    float cutoff_soc; /* where the cell file would have had that happen */
-    uint32_t barren;  /* it teaches nothing: a current was guessed, or it began past cut-off */
+    float under_s;     /* since the voltage was last above the cut-off */
+    uint32_t spent;    /* it has stayed under for the hold */
+    float touched_soc; /* drawn when it was last under, or 0 */
+    float cutoff_soc;  /* where the cell file would have had it go under */
+    uint32_t barren;   /* it teaches nothing: a current was guessed, or it began past cut-off */
     ebb_segment segment;
     ebb_knee knee;
 #if EBB_WITH_LEARNING
