@@ -47,13 +47,14 @@ def _dispatch(name: str, arguments: list[str]) -> int:
     gc.disable()  # what imports make lasts for ever, so collecting it would only cost time
     try:
         module = import_module(f"{COMMANDS[name][0]}.{name}")
+        parser = Parser(prog=f"ebb {name}", description=module.__doc__)
+        module.configure(parser)
     finally:
         gc.freeze()
         gc.enable()
-    parser = Parser(prog=f"ebb {name}", description=module.__doc__)
-    module.configure(parser)
     status: int = module.run(parser.parse_args(arguments))
     sys.stdout.flush()
+    gc.freeze()
     return status
 
 

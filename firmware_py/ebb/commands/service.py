@@ -11,10 +11,9 @@ from contextlib import ExitStack
 from ebb.commands import vehicle
 from ebb.commands.mqtt import add_mqtt
 from ebb.commands.pipeline_options import check_writable, pipeline_from
-from ebb.console.cells import cell_rows
 from ebb.errors import EbbError
 from ebb.events import Events
-from ebb.linux import ports, sysfs
+from ebb.linux import ports
 from ebb.linux.background import Stream, Worker
 from ebb.loop.scheduler import SLICE_STEPS, Loop
 from ebb.outputs.lines import LineOutput
@@ -60,7 +59,8 @@ class _Service:
         self.clock = ports.PortClock()
         self.live = True
         self.output: Stream | None = None
-        self.source = self._open_sensor() if sysfs.suits(args.port) else self._open_stream()
+        is_sensor = args.port.startswith(("hwmon:", "power_supply:")) or os.path.isdir(args.port)
+        self.source = self._open_sensor() if is_sensor else self._open_stream()
         self.loop = Loop(
             self.pipeline,
             self.source,
@@ -82,6 +82,8 @@ class _Service:
                 raise BrokenPipeError
 
     def _open_sensor(self) -> PolledSource:
+        from ebb.linux import sysfs
+
         args = self.args
         if args.shunt is not None and not 0 < args.shunt < 1000:
             raise EbbError(f"--shunt is in ohms, such as 0.002, not {args.shunt:g}")
@@ -148,6 +150,8 @@ class _Service:
             self.pipeline.outputs.append(lines)
 
     def _cell_rows(self) -> list[tuple[str, str]]:
+        from ebb.console.cells import cell_rows
+
         return [(name.capitalize(), text) for name, text in cell_rows(self.loop)]
 
     def add_ports(self) -> None:

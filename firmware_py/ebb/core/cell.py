@@ -85,7 +85,9 @@ def _members(
                 raise EbbError(f"'{label}{field.name}' must be a list of {part.rows} numbers")
         for row in range(part.rows):
             for place, field in enumerate(part.columns):
-                number = field.checked(values[field.name][row], f"'{label}{field.name}[{row}]'")
+                number = values[field.name][row]
+                if type(number) is not float or not field.low <= number <= field.high:
+                    number = field.checked(number, f"'{label}{field.name}[{row}]'")
                 members.append((f"{c_name}{part.name}[{row}][{place}]", "f", number))
     return members
 
@@ -149,7 +151,7 @@ def _plain_data(value: "Any", depth: int = 2) -> "Any":
     if depth and isinstance(value, dict):
         return {key: _plain_data(part, depth - 1) for key, part in value.items()}
     if isinstance(value, (list, tuple)) or getattr(value, "ndim", 0) > 0:
-        return [plain(part) for part in value]
+        return [part if type(part) is float else plain(part) for part in value]
     return plain(value)
 
 

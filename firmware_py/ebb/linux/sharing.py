@@ -13,11 +13,15 @@ def is_pseudo_terminal(path: str) -> bool:
 def _open_files(process: str) -> dict[str, str]:
     """Each of a process's descriptors under /proc, with the path that it has open."""
     folder, files = f"/proc/{process}/fd", {}
-    for number in os.listdir(folder):
-        try:
-            files[f"{folder}/{number}"] = os.readlink(f"{folder}/{number}")
-        except FileNotFoundError:  # closed meanwhile
-            pass
+    opened = os.open(folder, os.O_RDONLY)  # each whole path would be looked up anew
+    try:
+        for number in os.listdir(opened):
+            try:
+                files[f"{folder}/{number}"] = os.readlink(number, dir_fd=opened)
+            except FileNotFoundError:  # closed meanwhile
+                pass
+    finally:
+        os.close(opened)
     return files
 
 

@@ -18,10 +18,6 @@ def _temperature_c(folder: str, name: str, per_degree: int) -> float | None:
         return None
 
 
-def suits(port: str) -> bool:
-    return port.startswith(("hwmon:", "power_supply:")) or os.path.isdir(port)
-
-
 class Sensor:
     """The sensor at `port`: its folder, `hwmon:NAME` or `power_supply:NAME`.
 

@@ -97,6 +97,8 @@ class Column:
 
 
 def _letters(text: str) -> str:
+    if text.isalpha() and max(text) <= "z":
+        return text.lower()
     for micro in "µμΜ":
         text = text.replace(micro, "u")
     text = text.replace("℃", "c").replace("℉", "f").lower()
