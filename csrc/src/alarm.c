@@ -139,7 +139,9 @@ void ebb_alarm_sample(ebb_prognoser *prognoser, bool used) {
     ebb_alarm_state *a = &prognoser->alarm;
     const float soc = prognoser->filter.belief.mean[EBB_SOC];
     const ebb_guard *guard = &prognoser->guard;
-    const bool timeless = guard->clock.ties > ALARM_FIRST_TIES && guard->clock.period_s == 0.0f;
+    const bool imminent = ebb_cutoff_imminent(prognoser);
+    const bool timeless =
+        guard->clock.ties > ALARM_TIES && (guard->clock.period_s == 0.0f || imminent);
     a->silent_ms = 0u;
     if (used) {
         follow_charge(a, soc);
@@ -148,7 +150,7 @@ void ebb_alarm_sample(ebb_prognoser *prognoser, bool used) {
         rise(a, EBB_ALARM_EMPTY);
         a->bound_s = 0.0f;
     } else if (ebb_guard_blind(guard) || timeless) {
-        judge_blind(a, ebb_cutoff_imminent(prognoser));
+        judge_blind(a, imminent);
     } else if (used && a->limit_s[0] + a->limit_s[1] > 0.0f) {
         /* A countdown is checked by a new prediction, unless the caller has let that call pass. */
         const uint32_t level = called_for(prognoser, ebb_cutoff_near(prognoser));

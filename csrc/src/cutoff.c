@@ -54,7 +54,11 @@ uint32_t ebb_cutoff_ceiling(const ebb_prognoser *prognoser) {
     const bool flat_all_along = c->drained == 0u && room(prognoser, c->high_v) <= 0.0f;
     const bool charging = prognoser->last.guessed == 0u &&
                           loaded(prognoser, -prognoser->last.current_a / HISTORY_CLEAR_LOAD_RATIO);
-    if (flat_all_along || charging || !ebb_guard_settled(&prognoser->guard)) {
+    /* A step up that the guard has yet to believe may be a fresh pack. */
+    const bool stepped_up =
+        c->voltage_v >
+        prognoser->last.voltage_v + GUARD_JUMP_OF_FULL * ebb_guard_full_v(&prognoser->guard);
+    if (flat_all_along || charging || stepped_up || !ebb_guard_settled(&prognoser->guard)) {
         return EBB_ALARM_NONE;
     }
     /* Nor is it for a count to call that there is reason to doubt, or for a supposed knee that
@@ -65,10 +69,14 @@ uint32_t ebb_cutoff_ceiling(const ebb_prognoser *prognoser) {
                                     start_soc - CUTOFF_WORN_DRAIN * use->drawn_soc);
     const bool knee_alone = counted_soc >= CUTOFF_NEAR_SOC && !ebb_cutoff_voltage_low(prognoser) &&
                             least_soc(prognoser) < CUTOFF_NEAR_SOC;
-    /* Far from the end, a short time rests on a heavy load, and that may be over. */
+    /* Far from the end, a short time rests on a heavy load, and that may be over, or be only the
+     * first burst of a light one. */
     const bool lull =
         prognoser->last.current_a < CUTOFF_LULL_SHARE * ebb_history_mean_a(&prognoser->history);
-    const bool unsure = prognoser->last.guessed != 0u || lull || count_belied(prognoser);
+    const bool young =
+        prognoser->alarm.learning != 0u &&
+        ebb_history_worked_soc(&prognoser->history, prognoser->filter.cell) < CUTOFF_YOUNG_SOC;
+    const bool unsure = prognoser->last.guessed != 0u || lull || young || count_belied(prognoser);
     const bool doubtful = knee_alone || (unsure && !ebb_cutoff_near(prognoser));
     return c->drained == 0u || at_rest(prognoser) || doubtful ? EBB_ALARM_RESERVE
                                                               : EBB_ALARM_CRITICAL;

@@ -81,7 +81,7 @@ static bool suspect(ebb_prognoser *prognoser, const ebb_screened *in, float *res
         ebb_cutoff_spent(prognoser) && now->voltage_v + filter->expected.ohm * now->current_a <
                                            guard->rest_v[GUARD_REBOUND_TENTHS];
     /* The first load may meet wiring of far more resistance than the pack's own. */
-    const bool wiring = in->gap_s == 0.0f &&
+    const bool wiring = in->gap_s == 0.0f && now->voltage_v > filter->cell->cutoff_v &&
                         now->current_a > HISTORY_CLEAR_LOAD_RATIO * ebb_rest_a(filter->cell) &&
                         guard->largest_a < GUARD_FIRST_LOAD_SHARE * now->current_a &&
                         ebb_within(-move_v, 0.0f, GUARD_WIRING_RATIO * drop_v);

@@ -744,6 +744,8 @@
 #define CUTOFF_START_SD   0.5f
 /* A load under this share of the mean is in a lull. */
 #define CUTOFF_LULL_SHARE 0.5f
+/* A learned load is young until it has drawn this much. */
+#define CUTOFF_YOUNG_SOC 0.1f
 /* With no prediction to be had, this little room calls for the last alarm. */
 #define CUTOFF_IMMINENT_ROOM 0.1f
 /* A move of the voltage that neither noise nor the temperature explains. */
@@ -799,8 +801,9 @@
 #define ALARM_DUE_LEAST_SOC  0.003f
 #define ALARM_DUE_MOST_SOC   0.02f
 #define ALARM_DUE_ROOM_SHARE 0.75f
-/* A clock that gives this many of the first samples one time may never move. */
-#define ALARM_FIRST_TIES 50u
+/* A clock that gives this many samples one time may be stuck. That is heeded if they are the first,
+ * or if the voltage is about to reach the cut-off. */
+#define ALARM_TIES 50u
 /* Silence for this long, and this many periods, makes the last answer stale. */
 #define ALARM_SILENCE_S       5.0f
 #define ALARM_SILENCE_PERIODS 3.0f

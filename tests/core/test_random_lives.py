@@ -48,6 +48,10 @@ def test_the_verdicts_find_an_alarm_that_is_never_or_always_on():
         (5065, "lines lost"),  # a part-charged pack in place of a spent one
         (5496, "clock stuck"),  # one reading under the cut-off, which the model does not expect
         (12162, "clock stuck"),  # the same, once the guard refuses every sample
+        (20035, "lowest cell wild"),  # the first sample of a fresh pack, after a gap
+        (20292, "current zero"),  # the first burst of a light load
+        (20769, "voltage spikes"),  # a spike at the first load, which is no wiring
+        (20796, "clock stuck"),  # for too few samples to be a fault
     ],
 )
 def test_awkward_lives(seed, fault):

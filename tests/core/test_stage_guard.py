@@ -613,6 +613,10 @@ def put(pack, changes):
     ("soc", "room", "changes", "ceiling"),
     [
         (0.6, 0.6, {}, CRITICAL),
+        (0.6, 0.6, {"alarm.learning": 1}, RESERVE),
+        (0.6, 0.6, {"alarm.learning": 1, "history.span_s": 600}, CRITICAL),
+        (0.2, 0.6, {"alarm.learning": 1}, CRITICAL),
+        (0.2, 0.6, {"cutoff.voltage_v": 4.0}, NONE),
         (0.6, 0.6, {"cutoff.drained": 0}, RESERVE),
         (0.6, 0.6, {"cutoff.drained": 0, "cutoff.high_v": 2.0}, NONE),
         (0.6, 0.6, {"guard.settling_s": 1}, NONE),
@@ -634,7 +638,7 @@ def put(pack, changes):
     ],
 )
 def test_the_highest_level_that_a_bound_may_raise(soc, room, changes, ceiling):
-    assert core.ebb_cutoff_ceiling(put(working(soc, room), changes).p) == ceiling
+    assert core.ebb_cutoff_ceiling(put(working(soc, room, learning=0), changes).p) == ceiling
 
 
 @pytest.mark.parametrize("more_v", [-0.003, 0.003])
