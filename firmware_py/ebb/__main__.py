@@ -1,5 +1,3 @@
-import sys
+from ebb.cli import program
 
-from ebb.cli import main
-
-sys.exit(main())
+program()

@@ -54,7 +54,6 @@ def _dispatch(name: str, arguments: list[str]) -> int:
         gc.enable()
     status: int = module.run(parser.parse_args(arguments))
     sys.stdout.flush()
-    gc.freeze()
     return status
 
 
@@ -88,3 +87,14 @@ def main(argv: list[str] | None = None) -> int:
         where = f"{error.filename}: " if error.filename else ""
         _complain(f"ebb {name}: {where}{error.strerror or error}")
     return 2
+
+
+def program() -> None:
+    """The whole of the `ebb` process."""
+    status = main()
+    if status == 0 and sys.argv[1:2] == ["run"]:
+        # A run has closed all that it opened, and taking the interpreter apart would only delay
+        # whatever waits for it, such as a shutdown on a flat pack.
+        sys.stderr.flush()
+        os._exit(0)
+    sys.exit(status)
