@@ -18,7 +18,6 @@ ffi.cdef("""
     typedef struct { uint32_t level, prediction_due, stale; float bound_s; } ebb_alarm;
     #define CELL_BYTES ...
     #define LOAD_BYTES ...
-    #define ALARM_STATE_BYTES ...
     int ebb_cell_simulate(void *, float, void *, uint32_t, void *);
     size_t ebb_prognoser_workspace(void *);
     int ebb_prognoser_init(ebb_prognoser *, void *, void *, void *, size_t);
@@ -68,7 +67,6 @@ ffi.set_source(
     #include "ebb/search.h"
     #define LOAD_BYTES sizeof(ebb_load)
     #define CELL_BYTES sizeof(ebb_cell)
-    #define ALARM_STATE_BYTES sizeof(ebb_alarm_state)
     static uint32_t feed_to_news(ebb_prognoser *p, const ebb_sample *samples, uint32_t count) {
         ebb_alarm before, now;
         uint32_t taken = 0;

@@ -19,7 +19,7 @@ from ebb.core.results import STATUSES
 from ebb_hil.logs.log import SAMPLE
 from support import ROOT
 
-TYPES = {"f": "float", "I": "uint32_t", "q": "int64_t"}
+TYPES = {"f": "float", "B": "uint8_t", "I": "uint32_t", "q": "int64_t"}
 STRUCTS = [value for value in vars(layout).values() if isinstance(value, layout.Struct)]
 OPTIONS = {
     "ebb_filter_config": FILTER_OPTIONS,

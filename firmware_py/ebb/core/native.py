@@ -47,10 +47,6 @@ def _optional(name: str) -> "Any":
     return getattr(lib, name)
 
 
-def alarm_state() -> bytearray:
-    return bytearray(lib.alarm_state_size())
-
-
 def weigh(state: bytearray, time_ms: int, bound_s: float, soc: float, next_ms: int) -> int:
     return int(lib.weigh(state, _floats(bound_s, soc), time_ms, next_ms))
 

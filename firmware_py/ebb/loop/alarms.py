@@ -1,8 +1,7 @@
 """The limits of the core's alarm, and who is told when its level changes."""
 
-import struct
-
 from ebb.common.figures import hms
+from ebb.core.layout import ALARM_STATE
 from ebb.core.prognoser import check_limits, local_binding
 from ebb.core.results import LEVELS
 
@@ -14,9 +13,6 @@ if TYPE_CHECKING:
     from ebb.core.prognoser import Prognoser
 
 _WORD = 0xFFFFFFFF
-# Offsets in an ebb_alarm_state: lowest_soc; since_ms, timing and level.
-_LOWEST_AT, _TIMERS_AT, _LEVEL_AT = 12, 40, 55
-_TIMERS = "<3I3B"
 _SOC_UNITS = 2**24  # a checkpoint holds no floats but the limits
 _FULLER_SOC = 0.05
 
@@ -56,8 +52,7 @@ class Alarms:
         `bound_s` is 0 at cut-off, infinite when the pack is in no danger (it is charging, or
         outlasts the horizon), and None when unknown, which leaves the level as it is.
         """
-        state = self._state()
-        struct.pack_into("<ff", state, 0, self.reserve_s or 0, self.critical_s or 0)
+        state = self._change(limit_s=[self.reserve_s or 0, self.critical_s or 0])
         bound_s = -1 if bound_s is None else max(bound_s, 0)
         self.enter(local_binding().weigh(state, time_ms & _WORD, bound_s, soc, min(next_ms, _WORD)))
 
@@ -77,8 +72,10 @@ class Alarms:
 
     def checkpoint(self) -> "list[Any]":
         """Everything that `resume` needs, as plain data. A pipeline has its own checkpoint."""
-        timers = struct.unpack_from(_TIMERS, self._state(), _TIMERS_AT)
-        safe_ms, reserve_ms, critical_ms = [timers[k] if timers[k + 3] else None for k in range(3)]
+        state = self._members()
+        safe_ms, reserve_ms, critical_ms = [
+            state["since_ms"][k] if state["timing"][k] else None for k in range(3)
+        ]
         lowest = int(self._lowest_soc() * _SOC_UNITS)
         low_ms = [None, reserve_ms, critical_ms, None]
         return [self.reserve_s, self.critical_s, self.rank, lowest, [low_ms, safe_ms]]
@@ -106,19 +103,26 @@ class Alarms:
             for listener in self.listeners:
                 listener(LEVELS[entered])
 
-    def _state(self) -> bytearray:
-        """The ebb_alarm_state of an alarm that has no prognoser."""
+    def _members(self) -> "dict[str, Any]":
+        """Those of the ebb_alarm_state of an alarm that has no prognoser."""
+        members = ALARM_STATE.unpack(bytes(self._alone or ALARM_STATE.size))
         if self._alone is None:
-            self._alone = local_binding().alarm_state()
-            struct.pack_into("<f", self._alone, _LOWEST_AT, 1.0)
+            members["lowest_soc"] = 1.0
+        return members
+
+    def _change(self, **changes: object) -> bytearray:
+        members = self._members()
+        members.update(changes)
+        self._alone = bytearray(ALARM_STATE.pack(members))
         return self._alone
 
     def _lowest_soc(self) -> float:
-        return float(struct.unpack_from("<f", self._state(), _LOWEST_AT)[0])
+        return float(self._members()["lowest_soc"])
 
     def _set(self, rank: int, lowest_soc: float, since_ms: "list[int | None]") -> None:
-        state = self._state()
-        timers = [(ms or 0) & _WORD for ms in since_ms] + [int(ms is not None) for ms in since_ms]
-        struct.pack_into("<f", state, _LOWEST_AT, lowest_soc)
-        struct.pack_into(_TIMERS, state, _TIMERS_AT, *timers)
-        state[_LEVEL_AT] = rank
+        self._change(
+            level=rank,
+            lowest_soc=lowest_soc,
+            since_ms=[(ms or 0) & _WORD for ms in since_ms],
+            timing=[int(ms is not None) for ms in since_ms],
+        )
