@@ -144,7 +144,8 @@ static float uneven_soc(const ebb_prognoser *prognoser, float left_soc) {
     const float drain = filter->belief.mean[filter->model->drain];
     const float novel_k = ebb_novel_k(filter->model, filter->cell, filter->belief.mean);
     const float usual = ebb_health_usual(&prognoser->pack) + OUTLOOK_LOST_SOC_PER_K * novel_k;
-    const float excess = OUTLOOK_UNEVEN_RATIO * v_max(drain - usual, 0.0f);
+    const float excess = v_clamp(OUTLOOK_UNEVEN_RATIO * (drain - usual), 0.0f,
+                                 OUTLOOK_UNEVEN_SD * prognoser->pack.learned.fleet.drain_sd);
     return ebb_guard_full_v(&prognoser->guard) < OUTLOOK_AQUEOUS_V
                ? 0.0f
                : v_min(excess / (drain + excess), OUTLOOK_WEAKEST_SHARE * v_max(left_soc, 0.0f));

@@ -693,9 +693,11 @@
 #define OUTLOOK_WEAKEST_SD    2.0f
 #define OUTLOOK_WEAKEST_SHARE 0.5f
 #define OUTLOOK_KNEE_SOC      0.25f
-/* What the string as a whole seems to have lost, it has lost this many times more. That is unless a
- * full cell is under this voltage, as only one with water in it is. */
+/* What the string as a whole seems to have lost, it has lost this many times more, but no more than
+ * this many deviations of the fleet. That is unless a full cell is under this voltage, as only one
+ * with water in it is. */
 #define OUTLOOK_UNEVEN_RATIO 1.5f
+#define OUTLOOK_UNEVEN_SD    2.0f
 #define OUTLOOK_AQUEOUS_V    2.4f
 
 /* ---- Level ---- */
