@@ -9,18 +9,11 @@
 
 #define MAX_TIME_MS (INT64_C(1) << 60)
 
-void ebb_guard_step_mean(ebb_filter *filter, float current_a, float dt_s) {
-    ebb_stride stride;
-    ebb_model_stride(filter->model, filter->cell, dt_s, &stride);
-    ebb_block_fill(&filter->block, filter->model, &filter->belief, current_a);
-    filter->kernels->step(filter->cell, &stride, &filter->block, 1u);
-}
-
 void ebb_guard_init(ebb_guard *guard, ebb_filter *filter) {
     const ebb_reading rest = {0};
     for (uint32_t k = 0; k < EBB_GUARD_CURVE_POINTS; k++) {
         ebb_model_begin(filter->model, filter->cell, &rest, 0.1f * (float)k, &filter->belief);
-        ebb_guard_step_mean(filter, 0.0f, 0.0f);
+        ebb_filter_try(filter, 0.0f, 0.0f);
         guard->rest_v[k] = v_max(ebb_block_voltage(&filter->block, 0u), filter->cell->cutoff_v);
     }
 }
@@ -48,7 +41,7 @@ static ebb_verdict refuse(ebb_guard *guard) {
 
 /* The voltage that the model gives for this reading. */
 static float foreseen_v(ebb_filter *filter, const ebb_screened *in) {
-    ebb_guard_step_mean(filter, in->mean_a, v_min(in->reading.dt_s, GUARD_LONG_GAP_S));
+    ebb_filter_try(filter, in->mean_a, v_min(in->reading.dt_s, GUARD_LONG_GAP_S));
     return filter->block.emf_v[0] - filter->block.ohm[0] * in->reading.current_a;
 }
 

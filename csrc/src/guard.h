@@ -35,9 +35,6 @@ typedef struct {
 /* Prepare a zeroed guard. It uses the filter's belief and block as scratch. */
 void ebb_guard_init(ebb_guard *guard, ebb_filter *filter);
 
-/* Step the filter's mean alone, leaving the result in the first lane of its block. */
-void ebb_guard_step_mean(ebb_filter *filter, float current_a, float dt_s);
-
 /* Forget the pack, but not the clock or the counters. */
 void ebb_guard_forget(ebb_guard *guard);
 

@@ -49,9 +49,9 @@ void ebb_guess_current(ebb_prognoser *prognoser, ebb_reading *reading) {
     /* Two trials give the loss for each ampere over this step, lags and charge included. */
     const float dt_s = prognoser->phase == EBB_PHASE_TRACKING ? reading->dt_s : 0.0f;
     const float apart_a = GUESS_TRIAL_SOC * 3600.0f * full_a / (dt_s + GUESS_TRIAL_S);
-    ebb_guard_step_mean(filter, likely_a + apart_a, dt_s);
+    ebb_filter_try(filter, likely_a + apart_a, dt_s);
     const float heavier_v = ebb_block_voltage(&filter->block, 0u);
-    ebb_guard_step_mean(filter, likely_a, dt_s);
+    ebb_filter_try(filter, likely_a, dt_s);
     const float model_v = ebb_block_voltage(&filter->block, 0u);
     const float ohm = v_max((model_v - heavier_v) / apart_a, 1e-4f / full_a);
     /* What the model's own error can explain is left to the filter. */

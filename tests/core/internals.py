@@ -145,7 +145,7 @@ class Inside:
 
     def model_v(self, current_a, dt_s=0.0):
         """The voltage that the model gives after a step, which is not taken."""
-        core.ebb_guard_step_mean(self.filter, current_a, dt_s)
+        core.ebb_filter_try(self.filter, current_a, dt_s)
         return self.filter.block.emf_v[0] - self.filter.block.ohm[0] * current_a
 
     def step(self, current_a, dt_s):
