@@ -91,8 +91,14 @@ def main(argv: list[str] | None = None) -> int:
 
 def program() -> None:
     """The whole of the `ebb` process."""
+    if sys.argv[1:2] != ["run"]:
+        sys.exit(main())
+    import argparse
+
+    # Ebb speaks English. Looking for a translation of argparse's few words would import locale.
+    vars(argparse)["_"] = lambda message: message
     status = main()
-    if status == 0 and sys.argv[1:2] == ["run"]:
+    if status == 0:
         # A run has closed all that it opened, and taking the interpreter apart would only delay
         # whatever waits for it, such as a shutdown on a flat pack.
         sys.stderr.flush()

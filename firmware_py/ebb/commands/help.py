@@ -17,9 +17,6 @@ if TYPE_CHECKING:
 
 _TIMES = "A TIME is 90, 90s, 5m, 1.5h or 1:30:00."
 
-# The help is in English. Looking for a translation of argparse's own few words would import locale.
-vars(argparse)["_"] = lambda message: message
-
 
 def advanced(part: "Part") -> "Part":
     """Leave a flag, or a whole group, to `--help-all`."""
