@@ -62,7 +62,10 @@ bool ebb_guard_fuller(const ebb_prognoser *prognoser, const ebb_screened *in) {
     const float drop_v =
         likely ? prognoser->filter.expected.ohm * v_max(reading->current_a, 0.0f) : 0.0f;
     const float margin_v = v_max(PRESENCE_RISE_OF_FULL * ebb_guard_full_v(guard) - drop_v, 0.0f);
-    const float charging_a = PRESENCE_CHARGING_RESTS * ebb_rest_a(prognoser->filter.cell);
+    const bool topped = ebb_guard_full_v(guard) > OUTLOOK_AQUEOUS_V &&
+                        reading->voltage_v > CHARGE_FULL_OF_FULL * ebb_guard_full_v(guard);
+    const float charging_a = (topped ? PRESENCE_TOPPED_RESTS : PRESENCE_CHARGING_RESTS) *
+                             ebb_rest_a(prognoser->filter.cell);
     const float least_a = likely ? reading->current_a : v_min(reading->current_a, guard->usual_a);
     return least_a > -charging_a && soc < 1.0f &&
            reading->voltage_v > ebb_guard_rest_v(guard, soc) + margin_v;

@@ -50,7 +50,7 @@ static void watch_voltage(ebb_guard *guard, const ebb_filter *filter, const ebb_
             ebb_guard_rest_v(guard, soc) - ebb_guard_rest_v(guard, soc - s->same_voltage_soc);
         const float missed_v =
             v_max(fall_v, SENSOR_STUCK_OHM_SHARE * filter->expected.ohm * (s->most_a - s->least_a));
-        if (missed_v > v_clamp(SENSOR_MISSED_STEPS * s->resolution_v,
+        if (missed_v > v_clamp(SENSOR_STUCK_STEPS * s->resolution_v,
                                SENSOR_LEAST_MISSED_OF_FULL * full_v,
                                SENSOR_MOST_MISSED_OF_FULL * full_v)) {
             set_fault(guard, EBB_FAULT_VOLTAGE_STUCK, true, &guard->counters.stuck);
@@ -124,11 +124,15 @@ static uint32_t timing(const ebb_guard_sensor *s) {
 
 int32_t ebb_guard_skew(const ebb_guard *guard) {
     const uint32_t best = timing(&guard->sensor);
-    return v_abs(guard->sensor.sign_votes[best]) > SENSOR_SIGN_LIMIT ? (int32_t)best - 1 : 0;
+    const float vote = guard->sensor.sign_votes[best];
+    const float agreement = has_fault(guard, EBB_FAULT_REVERSED) ? vote : -vote;
+    return agreement > SENSOR_SIGN_LIMIT ? (int32_t)best - 1 : 0;
 }
 
 /* More load lowers the voltage, on every cell and at every temperature. But the two may be read a
- * sample apart, so each step of the current is held against three steps of the voltage. */
+ * sample apart, so each step of the current is held against three steps of the voltage. A load
+ * that swings about as fast as it is sampled can still fool the vote. So the sensor is blamed only
+ * while it shows a net charge, or if it has failed before. */
 static void watch_sign(ebb_guard *guard, const ebb_filter *filter, const ebb_reading *reading) {
     ebb_guard_sensor *s = &guard->sensor;
     const float moves_v[3] = {s->moves_v[1], s->moves_v[0], reading->voltage_v - s->voltage_v};
@@ -142,8 +146,10 @@ static void watch_sign(ebb_guard *guard, const ebb_filter *filter, const ebb_rea
         }
         const float limit = has_fault(guard, EBB_FAULT_REVERSED) ? 0.0f : SENSOR_SIGN_LIMIT;
         const float least = v_min(v_min(s->sign_votes[0], s->sign_votes[1]), s->sign_votes[2]);
-        set_fault(guard, EBB_FAULT_REVERSED, s->sign_votes[timing(s)] > v_max(limit, -least),
-                  &guard->counters.reversed_sign);
+        const bool outvoted = s->sign_votes[timing(s)] > v_max(limit, -least);
+        const bool suspected = guard->usual_a < 0.0f || s->trust == EBB_TRUST_LOST ||
+                               has_fault(guard, EBB_FAULTS_OF_CURRENT);
+        set_fault(guard, EBB_FAULT_REVERSED, outvoted && suspected, &guard->counters.reversed_sign);
     }
     s->moves_v[1] = moves_v[1];
     s->moves_v[0] = moves_v[2];
@@ -172,8 +178,11 @@ static void watch_drop(ebb_guard *guard, const ebb_filter *filter, const ebb_rea
         s->answered = 0u;
     }
     const bool timed = s->dropped_s >= SENSOR_DROP_S;
+    /* A sensor that has died stays low, and does not go on to show large changes. */
+    const float most_a = SENSOR_DROP_SHARE * s->dropped_a;
+    const bool alive = s->dropped_s > 0.0f && v_abs(reading->current_a - s->current_a) > most_a;
     s->dropped_s += reading->dt_s;
-    if (reading->current_a > SENSOR_DROP_SHARE * s->dropped_a ||
+    if (reading->current_a > most_a || alive ||
         ebb_drawn_soc(cell, s->dropped_a, s->dropped_s) > SENSOR_DROP_SOC) {
         s->dropped_a = 0.0f;
     }
@@ -191,7 +200,7 @@ static void watch_drop(ebb_guard *guard, const ebb_filter *filter, const ebb_rea
         s->answered == 0u && relaxed_v > SENSOR_PLAIN_MOVES * v_max(clear_v, s->resolution_v);
     /* Two readings, so that one spike proves nothing. */
     const bool lower = v_max(rise_v, s->voltage_v - s->dropped_v) <
-                       -v_max(clear_v, SENSOR_MISSED_STEPS * s->resolution_v);
+                       -v_max(clear_v, SENSOR_FALL_STEPS * s->resolution_v);
     const bool step = -rise_v > GUARD_JUMP_OF_FULL * ebb_guard_full_v(guard) + due_v;
     s->dropped_a = step && guard->held > 1u ? 0.0f : s->dropped_a; /* perhaps another pack */
     if (timed && !step && (plain || lower)) {

@@ -119,8 +119,10 @@
 #define PRESENCE_FULLER_SOC    0.4f
 #define PRESENCE_REFILLED_SOC  0.2f
 #define PRESENCE_YOUNG_USE_SOC 0.1f
-/* In resting currents, so C/20. A smaller charge cannot lift a cell that far, and may be noise. */
+/* In resting currents, so C/20. A smaller charge cannot lift a cell that far, and may be noise. Nor
+ * can C/10, at which many chargers stop, lift a lithium cell to its full voltage. */
 #define PRESENCE_CHARGING_RESTS 10.0f
+#define PRESENCE_TOPPED_RESTS   20.0f
 /* A first reading stands once the voltage has gone this long without rising by this much. A load
  * that eases explains this many times its ohmic drop. */
 #define PRESENCE_SETTLE_S       10.0f
@@ -148,7 +150,7 @@
 #define SENSOR_STUCK_SAMPLES 8u
 #define SENSOR_STUCK_S       10.0f
 /* A stuck voltage should have moved by this many of the sensor's steps, within these limits. */
-#define SENSOR_MISSED_STEPS         3.0f
+#define SENSOR_STUCK_STEPS          5.0f
 #define SENSOR_LEAST_MISSED_OF_FULL 0.005f
 #define SENSOR_MOST_MISSED_OF_FULL  0.025f
 /* That move is judged between these charges, where the curve is sure, and with this share of the
@@ -193,6 +195,8 @@
 #define SENSOR_ANSWER_SHARE 0.1f
 #define SENSOR_DROP_S       5.0f
 #define SENSOR_PLAIN_MOVES  4.0f
+/* A fall is beyond doubt from this many of the sensor's steps. */
+#define SENSOR_FALL_STEPS 3.0f
 /* A sensor is back once it shows this share of the load that the voltage does. */
 #define SENSOR_BACK_SHARE 0.4f
 /* The rise that is due grows by the ohmic drop in each such time, up to this many times it,

@@ -402,3 +402,24 @@ def test_no_stream_of_samples_gives_a_number_that_is_not_one(method):
         if count % 60 == 0:
             fields = p.predict().to_dict() | p.estimate().to_dict()
             assert all(math.isfinite(v) for v in fields.values() if isinstance(v, float)), count
+
+
+@pytest.mark.parametrize("period_s", [3.6, 4, 4.4])
+def test_a_load_that_swings_as_fast_as_it_is_sampled_is_not_reversed(period_s):
+    """The voltage is read a moment late, so at one timing it rises with the current."""
+    noise, samples = random.Random(0), []
+    for k in range(600):
+        amps, felt = (3 + 2 * math.sin(2 * math.pi * t / period_s) for t in (k, k - 0.8))
+        volts = 4.1 - k / 5000 - 0.025 * felt + noise.gauss(0, 0.004)
+        samples.append((1000 * k, volts, amps, 25, math.nan))
+    p = fed(samples)
+    assert "reversed_sign" not in faults(p) and p.estimate().soc > 0.6
+
+
+def test_a_current_that_goes_on_changing_is_not_dead():
+    """A stiff pack, read slowly and coarsely, shows no rise when its load eases."""
+    amps = [3] * 8 + [0.1, -1.2, 0.2, -2, 0.1, -0.9]
+    p = fed([(20_000 * k, 3.85 - k / 1e4, a + k / 1e3, 25, math.nan) for k, a in enumerate(amps)])
+    assert "unmetered" not in faults(p)
+    dead = [(20_000 * k, 3.85 - k / 1e4, a * (a > 1), 25, math.nan) for k, a in enumerate(amps)]
+    assert faults(fed(dead))["unmetered"] == 1

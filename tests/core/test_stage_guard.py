@@ -307,7 +307,7 @@ def test_a_voltage_is_stuck_once_it_should_have_moved(cause, share):
     watch = Sensor(2)
     missed_v = T.SENSOR_LEAST_MISSED_OF_FULL * watch.full_v
     if cause == "coarse":
-        watch.sensor.resolution_v, missed_v = 0.02, 0.02 * T.SENSOR_MISSED_STEPS
+        watch.sensor.resolution_v, missed_v = 0.012, 0.012 * T.SENSOR_STUCK_STEPS
     if cause == "swing":
         swing_a = share * missed_v / T.SENSOR_STUCK_OHM_SHARE / 0.02
         faults = watch.see([(0, 2 + swing_a * (k % 3 - 1) / 2) for k in range(12)])
@@ -347,15 +347,18 @@ def test_a_current_is_stuck_once_the_voltage_has_swung_under_it(lively, still, s
 
 @EITHER_SIDE
 @pytest.mark.parametrize("small", ["voltage", "current"])
-def test_clear_moves_vote_on_the_currents_sign(small, share):
+@pytest.mark.parametrize("usual_a", [-5, 5])
+def test_clear_moves_vote_on_the_sign_of_a_net_charge(usual_a, small, share):
     watch = Sensor(5)
+    watch.guard.usual_a = usual_a
     clear_v = T.SENSOR_CLEAR_MOVE_OF_FULL * watch.full_v
     move_v, move_a = (share * clear_v, 2) if small == "voltage" else (0.04, share * clear_v / 0.02)
     votes = math.ceil(np.log(1 - T.SENSOR_SIGN_LIMIT) / np.log(1 - T.SENSOR_SIGN_GAIN))
     faults = [
         watch.see(flickering(move_v * (k % 2), 5 + move_a * (k % 2), 4)) for k in range(1, 12)
     ]
-    assert faults == [core.EBB_FAULT_REVERSED * (share > 1 and k >= votes) for k in range(1, 12)]
+    blamed = share > 1 and usual_a < 0
+    assert faults == [core.EBB_FAULT_REVERSED * (blamed and k >= votes) for k in range(1, 12)]
     assert core.ebb_guard_skew(watch.guard) == 0
 
 
