@@ -23,15 +23,19 @@ ebb_result ebb_prognoser_set_duty(ebb_prognoser *prognoser, ebb_duty_id duty) {
 }
 
 /* A pause that is short, and not long for the work before it, is part of the load itself. */
+static float longest_short_s(const ebb_history *history) {
+    return v_min(HISTORY_PAUSE_S,
+                 HISTORY_SHORT_PAUSE_RATIO * (ebb_history_worked_s(history) + HISTORY_SMOOTH_S));
+}
+
+/* Of the pause under way, which is sooner in doubt if it may be the start of a charge. */
 static bool pause_is_short(const ebb_history *history) {
     const ebb_duty *duty = &history->duty;
     const float idle_s =
         duty->idle_s * (duty->idle.current_a < 0.0f && duty->idle_soc < -HISTORY_REGENERATION_SOC
                             ? HISTORY_CHARGING_RATIO
                             : 1.0f);
-    return duty->stated != EBB_DUTY_IDLE &&
-           idle_s <= v_min(HISTORY_PAUSE_S, HISTORY_SHORT_PAUSE_RATIO *
-                                                (ebb_history_worked_s(history) + HISTORY_SMOOTH_S));
+    return duty->stated != EBB_DUTY_IDLE && idle_s <= longest_short_s(history);
 }
 
 bool ebb_history_on_duty(const ebb_history *history) {
@@ -42,21 +46,33 @@ bool ebb_history_on_duty(const ebb_history *history) {
     return duty->work_a > 0.0f && (pause_is_short(history) || habit);
 }
 
+/* One pause far longer than the others is chance, and would make every prediction late. So two
+ * that are far apart are no habit, and once there is one, such a pause counts only until it became
+ * a rest. */
+static void count_pause(ebb_duty *duty) {
+    const float usual_s = duty->cycle_pause_s;
+    const bool longer = duty->idle_s > HISTORY_ODD_PAUSE_RATIO * usual_s;
+    const bool shorter = usual_s > HISTORY_ODD_PAUSE_RATIO * duty->idle_s;
+    const bool first = duty->pauses == 0.0f || (duty->pauses == 1.0f && (longer || shorter));
+    const float pause_s = longer && !first ? HISTORY_PAUSE_RATIO * usual_s : duty->idle_s;
+    duty->pauses = first ? 1.0f : v_min(duty->pauses + 1.0f, HISTORY_KEPT_PAUSES);
+    ebb_blend(&duty->cycle_work_s, v_max(duty->burst_s, 1e-3f), 1.0f / duty->pauses);
+    ebb_blend(&duty->cycle_pause_s, pause_s, 1.0f / duty->pauses);
+    ebb_blend(&duty->cycle_pause_a, duty->idle.current_a, 1.0f / duty->pauses);
+    duty->burst_s = 0.0f;
+}
+
 /* Work has come back after a pause. True if the pause has filled a span. */
 static bool end_pause(ebb_history *history, const ebb_cell *cell) {
     ebb_duty *duty = &history->duty;
     bool filled = false;
     if (duty->work_a > 0.0f && duty->stated == EBB_DUTY_UNKNOWN &&
         duty->idle_soc > -PACK_CHARGED_SOC) {
-        if (pause_is_short(history)) {
+        if (duty->idle_s <= longest_short_s(history)) {
             filled = ebb_history_record(history, cell, &duty->idle, duty->idle_s, true);
             duty->burst_s += duty->idle_s;
         } else {
-            duty->pauses = v_min(duty->pauses + 1.0f, HISTORY_KEPT_PAUSES);
-            ebb_blend(&duty->cycle_work_s, v_max(duty->burst_s, 1e-3f), 1.0f / duty->pauses);
-            ebb_blend(&duty->cycle_pause_s, duty->idle_s, 1.0f / duty->pauses);
-            ebb_blend(&duty->cycle_pause_a, duty->idle.current_a, 1.0f / duty->pauses);
-            duty->burst_s = 0.0f;
+            count_pause(duty);
         }
     }
     duty->idle_s = duty->idle_soc = 0.0f;

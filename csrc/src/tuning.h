@@ -593,6 +593,8 @@
 #define HISTORY_PAUSE_RATIO      2.0f
 #define HISTORY_KEPT_PAUSES      16.0f
 #define HISTORY_REGENERATION_SOC 0.002f
+/* A pause this many times as long as the usual one is odd. */
+#define HISTORY_ODD_PAUSE_RATIO 4.0f
 /* Regeneration is briefer than a pause, so time spent charging counts this many times. */
 #define HISTORY_CHARGING_RATIO 3.0f
 /* A current of this many times the resting limit is a load at once. */

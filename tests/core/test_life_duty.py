@@ -1,6 +1,7 @@
 """The load that is learned when work alternates with idling, pauses and charging."""
 
 import functools
+from dataclasses import replace
 
 import pytest
 from lives import FLIGHTS, LIPO, NMC, Bench, Monitor, cycle_of, flight_of, taught
@@ -138,3 +139,19 @@ def test_regeneration_is_part_of_the_load_and_ends_no_use():
     assert {got.status for _, got in seen} == {"ok"}
     assert max(abs(got.rul_p50_s - left.duration_s) for left, got in seen) < 0.12 * work.duration_s
     assert monitor["uses"] == 4
+
+
+@pytest.mark.parametrize("before", [0, 3])
+def test_one_very_long_pause_does_not_lengthen_the_usual_one(before):
+    bench, monitor, duty = Bench(NMC), taught(), cycle([(120, "3A"), (300, "0A")])
+    monitor.feed(bench.work(duty, 10, 420 * before + 120), bench.rest(4 * 3600))
+    work = bench.work(duty, 10)
+    for left, got in monitor.watch(work, 8)[1:-1]:
+        assert got.rul_p05_s < left.duration_s
+        assert got.rul_p50_s < 1.45 * left.duration_s + 420
+
+
+def test_a_long_stretch_of_braking_is_part_of_the_load():
+    work = Bench(replace(NMC, soc=0.9)).work(cycle([(200, "3A"), (90, "-1A")]), 5)
+    monitor = Monitor(NMC).feed(work[: 8 * 58 + 20])
+    assert monitor["working_a"] == pytest.approx((200 * 3 - 90) / 290, rel=0.08)
