@@ -6,6 +6,7 @@
 
 #define BISECTIONS 9u
 #define PLATEAU    EBB_KNEE_PLACES
+#define STEP_FAR   (1.0f + KNEE_STEP_SD * KNEE_STEP_SD / KNEE_FREEDOM)
 #define TOP_SOC    ((float)EBB_KNEE_PLACES * KNEE_SPACING_SOC)
 
 /* The places move down with the charge. One that passes empty comes back at the top. */
@@ -18,24 +19,31 @@ typedef struct {
     float voltage_v;
     float wander_v2; /* how far the offset may have moved, whatever the slope */
     float noise_v2;
+    float rarest_v; /* the inverse of the least density */
 } evidence;
 
 /* Follow the pack's offset from the model as a random walk in white noise, and return the log
- * likelihood of the surprise, by Student's t. */
+ * likelihood of the surprise, by Student's t. What no noise explains is a step, which is as likely
+ * in one place as another. The offset takes it at once, or it would go on surprising as a knee
+ * does. */
 static float follow(float *offset_v, const evidence *e, float model_v, float fall_v) {
     const float walk_v2 = e->wander_v2 + ebb_square(KNEE_SLOPE_SD * fall_v);
     const float doubt_v2 = 0.5f * (walk_v2 + v_sqrt(walk_v2 * (walk_v2 + 4.0f * e->noise_v2)));
     const float surprise_v = e->voltage_v - model_v - *offset_v;
     const float variance_v2 = doubt_v2 + e->noise_v2;
-    const float far = v_min(1.0f + surprise_v * surprise_v / (KNEE_FREEDOM * variance_v2), 1e6f);
-    *offset_v += surprise_v * doubt_v2 / variance_v2;
+    const float far = 1.0f + surprise_v * surprise_v / (KNEE_FREEDOM * variance_v2);
+    float noise_share = e->noise_v2 / variance_v2;
+    if (far > STEP_FAR) {
+        noise_share *= v_sqrt((STEP_FAR - 1.0f) / (far - 1.0f));
+    }
+    *offset_v += surprise_v - surprise_v * noise_share;
     /* The density goes as 1 / (sd far^((freedom + 1) / 2)), which takes just one logarithm. */
     float rarity = v_sqrt(variance_v2 * far);
     EBB_UNROLLED
     for (uint32_t k = 0; k < (uint32_t)KNEE_FREEDOM / 2u; k++) {
         rarity *= far;
     }
-    return -ebb_log(rarity);
+    return -ebb_log(v_min(rarity, e->rarest_v));
 }
 
 /* Returns how many places have come in at the top. */
@@ -72,17 +80,22 @@ void ebb_knee_update(ebb_use *use, const ebb_filter *filter) {
         (ebb_ecm_ocv_v(cell, 0.9f) - ebb_ecm_ocv_v(cell, 0.7f)) * (step_soc / 0.2f);
     const float unsure_v =
         high_v * v_min(ebb_root_sd(&filter->belief, EBB_SOC) / KNEE_UNSURE_SOC, 1.0f);
+    const float change_v2 = v_max(ebb_square(KNEE_LOSS_SD * (loss_v - knee->loss_v)) -
+                                      KNEE_USUAL_VARIANCES * knee->noise_v2,
+                                  0.0f);
     const evidence e = {
         .voltage_v = s->voltage_v,
         .wander_v2 = ebb_square(KNEE_SLOPE_SD * unsure_v) +
-                     ebb_square(KNEE_SLOPE_OF_VOLTAGE * plateau_v * step_soc) +
-                     ebb_square(KNEE_LOSS_SD * (loss_v - knee->loss_v)) + 1e-12f,
+                     ebb_square(KNEE_SLOPE_OF_VOLTAGE * plateau_v * step_soc) + change_v2 + 1e-12f,
         .noise_v2 = knee->noise_v2 + ebb_square(KNEE_LEAST_NOISE_V),
+        .rarest_v = knee->falls < KNEE_STEP_SEGMENTS ? KNEE_STEP_RARITY_V : 1e30f,
     };
     /* A slope moves one surprise much as it did the last, so their difference shows the noise. */
     const float surprise_v = s->voltage_v - model_v - knee->offset_v[PLATEAU];
     const float rough_v2 =
         v_min(0.5f * ebb_square(surprise_v - knee->surprise_v), KNEE_NOISE_RISE_RATIO * e.noise_v2);
+    const bool fell = surprise_v < -KNEE_STEP_SD * v_sqrt(e.noise_v2 + e.wander_v2);
+    knee->falls = fell ? v_min(knee->falls + 1.0f, KNEE_STEP_SEGMENTS) : 0.0f;
     ebb_blend(&knee->noise_v2, rough_v2, KNEE_MEAN_GAIN);
     const float plateau_fit = follow(&knee->offset_v[PLATEAU], &e, model_v, fall_v);
     const float level_v = model_v + knee->offset_v[PLATEAU];

@@ -400,6 +400,13 @@
 #define KNEE_SLOPE_SD         0.4f
 #define KNEE_SLOPE_OF_VOLTAGE 0.06f
 #define KNEE_LOSS_SD          0.3f
+/* Up to this many variances of the noise, the doubt from such a change is in the noise already. */
+#define KNEE_USUAL_VARIANCES 4.0f
+/* A surprise beyond this many deviations is a step. Steps are spread as thinly as noise whose
+ * deviation is the second figure. A fall that goes on for more than this many segments is none. */
+#define KNEE_STEP_SD       3.0f
+#define KNEE_STEP_RARITY_V 0.3f
+#define KNEE_STEP_SEGMENTS 2.0f
 /* Each segment moves the means of the lag and the noise by this share. The noise goes towards at
  * most this many times its variance, so that a knee is not taken for noise. No segment is quieter
  * than the last. */
@@ -415,7 +422,7 @@
 #define KNEE_FREEDOM 8.0f
 /* Once one place has the second log odds, the others keep only this share of their distance from
  * it. */
-#define KNEE_PLACE_SHARE 0.35f
+#define KNEE_PLACE_SHARE 0.28f
 #define KNEE_BEGUN_ODDS  3.0f
 /* A pack whose charge is in this much doubt may be on the steep top of its curve. */
 #define KNEE_UNSURE_SOC 0.1f
@@ -427,7 +434,7 @@
 /* A plateau falls by at least this share of the voltage in a capacity. A place is fully a knee
  * if it is this many times as steep. */
 #define KNEE_USUAL_OF_VOLTAGE 0.1f
-#define KNEE_STEEP_RATIO      4.0f
+#define KNEE_STEEP_RATIO      3.5f
 
 /* ---- Health ---- */
 
@@ -785,7 +792,7 @@
 #define ALARM_UNBACKED_MS_PER_BOUND_S 200.0f
 /* Until the voltage is low, the bound counts as at least a share of the median: the smaller one if
  * the charge says that the end is near. */
-#define ALARM_NEAR_MEDIAN_SHARE 0.25f
+#define ALARM_NEAR_MEDIAN_SHARE 0.4f
 #define ALARM_MEDIAN_SHARE      0.5f
 /* Half the median runs out with half the charge left, so blind, critical waits for this share. */
 #define ALARM_BLIND_MEDIAN_SHARE 0.67f

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from lives import LIPO, Bench, Monitor, cycle_of, taught
+from lives import LEAD, LIPO, Bench, Monitor, cycle_of, taught
 
 from ebb_hil.plant import Sensor, cycle, flight
 
@@ -109,3 +109,24 @@ def test_a_loss_that_a_string_shows_is_taken_to_be_larger_in_its_weakest_cell():
     by_mean_s = np.mean(healths) * len(even) - len(work) // 2
     assert abs(left_s["uneven"] - len(work) / 2) < 0.5 * (by_mean_s - len(work) / 2)
     assert left_s["even"] == pytest.approx(len(even) - len(work) // 2, rel=0.1)
+
+
+@pytest.mark.parametrize("share", [0.35, 0.45, 0.55])
+def test_a_step_in_the_voltage_is_no_knee(share):
+    """A load that the sensor does not see, or a connector, takes 2% from it at once."""
+    work = Bench(PACK).work("17A", 1)
+    start = round(share * len(work))
+    lower = replace(work, voltage_v=0.98 * work.voltage_v)[start:]
+    median, low = least_share(ready().feed(sound().before, work[:start]), lower, 40)
+    assert median > 0.5 and low > 0.2
+
+
+def test_nor_is_a_step_of_a_coarse_voltmeter():
+    slow = cycle_of(LEAD, "0.7A", 20)
+    whole, coarse = (
+        replace(stage, voltage_v=0.15 * np.round(stage.voltage_v / 0.15))
+        for stage in (slow.whole, slow.work)
+    )
+    monitor = Monitor(LEAD, Sensor(voltage_noise_v=0)).feed(whole, whole, whole)
+    for left, got in monitor.watch(coarse.part(0, 0.7), 300)[10:]:
+        assert got.rul_p50_s > 0.55 * (left.duration_s + 0.3 * coarse.duration_s)

@@ -38,6 +38,7 @@ typedef struct {
     float surprise_v;
     float residual_v;
     float noise_v2;
+    float falls;   /* segments in a row that fell by more than noise explains */
     float lag_soc; /* by which the load has lately brought the knee forward */
 } ebb_knee;
 
