@@ -209,9 +209,9 @@ static float learn_errors(ebb_curve *curve, const ebb_prognoser *prognoser, cons
     const float gain = *level_gain =
         gain_after(passes / weight + file_passes(prognoser->filter.file));
     const float first_v = v_min(CURVE_FIRST_SD_V, u->bias_sd_v);
-    const float error_v = passes > 0.0f ? ebb_hypot(CURVE_ERROR_SHARE * v_sqrt(square_v2 / weight),
-                                                    v_min(CURVE_LEAST_SD_V, first_v))
-                                        : first_v;
+    const float error_v =
+        passes > 0.0f ? ebb_hypot(v_sqrt(square_v2 / weight), v_min(CURVE_LEAST_SD_V, first_v))
+                      : first_v;
     const float noise_v =
         ebb_hypot(v_sqrt(trace->noise_v2), v_min(CURVE_LEAST_NOISE_V, u->voltage_sd_v));
     ebb_blend(&curve->bias_sd_v, v_min(error_v, v_max(u->bias_sd_v, CURVE_GENERIC_SD_V)), gain);

@@ -76,13 +76,17 @@ static void learn_sameness(ebb_fleet *fleet, const ebb_memory *before, ebb_norma
               shown / (fleet->uses + LESSON_FILE_SPREAD_USES));
 }
 
-/* A flat curve looks like a large pack, and a little more so with each use that goes deeper. So a
- * pack is credited with more than was known, or than a modest label hides, only once it gives it.
- */
+/* A flat curve looks like a large pack, and a little more so with each use that goes deeper. So
+ * does a use whose start was misjudged. A pack is therefore credited with more than was known, or
+ * than a modest label hides, only once it gives it. */
+static float least_unproven_drain(const ebb_pack *pack) {
+    return v_min(LESSON_LABEL_DRAIN, ebb_health_usual(pack));
+}
+
 static float most_unspent_soc(const ebb_pack *pack) {
     const ebb_use *use = &pack->use;
-    const float drain = v_min(LESSON_LABEL_DRAIN, ebb_health_usual(pack));
-    return v_max(use->start_soc - drain * use->drawn_soc, LESSON_PLATEAU_SOC + use->knee.lag_soc);
+    return v_max(use->start_soc - least_unproven_drain(pack) * use->drawn_soc,
+                 LESSON_PLATEAU_SOC + use->knee.lag_soc);
 }
 
 /* Whatever has been learned, a pack that reached its cut-off was not far from its file's end, and
@@ -92,7 +96,12 @@ static float last_soc(const ebb_prognoser *prognoser, const ebb_standing *standi
     const ebb_use *use = &prognoser->pack.use;
     const float foot_soc = LESSON_FOOT_SOC + use->knee.lag_soc;
     if (!ebb_use_at_cutoff(use)) {
-        return v_clamp(standing->soc[1], foot_soc, most_unspent_soc(&prognoser->pack));
+        /* The shoulder of a knee may be a passing fall, which the use has stopped too soon to show.
+         */
+        const float early_soc = v_max(standing->filtered_soc - standing->soc[1], 0.0f);
+        const float doubted = LESSON_SHOULDER_SHARE * (1.0f - standing->knee_chance);
+        return v_clamp(standing->soc[1] + doubted * early_soc, foot_soc,
+                       most_unspent_soc(&prognoser->pack));
     }
     const float slack_soc =
         standing->knee_chance > 0.5f ? LESSON_KNEE_SLACK_SOC : LESSON_END_SLACK_SOC;
@@ -181,6 +190,8 @@ static bool teach(const ebb_prognoser *prognoser, ebb_review *review, ebb_learne
     ebb_normal drain = review->drain;
     count_drain(&pack->use, review, &drain);
     bool free = within_bounds(pack, review->broad, &drain);
+    const float given = (1.0f - soc) / pack->use.drawn_soc;
+    drain.mean = v_max(drain.mean, v_min(least_unproven_drain(pack), given));
     learned->uses += learned->uses < UINT32_MAX ? 1u : 0u;
     /* Once, that is the sensor or a stranger, and leaves only doubt. Again, it is the label. */
     if (!free && (learned->bounded == 0u || learned->pack.capacity_sd < LESSON_TELLING_SD)) {

@@ -103,7 +103,9 @@ static bool close_window(ebb_prognoser *prognoser, float voltage_v) {
     /* A trickle may be a true charge, unless the pack is full. */
     const bool filling =
         window.counted_soc < -ebb_rest_a(cell) * soc_per_a && pack->charge.full == 0u;
-    if (filling || window.loaded != 0u) {
+    /* Beside a flow that no offset could match, a miscount is the capacity's doing. */
+    const bool working = window.flow_soc > ebb_most_offset_a(cell) * soc_per_a;
+    if (filling || working || window.loaded != 0u) {
         return false;
     }
     const float excess_soc =

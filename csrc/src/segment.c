@@ -26,7 +26,8 @@ bool ebb_segment_add(ebb_use *use, const ebb_filter *filter, const ebb_reading *
     const float drawn = ebb_drawn_soc(filter->cell, reading->current_a, reading->dt_s);
     s->drawn_soc += drawn;
     s->flow_soc += v_abs(drawn);
-    const float share = v_abs(drawn) / (s->flow_soc + 1e-20f);
+    /* After a gap, a reading with no current at all may be the only one that a segment has. */
+    const float share = (v_abs(drawn) + 1e-20f) / (s->flow_soc + 1e-20f);
     s->behind_soc = (1.0f - share) * (s->behind_soc + drawn);
     ebb_blend(&s->voltage_v, reading->voltage_v + x[ECM_WIRING] * reading->current_a, share);
     ebb_blend(&s->residual_v, residual_v, share);

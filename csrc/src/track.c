@@ -21,7 +21,8 @@ static void count(ebb_prognoser *prognoser, const ebb_reading *reading) {
     ebb_pack *pack = &prognoser->pack;
     const float drawn = ebb_drawn_soc(prognoser->filter.cell, reading->current_a, reading->dt_s);
     pack->use.drawn_soc += drawn;
-    pack->use.barren |= reading->guessed;
+    pack->use.guessed_soc += reading->guessed != 0u ? v_abs(drawn) : 0.0f;
+    pack->use.barren |= pack->use.guessed_soc > LESSON_GUESSED_SOC ? 1u : 0u;
     ebb_gauge_count(prognoser, drawn);
 }
 
@@ -130,15 +131,23 @@ static bool voltage_misleads(const ebb_prognoser *prognoser, const ebb_reading *
             (collapsed || prognoser->history.duty.idle_s > 0.0f));
 }
 
+/* A vehicle may idle from the moment that it is switched on, and then that must do for a rest. */
+static void note_rest(ebb_use *use, const ebb_filter *filter, const ebb_reading *reading) {
+    const float drop_v = filter->expected.ohm * reading->current_a;
+    const bool unused = use->drawn_soc < SEGMENT_SOC && use->knee.plateau_soc == 0.0f;
+    const bool resting = v_abs(reading->current_a) < PACK_REST_C_RATE * filter->cell->capacity_ah;
+    const bool idling = use->rest_v == 0.0f && v_abs(drop_v) < PACK_IDLE_DROP_V;
+    if (unused && (resting || idling)) {
+        use->rest_v = reading->voltage_v + drop_v;
+    }
+}
+
 /* Note a rest before the use, its cut-off, and whether it is over. */
 static void notice(ebb_prognoser *prognoser, ebb_tracked *tracked) {
     const ebb_filter *filter = &prognoser->filter;
     const ebb_reading *reading = &tracked->seen;
     ebb_use *use = &prognoser->pack.use;
-    const bool unused = use->drawn_soc < SEGMENT_SOC && use->knee.plateau_soc == 0.0f;
-    if (unused && v_abs(reading->current_a) < PACK_REST_C_RATE * filter->cell->capacity_ah) {
-        use->rest_v = reading->voltage_v;
-    }
+    note_rest(use, filter, reading);
     const bool under = reading->voltage_v <= filter->cell->cutoff_v;
     const bool touching = under && use->spent == 0u && use->drawn_soc > 0.0f;
     if (touching && use->under_s == 0.0f && use->barren == 0u) { /* only a lesson needs this */

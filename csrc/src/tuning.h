@@ -332,8 +332,10 @@
 
 /* A step to this many times the load before it is one from rest. */
 #define PACK_STEP_RATIO 5.0f
-/* Under this a pack shows its rest voltage. */
+/* Under this a pack shows its rest voltage. So it does, less well, with an ohmic drop under the
+ * second. */
 #define PACK_REST_C_RATE 0.025f
+#define PACK_IDLE_DROP_V 0.015f
 /* Under this share of the cut-off the pack is collapsing, and shows nothing of use. */
 #define PACK_SPENT_OF_CUTOFF 0.97f
 /* The residual's mean over this much charge is the model's error. The bias may move by this many
@@ -468,8 +470,9 @@
 
 /* ---- Learning across uses ---- */
 
-/* A use that drew less teaches nothing. */
-#define LESSON_LEAST_SOC 0.1f
+/* A use teaches nothing if it drew less than the first, or more than the second on a guess. */
+#define LESSON_LEAST_SOC   0.1f
+#define LESSON_GUESSED_SOC 0.05f
 /* One that gives the drain to within this counts as half a use. The knee gives the charge to within
  * the second. */
 #define LESSON_TELLING_SD 0.05f
@@ -482,6 +485,9 @@
  * the knee. */
 #define LESSON_END_SLACK_SOC  0.15f
 #define LESSON_KNEE_SLACK_SOC 0.05f
+/* A use that stops on what may be the knee's shoulder keeps this share of the charge that it seems
+ * to have lost there. */
+#define LESSON_SHOULDER_SHARE 0.5f
 /* Under no load, a plateau lies above the first, and the steepest part of a knee below the second.
  */
 #define LESSON_PLATEAU_SOC 0.25f
@@ -530,10 +536,9 @@
 /* Bounds: a share of the cell file's voltage, and a ratio to its resistance. */
 #define CURVE_MOST_SHIFT     0.3f
 #define CURVE_MOST_OHM_RATIO 6.0f
-/* The slow error after one use. Later it is this share of how far uses differ, with a floor; the
- * quick error has one too. */
-#define CURVE_FIRST_SD_V    0.04f
-#define CURVE_ERROR_SHARE   1.1f
+/* The slow error after one use. Later it is how far uses differ, with a floor; the quick error has
+ * one too. */
+#define CURVE_FIRST_SD_V    0.03f
 #define CURVE_LEAST_SD_V    0.014f
 #define CURVE_LEAST_NOISE_V 0.007f
 /* The doubt about where cut-off falls once the knee has been seen, and its limit before. */

@@ -321,3 +321,58 @@ def test_a_pack_with_a_cell_too_few_teaches_no_curve_under_the_cut_off():
     curve_v = monitor.prognoser.learned_cell().to_dict()["parameters"]["ocv_v"]
     assert curve_v[20] > 1.9
     assert monitor.off(600).restart().feed(*[cycle.whole] * 3).score(cycle) < 0.15
+
+
+@pytest.mark.parametrize("to_soc", [0.7, 0.5, 0.3])
+def test_a_gap_that_ends_at_rest_leaves_no_hole_in_the_curve(to_soc):
+    """The load stops unseen, and the sensor then reads exactly nothing."""
+    cycle = cycle_of(NMC, "3A", 20, to_soc)
+    monitor = Monitor(NMC, Sensor(current_noise_a=0)).feed(cycle.before, cycle.work[:-15])
+    before_v = np.array(monitor.stored()["curve.ocv_v"])
+    monitor.off(300).feed(cycle.refill)
+    assert monitor.stored()["curve.ocv_v"] == pytest.approx(before_v, abs=0.06)
+
+
+@pytest.mark.parametrize(("share", "uses"), [(0.04, 1), (0.15, 0)])
+def test_a_use_teaches_unless_much_of_its_current_is_missing(share, uses):
+    cycle = cycle_of(replace(NMC, health=0.8), "3A", 2)
+    lost = cycle.work.part(0.4, 0.4 + share)
+    monitor = Monitor(NMC).feed(cycle.before, cycle.work.part(0, 0.4))
+    monitor.feed(replace(lost, current_a=np.full(len(lost), np.nan)), cycle.work.part(0.4 + share))
+    assert monitor["uses"] == uses
+    if uses:
+        assert monitor["capacity_ah"] == pytest.approx(0.8 * NMC.capacity_ah, rel=0.06)
+
+
+@pytest.mark.parametrize("kind", ["nmc", "lipo", "lfp"])
+def test_a_start_that_is_misjudged_credits_no_charge_that_was_never_drawn(kind):
+    """Joined under load, a pack with a poor connector looks much emptier than it is."""
+    pack, *use = KINDS[kind]
+    work = cycle_of(pack, *use).work.part(0.3)
+    low = replace(work, voltage_v=0.965 * work.voltage_v)
+    under = np.argmax(low.voltage_v < pack.series * pack.cell_cutoff_v)
+    assert Monitor(pack).feed(low[: under + 1])["capacity_ah"] < 1.12 * pack.capacity_ah
+
+
+@pytest.mark.parametrize("idle", ["0.4A", "0.8A"])
+def test_idling_from_the_start_does_for_a_rest(idle):
+    """Under a steady load, only that voltage tells a low curve from a high resistance."""
+    curves_v = []
+    for first in ("0A", idle):
+        bench, monitor = Bench(LIPO), Monitor(LIPO)
+        outing = bench.work(first, 1, 10) + bench.work("25A", 2)
+        wired = replace(outing, voltage_v=outing.voltage_v - 0.008 * outing.current_a)
+        for _ in range(6):
+            monitor.off(600).restart().feed(wired)
+        curves_v.append(monitor.stored()["curve.ocv_v"][20:36])
+    assert curves_v[1] == pytest.approx(curves_v[0], abs=0.01)
+
+
+def test_a_charge_that_tapers_at_full_overrules_a_count_that_is_far_too_low():
+    bench = Bench(NMC)
+    work, charge = bench.work("3A"), bench.charge(0.5)
+    tapering = charge[: np.argmax(charge.current_a > -NMC.capacity_ah / 17)]
+    monitor = taught().feed(work)
+    monitor.sensor = Sensor(current_gain=0.2)
+    monitor.feed(tapering.part(0, 0.6)).sensor = Sensor()
+    assert monitor.feed(tapering.part(0.6)).prognoser.estimate().soc > 0.85

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from lives import LEAD, NMC, Bench, Monitor, cycle_of, taught
+from lives import LEAD, LFP, NMC, Bench, Monitor, cycle_of, taught
 
 from ebb import Cell, Prognoser
 from ebb_hil.plant import Sensor
@@ -95,3 +95,12 @@ def test_a_flat_curve_takes_no_light_load_for_an_offset():
     for k, time_s in enumerate(range(0, 10 * DAY_S, 60)):
         prognoser.update(time_s, 3.7 + k % 7 / 1000, 0.006)
     assert prognoser.learned()["sensor_offset_a"] == 0
+
+
+@pytest.mark.parametrize("hours", [25, 40])
+def test_a_slow_discharge_of_a_worn_pack_teaches_its_capacity_and_no_offset(hours):
+    bench = Bench(replace(LFP, health=0.65, soc=1))
+    work = bench.rest(120) + bench.work(f"{LFP.capacity_ah / hours}A", 60)
+    monitor = Monitor(LFP, Sensor(current_noise_a=0.0005)).feed(work)
+    assert monitor["uses"] == 1 and monitor["sensor_offset_a"] == 0
+    assert monitor["capacity_ah"] == pytest.approx(0.65 * LFP.capacity_ah, rel=0.08)

@@ -174,9 +174,7 @@ def test_the_curve_is_the_running_mean_of_the_uses(passes, spent):
     reached = (last_soc - T.KNEE_SPACING_SOC < ROWS) & (ROWS < 0.9 + T.KNEE_SPACING_SOC)
     assert floats(curve.passes) == approx(passes + reached, rel=1e-4)
     rms_v = np.sqrt(np.mean(off_v(np.linspace(0.28, 0.88, 99)) ** 2))
-    error_v = (
-        np.hypot(T.CURVE_ERROR_SHARE * rms_v, T.CURVE_LEAST_SD_V) if passes else T.CURVE_FIRST_SD_V
-    )
+    error_v = np.hypot(rms_v, T.CURVE_LEAST_SD_V) if passes else T.CURVE_FIRST_SD_V
     got = curve.bias_sd_v, curve.voltage_sd_v, curve.min_temperature_c
     before, seen = np.array([0.06, 0.02, 15]), [error_v, np.hypot(0.012, T.CURVE_LEAST_NOISE_V), 5]
     assert got == approx(before + gain * (seen - before), rel=5e-3) and curve.load_a == approx(1e-4)
@@ -625,7 +623,9 @@ def test_a_review_gives_the_standing_of_the_use(knee):
     low, middle, high = standing.soc
     core.ebb_lesson_review(pack.p, review)
     got = review.last_soc, review.left_sd, review.surprise_soc, review.knee_chance
-    expected = middle, (high - low) / 3.2897, middle - standing.filtered_soc, standing.knee_chance
+    doubted = T.LESSON_SHOULDER_SHARE * (1 - standing.knee_chance)
+    last = middle + doubted * max(standing.filtered_soc - middle, 0)
+    expected = last, (high - low) / 3.2897, middle - standing.filtered_soc, standing.knee_chance
     assert got == approx(expected, rel=1e-4, abs=1e-6)
     pack.use.spent, pack.use.cutoff_soc = 1, -0.1
     core.ebb_lesson_review(pack.p, review)

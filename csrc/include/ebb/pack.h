@@ -95,7 +95,8 @@ typedef struct {
     uint32_t spent;    /* it has stayed under for the hold */
     float touched_soc; /* drawn when it was last under, or 0 */
     float cutoff_soc;  /* where the cell file would have had it go under */
-    uint32_t barren;   /* it teaches nothing: a current was guessed, or it began past cut-off */
+    float guessed_soc; /* that has flowed on a guessed current */
+    uint32_t barren;   /* it teaches nothing: too much was guessed, or it began past cut-off */
     ebb_segment segment;
     ebb_knee knee;
 #if EBB_WITH_LEARNING
