@@ -40,6 +40,7 @@ class Chemistry:
     peak_margin: float = 0.18
     time_scale: float = 1  # of the middle and the slow lag
     capacity_sd: float = 0.07
+    resistance_sd: float = 0.4
     end_charge_sd: float = 0.045
     empty_soc: float = 0  # the share of the label that a typical cell does not have
 
@@ -50,7 +51,8 @@ GENERIC = {
         "2600 2950 3220 3320 3410 3510 3580 3635 3705 3795 3885 3975 4070 4125 4168 4190",
         cutoff_v=3.0,
         ohms=(0.06, 0.03, 0.033),
-        surface_lag_s=150,
+        surface_lag_s=110,
+        resistance_sd=0.3,
         voltage_sd_v=0.035,
         bias_sd_v=0.09,
         peak_margin=0.3,
@@ -144,7 +146,7 @@ def generic(kind: Chemistry) -> Cell:
         "voltage_sd_v": kind.voltage_sd_v,
         "bias_sd_v": kind.bias_sd_v,
         "capacity_sd": kind.capacity_sd,
-        "resistance_sd": 0.4,
+        "resistance_sd": kind.resistance_sd,
         "ageing_sd": 0.13,
         "end_charge_sd": kind.end_charge_sd,
         "end_resistance_sd": 0.18,

@@ -36,8 +36,7 @@ static void prior_cases(const ebb_cell *cell, const ebb_pack *pack, ebb_cases *o
         drain, drain * ebb_hypot(last->capacity_sd * drain, HEALTH_BETWEEN_USES_SD)};
     const ebb_normal other = {fleet->drain, fleet->drain_sd};
     const ebb_normal likely = same > 0.5f ? before : other;
-    const float ageing_sd = likely.mean * cell->uncertainty.ageing_sd *
-                            (same > 0.5f ? HEALTH_KNOWN_AGEING_SHARE : 1.0f);
+    const float ageing_sd = likely.mean * cell->uncertainty.ageing_sd;
     *out = (ebb_cases){
         .cases = {before,
                   other,
@@ -85,9 +84,14 @@ static void weigh(const ebb_prognoser *prognoser, ebb_normal found, ebb_health *
     ebb_cases *all = &health->drain;
     const ebb_normal broad = health->broad;
     const float prior_precision = 1.0f / ebb_square(broad.sd);
-    const float precision = v_max(1.0f / ebb_square(found.sd) - prior_precision, 0.0f);
+    float precision = v_max(1.0f / ebb_square(found.sd) - prior_precision, 0.0f);
     /* The evidence is exp(pull * d - precision * d^2 / 2) at a distance d from the broad mean. */
-    const float pull = (found.mean - broad.mean) * (precision + prior_precision);
+    float pull = (found.mean - broad.mean) * (precision + prior_precision);
+    /* A flatter curve looks like a larger pack, so a gain is in doubt by as much as itself. */
+    const float gain_sd = v_clamp(-pull / (precision + 1e-6f), 0.0f, HEALTH_MOST_GAIN_SD);
+    const float kept = 1.0f / (1.0f + precision * gain_sd * gain_sd);
+    pull *= kept;
+    precision *= kept;
     float fit[EBB_CASES], total = 0.0f;
     /* If the voltage misleads, it points anywhere about the likely case, which then stands. */
     const ebb_normal likely = all->cases[EBB_MISLED];

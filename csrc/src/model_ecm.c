@@ -50,8 +50,7 @@ static float settled_ohm(const ebb_ecm *p, const float cold[4], float soc, float
 
 /* A load that is on at the first reading may have begun just now or long ago. */
 static void begin(const ebb_cell *cell, const ebb_reading *reading, ebb_belief *belief) {
-    belief->root[ECM_BIAS][ECM_BIAS] =
-        ebb_hypot(ECM_HISTORY_V, ECM_BIAS_OFFSET_RATIO * cell->uncertainty.bias_sd_v);
+    belief->root[ECM_BIAS][ECM_BIAS] = ebb_hypot(ECM_HISTORY_V, cell->uncertainty.bias_sd_v);
     belief->mean[ECM_FAST_A] = ECM_FIRST_FAST_SHARE * reading->current_a;
     belief->mean[ECM_MIDDLE_A] = ECM_FIRST_MIDDLE_SHARE * reading->current_a;
 }

@@ -311,17 +311,18 @@
 #define ECM_NOVEL_RESISTANCE_SD 0.5f
 /* A fit's slow error shows in full as an offset, and only partly as a drift. What the cell did
  * before the first sample, hysteresis included, adds to the offset. */
-#define ECM_BIAS_OFFSET_RATIO 1.1f
-#define ECM_BIAS_DRIFT_RATIO  0.5f
-#define ECM_HISTORY_V         0.008f
+#define ECM_BIAS_DRIFT_RATIO 0.5f
+#define ECM_HISTORY_V        0.008f
 /* Its quick error is far from independent, and informs like noise this many times as large. */
 #define ECM_NOISE_RATIO 3.0f
 /* A load that is on at the first reading may have begun just now or long ago, so the lags start at
  * these shares of it. */
 #define ECM_FIRST_FAST_SHARE   0.9f
-#define ECM_FIRST_MIDDLE_SHARE 0.4f
-/* The bias forgets itself as this share of the capacity flows. */
-#define ECM_BIAS_MEMORY_SOC 0.2f
+#define ECM_FIRST_MIDDLE_SHARE 0.5f
+/* The bias forgets itself as this share of the capacity flows. A prediction leaves out this share
+ * of any rise that comes of it. */
+#define ECM_BIAS_MEMORY_SOC    0.2f
+#define ECM_DOUBTED_RISE_SHARE 0.5f
 /* An aged cell's curve is not just shorter: it sags in the middle, by this share of its rise from
  * 16% to 96% for each unit of extra drain. Without it the sag is read as lost capacity. */
 #define ECM_SAG_PER_DRAIN 0.13f
@@ -450,16 +451,17 @@
 #define HEALTH_MISLED_SOC  0.4f
 /* The odds are these if it points to a loss, and a thermometer rules out the cold. */
 #define HEALTH_MISLED_LOSS_ODDS 0.005f
+/* The limit of the doubt about a gain in capacity that only the voltage shows. */
+#define HEALTH_MOST_GAIN_SD 0.05f
 /* The chance that a string has a weak cell that gives out somewhere, in full once this much has
  * been drawn. */
 #define HEALTH_WEAK_CELL_CHANCE 0.1f
 #define HEALTH_WEAK_CELL_SOC    0.5f
 /* The chance that a pack has aged unseen, and that one in sight has. It has then on average lost
- * this many of ageing_sd, of which a known pack has only this share. */
+ * this many of ageing_sd. */
 #define HEALTH_WORN_CHANCE          0.15f
 #define HEALTH_WORN_IN_SIGHT_CHANCE 0.02f
 #define HEALTH_WORN_SHIFT_SD        1.6f
-#define HEALTH_KNOWN_AGEING_SHARE   0.8f
 /* One pack's capacity and resistance differ by these shares from use to use. */
 #define HEALTH_BETWEEN_USES_SD            0.012f
 #define HEALTH_RESISTANCE_BETWEEN_USES_SD 0.05f
@@ -635,7 +637,7 @@
 /* A mean is more often exceeded by far than undercut by far: the lower reach is this share. */
 #define FORECAST_LIGHTER_SHARE 0.6f
 /* Cut-off is in doubt over about this share of the capacity, so that is the window for peaks. */
-#define FORECAST_PEAK_WINDOW_SOC 0.05f
+#define FORECAST_PEAK_WINDOW_SOC 0.065f
 /* The median peak lies this share of the way from a typical one to the worst. After one window, the
  * worst may yet be exceeded by this share. */
 #define FORECAST_PEAK_MIX_SHARE    0.15f
@@ -709,7 +711,7 @@
  * by at most this share of the way to the 5% point. That matters for a cut-off under this charge.
  */
 #define OUTLOOK_WEAKEST_SD    2.0f
-#define OUTLOOK_WEAKEST_SHARE 0.5f
+#define OUTLOOK_WEAKEST_SHARE 0.45f
 #define OUTLOOK_KNEE_SOC      0.25f
 /* What the string as a whole seems to have lost, it has lost this many times more, but no more than
  * this many deviations of the fleet. That is unless a full cell is under this voltage, as only one

@@ -94,7 +94,7 @@ def test_before_any_evidence_the_cases_are_what_was_learned(same_pack):
     odds = np.array([(1 - worn) * same, (1 - worn) * (1 - same), worn, T.HEALTH_MISLED_ODDS])
     assert chance == approx(odds / odds.sum(), abs=1e-3)
     same_sd = 1.25 * np.hypot(0.02 / 0.8, T.HEALTH_BETWEEN_USES_SD)
-    ageing_sd = 1.25 * T.HEALTH_KNOWN_AGEING_SHARE * pack.cell.uncertainty.ageing_sd
+    ageing_sd = 1.25 * pack.cell.uncertainty.ageing_sd
     worn_case = 1.25 + T.HEALTH_WORN_SHIFT_SD * ageing_sd, np.hypot(same_sd, ageing_sd)
     expected = np.array([(1.25, same_sd), (1.1, 0.06), worn_case, (1.25, same_sd)])
     assert np.array([(one.mean, one.sd) for one in cases]) == approx(expected, abs=1e-3)
@@ -104,7 +104,9 @@ def test_before_any_evidence_the_cases_are_what_was_learned(same_pack):
     assert (got.mean, got.sd**2) == approx((1.1 + 0.3 * same, variance), rel=1e-3)
 
 
-@pytest.mark.parametrize(("seen", "seen_sd", "soc"), [(1.12, 0.05, 0.8), (1.5, 0.08, 0.2)])
+@pytest.mark.parametrize(
+    ("seen", "seen_sd", "soc"), [(1.12, 0.05, 0.8), (1.22, 0.04, 0.8), (1.5, 0.08, 0.2)]
+)
 def test_the_cases_are_weighed_by_bayes_and_the_states_follow_the_drain(seen, seen_sd, soc):
     pack, grid = remembering(soc=soc), np.linspace(0, 3, 6001)
     before = health_of(pack)[1]
@@ -127,14 +129,15 @@ def test_the_cases_are_weighed_by_bayes_and_the_states_follow_the_drain(seen, se
 
     belief, health = health_of(pack)
     weights = np.array([stats.norm.pdf(grid, *one) for one in prior])
-    weights *= stats.norm.pdf(grid, seen, seen_sd)
+    gain_sd = np.clip(1.25 - seen, 0, T.HEALTH_MOST_GAIN_SD)
+    weights *= stats.norm.pdf(grid, seen, np.hypot(seen_sd, gain_sd))
     chances = odds * weights.sum(axis=1)
     assert floats(health.drain.chance) == approx(chances / chances.sum(), abs=2e-3)
     for one, weight in zip(health.drain.cases[0:3], weights, strict=False):
         mean = np.average(grid, weights=weight)
         sd = np.sqrt(np.average((grid - mean) ** 2, weights=weight))
         assert (one.mean, one.sd) == approx((mean, sd), abs=1e-3)
-    assert health.precision == approx(seen_sd**-2, rel=1e-3)
+    assert health.precision == approx(1 / (seen_sd**2 + gain_sd**2), rel=1e-3)
     assert below(health.drain, belief.mean[DRAIN]) == approx(0.5, abs=0.01)
     along = joint[DRAIN] / joint[DRAIN, DRAIN]
     moved = pack.x[:4] + along * (belief.mean[DRAIN] - pack.x[DRAIN])
@@ -228,8 +231,7 @@ def test_the_first_doubts_about_resistance_and_bias():
     assert slope == approx(T.START_RESISTANCE_PER_DRAIN)
     alone = joint[RESISTANCE, RESISTANCE] - slope * joint[DRAIN, RESISTANCE]
     assert alone == approx(u.resistance_sd**2 + (20 * T.START_RESISTANCE_SD_PER_K) ** 2, rel=1e-4)
-    offset_v = T.ECM_BIAS_OFFSET_RATIO * u.bias_sd_v
-    assert joint[BIAS, BIAS] == approx(T.ECM_HISTORY_V**2 + offset_v**2, rel=1e-4)
+    assert joint[BIAS, BIAS] == approx(T.ECM_HISTORY_V**2 + u.bias_sd_v**2, rel=1e-4)
     assert pack.model_v(2) == approx(Inside(cell, 0.5, -10).model_v(2) - 0.06, abs=1e-5)
 
 

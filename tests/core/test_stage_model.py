@@ -123,6 +123,16 @@ def test_the_bias_fades_as_charge_flows_and_the_drain_scales_the_count(current_a
     assert pack.x[BIAS] == approx(0.04 * np.exp(-0.2 / T.ECM_BIAS_MEMORY_SOC), rel=0.01)
 
 
+@pytest.mark.parametrize("bias_v", [-0.04, 0.04])
+def test_a_prediction_counts_on_only_part_of_a_low_voltages_recovery(bias_v):
+    pack = steady(0.6, 3)
+    pack.x[[BIAS, pack.filter.model.foreseeing]] = bias_v, 1
+    for _ in range(200):
+        pack.step(3, 3.6)
+    pace = 1 - T.ECM_DOUBTED_RISE_SHARE * (bias_v < 0)
+    assert pack.x[BIAS] == approx(bias_v * np.exp(-0.2 * pace / T.ECM_BIAS_MEMORY_SOC), rel=0.01)
+
+
 def test_a_prediction_deepens_only_what_exceeds_the_slow_current():
     pack = steady(0.6, 2)
     plain_v = np.array([pack.model_v(amps) for amps in (1, 4, 6)])

@@ -97,6 +97,13 @@ static inline vf ecm_sag_v(const ebb_ecm *p, vf soc, vf drain) {
     return ecm_deepest_sag_v(p, drain) * ecm_sag_share(soc);
 }
 
+/* The bias fades as charge flows. A prediction counts on only part of the rise that this gives a
+ * voltage that is too low, since its cause may well stay. */
+static inline vf ecm_fade(vf bias_v, vf used_soc, vf foreseeing) {
+    const vf faded_v = bias_v / (1.0f + v_abs(used_soc) * (1.0f / ECM_BIAS_MEMORY_SOC));
+    return faded_v + foreseeing * ECM_DOUBTED_RISE_SHARE * v_min(bias_v - faded_v, v_splat(0.0f));
+}
+
 static inline terminal step_ecm(const ebb_cell *cell, const ebb_stride *stride, ebb_block *block,
                                 uint32_t lane, vf current_a, bool keep) {
     const ebb_ecm *p = &cell->parameters.ecm;
@@ -106,8 +113,8 @@ static inline terminal step_ecm(const ebb_cell *cell, const ebb_stride *stride, 
     const vf fast_a = ecm_lag(block, ECM_FAST_A, lane, current_a, terms[ECM_FAST], keep);
     const vf middle_a = ecm_lag(block, ECM_MIDDLE_A, lane, current_a, terms[ECM_MIDDLE], keep);
     const vf slow_a = ecm_lag(block, ECM_SLOW_A, lane, current_a, terms[ECM_SLOW], keep);
-    const vf bias_v =
-        state(block, ECM_BIAS, lane) / (1.0f + v_abs(used) * (1.0f / ECM_BIAS_MEMORY_SOC));
+    const vf foreseeing = state(block, ECM_FORESEEING, lane);
+    const vf bias_v = ecm_fade(state(block, ECM_BIAS, lane), used, foreseeing);
 
     vf cold[4], at[4];
     ecm_by_temperature(p, state(block, ECM_AMBIENT, lane) + state(block, ECM_WARMING, lane), cold);
@@ -127,8 +134,8 @@ static inline terminal step_ecm(const ebb_cell *cell, const ebb_stride *stride, 
     }
     /* The first of many peaks to reach cut-off is the one that the model flatters most, and it
      * may lie between samples. So a prediction takes every peak to be somewhat deeper. */
-    const vf peak_v = state(block, ECM_FORESEEING, lane) * p->peak_margin * (ohm + fast_ohm) *
-                      v_max(current_a - slow_a, v_splat(0.0f));
+    const vf peak_v =
+        foreseeing * p->peak_margin * (ohm + fast_ohm) * v_max(current_a - slow_a, v_splat(0.0f));
     return (terminal){at[0] + bias_v - ecm_sag_v(p, soc, drain) - pairs_v - peak_v,
                       ohm + state(block, ECM_WIRING, lane)};
 }
