@@ -1,10 +1,13 @@
 # docs/accuracy.md describes these. DATA is a folder of suites and lives.
 LOGS = $(if $(filter file,$(origin DATA)),../shared/data,$(DATA))
 
-.PHONY: accuracy holdout
+.PHONY: accuracy conditions holdout
 
 accuracy: core
 	$(PYTHON) -m benchmarks.accuracy $(LOGS)
+
+conditions: core
+	$(PYTHON) -m benchmarks.accuracy.conditions $(LOGS)
 
 holdout: core
 	@mkdir -p build/holdout
