@@ -390,6 +390,10 @@ void ebb_guard_review(ebb_guard *guard, const ebb_filter *filter, const ebb_read
     weigh_misfit(guard, filter, reading);
 }
 
+bool ebb_guard_aqueous(const ebb_guard *guard) {
+    return ebb_guard_full_v(guard) < GUARD_AQUEOUS_V;
+}
+
 bool ebb_guard_blind(const ebb_guard *guard) {
     return guard->refused_in_a_row >= GUARD_REFUSALS_BEFORE_FAULT ||
            (guard->sensor.faults & EBB_FAULTS_OF_VOLTAGE) != 0u;

@@ -139,6 +139,9 @@ static inline float ebb_guard_full_v(const ebb_guard *guard) {
     return guard->rest_v[EBB_GUARD_CURVE_POINTS - 1];
 }
 
+/* Is there water in the cells, as there is in lead-acid? */
+bool ebb_guard_aqueous(const ebb_guard *guard);
+
 /* Seconds from one time to a later one, to within a second and up to 49 days. */
 static inline float ebb_between_s(int64_t early_ms, int64_t late_ms) {
     const uint64_t ms = (uint64_t)late_ms - (uint64_t)early_ms;

@@ -62,7 +62,7 @@ bool ebb_guard_fuller(const ebb_prognoser *prognoser, const ebb_screened *in) {
     const float drop_v =
         likely ? prognoser->filter.expected.ohm * v_max(reading->current_a, 0.0f) : 0.0f;
     const float margin_v = v_max(PRESENCE_RISE_OF_FULL * ebb_guard_full_v(guard) - drop_v, 0.0f);
-    const bool topped = ebb_guard_full_v(guard) > OUTLOOK_AQUEOUS_V &&
+    const bool topped = !ebb_guard_aqueous(guard) &&
                         reading->voltage_v > CHARGE_FULL_OF_FULL * ebb_guard_full_v(guard);
     const float charging_a = (topped ? PRESENCE_TOPPED_RESTS : PRESENCE_CHARGING_RESTS) *
                              ebb_rest_a(prognoser->filter.cell);

@@ -146,7 +146,7 @@ static float uneven_soc(const ebb_prognoser *prognoser, float left_soc) {
     const float usual = ebb_health_usual(&prognoser->pack) + OUTLOOK_LOST_SOC_PER_K * novel_k;
     const float excess = v_clamp(OUTLOOK_UNEVEN_RATIO * (drain - usual), 0.0f,
                                  OUTLOOK_UNEVEN_SD * prognoser->pack.learned.fleet.drain_sd);
-    return ebb_guard_full_v(&prognoser->guard) < OUTLOOK_AQUEOUS_V
+    return ebb_guard_aqueous(&prognoser->guard)
                ? 0.0f
                : v_min(excess / (drain + excess), OUTLOOK_WEAKEST_SHARE * v_max(left_soc, 0.0f));
 }

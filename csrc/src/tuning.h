@@ -12,6 +12,8 @@
 #define GUARD_MAX_C_RATE    200.0f
 #define GUARD_MIN_OF_CUTOFF 0.3f
 #define GUARD_MAX_OF_FULL   1.6f
+/* Only a cell with water in it is full under this voltage. */
+#define GUARD_AQUEOUS_V 2.4f
 /* No cell works outside these temperatures. */
 #define GUARD_MIN_TEMPERATURE_C (-60.0f)
 #define GUARD_MAX_TEMPERATURE_C 120.0f
@@ -714,11 +716,9 @@
 #define OUTLOOK_WEAKEST_SHARE 0.45f
 #define OUTLOOK_KNEE_SOC      0.25f
 /* What the string as a whole seems to have lost, it has lost this many times more, but no more than
- * this many deviations of the fleet. That is unless a full cell is under this voltage, as only one
- * with water in it is. */
+ * this many deviations of the fleet. */
 #define OUTLOOK_UNEVEN_RATIO 1.5f
 #define OUTLOOK_UNEVEN_SD    2.0f
-#define OUTLOOK_AQUEOUS_V    2.4f
 
 /* ---- Level ---- */
 
