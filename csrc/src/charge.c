@@ -13,7 +13,7 @@ static float end_a(const ebb_prognoser *prognoser) {
 
 static float height_of(const ebb_prognoser *prognoser) {
     const ebb_filter *filter = &prognoser->filter;
-    return filter->model == &ebb_model_ecm
+    return EBB_MODEL(filter) == &ebb_model_ecm
                ? prognoser->last.voltage_v / ebb_ecm_ocv_v(filter->cell, 1.0f)
                : 0.0f;
 }

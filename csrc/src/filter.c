@@ -4,6 +4,8 @@
 #include "optional/filters/feedback.h"
 #include "tuning.h"
 
+#define WITH_METHODS (EBB_WITH_PF || EBB_WITH_CKF || EBB_WITH_DEKF || EBB_WITH_ADAPTATION)
+
 /* Of a reading that is not to move the belief. Zero would divide. */
 #define NO_WEIGHT 1e-12f
 
@@ -30,6 +32,11 @@ const ebb_filter_method *ebb_filter_method_of(const ebb_filter_config *config) {
     default:
         return NULL;
     }
+}
+
+/* Of a filter that has been set up. Where a build has only one, the compiler then knows it. */
+static const ebb_filter_method *chosen(const ebb_filter *filter) {
+    return WITH_METHODS ? ebb_filter_method_of(&filter->config) : &ebb_filter_ukf;
 }
 
 static size_t method_workspace(const ebb_filter_config *config) {
@@ -88,7 +95,7 @@ ebb_result ebb_filter_init(ebb_filter *filter, const ebb_cell *cell,
 }
 
 void ebb_filter_adopt(ebb_filter *filter) {
-    const ebb_filter_method *method = ebb_filter_method_of(&filter->config);
+    const ebb_filter_method *method = chosen(filter);
     filter->updates = 0u;
     if (has_feedback(&filter->config)) {
         *feedback_factor(filter) = filter->config.feedback;
@@ -99,7 +106,7 @@ void ebb_filter_adopt(ebb_filter *filter) {
 }
 
 bool ebb_filter_update(ebb_filter *filter, const ebb_reading *reading) {
-    const ebb_model *model = filter->model;
+    const ebb_model *model = EBB_MODEL(filter);
     float *mean = filter->belief.mean;
     ebb_noise noise;
     ebb_model_sense(model, reading, mean);
@@ -114,12 +121,12 @@ bool ebb_filter_update(ebb_filter *filter, const ebb_reading *reading) {
     if (has_feedback(&filter->config)) {
         ebb_feedback_apply(filter, *feedback_factor(filter), &noise);
     }
-    ebb_filter_method_of(&filter->config)->update(filter, reading, &noise);
+    chosen(filter)->update(filter, reading, &noise);
     if (has_feedback(&filter->config)) {
         float *factor = feedback_factor(filter);
         *factor = ebb_feedback_next(filter, *factor, reading);
     }
-    if (model == &ebb_model_ecm && filter->config.method == EBB_FILTER_UKF) {
+    if (model == &ebb_model_ecm && chosen(filter) == &ebb_filter_ukf) {
         mean[model->drain] =
             v_clamp(mean[model->drain], 1.0f / HEALTH_MOST_CAPACITY_RATIO, HEALTH_MOST_DRAIN);
     }
@@ -133,8 +140,8 @@ bool ebb_filter_update(ebb_filter *filter, const ebb_reading *reading) {
 void ebb_filter_try(ebb_filter *filter, float current_a, float dt_s) {
     ebb_block *block = &filter->block;
     ebb_stride stride;
-    ebb_model_stride(filter->model, filter->cell, dt_s, &stride);
-    for (uint32_t i = 0; i < filter->model->states; i++) {
+    ebb_model_stride(EBB_MODEL(filter), filter->cell, dt_s, &stride);
+    for (uint32_t i = 0; i < EBB_MODEL(filter)->states; i++) {
         block->x[i][0] = filter->belief.mean[i];
     }
     block->soc_rest[0] = filter->belief.soc_rest;
@@ -143,7 +150,7 @@ void ebb_filter_try(ebb_filter *filter, float current_a, float dt_s) {
 }
 
 void ebb_filter_belief(const ebb_filter *filter, ebb_belief *belief) {
-    const ebb_filter_method *method = ebb_filter_method_of(&filter->config);
+    const ebb_filter_method *method = chosen(filter);
     if (belief != &filter->belief) {
         *belief = filter->belief;
     }

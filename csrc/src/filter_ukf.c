@@ -4,7 +4,7 @@
 
 static void update(ebb_filter *filter, const ebb_reading *reading, const ebb_noise *noise) {
     float gain[EBB_MAX_ESTIMATED];
-    filter->kernels->unscented(filter, reading, noise, FILTER_UKF_KAPPA, gain);
+    EBB_KERNELS(filter)->unscented(filter, reading, noise, FILTER_UKF_KAPPA, gain);
 }
 
 const ebb_filter_method ebb_filter_ukf = {.update = update};

@@ -7,7 +7,7 @@
 #include "tuning.h"
 
 static float drain_of(const ebb_predictor *predictor) {
-    const uint32_t drain = predictor->model->drain;
+    const uint32_t drain = EBB_MODEL(predictor)->drain;
     return drain != 0u ? v_max(predictor->belief.mean[drain], 1.0f / HEALTH_MOST_CAPACITY_RATIO)
                        : 1.0f;
 }

@@ -12,7 +12,7 @@
 void ebb_guard_init(ebb_guard *guard, ebb_filter *filter) {
     const ebb_reading rest = {0};
     for (uint32_t k = 0; k < EBB_GUARD_CURVE_POINTS; k++) {
-        ebb_model_begin(filter->model, filter->cell, &rest, 0.1f * (float)k, &filter->belief);
+        ebb_model_begin(EBB_MODEL(filter), filter->cell, &rest, 0.1f * (float)k, &filter->belief);
         ebb_filter_try(filter, 0.0f, 0.0f);
         guard->rest_v[k] = v_max(ebb_block_voltage(&filter->block, 0u), filter->cell->cutoff_v);
     }

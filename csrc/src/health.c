@@ -122,7 +122,7 @@ static void weigh(const ebb_prognoser *prognoser, ebb_normal found, ebb_health *
 }
 
 void ebb_health_belief(const ebb_prognoser *prognoser, ebb_belief *belief, ebb_health *health) {
-    const ebb_model *model = prognoser->filter.model;
+    const ebb_model *model = EBB_MODEL(&prognoser->filter);
     const ebb_uncertainty *u = &prognoser->filter.cell->uncertainty;
     const uint32_t drain = model->drain, n = model->estimated;
     ebb_filter_belief(&prognoser->filter, belief);

@@ -33,6 +33,9 @@ typedef struct ebb_kernels {
 extern const ebb_kernels ebb_kernels_scalar;
 extern const ebb_kernels ebb_kernels_wide;
 
+/* The kernels of a filter or a predictor, like EBB_MODEL. */
+#define EBB_KERNELS(owner) (EBB_WITH_VECTOR ? (owner)->kernels : &ebb_kernels_scalar)
+
 /* The quickest build that this processor can run. */
 const ebb_kernels *ebb_kernels_best(void);
 

@@ -130,7 +130,7 @@ static bool within_bounds(const ebb_pack *pack, ebb_normal broad, ebb_normal *dr
 static bool shows_curve(const ebb_prognoser *prognoser) {
     const float known_a = v_max(prognoser->filter.file->coverage.max_current_a,
                                 prognoser->pack.learned.vehicle.mean_a);
-    return prognoser->filter.model == &ebb_model_ecm &&
+    return EBB_MODEL(&prognoser->filter) == &ebb_model_ecm &&
            ebb_history_mean_a(&prognoser->history) <= STATUS_HEAVY_RATIO * known_a;
 }
 
@@ -156,7 +156,7 @@ static bool learn_curve(const ebb_prognoser *prognoser, const ebb_review *review
 #endif
 
 void ebb_lesson_review(const ebb_prognoser *prognoser, ebb_review *review) {
-    const ebb_model *model = prognoser->filter.model;
+    const ebb_model *model = EBB_MODEL(&prognoser->filter);
     *review = (ebb_review){.now = prognoser->pack.learned.pack};
     if (prognoser->phase == EBB_PHASE_UNKNOWN) {
         return;
@@ -175,7 +175,7 @@ void ebb_lesson_review(const ebb_prognoser *prognoser, ebb_review *review) {
 }
 
 static bool teach(const ebb_prognoser *prognoser, ebb_review *review, ebb_learned *learned) {
-    const ebb_model *model = prognoser->filter.model;
+    const ebb_model *model = EBB_MODEL(&prognoser->filter);
     const ebb_pack *pack = &prognoser->pack;
     ebb_memory *now = &review->now;
     if (prognoser->phase == EBB_PHASE_UNKNOWN) {

@@ -41,6 +41,9 @@ typedef struct ebb_model {
 extern const ebb_model ebb_model_ecm;
 extern const ebb_model ebb_model_daigle;
 
+/* The model of a filter or a predictor. Where a build has only one, the compiler then knows it. */
+#define EBB_MODEL(owner) (EBB_ONE_MODEL ? &ebb_model_ecm : (owner)->model)
+
 /* NULL if the cell's model is not in this build. */
 const ebb_model *ebb_model_of(const ebb_cell *cell);
 

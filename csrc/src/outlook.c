@@ -29,7 +29,7 @@ static float rotate(ebb_belief *belief, const ebb_model *model) {
 static float end_charge_sd(const ebb_prognoser *prognoser, const ebb_belief *belief,
                            float first_drain, float novel_k) {
     const ebb_cell *cell = prognoser->filter.cell;
-    const uint32_t drain = prognoser->filter.model->drain;
+    const uint32_t drain = EBB_MODEL(&prognoser->filter)->drain;
     if (cell->uncertainty.end_charge_sd == 0.0f) {
         return 0.0f; /* the file claims an exact model, as a paper's simulation has */
     }
@@ -68,7 +68,7 @@ static float keep_voltage(const ebb_prognoser *prognoser, const float *from, con
 /* Change the belief's charge, and not the voltage that it shows now. */
 static void move_to(const ebb_prognoser *prognoser, ebb_belief *belief, float soc) {
     float *x = belief->mean;
-    if (prognoser->filter.model == &ebb_model_ecm) {
+    if (EBB_MODEL(&prognoser->filter) == &ebb_model_ecm) {
         const float moved[ECM_ESTIMATED] = {soc, x[ECM_DRAIN], x[ECM_RESISTANCE], x[ECM_BIAS]};
         x[ECM_BIAS] += keep_voltage(prognoser, x, moved);
     }
@@ -81,7 +81,7 @@ static bool has_cases(const ebb_standing *standing) {
 
 void ebb_prognoser_standing(const ebb_prognoser *prognoser, ebb_belief *belief,
                             ebb_standing *standing) {
-    const ebb_model *model = prognoser->filter.model;
+    const ebb_model *model = EBB_MODEL(&prognoser->filter);
     ebb_health_belief(prognoser, belief, &standing->health);
     const float novel_k = ebb_novel_k(model, prognoser->filter.cell, belief->mean);
     const float soc = belief->mean[EBB_SOC];
@@ -141,8 +141,8 @@ static float plateau_sd(const ebb_cell *cell, float end_soc) {
  * full charge. */
 static float uneven_soc(const ebb_prognoser *prognoser, float left_soc) {
     const ebb_filter *filter = &prognoser->filter;
-    const float drain = filter->belief.mean[filter->model->drain];
-    const float novel_k = ebb_novel_k(filter->model, filter->cell, filter->belief.mean);
+    const float drain = filter->belief.mean[EBB_MODEL(filter)->drain];
+    const float novel_k = ebb_novel_k(EBB_MODEL(filter), filter->cell, filter->belief.mean);
     const float usual = ebb_health_usual(&prognoser->pack) + OUTLOOK_LOST_SOC_PER_K * novel_k;
     const float excess = v_clamp(OUTLOOK_UNEVEN_RATIO * (drain - usual), 0.0f,
                                  OUTLOOK_UNEVEN_SD * prognoser->pack.learned.fleet.drain_sd);
@@ -170,7 +170,7 @@ static void allow_for_weakest(const ebb_prognoser *prognoser, ebb_standing *stan
 }
 
 float ebb_prognoser_outlook(const ebb_prognoser *prognoser, ebb_predictor *predictor) {
-    const ebb_model *model = prognoser->filter.model;
+    const ebb_model *model = EBB_MODEL(&prognoser->filter);
     const ebb_cell *cell = prognoser->filter.cell;
     const bool tables = model == &ebb_model_ecm;
     ebb_belief *belief = &predictor->belief;

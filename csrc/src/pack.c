@@ -101,7 +101,7 @@ void ebb_pack_summary(const ebb_prognoser *prognoser, ebb_memory *memory) {
         ebb_belief belief;
         ebb_standing standing;
         ebb_prognoser_standing(prognoser, &belief, &standing);
-        ebb_lesson_summarise(prognoser->filter.model, &belief, memory);
+        ebb_lesson_summarise(EBB_MODEL(&prognoser->filter), &belief, memory);
     }
 }
 

@@ -30,7 +30,7 @@ static const ebb_prediction NOTHING = {
     .time_to_full_s = EBB_UNKNOWN,
 };
 
-static const ebb_predictor_method *method_of(const ebb_predictor_config *config) {
+static const ebb_predictor_method *find_method(const ebb_predictor_config *config) {
     switch (config->method) {
     case EBB_PREDICTOR_SIGMA:
         return &ebb_predictor_sigma;
@@ -49,8 +49,13 @@ static const ebb_predictor_method *method_of(const ebb_predictor_config *config)
     }
 }
 
+/* Of a valid configuration. Where a build has only one, the compiler then knows it. */
+static const ebb_predictor_method *method_of(const ebb_predictor_config *config) {
+    return WITH_METHODS ? find_method(config) : &ebb_predictor_sigma;
+}
+
 static bool valid(const ebb_predictor_config *config) {
-    const ebb_predictor_method *method = method_of(config);
+    const ebb_predictor_method *method = find_method(config);
     bool ok = ebb_within(config->horizon_s, 0.0f, EBB_MAX_HORIZON_S);
     ok &= config->step_s == 0.0f || ebb_within(config->step_s, 0.001f, 3600.0f);
 #if EBB_WITH_LIMITS
@@ -123,7 +128,7 @@ ebb_result ebb_predictor_bound(const ebb_predictor *predictor, const ebb_prognos
     if (family == NULL || load->unit > EBB_WATTS || !family->valid(load)) {
         return EBB_BAD_LOAD;
     }
-    const ebb_model *model = prognoser->filter.model;
+    const ebb_model *model = EBB_MODEL(&prognoser->filter);
     if (!suited(config, model, load)) {
         return EBB_UNSUITED;
     }
@@ -256,7 +261,7 @@ ebb_result ebb_predictor_start(ebb_predictor *predictor, const ebb_prognoser *pr
         ebb_guess_widen(prognoser, predictor);
         predictor->horizon_ms = horizon_ms(predictor);
         predictor->trajectories =
-            method->count(&predictor->config, predictor->model, &predictor->load);
+            method->count(&predictor->config, EBB_MODEL(predictor), &predictor->load);
         predictor->phase = FORECASTING;
         if (WITH_METHODS && method->begin != NULL) {
             /* It needs the prognoser and the forecast together, so neither can wait. */

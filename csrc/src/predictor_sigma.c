@@ -16,13 +16,13 @@ static void place(ebb_predictor *predictor, uint32_t index, uint32_t lane) {
         return;
     }
     const uint32_t axis = (index - 1u) / 2u, up = (index - 1u) % 2u;
-    const uint32_t states = predictor->model->estimated;
+    const uint32_t states = EBB_MODEL(predictor)->estimated;
     const float z = up != 0u ? EBB_SQRT3 : -EBB_SQRT3;
     if (axis < states) {
-        ebb_block_shift(&predictor->rollout.block, predictor->model, &predictor->belief, lane, axis,
+        ebb_block_shift(&predictor->rollout.block, EBB_MODEL(predictor), &predictor->belief, lane, axis,
                         axis == 0u ? z * predictor->skew[up] : z);
-        if (axis == 0u && predictor->model->bias != 0u) {
-            predictor->rollout.block.x[predictor->model->bias][lane] += predictor->anchor_v[up];
+        if (axis == 0u && EBB_MODEL(predictor)->bias != 0u) {
+            predictor->rollout.block.x[EBB_MODEL(predictor)->bias][lane] += predictor->anchor_v[up];
         }
     } else {
         predictor->rollout.z[axis - states][lane] = z;
@@ -52,7 +52,7 @@ static void finish(ebb_predictor *predictor) {
     float shift_s = 0.0f, variance = 0.0f, early = 0.0f, late = 0.0f;
     bool censored = ends[0] < 0.0f;
     for (uint32_t axis = 0; 2u * axis + 1u < predictor->trajectories; axis++) {
-        const bool range = uniform && axis >= predictor->model->estimated;
+        const bool range = uniform && axis >= EBB_MODEL(predictor)->estimated;
         float off_s[2], earlier = 0.0f, later = 0.0f;
         for (uint32_t side = 0; side < 2u; side++) {
             const float raw_s = ends[1u + 2u * axis + side];

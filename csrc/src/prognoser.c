@@ -255,11 +255,11 @@ static float temperature_c(const ebb_prognoser *prognoser) {
     if (prognoser->last.has_temperature != 0u) {
         return prognoser->last.temperature_c;
     }
-    if (filter->model->ambient == 0u || prognoser->phase == EBB_PHASE_UNKNOWN) {
+    if (EBB_MODEL(filter)->ambient == 0u || prognoser->phase == EBB_PHASE_UNKNOWN) {
         return filter->cell->ambient_c;
     }
-    return filter->belief.mean[filter->model->ambient] +
-           filter->belief.mean[filter->model->warming];
+    return filter->belief.mean[EBB_MODEL(filter)->ambient] +
+           filter->belief.mean[EBB_MODEL(filter)->warming];
 }
 
 /* The cell file's ranges, with the margins within which its priors are a fair guide. */

@@ -26,8 +26,8 @@ static void set_limits(ebb_predictor *predictor) {
     const bool low = config->min_soc + config->hazard_width != 0.0f;
     const bool hot = config->max_temperature_c != 0.0f;
     r->limited = low || hot ? 1u : 0u;
-    r->ambient = predictor->model->ambient;
-    r->warming = predictor->model->warming;
+    r->ambient = EBB_MODEL(predictor)->ambient;
+    r->warming = EBB_MODEL(predictor)->warming;
     r->max_temperature_c = hot ? config->max_temperature_c : 1e30f;
     for (uint32_t lane = 0; lane < EBB_LANES; lane++) {
         r->min_soc[lane] = low ? config->min_soc + 0.5f * config->hazard_width : -1e30f;
@@ -43,10 +43,10 @@ static void set_noise(ebb_predictor *predictor) {
     const float full_a = predictor->cell->capacity_ah;
     ebb_reading reading = {.dt_s = r->stride[0].dt_s};
     ebb_noise idle, loaded;
-    ebb_model_noise(predictor->model, predictor->cell, &reading, predictor->belief.mean, &idle);
+    ebb_model_noise(EBB_MODEL(predictor), predictor->cell, &reading, predictor->belief.mean, &idle);
     /* Over a long, light leg a heavy current would take the model's noise to its ceiling. */
     reading.current_a = full_a * v_min(36.0f / reading.dt_s, 1.0f);
-    ebb_model_noise(predictor->model, predictor->cell, &reading, predictor->belief.mean, &loaded);
+    ebb_model_noise(EBB_MODEL(predictor), predictor->cell, &reading, predictor->belief.mean, &loaded);
     for (uint32_t i = 0; i < r->noisy; i++) {
         const float rest = ebb_square(scale * idle.process[i]);
         r->noise_variance[0][i] = rest;
@@ -59,7 +59,7 @@ static void set_noise(ebb_predictor *predictor) {
 void ebb_rollout_begin(ebb_predictor *predictor, uint32_t lanes) {
     ebb_rollout *r = &predictor->rollout;
     *r = (ebb_rollout){.live = ebb_first_lanes(lanes), .pending = ebb_first_lanes(lanes)};
-    ebb_block_fill(&r->block, predictor->model, &predictor->belief, 0.0f);
+    ebb_block_fill(&r->block, EBB_MODEL(predictor), &predictor->belief, 0.0f);
     for (uint32_t lane = 0; lane < EBB_LANES; lane++) {
         r->end_s[lane] = r->low_s[lane] = EBB_UNKNOWN;
         r->block.emf_v[lane] = 2.0f * predictor->cell->cutoff_v;
@@ -68,8 +68,8 @@ void ebb_rollout_begin(ebb_predictor *predictor, uint32_t lanes) {
     set_limits(predictor);
 #endif
     /* The first leg has no length and no load. It finds each lane's terminal voltage. */
-    ebb_model_stride(predictor->model, predictor->cell, 0.0f, &r->stride[0]);
-    ebb_model_stride(predictor->model, predictor->cell,
+    ebb_model_stride(EBB_MODEL(predictor), predictor->cell, 0.0f, &r->stride[0]);
+    ebb_model_stride(EBB_MODEL(predictor), predictor->cell,
                      ebb_load_family_of(&predictor->load)->peak_s, &r->stride[1]);
 }
 
@@ -81,7 +81,7 @@ uint32_t ebb_rollout_leg_ms(const ebb_predictor *predictor, float soc, float cur
 }
 
 static uint32_t automatic_ms(const ebb_predictor *predictor) {
-    const ebb_extremes worst = predictor->kernels->extremes(predictor->cell, &predictor->rollout);
+    const ebb_extremes worst = EBB_KERNELS(predictor)->extremes(predictor->cell, &predictor->rollout);
     return ebb_rollout_leg_ms(predictor, worst.soc, worst.current_a);
 }
 
@@ -108,7 +108,7 @@ static void plan_leg(ebb_predictor *predictor) {
     r->repeats = repeating ? shorter(hold_ms, unwatched_ms(predictor, step_ms)) / step_ms - 1u : 0u;
     const float dt_s = (float)r->leg_ms * 0.001f;
     if (dt_s != r->stride[0].dt_s) {
-        ebb_model_stride(predictor->model, predictor->cell, dt_s, &r->stride[0]);
+        ebb_model_stride(EBB_MODEL(predictor), predictor->cell, dt_s, &r->stride[0]);
         r->stride[0].ripple = predictor->forecast.ripple;
 #if EBB_WITH_SAMPLING
         if (r->noisy != 0u) {
@@ -179,7 +179,7 @@ uint32_t ebb_rollout_run(ebb_predictor *predictor, uint32_t max_steps) {
             const uint32_t more =
                 repeats == 0u || has_peaks(r) ? 0u : shorter(repeats, left / count - 1u);
             r->live &= ~held(predictor, r->live,
-                             predictor->kernels->roll(predictor->cell, r, r->live, more));
+                             EBB_KERNELS(predictor)->roll(predictor->cell, r, r->live, more));
             r->pending = 0u;
             left -= count * (1u + repeats - r->repeats);
         } else {

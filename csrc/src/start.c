@@ -30,7 +30,7 @@ typedef struct {
 } moments;
 
 void ebb_start_at(ebb_filter *filter, const ebb_pack *pack, const ebb_reading *reading, float soc) {
-    const ebb_model *model = filter->model;
+    const ebb_model *model = EBB_MODEL(filter);
     ebb_model_begin(model, filter->cell, reading, soc, &filter->belief);
     if (model == &ebb_model_ecm) {
         filter->belief.mean[ECM_WIRING] = pack->learned.vehicle.wiring_ohm;
@@ -65,8 +65,8 @@ static float node_place(const scan *s, float node) {
 
 static void observe(ebb_filter *filter, uint32_t lanes) {
     ebb_stride stride;
-    ebb_model_stride(filter->model, filter->cell, 0.0f, &stride);
-    filter->kernels->step(filter->cell, &stride, &filter->block, ebb_first_lanes(lanes));
+    ebb_model_stride(EBB_MODEL(filter), filter->cell, 0.0f, &stride);
+    EBB_KERNELS(filter)->step(filter->cell, &stride, &filter->block, ebb_first_lanes(lanes));
 }
 
 static void run_scan(ebb_filter *filter, const ebb_reading *reading, scan *s) {
@@ -83,16 +83,16 @@ static void run_scan(ebb_filter *filter, const ebb_reading *reading, scan *s) {
  * lanes as they were, and returns the reading's offset there. */
 static float find_slopes(ebb_filter *filter, const ebb_reading *reading, float soc,
                          float *slope_v) {
-    const uint32_t n = filter->model->estimated;
+    const uint32_t n = EBB_MODEL(filter)->estimated;
     ebb_block *block = &filter->block;
     for (uint32_t j = 0; j < n; j++) {
         block->x[EBB_SOC][j] = soc;
-        ebb_block_shift(block, filter->model, &filter->belief, j, j, 1.0f);
+        ebb_block_shift(block, EBB_MODEL(filter), &filter->belief, j, j, 1.0f);
     }
     observe(filter, n);
     for (uint32_t j = 0; j < n; j++) {
         slope_v[j] = ebb_block_voltage(block, j) - ebb_block_voltage(block, 0u);
-        ebb_block_shift(block, filter->model, &filter->belief, j, j, -1.0f);
+        ebb_block_shift(block, EBB_MODEL(filter), &filter->belief, j, j, -1.0f);
     }
     return reading->voltage_v - ebb_block_voltage(block, 0u);
 }
@@ -181,14 +181,14 @@ static void condition(ebb_belief *belief, uint32_t n, const moments *m, const fl
 
 void ebb_start_from(ebb_filter *filter, const ebb_pack *pack, const ebb_reading *reading) {
     const ebb_memory *prior = &pack->learned.pack;
-    const uint32_t n = filter->model->estimated;
+    const uint32_t n = EBB_MODEL(filter)->estimated;
     const bool remembered = prior->soc >= 0.0f;
     float slope_v[EBB_MAX_ESTIMATED];
     scan s = {.low = 0.0f, .high = 1.0f};
     ebb_noise noise;
     ebb_start_at(filter, pack, reading, 0.5f);
-    ebb_model_noise(filter->model, filter->cell, reading, filter->belief.mean, &noise);
-    ebb_block_fill(&filter->block, filter->model, &filter->belief, reading->current_a);
+    ebb_model_noise(EBB_MODEL(filter), filter->cell, reading, filter->belief.mean, &noise);
+    ebb_block_fill(&filter->block, EBB_MODEL(filter), &filter->belief, reading->current_a);
     run_scan(filter, reading, &s);
 
     const float likely_soc =

@@ -32,11 +32,11 @@ void ebb_pack_bridge(ebb_prognoser *prognoser, const ebb_reading *gap, float dou
     ebb_use_turn(prognoser, ebb_use_spent(use) ? EBB_TURN_SPENT : EBB_TURN_NONE);
     ebb_filter_belief(filter, &filter->belief);
     ebb_filter_try(filter, gap->current_a, gap->dt_s);
-    for (uint32_t i = 0; i < filter->model->states; i++) {
+    for (uint32_t i = 0; i < EBB_MODEL(filter)->states; i++) {
         filter->belief.mean[i] = filter->block.x[i][0];
     }
     filter->belief.soc_rest = filter->block.soc_rest[0];
-    ebb_root_widen(&filter->belief, filter->model->estimated, EBB_SOC, doubt_soc);
+    ebb_root_widen(&filter->belief, EBB_MODEL(filter)->estimated, EBB_SOC, doubt_soc);
     ebb_filter_adopt(filter);
     if (gap->dt_s > 0.0f) {
         use->segment.drawn_soc += v_max(ebb_drawn_soc(filter->cell, gap->current_a, gap->dt_s), 0);
@@ -50,7 +50,7 @@ void ebb_pack_bridge(ebb_prognoser *prognoser, const ebb_reading *gap, float dou
 static void first_reading(ebb_prognoser *prognoser, const ebb_reading *reading) {
     ebb_filter *filter = &prognoser->filter;
 #if EBB_WITH_LEARNING
-    if (filter->model == &ebb_model_ecm && reading->current_a > -ebb_rest_a(filter->cell) &&
+    if (EBB_MODEL(filter) == &ebb_model_ecm && reading->current_a > -ebb_rest_a(filter->cell) &&
         ebb_curve_extend(&prognoser->pack.learned.curve, filter->file, reading->voltage_v)) {
         ebb_use_curve(prognoser);
     }
@@ -167,7 +167,7 @@ void ebb_pack_record(ebb_prognoser *prognoser, const ebb_tracked *tracked, bool 
     const ebb_reading *reading = &tracked->seen;
     ebb_pack *pack = &prognoser->pack;
     ebb_use *use = &pack->use;
-    if (filter->model != &ebb_model_ecm) {
+    if (EBB_MODEL(filter) != &ebb_model_ecm) {
         return;
     }
     ebb_use_turn(prognoser, tracked->turn);
@@ -194,7 +194,7 @@ void ebb_pack_record(ebb_prognoser *prognoser, const ebb_tracked *tracked, bool 
 
 bool ebb_pack_update(ebb_prognoser *prognoser, ebb_reading *reading, ebb_tracked *tracked) {
     ebb_filter *filter = &prognoser->filter;
-    const bool tables = filter->model == &ebb_model_ecm;
+    const bool tables = EBB_MODEL(filter) == &ebb_model_ecm;
     reading->dt_s = prognoser->phase == EBB_PHASE_TRACKING ? reading->dt_s : 0.0f;
     ebb_reading *seen = &tracked->seen;
     *seen = *reading;

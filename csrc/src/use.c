@@ -46,7 +46,7 @@ static void begin(ebb_prognoser *prognoser, float soc, float soc_sd) {
     }
     ebb_start_at(filter, &prognoser->pack, &prognoser->last, soc);
     for (uint32_t i = 0; i < EBB_MAX_STATES; i++) {
-        filter->belief.mean[i] = i < filter->model->estimated ? filter->belief.mean[i] : x[i];
+        filter->belief.mean[i] = i < EBB_MODEL(filter)->estimated ? filter->belief.mean[i] : x[i];
     }
     filter->belief.root[EBB_SOC][EBB_SOC] = soc_sd;
     ebb_filter_adopt(filter);

@@ -4,10 +4,20 @@
 
 #include <stdint.h>
 
+#include "ebb/features.h"
+
+/* Whether the table model is the only one in this build. */
+#define EBB_ONE_MODEL !(EBB_WITH_DAIGLE || EBB_WITH_ACUNA || EBB_WITH_SAHA || EBB_WITH_ESC)
+
 /* A model's state starts with the estimated entries, of which the first is always the charge.
  * The rest follow from the inputs alone and carry no uncertainty. */
+#if EBB_ONE_MODEL && !(EBB_WITH_ADAPTATION || EBB_WITH_SAMPLING || EBB_WITH_MIXTURE)
+#define EBB_MAX_STATES    11
+#define EBB_MAX_ESTIMATED 4
+#else
 #define EBB_MAX_STATES    12
 #define EBB_MAX_ESTIMATED 7
+#endif
 
 /* Trajectories in a block. It is the same on every target, so that results are too. */
 #define EBB_LANES 16

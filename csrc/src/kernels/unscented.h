@@ -41,7 +41,7 @@ static inline float rows_total(const sigma_rows *rows) {
 
 static inline void place_points(ebb_filter *filter, uint32_t n, float reach, float current_a) {
     const ebb_belief *belief = &filter->belief;
-    const uint32_t states = filter->model->states;
+    const uint32_t states = EBB_MODEL(filter)->states;
     ebb_block *block = &filter->block;
     for (uint32_t lane = 0; lane <= n; lane += WIDTH) {
         const vf away = reach * v_load_first(belief->root[EBB_SOC], lane, 1u);
@@ -155,12 +155,12 @@ static inline void step_points(ebb_filter *filter, uint32_t n, const ebb_reading
     ebb_block *block = &filter->block;
     ebb_belief *belief = &filter->belief;
     ebb_stride stride;
-    ebb_model_stride(filter->model, filter->cell, reading->dt_s, &stride);
+    ebb_model_stride(EBB_MODEL(filter), filter->cell, reading->dt_s, &stride);
     place_points(filter, n, ebb_sqrt((float)n + kappa), reading->current_a);
     /* Scalar code copies the centre's second lane instead of stepping it. */
     const uint32_t opposite = ebb_first_lanes(WIDTH == 1u ? n : n + 1u) << HALF;
     step(filter->cell, &stride, block, ebb_first_lanes(n + 1u) | opposite);
-    for (uint32_t i = 0; i < filter->model->states; i++) {
+    for (uint32_t i = 0; i < EBB_MODEL(filter)->states; i++) {
         belief->mean[i] = block->x[i][n];
     }
     belief->soc_rest = block->soc_rest[n];
