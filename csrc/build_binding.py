@@ -72,7 +72,7 @@ ffi.set_source(
         uint32_t taken = 0;
         ebb_prognoser_alarm(p, &before);
         while (taken < count) {
-            ebb_prognoser_update(p, &samples[taken++]);
+            ebb_prognoser_feed(p, &samples[taken++], 1);
             ebb_prognoser_alarm(p, &now);
             if (now.level != before.level || now.prediction_due) break;
         }
@@ -80,7 +80,7 @@ ffi.set_source(
     }
     static int update(ebb_prognoser *p, int64_t ms, float v, float a, float c, float low) {
         const ebb_sample sample = {ms, v, a, c, low};
-        return ebb_prognoser_update(p, &sample);
+        return ebb_prognoser_update(p, &sample) == EBB_OK ? EBB_OK : ebb_prognoser_catch_up(p);
     }
     """,
     sources=sorted(glob("csrc/src/*.c")),

@@ -209,16 +209,27 @@ static void put_alarm(void) {
     ebb_wire_put_bytes(&reply, (const uint8_t *)&alarm, sizeof alarm);
 }
 
+/* Returns the ticks spent, and keeps the most. */
+static uint32_t time_since(uint32_t before, uint32_t *worst) {
+    const uint32_t spent = board_ticks() - before;
+    *worst = spent > *worst ? spent : *worst;
+    return spent;
+}
+
 static void serve_sample(void) {
     ebb_sample sample;
     if (!ebb_wire_get_integer(&request, &sample.time_ms)) {
         refuse("malformed");
     } else if (get_float(&sample.voltage_v) && get_float(&sample.current_a) &&
                get_float(&sample.temperature_c) && get_float(&sample.min_cell_v)) {
-        const uint32_t before = board_ticks();
-        const ebb_result result = ebb_prognoser_update(&core.prognoser, &sample);
-        const uint32_t spent = board_ticks() - before;
-        ticks.worst_update = spent > ticks.worst_update ? spent : ticks.worst_update;
+        uint32_t before = board_ticks();
+        ebb_result result = ebb_prognoser_update(&core.prognoser, &sample);
+        (void)time_since(before, &ticks.worst_update);
+        if (result != EBB_OK) {
+            before = board_ticks();
+            result = ebb_prognoser_catch_up(&core.prognoser);
+            (void)time_since(before, &ticks.worst_update);
+        }
         ebb_wire_put_integer(&reply, result);
         put_alarm();
     }
@@ -408,9 +419,7 @@ static void serve_bound(void) {
 }
 
 static void count_slice(uint32_t before) {
-    const uint32_t spent = board_ticks() - before;
-    ticks.worst_slice = spent > ticks.worst_slice ? spent : ticks.worst_slice;
-    ticks.prediction += spent;
+    ticks.prediction += time_since(before, &ticks.worst_slice);
     if (ticks.prediction > ticks.worst_prediction) {
         ticks.worst_prediction = ticks.prediction;
     }

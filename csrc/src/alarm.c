@@ -216,6 +216,7 @@ bool ebb_alarm_stale(const ebb_prognoser *prognoser) {
 
 void ebb_prognoser_coast(ebb_prognoser *prognoser, uint32_t silent_ms) {
     ebb_alarm_state *a = &prognoser->alarm;
+    (void)ebb_prognoser_catch_up(prognoser); /* that sample may have been the last */
     if (prognoser->filter.config.gaps != EBB_GAPS_IDLE) {
         a->silent_ms = silent_ms;
     }

@@ -91,7 +91,7 @@ static bool sound(const ebb_prognoser *prognoser, const ebb_screened *in) {
                             spent ? ALARM_SOUND_SOC : 1.0f);
     const float drop_v = prognoser->filter.expected.ohm * reading->current_a;
     const float margin_v = spent ? 0.0f : CUTOFF_CLEAR_OF_FULL * ebb_guard_full_v(guard);
-    if (spent && in->afresh && prognoser->filter.belief.mean[EBB_SOC] >= ALARM_SOUND_SOC) {
+    if (spent && in->afresh != 0u && prognoser->filter.belief.mean[EBB_SOC] >= ALARM_SOUND_SOC) {
         return true;
     }
     return prognoser->alarm.level != EBB_ALARM_NONE && (spent || at_rest(prognoser)) &&
@@ -128,7 +128,7 @@ static void follow(ebb_prognoser *prognoser, const ebb_screened *in, bool used) 
     if (zone != ABSENT && (used || ebb_guard_blind(&prognoser->guard))) {
         const float share =
             v_min(in->step_s / (in->step_s + CUTOFF_LOW_MEMORY_S), CUTOFF_LOW_FADE_SHARE);
-        const bool first = in->afresh;
+        const bool first = in->afresh != 0u;
         c->low_v = first ? voltage_v : v_min(c->low_v + share * (voltage_v - c->low_v), voltage_v);
         c->high_v = v_max(c->high_v, voltage_v);
         /* The mean, since a sensor's noise alone can look like a load. */
@@ -194,7 +194,7 @@ ebb_cutoff_news ebb_cutoff_watch(ebb_prognoser *prognoser, const ebb_screened *i
     }
     if (c->zone == UNDER && reached(prognoser, in, used, low_v)) {
         news = EBB_CUTOFF_REACHED;
-    } else if (c->zone == SOUND && (in->afresh || lasting(c, CUTOFF_SOUND_S))) {
+    } else if (c->zone == SOUND && (in->afresh != 0u || lasting(c, CUTOFF_SOUND_S))) {
         news = EBB_CUTOFF_RECOVERED;
         c->drained = 0u; /* this charge has not been drawn on */
         c->high_v = in->reading.voltage_v;

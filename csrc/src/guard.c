@@ -302,7 +302,7 @@ ebb_verdict ebb_guard_screen(ebb_prognoser *prognoser, const ebb_sample *sample,
     ebb_reading *reading = &out->reading;
     const float period_s = guard->clock.period_s;
     float step_s = 0.0f;
-    *out = (ebb_screened){.step_s = likely_step_s(guard, sample->time_ms)};
+    out->step_s = likely_step_s(guard, sample->time_ms);
     if (!admit(guard, cell, sample, out, &step_s)) {
         return refuse(guard);
     }

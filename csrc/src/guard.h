@@ -20,25 +20,14 @@ typedef enum {
 /* What a sample's voltage shows, whatever the verdict. */
 typedef enum { EBB_SIGHT_NONE, EBB_SIGHT_ABSENT, EBB_SIGHT_PACK } ebb_sight;
 
-/* A sample as the guard passes it on. If reading.guessed is set, its current is yet to be found. */
-typedef struct {
-    ebb_reading reading;
-    ebb_sight sight;
-    bool afresh;     /* set by the prognoser: the pack was started from this reading */
-    int64_t time_ms; /* on a clock that never restarts */
-    float step_s;    /* since the sample before; one period if the clock cannot be believed */
-    float gap_s;     /* the part of reading.dt_s in which samples were missing */
-    float mean_a; /* the likely current since the last reading; across a gap, not the reading's */
-    float doubt_soc; /* the deviation that a gap adds to the charge */
-} ebb_screened;
-
 /* Prepare a zeroed guard. It uses the filter's belief and block as scratch. */
 void ebb_guard_init(ebb_guard *guard, ebb_filter *filter);
 
 /* Forget the pack, but not the clock or the counters. */
 void ebb_guard_forget(ebb_guard *guard);
 
-/* Judge a sample before the filter sees it. It uses the filter's block as scratch. */
+/* Judge a sample before the filter sees it. `out` starts as zeros. It uses the filter's block as
+ * scratch. */
 ebb_verdict ebb_guard_screen(ebb_prognoser *prognoser, const ebb_sample *sample, ebb_screened *out);
 
 /* Learn from how the filter fared with an accepted reading. `first` if it was started from it. */

@@ -74,6 +74,7 @@ ebb_result ebb_prognoser_restore_learned(ebb_prognoser *prognoser, const ebb_lea
                                          size_t size) {
     const ebb_result result = check(prognoser, learned, size);
     if (result == EBB_OK) {
+        (void)ebb_prognoser_catch_up(prognoser);
         ebb_pack_disown(prognoser);
         prognoser->pack.learned = *learned;
         ebb_pack_adopt(prognoser);

@@ -67,7 +67,7 @@ bool ebb_pack_restore(ebb_prognoser *prognoser, const ebb_memory *memory) {
     if (!ebb_memory_valid(&given)) {
         return false;
     }
-    ebb_use_end(prognoser);
+    (void)ebb_use_end(prognoser);
     /* A health beyond the bounds was never a pack's, so it is not even held to them. */
     const bool possible = ebb_within(given.capacity_ratio, 1.0f / (ROUNDING * HEALTH_MOST_DRAIN),
                                      ROUNDING * HEALTH_MOST_CAPACITY_RATIO);
@@ -106,10 +106,11 @@ void ebb_pack_summary(const ebb_prognoser *prognoser, ebb_memory *memory) {
 }
 
 void ebb_pack_assume(ebb_prognoser *prognoser, float soc, float temperature_c) {
-    ebb_use_end(prognoser);
+    (void)ebb_use_end(prognoser);
     prognoser->last = (ebb_reading){.temperature_c = temperature_c, .has_temperature = 1u};
     prognoser->filter.expected = (ebb_expectation){0};
     prognoser->phase = EBB_PHASE_ASSUMED;
+    prognoser->pace = EBB_PACE_USUAL;
     prognoser->pack.level = EBB_UNKNOWN;
     ebb_start_at(&prognoser->filter, &prognoser->pack, &prognoser->last, soc);
     ebb_filter_adopt(&prognoser->filter);

@@ -5,14 +5,6 @@
 #include <stdbool.h>
 
 #include "ebb/prognoser.h"
-#include "use.h"
-
-/* A reading that the filter has taken, and what it has shown of the use. */
-typedef struct {
-    ebb_reading seen; /* without the sensor's offset */
-    ebb_turn turn;
-    bool reached; /* the cut-off, just now */
-} ebb_tracked;
 
 /* Prepare a zeroed prognoser whose filter is set up. */
 void ebb_pack_init(ebb_prognoser *prognoser);
@@ -33,13 +25,9 @@ bool ebb_pack_restore(ebb_prognoser *prognoser, const ebb_memory *memory);
 /* The pack rests at `soc`. */
 void ebb_pack_assume(ebb_prognoser *prognoser, float soc, float temperature_c);
 
-/* Take one reading, and fill in `tracked`, which starts as zeros. False if the arithmetic broke
- * down, after which the pack starts again. */
-bool ebb_pack_update(ebb_prognoser *prognoser, ebb_reading *reading, ebb_tracked *tracked);
-
-/* Then put it on record, after ebb_use_end if its turn asks for that. It may follow a gap that was
- * `bridged`. */
-void ebb_pack_record(ebb_prognoser *prognoser, const ebb_tracked *tracked, bool bridged);
+/* Take one reading, which may follow a gap that was `bridged`. False if the arithmetic broke down,
+ * after which the pack starts again. */
+bool ebb_pack_update(ebb_prognoser *prognoser, ebb_reading *reading, bool bridged);
 
 /* Count the charge over a stretch with no usable voltage, and add doubt_soc to its deviation. A
  * use that is spent must have been ended. */

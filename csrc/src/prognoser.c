@@ -1,30 +1,14 @@
-/* The path of one sample: the guard, the pack that it describes, the cut-off watch, the alarm. */
+/* What a caller does with a prognoser apart from samples: sets it up, tells it and asks it. */
 #include "prognoser.h"
 #include "alarm.h"
 #include "cutoff.h"
 #include "filter.h"
 #include "gauge.h"
 #include "guard.h"
-#include "guess.h"
 #include "history.h"
 #include "numeric.h"
 #include "pack.h"
 #include "tuning.h"
-#include "use.h"
-
-/* The lesson of a use is as much work as a call may do, so it is a stage of its own. It can fall
- * due before the filter has taken the sample, and after. */
-enum { SCREEN, LESSON_BEFORE, FOLLOW, LESSON_AFTER, CONCLUDE };
-
-typedef struct {
-    uint32_t stage;
-    ebb_verdict verdict;
-    bool used;
-    ebb_screened in;
-    ebb_tracked tracked;
-} progress;
-
-_Static_assert(sizeof(progress) <= sizeof(ebb_update), "ebb_update is the room for it");
 
 ebb_result ebb_prognoser_init(ebb_prognoser *prognoser, const ebb_cell *cell,
                               const ebb_filter_config *config, void *workspace, size_t size) {
@@ -49,6 +33,7 @@ static void forget_end(ebb_prognoser *prognoser) {
 }
 
 ebb_result ebb_prognoser_restore(ebb_prognoser *prognoser, const ebb_memory *memory) {
+    (void)ebb_prognoser_catch_up(prognoser);
     if (!ebb_pack_restore(prognoser, memory)) {
         return EBB_BAD_VALUE;
     }
@@ -62,6 +47,7 @@ ebb_result ebb_prognoser_assume(ebb_prognoser *prognoser, float soc, float tempe
         !ebb_within(temperature_c, GUARD_MIN_TEMPERATURE_C, GUARD_MAX_TEMPERATURE_C)) {
         return EBB_BAD_VALUE;
     }
+    (void)ebb_prognoser_catch_up(prognoser);
     prognoser->guard.pack_v = prognoser->guard.settling_s = 0.0f;
     forget_end(prognoser);
     ebb_pack_assume(prognoser, soc, temperature_c);
@@ -89,165 +75,9 @@ int64_t ebb_prognoser_plan_ms(const ebb_prognoser *prognoser, int64_t end_ms) {
     return (int64_t)((uint64_t)prognoser->time_ms - (uint64_t)shift_ms);
 }
 
-static float gap_doubt_soc(const ebb_prognoser *prognoser, const ebb_screened *in) {
-    /* Back on a measured current, the filter must be free to mend what was guessed. */
-    const bool metered_again = prognoser->last.guessed > in->reading.guessed;
-    return in->doubt_soc + (metered_again ? prognoser->guess.doubt_soc : 0.0f);
-}
-
-static bool needs_bridge(const ebb_prognoser *prognoser, const ebb_screened *in) {
-    return gap_doubt_soc(prognoser, in) + in->gap_s > 0.0f &&
-           prognoser->phase == EBB_PHASE_TRACKING;
-}
-
-static bool ends_use(const ebb_prognoser *prognoser, ebb_verdict verdict, const ebb_screened *in) {
-    if (verdict == EBB_VERDICT_ACCEPT) {
-        return ebb_use_spent(&prognoser->pack.use) && needs_bridge(prognoser, in);
-    }
-    return verdict != EBB_VERDICT_DISOWN && verdict != EBB_VERDICT_BEGIN_AGAIN;
-}
-
-/* Do what the guard's verdict asks before the filter sees the reading. */
-static void heed(ebb_prognoser *prognoser, ebb_verdict verdict, ebb_screened *in) {
-    if (verdict == EBB_VERDICT_ACCEPT) {
-        if (needs_bridge(prognoser, in)) {
-            ebb_reading gap = in->reading;
-            in->reading.dt_s -= in->gap_s;
-            gap.dt_s = in->gap_s;
-            gap.current_a = in->mean_a;
-            ebb_pack_bridge(prognoser, &gap, gap_doubt_soc(prognoser, in));
-        }
-    } else if (verdict == EBB_VERDICT_NEW_PACK) {
-        ebb_pack_swap(prognoser);
-    } else if (verdict == EBB_VERDICT_DISOWN) {
-        ebb_pack_disown(prognoser);
-        prognoser->guard.usual_a = v_abs(prognoser->guard.usual_a);
-    } else if (verdict == EBB_VERDICT_BEGIN_AGAIN) {
-        const float remembered_soc = prognoser->pack.learned.pack.soc;
-        ebb_pack_disown(prognoser);
-        prognoser->pack.learned.pack.soc = remembered_soc;
-    } else {
-        const float as =
-            in->mean_a * in->gap_s + in->reading.current_a * (in->reading.dt_s - in->gap_s);
-        ebb_pack_recheck(prognoser, ebb_drawn_soc(prognoser->filter.cell, as, 1.0f),
-                         verdict == EBB_VERDICT_FIND_CHARGE ? 1.0f : in->doubt_soc);
-    }
-}
-
-/* False if the arithmetic broke down. */
-static bool follow_pack(ebb_prognoser *prognoser, progress *update) {
-    ebb_screened *in = &update->in;
-    ebb_reading *reading = &in->reading;
-    heed(prognoser, update->verdict, in);
-    in->afresh = prognoser->phase != EBB_PHASE_TRACKING;
-    if (reading->guessed != 0u) {
-        ebb_guess_current(prognoser, reading);
-    } else {
-        prognoser->guess.doubt_soc = 0.0f;
-    }
-    if (!ebb_pack_update(prognoser, reading, &update->tracked)) {
-        prognoser->guard.counters.filter_reset++;
-        return false;
-    }
-    return true;
-}
-
-static void record(ebb_prognoser *prognoser, const progress *update) {
-    const ebb_screened *in = &update->in;
-    ebb_pack_record(prognoser, &update->tracked, in->gap_s > 0.0f);
-    prognoser->time_ms = in->time_ms;
-    ebb_guard_review(&prognoser->guard, &prognoser->filter, &in->reading, in->afresh);
-    if (in->afresh && update->verdict != EBB_VERDICT_DISOWN) {
-        prognoser->cutoff.high_v = 0.0f;
-        prognoser->cutoff.drained = 0u;
-        ebb_alarm_found(&prognoser->alarm, prognoser->filter.belief.mean[EBB_SOC]);
-    }
-}
-
-/* Cut-off is confirmed here, and nowhere else. */
-static void watch_cutoff(ebb_prognoser *prognoser, const ebb_screened *in, bool used) {
-    const ebb_cutoff_news news = ebb_cutoff_watch(prognoser, in, used);
-    if (news == EBB_CUTOFF_RECOVERED) {
-        prognoser->cutoff.refill_soc = 0.0f;
-        prognoser->cutoff.low_v = in->reading.voltage_v;
-        ebb_alarm_clear(&prognoser->alarm);
-    } else if (news == EBB_CUTOFF_REACHED) {
-        prognoser->cutoff.refill_soc = STATUS_REFILL_SOC;
-    }
-}
-
-static void tell_alarm(ebb_prognoser *prognoser, const ebb_screened *in, bool used) {
-    ebb_alarm_state *alarm = &prognoser->alarm;
-    if (used && prognoser->filter.config.gaps == EBB_GAPS_IDLE) {
-        alarm->made_ms += (uint32_t)(1000.0f * v_clamp(in->gap_s, 0.0f, EBB_MAX_HORIZON_S));
-    }
-    alarm->now_ms =
-        used ? (uint32_t)in->time_ms
-             : alarm->now_ms + (uint32_t)(1000.0f * v_clamp(in->step_s, 0.0f, 1e6f) + 0.5f);
-    watch_cutoff(prognoser, in, used);
-    ebb_alarm_sample(prognoser, used);
-}
-
-/* Goes through the stages, and stops before and after a lesson. */
-static ebb_result advance(ebb_prognoser *prognoser, const ebb_sample *sample, progress *update) {
-    if (update->stage == LESSON_BEFORE || update->stage == LESSON_AFTER) {
-        ebb_use_end(prognoser);
-        update->stage++;
-        return EBB_PENDING;
-    }
-    if (update->stage == SCREEN) {
-        update->verdict = ebb_guard_screen(prognoser, sample, &update->in);
-        update->used = update->verdict != EBB_VERDICT_DROP;
-        if (update->used && ends_use(prognoser, update->verdict, &update->in)) {
-            update->stage = LESSON_BEFORE;
-            return EBB_PENDING;
-        }
-    }
-    if (update->used && update->stage != CONCLUDE) {
-        update->used = follow_pack(prognoser, update);
-        if (update->tracked.turn >= EBB_TURN_ENDED) {
-            update->stage = LESSON_AFTER;
-            return EBB_PENDING;
-        }
-    }
-    if (update->used) {
-        record(prognoser, update);
-    }
-    tell_alarm(prognoser, &update->in, update->used);
-    return update->used ? EBB_OK : EBB_DROPPED;
-}
-
-ebb_result ebb_prognoser_update(ebb_prognoser *prognoser, const ebb_sample *sample) {
-    progress update = {0};
-    ebb_result result = EBB_PENDING;
-    for (uint32_t part = 0; part < EBB_UPDATE_PARTS && result == EBB_PENDING; part++) {
-        result = advance(prognoser, sample, &update);
-    }
-    return result;
-}
-
-ebb_result ebb_prognoser_update_part(ebb_prognoser *prognoser, const ebb_sample *sample,
-                                     ebb_update *update) {
-    union {
-        ebb_update room;
-        progress own;
-    } both = {.room = *update};
-    const ebb_result result = advance(prognoser, sample, &both.own);
-    *update = result == EBB_PENDING ? both.room : (ebb_update){0};
-    return result;
-}
-
 void ebb_prognoser_judge(ebb_prognoser *prognoser, ebb_prediction *prediction) {
     ebb_gauge_keep(prognoser, prediction);
     ebb_alarm_judge(prognoser, prediction);
-}
-
-uint32_t ebb_prognoser_feed(ebb_prognoser *prognoser, const ebb_sample *samples, uint32_t count) {
-    uint32_t accepted = 0u;
-    for (uint32_t k = 0; k < count; k++) {
-        accepted += ebb_prognoser_update(prognoser, &samples[k]) == EBB_OK ? 1u : 0u;
-    }
-    return accepted;
 }
 
 static float temperature_c(const ebb_prognoser *prognoser) {

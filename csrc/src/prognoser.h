@@ -8,6 +8,11 @@
 
 typedef enum { EBB_PHASE_UNKNOWN, EBB_PHASE_ASSUMED, EBB_PHASE_TRACKING } ebb_phase;
 
+/* The lesson of a use is as much work as a call may do, so the sample that ends the use is held.
+ * The next may then share a call with it, and is only counted. It is so even after
+ * ebb_prognoser_catch_up, or that call would change the bits. */
+typedef enum { EBB_PACE_USUAL, EBB_PACE_HELD, EBB_PACE_HURRIED } ebb_pace;
+
 ebb_status ebb_prognoser_status(const ebb_prognoser *prognoser);
 
 /* ebb_warning flags. */

@@ -6,35 +6,35 @@
 #include "prognoser.h"
 #include "use.h"
 
-/* A snapshot is a hash, three runs of members that hold no pointers, and then the workspace. The
- * learned cell, between the first two, is left out: it is made anew from the learned curve. */
+/* A snapshot is a hash, three runs of members, and then the workspace. It leaves out the filter's
+ * settings, pointers and scratch, and the learned cell, which is made anew from the learned curve.
+ */
 #define WORD         sizeof(uint32_t)
-#define REST_START   offsetof(ebb_prognoser, guard)
-#define LAST_START   offsetof(ebb_prognoser, last)
 #define FILTER_START offsetof(ebb_prognoser, filter.belief)
-#define REST_BYTES   (LAST_START - REST_START - (EBB_WITH_LEARNING ? sizeof(ebb_cell) : 0u))
-#define LAST_BYTES   (sizeof(ebb_prognoser) - LAST_START)
+#define REST_START   offsetof(ebb_prognoser, history)
+#define HEAD_BYTES   offsetof(ebb_prognoser, filter)
 #define FILTER_BYTES (offsetof(ebb_prognoser, filter.block) - FILTER_START)
-#define LAST_AT      (WORD + REST_BYTES)
-#define FILTER_AT    (LAST_AT + LAST_BYTES)
-#define FIXED_BYTES  (FILTER_AT + FILTER_BYTES)
+#define REST_BYTES   (offsetof(ebb_prognoser, pack.use) + sizeof(ebb_use) - REST_START)
+#define FILTER_AT    (WORD + HEAD_BYTES)
+#define REST_AT      (FILTER_AT + FILTER_BYTES)
+#define FIXED_BYTES  (REST_AT + REST_BYTES)
 
-#if EBB_WITH_LEARNING
-_Static_assert(offsetof(ebb_prognoser, pack.cell) == REST_START + REST_BYTES, "the cell is last");
-#endif
+/* Where a member of the prognoser lies in a snapshot. That is the same whatever a pointer's size.
+ */
+#define AT(member) PLACE(offsetof(ebb_prognoser, member))
+#define PLACE(at)                                                                                  \
+    ((at) >= REST_START     ? (at)-REST_START + REST_AT                                            \
+     : (at) >= FILTER_START ? (at)-FILTER_START + FILTER_AT                                        \
+                            : (at) + WORD)
+#define SIZE(member) sizeof(((ebb_prognoser *)0)->member)
+#define WITH(member) EBB_HASH(hash, AT(member) << 16 ^ SIZE(member))
 
-#define IN_REST(member)                                                                            \
-    EBB_HASH(hash, (offsetof(ebb_prognoser, member) - REST_START) << 16 ^                          \
-                       sizeof(((ebb_prognoser *)0)->member))
-
-/* Offsets count from the start of their run, since pointers differ in size between targets. */
 static uint32_t layout_hash(void) {
     uint32_t hash = EBB_HASH_START;
     EBB_HASH(hash, (EBB_VERSION_MAJOR * 256 + EBB_VERSION_MINOR) * 256 + EBB_VERSION_PATCH);
-    EBB_HASH(hash, FIXED_BYTES), EBB_HASH(hash, FILTER_BYTES), EBB_HASH(hash, sizeof(ebb_belief));
-    IN_REST(guard), IN_REST(guard.clock), IN_REST(guard.sensor), IN_REST(guard.counters);
-    IN_REST(history), IN_REST(history.count), IN_REST(pack), IN_REST(last), IN_REST(time_ms),
-        IN_REST(alarm), IN_REST(cutoff), IN_REST(phase);
+    WITH(phase), WITH(cutoff), WITH(last), WITH(in), WITH(alarm), WITH(time_ms);
+    WITH(guard), WITH(guard.clock), WITH(guard.sensor), WITH(guard.counters), WITH(filter.belief);
+    WITH(history), WITH(history.count), WITH(pack.learned), WITH(pack.use);
     return hash;
 }
 
@@ -55,14 +55,8 @@ static void copy(void *to, const void *from, size_t size) {
     }
 }
 
-/* Where a member of the prognoser lies in a snapshot. */
-#define AT(member) PLACE(offsetof(ebb_prognoser, member))
-#define PLACE(at)                                                                                  \
-    ((at) >= LAST_START   ? (at)-LAST_START + LAST_AT                                              \
-     : (at) >= REST_START ? (at)-REST_START + WORD                                                 \
-                          : (at)-FILTER_START + FILTER_AT)
 #define AT_MOST(member, most)                                                                      \
-    { (uint16_t) AT(member), sizeof(((ebb_prognoser *)0)->member), most }
+    { (uint16_t) AT(member), SIZE(member), most }
 
 /* Every index, enum and flag, and every count that has a limit. The workspaces keep none. */
 static const struct {
@@ -104,6 +98,12 @@ static const struct {
     AT_MOST(cutoff.zone, 4u),
     AT_MOST(cutoff.drained, 1u),
     AT_MOST(phase, EBB_PHASE_TRACKING),
+    AT_MOST(pace, EBB_PACE_HURRIED),
+    AT_MOST(verdict, EBB_VERDICT_NEW_PACK),
+    AT_MOST(in.sight, EBB_SIGHT_PACK),
+    AT_MOST(in.reading.has_temperature, 1u),
+    AT_MOST(in.reading.guessed, 1u),
+    AT_MOST(pack.use.turn, EBB_TURN_SPENT),
     AT_MOST(filter.counting, 1u),
 };
 
@@ -138,8 +138,8 @@ ebb_result ebb_prognoser_snapshot(const ebb_prognoser *prognoser, void *buffer, 
     }
     const unsigned char *from = (const unsigned char *)prognoser;
     unsigned char *to = buffer;
-    copy(to + WORD, from + REST_START, REST_BYTES);
-    copy(to + LAST_AT, from + LAST_START, LAST_BYTES);
+    copy(to + WORD, from, HEAD_BYTES);
+    copy(to + REST_AT, from + REST_START, REST_BYTES);
     copy(to + FILTER_AT, from + FILTER_START, FILTER_BYTES);
     copy(to + FIXED_BYTES, prognoser->filter.workspace, size - FIXED_BYTES);
     const uint32_t hash = checksum(prognoser, to, size);
@@ -154,8 +154,8 @@ ebb_result ebb_prognoser_resume(ebb_prognoser *prognoser, const void *buffer, si
         word(from) != checksum(prognoser, from, size) || !sound(from)) {
         return EBB_BAD_VALUE;
     }
-    copy(to + REST_START, from + WORD, REST_BYTES);
-    copy(to + LAST_START, from + LAST_AT, LAST_BYTES);
+    copy(to, from + WORD, HEAD_BYTES);
+    copy(to + REST_START, from + REST_AT, REST_BYTES);
     copy(to + FILTER_START, from + FILTER_AT, FILTER_BYTES);
     copy(prognoser->filter.workspace, from + FIXED_BYTES, size - FIXED_BYTES);
     /* These two change nothing after the checks, but the proof cannot follow bytes. */

@@ -26,18 +26,22 @@ static void count(ebb_prognoser *prognoser, const ebb_reading *reading) {
     ebb_gauge_count(prognoser, drawn);
 }
 
-void ebb_pack_bridge(ebb_prognoser *prognoser, const ebb_reading *gap, float doubt_soc) {
-    ebb_filter *filter = &prognoser->filter;
-    ebb_use *use = &prognoser->pack.use;
-    ebb_use_turn(prognoser, ebb_use_spent(use) ? EBB_TURN_SPENT : EBB_TURN_NONE);
+/* Step the belief's mean, with no look at the voltage. */
+static void count_alone(ebb_filter *filter, const ebb_reading *reading, float doubt_soc) {
     ebb_filter_belief(filter, &filter->belief);
-    ebb_filter_try(filter, gap->current_a, gap->dt_s);
+    ebb_filter_try(filter, reading->current_a, reading->dt_s);
     for (uint32_t i = 0; i < EBB_MODEL(filter)->states; i++) {
         filter->belief.mean[i] = filter->block.x[i][0];
     }
     filter->belief.soc_rest = filter->block.soc_rest[0];
     ebb_root_widen(&filter->belief, EBB_MODEL(filter)->estimated, EBB_SOC, doubt_soc);
     ebb_filter_adopt(filter);
+}
+
+void ebb_pack_bridge(ebb_prognoser *prognoser, const ebb_reading *gap, float doubt_soc) {
+    ebb_filter *filter = &prognoser->filter;
+    ebb_use *use = &prognoser->pack.use;
+    count_alone(filter, gap, doubt_soc);
     if (gap->dt_s > 0.0f) {
         use->segment.drawn_soc += v_max(ebb_drawn_soc(filter->cell, gap->current_a, gap->dt_s), 0);
         use->start_sd = ebb_hypot(use->start_sd, doubt_soc);
@@ -47,14 +51,16 @@ void ebb_pack_bridge(ebb_prognoser *prognoser, const ebb_reading *gap, float dou
     }
 }
 
+/* A fraction of the filter's work, for a call that has no room for that. */
+static void hurry(ebb_filter *filter, const ebb_reading *reading) {
+    const float drawn = ebb_drawn_soc(filter->cell, reading->current_a, reading->dt_s);
+    ebb_model_sense(&ebb_model_ecm, reading, filter->belief.mean);
+    count_alone(filter, reading, drawn * ebb_root_sd(&filter->belief, ECM_DRAIN));
+    filter->expected.voltage_v = ebb_block_voltage(&filter->block, 0u);
+}
+
 static void first_reading(ebb_prognoser *prognoser, const ebb_reading *reading) {
     ebb_filter *filter = &prognoser->filter;
-#if EBB_WITH_LEARNING
-    if (EBB_MODEL(filter) == &ebb_model_ecm && reading->current_a > -ebb_rest_a(filter->cell) &&
-        ebb_curve_extend(&prognoser->pack.learned.curve, filter->file, reading->voltage_v)) {
-        ebb_use_curve(prognoser);
-    }
-#endif
     ebb_start_from(filter, &prognoser->pack, reading);
     ebb_filter_adopt(filter);
     ebb_use_clear(prognoser, ebb_root_sd(&filter->belief, EBB_SOC));
@@ -142,12 +148,8 @@ static void note_rest(ebb_use *use, const ebb_filter *filter, const ebb_reading 
     }
 }
 
-/* Note a rest before the use, its cut-off, and whether it is over. */
-static void notice(ebb_prognoser *prognoser, ebb_tracked *tracked) {
-    const ebb_filter *filter = &prognoser->filter;
-    const ebb_reading *reading = &tracked->seen;
-    ebb_use *use = &prognoser->pack.use;
-    note_rest(use, filter, reading);
+/* True if the reading is the one at which the pack reaches its cut-off. */
+static bool note_cutoff(ebb_use *use, const ebb_filter *filter, const ebb_reading *reading) {
     const bool under = reading->voltage_v <= filter->cell->cutoff_v;
     const bool touching = under && use->spent == 0u && use->drawn_soc > 0.0f;
     if (touching && use->under_s == 0.0f && use->barren == 0u) { /* only a lesson needs this */
@@ -155,22 +157,27 @@ static void notice(ebb_prognoser *prognoser, ebb_tracked *tracked) {
     }
     use->under_s = under ? use->under_s + reading->dt_s : 0.0f;
     use->touched_soc = touching ? use->drawn_soc : use->touched_soc;
-    tracked->reached = touching && use->under_s >= filter->config.cutoff_hold_s;
-    if (tracked->reached) {
+    const bool reached = touching && use->under_s >= filter->config.cutoff_hold_s;
+    if (reached) {
         use->spent = 1u;
     }
-    tracked->turn = ebb_use_watch(prognoser, reading);
+    return reached;
 }
 
-void ebb_pack_record(ebb_prognoser *prognoser, const ebb_tracked *tracked, bool bridged) {
+/* Put a reading that the filter has taken on the use's record. After a gap or in a hurry, the
+ * update has been work enough, and the segment takes a reading more. */
+static void record(ebb_prognoser *prognoser, const ebb_reading *reading, bool busy) {
     const ebb_filter *filter = &prognoser->filter;
-    const ebb_reading *reading = &tracked->seen;
     ebb_pack *pack = &prognoser->pack;
     ebb_use *use = &pack->use;
-    if (EBB_MODEL(filter) != &ebb_model_ecm) {
-        return;
+    note_rest(use, filter, reading);
+    const bool reached = note_cutoff(use, filter, reading);
+    const ebb_turn turn = ebb_use_watch(prognoser, reading);
+    if (turn >= EBB_TURN_ENDED) {
+        use->turn = turn;
+    } else {
+        ebb_use_turn(prognoser, turn);
     }
-    ebb_use_turn(prognoser, tracked->turn);
     const bool filling =
         ebb_history_status(&prognoser->history, filter->cell) == EBB_STATUS_CHARGING &&
         reading->current_a < -ebb_most_offset_a(filter->cell);
@@ -183,39 +190,40 @@ void ebb_pack_record(ebb_prognoser *prognoser, const ebb_tracked *tracked, bool 
         }
         return;
     }
-    if (tracked->turn == EBB_TURN_NONE && filter->counting == 0u) {
+    if (turn == EBB_TURN_NONE && filter->counting == 0u) {
         const bool whole = ebb_segment_add(use, filter, reading);
-        /* Bridging a gap is work enough for one update, so the segment takes a reading more. */
-        if (!bridged && (whole || (tracked->reached && use->segment.drawn_soc > 0.0f))) {
+        if (!busy && (whole || (reached && use->segment.drawn_soc > 0.0f))) {
             end_segment(prognoser);
         }
     }
 }
 
-bool ebb_pack_update(ebb_prognoser *prognoser, ebb_reading *reading, ebb_tracked *tracked) {
+bool ebb_pack_update(ebb_prognoser *prognoser, ebb_reading *reading, bool bridged) {
     ebb_filter *filter = &prognoser->filter;
     const bool tables = EBB_MODEL(filter) == &ebb_model_ecm;
+    const bool hurried = prognoser->pace != EBB_PACE_USUAL;
     reading->dt_s = prognoser->phase == EBB_PHASE_TRACKING ? reading->dt_s : 0.0f;
-    ebb_reading *seen = &tracked->seen;
-    *seen = *reading;
-    seen->current_a -= reading->guessed != 0u ? 0.0f : prognoser->pack.learned.offset.current_a;
-    ebb_history_add(prognoser, seen);
-    filter->counting = tables && voltage_misleads(prognoser, seen) ? 1u : 0u;
+    ebb_reading seen = *reading;
+    seen.current_a -= reading->guessed != 0u ? 0.0f : prognoser->pack.learned.offset.current_a;
+    ebb_history_add(prognoser, &seen);
+    filter->counting = tables && voltage_misleads(prognoser, &seen) ? 1u : 0u;
     if (tables && prognoser->phase == EBB_PHASE_TRACKING) {
-        heed_thermometer(prognoser, seen);
-        find_wiring(prognoser, seen);
+        heed_thermometer(prognoser, &seen);
+        find_wiring(prognoser, &seen);
     }
     if (prognoser->phase == EBB_PHASE_UNKNOWN) {
-        first_reading(prognoser, seen);
-    } else if (!ebb_filter_update(filter, seen)) {
+        first_reading(prognoser, &seen);
+    } else if (tables && hurried) {
+        hurry(filter, &seen);
+    } else if (!ebb_filter_update(filter, &seen)) {
         ebb_pack_disown(prognoser);
         return false;
     }
     prognoser->phase = EBB_PHASE_TRACKING;
     prognoser->last = *reading;
-    count(prognoser, seen);
+    count(prognoser, &seen);
     if (tables) {
-        notice(prognoser, tracked);
+        record(prognoser, &seen, bridged || hurried);
     }
     return true;
 }

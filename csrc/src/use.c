@@ -6,6 +6,7 @@
 #include "history.h"
 #include "lesson.h"
 #include "numeric.h"
+#include "prognoser.h"
 #include "start.h"
 #include "tuning.h"
 
@@ -18,6 +19,19 @@ void ebb_use_curve(ebb_prognoser *prognoser) {
 #endif
 }
 
+void ebb_use_extend(ebb_prognoser *prognoser, const ebb_reading *reading) {
+#if EBB_WITH_LEARNING
+    const ebb_cell *file = prognoser->filter.file;
+    const bool charging = reading->guessed == 0u && reading->current_a <= -ebb_rest_a(file);
+    if (EBB_MODEL(&prognoser->filter) == &ebb_model_ecm && !charging &&
+        ebb_curve_extend(&prognoser->pack.learned.curve, file, reading->voltage_v)) {
+        ebb_use_curve(prognoser);
+    }
+#else
+    (void)prognoser, (void)reading;
+#endif
+}
+
 void ebb_use_clear(ebb_prognoser *prognoser, float soc_sd) {
     ebb_use *use = &prognoser->pack.use;
     *use = (ebb_use){0};
@@ -26,15 +40,32 @@ void ebb_use_clear(ebb_prognoser *prognoser, float soc_sd) {
     prognoser->filter.misfit_v = 0.0f;
 }
 
-void ebb_use_end(ebb_prognoser *prognoser) {
+static float soc_sd(const ebb_prognoser *prognoser) {
+    ebb_belief belief;
+    ebb_filter_belief(&prognoser->filter, &belief);
+    return ebb_root_sd(&belief, EBB_SOC);
+}
+
+bool ebb_use_end(ebb_prognoser *prognoser) {
     ebb_pack *pack = &prognoser->pack;
     const uint32_t uses = pack->learned.uses;
+    if (prognoser->phase == EBB_PHASE_UNKNOWN) {
+        return false;
+    }
+    /* A use too short to show a knee leaves only its charge, as the filter has it. */
+    if (pack->use.drawn_soc < LESSON_LEAST_SOC && pack->use.knee.plateau_soc == 0.0f) {
+        pack->learned.pack.soc = v_clamp(prognoser->filter.belief.mean[EBB_SOC], 0.0f, 1.0f);
+        pack->learned.pack.soc_sd = v_min(soc_sd(prognoser), 1.0f);
+        return false;
+    }
     const bool free = ebb_lesson_draw(prognoser, &pack->learned);
     if (pack->learned.uses != uses) {
         pack->bounded = free ? 0u : 1u;
         pack->same_pack = 1u;
         ebb_use_curve(prognoser);
     }
+    pack->use.barren = 1u; /* it must not teach again if it is saved */
+    return true;
 }
 
 /* The pack stays in sight, so the states that follow from the readings alone are kept. */
@@ -51,12 +82,6 @@ static void begin(ebb_prognoser *prognoser, float soc, float soc_sd) {
     filter->belief.root[EBB_SOC][EBB_SOC] = soc_sd;
     ebb_filter_adopt(filter);
     ebb_use_clear(prognoser, soc_sd);
-}
-
-static float soc_sd(const ebb_prognoser *prognoser) {
-    ebb_belief belief;
-    ebb_filter_belief(&prognoser->filter, &belief);
-    return ebb_root_sd(&belief, EBB_SOC);
 }
 
 void ebb_use_drop(ebb_prognoser *prognoser) {

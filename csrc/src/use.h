@@ -6,7 +6,7 @@
 
 #include "ebb/prognoser.h"
 
-/* What a reading does to the use. The last two must wait for ebb_use_end. */
+/* What a reading does to the use. The last two must wait for the next sample, and ebb_use_end. */
 typedef enum {
     EBB_TURN_NONE, /* it is part of a discharge */
     EBB_TURN_CHARGING,
@@ -19,11 +19,14 @@ typedef enum {
 /* Make the filter run on the curve in pack.learned. */
 void ebb_use_curve(ebb_prognoser *prognoser);
 
+/* Make room on the curve for a pack that is about to be started from this reading. */
+void ebb_use_extend(ebb_prognoser *prognoser, const ebb_reading *reading);
+
 /* Empty the record of the use. It starts at the filter's charge, known to within soc_sd. */
 void ebb_use_clear(ebb_prognoser *prognoser, float soc_sd);
 
-/* Draw the use's lesson. The filter must start again afterwards. */
-void ebb_use_end(ebb_prognoser *prognoser);
+/* Draw the use's lesson. The filter must start again afterwards. True if that was long work. */
+bool ebb_use_end(ebb_prognoser *prognoser);
 
 /* Drop what the use has shown of the health, and go on from the same charge. */
 void ebb_use_drop(ebb_prognoser *prognoser);

@@ -158,13 +158,11 @@ class Inside:
         """True if the sample is accepted."""
         self.time_s += dt_s
         values = [round(1000 * self.time_s), voltage_v, current_a, temperature_c, lowest_v]
-        return core.ebb_prognoser_update(self.p, ffi.new("ebb_sample *", values)) == core.EBB_OK
+        return core.ebb_prognoser_feed(self.p, ffi.new("ebb_sample *", values), 1) == 1
 
     def track(self, *values):
         """Take a reading that no guard has seen."""
-        tracked = new("tracked")
-        assert core.ebb_pack_update(self.p, reading(*values), tracked)
-        core.ebb_pack_record(self.p, tracked, False)
+        assert core.ebb_pack_update(self.p, reading(*values), False)
 
     def follow(self, pack, currents_a, dt_s=1.0, off_v=0.0):
         """Take samples of another Inside, which is the pack. Their last digits flicker."""

@@ -29,13 +29,17 @@ TOO_HIGH = {
     "alarm.due": 3,
     "cutoff.zone": 5,
     "phase": 3,
+    "pace": 3,
+    "verdict": 7,
+    "pack.use.turn": 6,
     "pack.learned.version": 2,
 }
 LEARNED = ("curve.ocv_v[7]", "curve.voltage_sd_v", "fleet.drain", "pack.soc", "vehicle.mean_a")
 PLACES = """#include <stdio.h>
 #include "ebb/prognoser.h"
 #define AT(m) offsetof(ebb_prognoser, m)
-#define SHOW(m) printf("%zu ", 4 + AT(m) - AT(guard) - (AT(m) > AT(pack.cell)) * sizeof(ebb_cell))
+#define LEFT_OUT   (AT(history) - AT(filter) - (AT(filter.block) - AT(filter.belief)))
+#define SHOW(m) printf("%zu ", 4 + AT(m) - (AT(m) >= AT(history)) * LEFT_OUT)
 int main(void) {"""
 
 

@@ -703,23 +703,3 @@ def test_before_any_reading_the_review_is_the_memory():
     pack.learned.pack.soc = 0.25
     core.ebb_lesson_review(pack.p, review)
     assert (review.now.soc, review.knee_chance) == (0.25, 0)
-
-
-@pytest.mark.parametrize("event", ["none", "swap", "gap", "spent gap", "charge"])
-def test_an_update_in_parts_is_the_whole_one_with_the_lesson_apart(event):
-    (whole, truth), parts = tracking([3] * 40, 0.9, 30), tracking([3] * 40, 0.9, 30)[0]
-    room, counts = new("update"), []
-    dt_s, current_a = 320 if "gap" in event else 30, {"charge": -3, "none": 3}.get(event, 2)
-    whole.use.spent = parts.use.spent = event == "spent gap"
-    for k in range(1, 7):
-        voltage_v = truth.step(current_a, dt_s) + 0.45 * (event == "swap")
-        values = [round(1000 * (whole.time_s + k * dt_s)), voltage_v, current_a + k / 1e3, 25, 0]
-        sample = ffi.new("ebb_sample *", values)
-        results = [core.ebb_prognoser_update_part(parts.p, sample, room)]
-        while results[-1] == core.EBB_PENDING and len(results) < 9:
-            results.append(core.ebb_prognoser_update_part(parts.p, sample, room))
-        assert results[-1] == core.ebb_prognoser_update(whole.p, sample)
-        counts.append(len(results))
-    ended = event not in ("none", "gap")
-    assert (sum(counts), whole.learned.uses) == (6 + 2 * ended, ended)
-    assert list(parts.x) == list(whole.x) and parts.use.drawn_soc == whole.use.drawn_soc

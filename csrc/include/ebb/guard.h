@@ -2,7 +2,7 @@
 #ifndef EBB_GUARD_H
 #define EBB_GUARD_H
 
-#include <stdint.h>
+#include "ebb/state.h"
 
 typedef struct {
     /* Samples: */
@@ -95,5 +95,18 @@ typedef struct {
     float misfit;        /* running mean square of the residual, in standard deviations */
     float probation_soc; /* charge that must yet flow, fitting well, to end a mismatch */
 } ebb_guard;
+
+/* Private. A sample as the guard passes it on. If reading.guessed is set, its current is yet to be
+ * found. */
+typedef struct {
+    int64_t time_ms; /* on a clock that never restarts */
+    ebb_reading reading;
+    uint32_t sight;  /* ebb_sight */
+    uint32_t afresh; /* set by the prognoser: 1 if the pack was started from this reading */
+    float step_s;    /* since the sample before; one period if the clock cannot be believed */
+    float gap_s;     /* the part of reading.dt_s in which samples were missing */
+    float mean_a; /* the likely current since the last reading; across a gap, not the reading's */
+    float doubt_soc; /* the deviation that a gap adds to the charge */
+} ebb_screened;
 
 #endif

@@ -97,6 +97,7 @@ typedef struct {
     float cutoff_soc;  /* where the cell file would have had it go under */
     float guessed_soc; /* that has flowed on a guessed current */
     uint32_t barren;   /* it teaches nothing: too much was guessed, or it began past cut-off */
+    uint32_t turn;     /* the ebb_turn that has ended it, until the next sample begins another */
     ebb_segment segment;
     ebb_knee knee;
 #if EBB_WITH_LEARNING
@@ -110,9 +111,9 @@ typedef struct {
     uint32_t bounded;      /* 1 if the last use's findings were held to their bounds */
     float level;           /* as last reported, or EBB_UNKNOWN, */
     float level_drawn_soc; /* and the charge drawn since */
-    ebb_use use;
     ebb_charge charge;
     ebb_offset_window window;
+    ebb_use use; /* a snapshot ends with this */
 #if EBB_WITH_LEARNING
     ebb_cell cell; /* the cell file with the learned curve, which is what the filter runs on */
 #endif

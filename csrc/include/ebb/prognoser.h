@@ -45,29 +45,26 @@ typedef struct {
     float doubt_soc;
 } ebb_guess;
 
-/* Private. */
+/* Private. The small members come first, where a microcontroller's short instructions reach them.
+ */
 typedef struct {
-    ebb_filter filter;
-    ebb_guard guard;
-    ebb_history history;
-    ebb_pack pack;
+    uint8_t phase;
+    uint8_t pace;
+    uint8_t verdict; /* on `in` */
+    uint8_t spare;   /* so that a snapshot has no unset byte here */
+    ebb_cutoff cutoff;
     ebb_reading last;
+    ebb_screened in; /* zeros between updates, unless it is held */
+    ebb_alarm_state alarm;
+    ebb_guess guess;
     int64_t time_ms;
     int64_t plan_end_ms;   /* of the pack's own plan, by which it is known, */
     int64_t plan_shift_ms; /* and the clock's shift when it was given */
-    ebb_alarm_state alarm;
-    ebb_cutoff cutoff;
-    ebb_guess guess;
-    uint32_t phase;
+    ebb_guard guard;
+    ebb_filter filter;
+    ebb_history history;
+    ebb_pack pack;
 } ebb_prognoser;
-
-/* An update that is under way. It starts as zeros, and is left so when the update is done. */
-typedef struct {
-    uint64_t room[16]; /* private */
-} ebb_update;
-
-/* An update has at most this many parts, and only one unless it ends a use. */
-#define EBB_UPDATE_PARTS 5u
 
 /* Bytes of workspace that a configuration needs. The default needs none. */
 size_t ebb_prognoser_workspace(const ebb_filter_config *config);
@@ -77,17 +74,16 @@ ebb_result ebb_prognoser_init(ebb_prognoser *prognoser, const ebb_cell *cell,
                               const ebb_filter_config *config, void *workspace, size_t size);
 
 /* Take one sample, in bounded work, and judge the alarm. EBB_DROPPED means that the sample was not
- * used. The charge and the health are then as they were, unless counters.filter_reset has risen;
- * the status, the warnings and the alarm may have changed. A suspect sample is counted only once
- * later ones have shown what it was. */
+ * used, or not yet. The charge is then as it was, unless counters.filter_reset has risen; the
+ * status, the warnings and the alarm may have changed. A suspect sample is counted only once later
+ * ones have shown what it was. One that ends a use is held while its call learns from that use. */
 ebb_result ebb_prognoser_update(ebb_prognoser *prognoser, const ebb_sample *sample);
 
-/* The same, to the bit, for a schedule that has no room for the longest update. While it returns
- * EBB_PENDING, call it again with the same arguments, and make no other call on the prognoser. */
-ebb_result ebb_prognoser_update_part(ebb_prognoser *prognoser, const ebb_sample *sample,
-                                     ebb_update *update);
+/* Take the sample that an update has held. EBB_DROPPED if there is none. The next update does this
+ * by itself, so call it only to have the answer a sample sooner. */
+ebb_result ebb_prognoser_catch_up(ebb_prognoser *prognoser);
 
-/* Take samples in order, and return how many of them the guard accepted. */
+/* Take samples in order, holding none, and return how many of them the guard accepted. */
 uint32_t ebb_prognoser_feed(ebb_prognoser *prognoser, const ebb_sample *samples, uint32_t count);
 
 /* Set the limits on the 5% bound, 0 for none. The critical one must be the shorter. */
