@@ -1,7 +1,6 @@
 # What the board.mk of any Cortex-M includes, after setting BOARD_CFLAGS.
 # Optimising at the link saves 4% of the flash. Left alone, it would merge large frames.
 OPTIMIZE = -Os -flto -flto-partition=one -fconserve-stack
-COLD_CFLAGS = $(if $(filter -flto,$(OPTIMIZE)),-DEBB_CALL_COMPARISONS)
 BOARD_CC = arm-none-eabi-gcc
 # Freestanding also keeps loops, such as the one in memcpy, from becoming library calls.
 BOARD_CFLAGS += -mthumb -ffreestanding

@@ -5,8 +5,6 @@ BOARD = mps2-an386
 METHODS = default
 OPTIMIZE = -O2
 DEBUG = -g
-# The files whose loops decide the instruction budgets. The core's others also get COLD_CFLAGS.
-HOT = cases curve forecast history kernels_% knee model_ecm numeric optional_% trace
 MAIN = boards/firmware/main.c
 BOARD_LD = $(BOARD_CC)
 FIRMWARE = build/firmware/$(BOARD)$(if $(filter all,$(METHODS)),-all).elf
@@ -38,7 +36,7 @@ $(FIRMWARE): $(OBJECTS) $(FIRMWARE).objects/LINK \
 	@echo "built $@"
 
 # Only the core is optimised as a whole, so that its calls stay calls, which can be timed.
-FILE_FLAGS = $(if $(filter csrc/%,$<),$(if $(filter $(HOT),$(notdir $*)),,$(COLD_CFLAGS)),-fno-lto)
+FILE_FLAGS = $(if $(filter csrc/%,$<),,-fno-lto)
 
 $(FIRMWARE).objects/%.o: %.c $(FIRMWARE).objects/COMPILE
 	@mkdir -p $(@D)
@@ -47,8 +45,7 @@ $(FIRMWARE).objects/%.o: %.c $(FIRMWARE).objects/COMPILE
 # Rewritten when a variable changes, so that objects built with other switches are never mixed in.
 $(FIRMWARE).objects/COMPILE $(FIRMWARE).objects/LINK: always
 	@mkdir -p $(@D)
-	@echo '$($(@F)) $(COLD_CFLAGS) $(HOT)' | cmp -s - $@ || \
-		echo '$($(@F)) $(COLD_CFLAGS) $(HOT)' > $@
+	@echo '$($(@F))' | cmp -s - $@ || echo '$($(@F))' > $@
 
 .PHONY: always
 -include $(OBJECTS:.o=.d)

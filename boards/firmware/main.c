@@ -35,16 +35,17 @@ typedef struct {
 
 static struct {
     stage stage;
-    ebb_cell cell;
-    ebb_filter_config filter_config;
-    ebb_predictor_config predictor_config;
-    ebb_load load;
-    ebb_memory memory;
-    ebb_prognoser prognoser;
-    /* The arena holds the filter's workspace, then the predictor, its workspace and a plan's
-     * points. A snapshot, or what has been learned, takes the place of the last three. */
     region spare;
     region points;
+    ebb_load load;
+    ebb_memory memory;
+    ebb_filter_config filter_config;
+    ebb_predictor_config predictor_config;
+    ebb_cell cell;
+    ebb_prognoser prognoser;
+    /* The arena holds the filter's workspace, and then the `spare`: the predictor, its workspace
+     * and a plan's `points`. A snapshot, or what has been learned, takes the place of those three.
+     */
     uint64_t arena[(PLACE_BYTES + SPARE_BYTES + 7u) / 8u];
 } core;
 
@@ -86,6 +87,20 @@ static void fall_back_to(stage highest) {
     core.stage = core.stage < highest ? core.stage : highest;
 }
 
+/* The predictor's place, for something else. */
+static void *borrow(void) {
+    fall_back_to(OPEN);
+    return core.spare.bytes;
+}
+
+static void say(uint32_t value) {
+    ebb_wire_put_integer(&reply, value);
+}
+
+static void say_bytes(const void *bytes, size_t size) {
+    ebb_wire_put_bytes(&reply, bytes, size);
+}
+
 static void refuse(const char *reason) {
     ebb_wire_begin(&reply, request.sequence, "ERROR");
     ebb_wire_put_word(&reply, reason);
@@ -120,6 +135,14 @@ static bool get_float(float *value) {
     return sound;
 }
 
+static bool get_bytes(void *bytes, size_t room, size_t *count) {
+    const bool sound = ebb_wire_get_bytes(&request, bytes, room, count);
+    if (!sound) {
+        refuse("malformed");
+    }
+    return sound;
+}
+
 static void serve_hello(void) {
     static const uint16_t sizes[] = {
         sizeof(ebb_cell),      sizeof(ebb_filter_config), sizeof(ebb_predictor_config),
@@ -127,9 +150,9 @@ static void serve_hello(void) {
         sizeof(ebb_prediction)};
     ebb_wire_put_word(&reply, FIRST_RELEASE);
     ebb_wire_put_word(&reply, EBB_VERSION);
-    ebb_wire_put_integer(&reply, ebb_layout_hash());
+    say(ebb_layout_hash());
     for (size_t i = 0; i < sizeof sizes / sizeof *sizes; i++) {
-        ebb_wire_put_integer(&reply, sizes[i]);
+        say(sizes[i]);
     }
 }
 
@@ -144,9 +167,7 @@ static void put(region target, stage survives, bool is_struct) {
     for (size_t i = total; is_struct && i < target.size; i++) {
         target.bytes[i] = 0u;
     }
-    if (!ebb_wire_get_bytes(&request, target.bytes + offset, total - offset, &count)) {
-        refuse("malformed");
-    }
+    (void)get_bytes(target.bytes + offset, total - offset, &count);
 }
 
 static void serve_put(void) {
@@ -186,9 +207,8 @@ static void send_chunk(const void *bytes, size_t size, size_t known) {
     if (get_count(size, &offset) && (!ebb_wire_more(&request) || get_count(UINT32_MAX, &known))) {
         const size_t sent = known < size ? known : size;
         const size_t left = offset < sent ? sent - offset : 0u;
-        ebb_wire_put_integer(&reply, (int64_t)sent);
-        ebb_wire_put_bytes(&reply, (const uint8_t *)bytes + offset,
-                           left < CHUNK_BYTES ? left : CHUNK_BYTES);
+        say((uint32_t)sent);
+        say_bytes((const uint8_t *)bytes + offset, left < CHUNK_BYTES ? left : CHUNK_BYTES);
     }
 }
 
@@ -200,13 +220,13 @@ static void serve_open(void) {
     if (result == EBB_OK) {
         core.spare = after(arena, ebb_prognoser_workspace(&core.filter_config));
     }
-    ebb_wire_put_integer(&reply, result);
+    say(result);
 }
 
 static void put_alarm(void) {
     ebb_alarm alarm;
     ebb_prognoser_alarm(&core.prognoser, &alarm);
-    ebb_wire_put_bytes(&reply, (const uint8_t *)&alarm, sizeof alarm);
+    say_bytes(&alarm, sizeof alarm);
 }
 
 /* Returns the ticks spent, and keeps the most. */
@@ -230,7 +250,7 @@ static void serve_sample(void) {
             result = ebb_prognoser_catch_up(&core.prognoser);
             (void)time_since(before, &ticks.worst_update);
         }
-        ebb_wire_put_integer(&reply, result);
+        say(result);
         put_alarm();
     }
 }
@@ -238,8 +258,7 @@ static void serve_sample(void) {
 static void serve_limits(void) {
     float reserve_s, critical_s;
     if (get_float(&reserve_s) && get_float(&critical_s)) {
-        ebb_wire_put_integer(&reply,
-                             ebb_prognoser_set_limits(&core.prognoser, reserve_s, critical_s));
+        say(ebb_prognoser_set_limits(&core.prognoser, reserve_s, critical_s));
     }
 }
 
@@ -254,11 +273,9 @@ static void serve_own(void) {
 static void serve_judge(void) {
     ebb_prediction prediction = {0};
     size_t count;
-    if (ebb_wire_get_bytes(&request, (uint8_t *)&prediction, sizeof prediction, &count)) {
+    if (get_bytes(&prediction, sizeof prediction, &count)) {
         ebb_prognoser_judge(&core.prognoser, &prediction);
-        ebb_wire_put_bytes(&reply, (const uint8_t *)&prediction, count);
-    } else {
-        refuse("malformed");
+        say_bytes(&prediction, count);
     }
 }
 
@@ -276,7 +293,7 @@ static void serve_alarm(void) {
 static void serve_assume(void) {
     float soc, temperature_c;
     if (get_float(&soc) && get_float(&temperature_c)) {
-        ebb_wire_put_integer(&reply, ebb_prognoser_assume(&core.prognoser, soc, temperature_c));
+        say(ebb_prognoser_assume(&core.prognoser, soc, temperature_c));
     }
 }
 
@@ -293,39 +310,39 @@ static void serve_save(void) {
 }
 
 static void serve_restore(void) {
-    ebb_wire_put_integer(&reply, ebb_prognoser_restore(&core.prognoser, &core.memory));
+    say(ebb_prognoser_restore(&core.prognoser, &core.memory));
 }
 
 static void serve_reset(void) {
-    ebb_wire_put_integer(&reply, ebb_prognoser_restore(&core.prognoser, NULL));
+    say(ebb_prognoser_restore(&core.prognoser, NULL));
 }
 
 static void serve_snapshot(void) {
-    fall_back_to(OPEN);
+    void *place = borrow();
     const size_t size = ebb_prognoser_snapshot_size(&core.prognoser);
     if (size > core.spare.size) {
         refuse("no_room");
         return;
     }
-    (void)ebb_prognoser_snapshot(&core.prognoser, core.spare.bytes, size);
-    send_chunk(core.spare.bytes, size, size);
+    (void)ebb_prognoser_snapshot(&core.prognoser, place, size);
+    send_chunk(place, size, size);
 }
 
 static void serve_resume(void) {
     size_t size;
     if (get_count(core.spare.size, &size)) {
-        ebb_wire_put_integer(&reply, ebb_prognoser_resume(&core.prognoser, core.spare.bytes, size));
+        say(ebb_prognoser_resume(&core.prognoser, core.spare.bytes, size));
     }
 }
 
 static void serve_know(void) {
-    ebb_wire_put_integer(&reply, ebb_prognoser_know_pack(&core.prognoser));
+    say(ebb_prognoser_know_pack(&core.prognoser));
 }
 
 static void serve_duty(void) {
     size_t duty;
     if (get_count(UINT8_MAX, &duty)) {
-        ebb_wire_put_integer(&reply, ebb_prognoser_set_duty(&core.prognoser, (ebb_duty_id)duty));
+        say(ebb_prognoser_set_duty(&core.prognoser, (ebb_duty_id)duty));
     }
 }
 
@@ -335,23 +352,23 @@ _Static_assert(sizeof(ebb_learned) <= sizeof(ebb_predictor) &&
                "each takes the predictor's place");
 
 static void serve_learned(void) {
-    fall_back_to(OPEN);
-    (void)ebb_prognoser_save_learned(&core.prognoser, (void *)core.spare.bytes);
-    send_chunk(core.spare.bytes, sizeof(ebb_learned), sizeof(ebb_learned));
+    ebb_learned *learned = borrow();
+    (void)ebb_prognoser_save_learned(&core.prognoser, learned);
+    send_chunk(learned, sizeof *learned, sizeof *learned);
 }
 
 static void serve_relearn(void) {
     size_t size;
     if (get_count(core.spare.size, &size)) {
         const ebb_learned *learned = (const void *)core.spare.bytes;
-        ebb_wire_put_integer(&reply, ebb_prognoser_restore_learned(&core.prognoser, learned, size));
+        say(ebb_prognoser_restore_learned(&core.prognoser, learned, size));
     }
 }
 
 static void serve_typical(void) {
-    fall_back_to(OPEN);
-    const ebb_result result = ebb_prognoser_learned_cell(&core.prognoser, (void *)core.spare.bytes);
-    send_chunk(core.spare.bytes, result == EBB_OK ? sizeof(ebb_cell) : 0u, sizeof(ebb_cell));
+    ebb_cell *cell = borrow();
+    const ebb_result result = ebb_prognoser_learned_cell(&core.prognoser, cell);
+    send_chunk(cell, result == EBB_OK ? sizeof *cell : 0u, sizeof *cell);
 }
 #endif
 
@@ -363,10 +380,9 @@ static void serve_plan(void) {
     size_t count;
     if (get_count(EBB_MAX_LEGS, &count)) {
         ebb_load load = {0};
+        const ebb_leg *legs = borrow();
         void *points = core.spare.bytes + LEGS_BYTES;
-        fall_back_to(OPEN);
-        (void)ebb_plan_from_now(&core.prognoser, (const void *)core.spare.bytes, (uint32_t)count,
-                                EBB_AMPERES, &load, points);
+        (void)ebb_plan_from_now(&core.prognoser, legs, (uint32_t)count, EBB_AMPERES, &load, points);
         send_chunk(points, load.point_count * sizeof(ebb_load_point), UINT32_MAX);
     }
 }
@@ -377,7 +393,7 @@ static void serve_search(void) {
     size_t unit;
     if (get_float(&duration_s) && get_count(UINT8_MAX, &unit)) {
         (void)ebb_search_start(&search, &core.cell, duration_s, (ebb_load_unit)unit);
-        ebb_wire_put_bytes(&reply, (const uint8_t *)&search, sizeof search);
+        say_bytes(&search, sizeof search);
     }
 }
 
@@ -390,13 +406,11 @@ static void serve_trial(void) {
         !get_float(&prediction.rul_p05_s) || !get_float(&chance)) {
         return;
     }
-    if (ebb_wire_get_bytes(&request, (uint8_t *)&search, sizeof search, &count)) {
+    if (get_bytes(&search, sizeof search, &count)) {
         prediction.status = (uint32_t)status;
         prediction.warnings = (uint32_t)warnings;
         (void)ebb_search_weigh(&search, &prediction, chance);
-        ebb_wire_put_bytes(&reply, (const uint8_t *)&search, sizeof search);
-    } else {
-        refuse("malformed");
+        say_bytes(&search, sizeof search);
     }
 }
 
@@ -408,14 +422,13 @@ static void serve_prepare(void) {
     if (result == EBB_OK) {
         core.points = after(workspace, ebb_predictor_workspace(&core.predictor_config));
     }
-    ebb_wire_put_integer(&reply, result);
+    say(result);
 }
 
 static void serve_bound(void) {
     uint32_t steps = 0u;
-    ebb_wire_put_integer(&reply,
-                         ebb_predictor_bound(predictor(), &core.prognoser, &core.load, &steps));
-    ebb_wire_put_integer(&reply, steps);
+    say(ebb_predictor_bound(predictor(), &core.prognoser, &core.load, &steps));
+    say(steps);
 }
 
 static void count_slice(uint32_t before) {
@@ -436,7 +449,7 @@ static void serve_start(void) {
                                                   (const void *)core.points.bytes);
     count_slice(before);
     core.stage = result == EBB_OK ? STARTED : PREPARED;
-    ebb_wire_put_integer(&reply, result);
+    say(result);
 }
 
 static void serve_advance(void) {
@@ -445,7 +458,7 @@ static void serve_advance(void) {
         const uint32_t before = board_ticks();
         const ebb_result result = ebb_predictor_advance(predictor(), (uint32_t)steps);
         count_slice(before);
-        ebb_wire_put_integer(&reply, result);
+        say(result);
     }
 }
 
@@ -477,7 +490,7 @@ static void serve_outcome(void) {
     ebb_outcome outcome;
     if (get_count(UINT32_MAX, &index)) {
         const bool found = ebb_predictor_outcome(predictor(), (uint32_t)index, &outcome) == EBB_OK;
-        ebb_wire_put_bytes(&reply, (const uint8_t *)&outcome, found ? sizeof outcome : 0u);
+        say_bytes(&outcome, found ? sizeof outcome : 0u);
     }
 }
 #endif
@@ -490,7 +503,7 @@ static void serve_apply(void) {
         first_prediction first;
     } prediction = {0};
     prediction.first = interval.prediction;
-    ebb_wire_put_integer(&reply, ebb_interval_apply(&interval.config, window, &prediction.whole));
+    say(ebb_interval_apply(&interval.config, window, &prediction.whole));
     interval.prediction = prediction.first;
 }
 
@@ -500,11 +513,11 @@ static void serve_interval(void) {
 #endif
 
 static void serve_usage(void) {
-    ebb_wire_put_integer(&reply, ticks.per_s);
-    ebb_wire_put_integer(&reply, ticks.worst_update);
-    ebb_wire_put_integer(&reply, ticks.worst_slice);
+    say(ticks.per_s);
+    say(ticks.worst_update);
+    say(ticks.worst_slice);
     ebb_wire_put_integer(&reply, ticks.worst_prediction);
-    ebb_wire_put_integer(&reply, board_stack_used());
+    say(board_stack_used());
     ticks.worst_update = ticks.worst_slice = 0u;
     ticks.worst_prediction = 0;
 }

@@ -34,10 +34,10 @@ static uint32_t confirmed(ebb_alarm_state *a, float bound_s, float next_ms, floa
     for (uint32_t k = EBB_ALARM_RESERVE; k <= EBB_ALARM_CRITICAL; k++) {
         const float limit_s = a->limit_s[k - 1u];
         const float long_ms = a->learning != 0u ? ALARM_CONFIRM_MS_PER_LIMIT_S * limit_s : 0.0f;
-        const float most_ms = v_max(ALARM_CONFIRM_MS, long_ms);
-        const float wait_ms = v_min(most_ms, ALARM_CONFIRM_MS_PER_BOUND_S * bound_s);
+        const float most_ms = ebb_max(ALARM_CONFIRM_MS, long_ms);
+        const float wait_ms = ebb_min(most_ms, ALARM_CONFIRM_MS_PER_BOUND_S * bound_s);
         const bool low = limit_s > 0.0f && ebb_within(bound_s, 0.0f, limit_s);
-        level = held_ms(a, k, low) + next_ms > v_max(wait_ms, least_ms) ? k : level;
+        level = held_ms(a, k, low) + next_ms > ebb_max(wait_ms, least_ms) ? k : level;
     }
     return level;
 }
@@ -54,7 +54,7 @@ static void consider_falling(ebb_alarm_state *a, float bound_s, float soc) {
     const bool recharged = soc >= a->lowest_soc + ALARM_RECHARGED_SOC;
     const float ratio = recharged ? ALARM_CLEAR_RATIO : ALARM_SURE_RATIO;
     const bool safe =
-        bound_s > ratio * v_max(a->limit_s[0], a->limit_s[1]) + ALARM_CLEAR_MARGIN_S &&
+        bound_s > ratio * ebb_max(a->limit_s[0], a->limit_s[1]) + ALARM_CLEAR_MARGIN_S &&
         (recharged || soc >= (a->level == EBB_ALARM_EMPTY ? ALARM_SOUND_SOC : ALARM_LOW_SOC));
     if (held_ms(a, SAFE, safe) >= ALARM_CLEAR_MS) {
         a->level = EBB_ALARM_NONE;
@@ -62,7 +62,7 @@ static void consider_falling(ebb_alarm_state *a, float bound_s, float soc) {
 }
 
 static void follow_charge(ebb_alarm_state *a, float soc) {
-    a->lowest_soc = a->level == EBB_ALARM_NONE ? soc : v_min(a->lowest_soc, soc);
+    a->lowest_soc = a->level == EBB_ALARM_NONE ? soc : ebb_min(a->lowest_soc, soc);
 }
 
 uint32_t ebb_alarm_weigh(ebb_alarm_state *state, uint32_t time_ms, float bound_s, float soc,
@@ -86,17 +86,17 @@ void ebb_alarm_clear(ebb_alarm_state *alarm) {
 void ebb_alarm_found(ebb_alarm_state *alarm, float soc) {
     alarm->due_soc = EBB_UNKNOWN;
     alarm->judged_soc = 1.0f;
-    if (soc >= v_min(alarm->lowest_soc + ALARM_FULLER_SOC, ALARM_FULL_SOC)) {
+    if (soc >= ebb_min(alarm->lowest_soc + ALARM_FULLER_SOC, ALARM_FULL_SOC)) {
         ebb_alarm_clear(alarm);
     }
 }
 
-static float age_s(const ebb_alarm_state *a) {
+EBB_SMALL float age_s(const ebb_alarm_state *a) {
     return a->flowing != 0u ? 0.001f * (since_ms(a, a->made_ms) + (float)a->silent_ms) : 0.0f;
 }
 
 static float left_s(const ebb_alarm_state *a) {
-    return ebb_within(a->bound_s, 0.0f, EBB_MAX_HORIZON_S) ? v_max(a->bound_s - age_s(a), 0.0f)
+    return ebb_within(a->bound_s, 0.0f, EBB_MAX_HORIZON_S) ? ebb_positive(a->bound_s - age_s(a))
                                                            : EBB_UNKNOWN;
 }
 
@@ -110,10 +110,10 @@ static uint32_t called_for(ebb_prognoser *prognoser, bool near) {
     const float period_s = prognoser->guard.clock.period_s, bound_s = left_s(a);
     const float period_ms = 1000.0f * period_s;
     float least_ms =
-        v_max(ALARM_LEAST_MS, bound_s > ALARM_SPARE_PERIODS * period_s ? period_ms : 0.0f);
+        ebb_max(ALARM_LEAST_MS, bound_s > ALARM_SPARE_PERIODS * period_s ? period_ms : 0.0f);
     if (!near) {
         const float long_ms = a->learning != 0u ? ALARM_UNBACKED_MS_PER_BOUND_S * bound_s : 0.0f;
-        least_ms = v_max(v_max(ALARM_UNBACKED_MS, 2.0f * period_ms), long_ms);
+        least_ms = ebb_max(ebb_max(ALARM_UNBACKED_MS, 2.0f * period_ms), long_ms);
     }
     const uint32_t level = confirmed(a, bound_s, period_ms, least_ms);
     return at_most(a, level, ebb_cutoff_ceiling(prognoser));
@@ -131,7 +131,8 @@ static void judge_blind(ebb_alarm_state *a, bool imminent) {
 /* However rare the caller's predictions, the pack must not change much between two. */
 static bool outdated(const ebb_prognoser *prognoser, float soc) {
     const ebb_alarm_state *a = &prognoser->alarm;
-    const float step_soc = v_clamp(ALARM_DUE_SHARE * soc, ALARM_DUE_LEAST_SOC, ALARM_DUE_MOST_SOC);
+    const float step_soc =
+        ebb_clamp(ALARM_DUE_SHARE * soc, ALARM_DUE_LEAST_SOC, ALARM_DUE_MOST_SOC);
     return v_abs(soc - a->due_soc) > step_soc || prognoser->cutoff.low_v < a->due_v;
 }
 
@@ -175,7 +176,7 @@ void ebb_alarm_judge(ebb_prognoser *prognoser, const ebb_prediction *prediction)
     a->judged_soc = prediction->soc;
     const bool near = ebb_cutoff_near(prognoser);
     a->due_soc = prognoser->filter.belief.mean[EBB_SOC];
-    a->due_v = cutoff_v + ALARM_DUE_ROOM_SHARE * v_max(prognoser->cutoff.low_v - cutoff_v, 0.0f);
+    a->due_v = cutoff_v + ALARM_DUE_ROOM_SHARE * ebb_positive(prognoser->cutoff.low_v - cutoff_v);
     a->due_v = a->due_v < prognoser->cutoff.low_v ? a->due_v : 0.0f;
     if (status == EBB_STATUS_OVER_BUDGET || status == EBB_STATUS_EMPTY) {
         rise(a, was_due ? called_for(prognoser, near) : EBB_ALARM_NONE);
@@ -186,8 +187,8 @@ void ebb_alarm_judge(ebb_prognoser *prognoser, const ebb_prediction *prediction)
         bound_s = NO_DANGER_S;
     } else if (!ebb_cutoff_voltage_low(prognoser) && bound_s >= 0.0f) {
         /* Wide doubt is no danger: far from the cut-off, the median must bear the bound out. */
-        bound_s = v_max(bound_s, (near ? ALARM_NEAR_MEDIAN_SHARE : ALARM_MEDIAN_SHARE) *
-                                     prediction->rul_p50_s);
+        bound_s = ebb_max(bound_s, (near ? ALARM_NEAR_MEDIAN_SHARE : ALARM_MEDIAN_SHARE) *
+                                       prediction->rul_p50_s);
     }
     a->bound_s = bound_s;
     a->wide = !near && bound_s > prediction->rul_p05_s ? 1u : 0u;
@@ -211,7 +212,7 @@ ebb_result ebb_prognoser_set_limits(ebb_prognoser *prognoser, float reserve_s, f
 
 bool ebb_alarm_stale(const ebb_prognoser *prognoser) {
     return 0.001f * (float)prognoser->alarm.silent_ms >
-           v_max(ALARM_SILENCE_S, ALARM_SILENCE_PERIODS * prognoser->guard.clock.period_s);
+           ebb_max(ALARM_SILENCE_S, ALARM_SILENCE_PERIODS * prognoser->guard.clock.period_s);
 }
 
 void ebb_prognoser_coast(ebb_prognoser *prognoser, uint32_t silent_ms) {

@@ -34,7 +34,7 @@ float ebb_cases_quantile(const ebb_cases *all, float share, float low, float hig
             over = below;
         }
     }
-    return low + (high - low) * v_clamp((share - under) / (over - under + 1e-30f), 0.0f, 1.0f);
+    return low + (high - low) * ebb_share((share - under) / (over - under + 1e-30f));
 }
 
 ebb_normal ebb_cases_moments(const ebb_cases *all) {

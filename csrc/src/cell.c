@@ -3,6 +3,7 @@
 
 #include "kernels.h"
 #include "numeric.h"
+#include "ranges.h"
 
 extern const ebb_model ebb_model_acuna;
 extern const ebb_model ebb_model_saha;
@@ -33,27 +34,21 @@ const ebb_model *ebb_model_of(const ebb_cell *cell) {
     }
 }
 
-static bool uncertainty_valid(const ebb_uncertainty *u) {
-    const float fractions[] = {u->bias_sd_v, u->capacity_sd,   u->resistance_sd,
-                               u->ageing_sd, u->end_charge_sd, u->end_resistance_sd};
-    bool valid = ebb_within(u->voltage_sd_v, 1e-5f, 1.0f);
-    for (size_t i = 0; i < sizeof fractions / sizeof fractions[0]; i++) {
-        valid &= ebb_within(fractions[i], 0.0f, 1.0f);
-    }
-    return valid;
-}
+static const ebb_range CELL_RANGES[] = {
+    EBB_RANGE(ebb_cell, capacity_ah, capacity_ah, 1e-6f, 1e5f),
+    EBB_RANGE(ebb_cell, cutoff_v, cutoff_v, 1e-3f, 1e3f),
+    EBB_RANGE(ebb_cell, ambient_c, ambient_c, -60.0f, 120.0f),
+    EBB_RANGE(ebb_cell, uncertainty.voltage_sd_v, uncertainty.voltage_sd_v, 1e-5f, 1.0f),
+    EBB_RANGE(ebb_cell, uncertainty.bias_sd_v, uncertainty.end_resistance_sd, 0.0f, 1.0f),
+};
 
 ebb_result ebb_cell_check(const ebb_cell *cell) {
     const ebb_model *model = ebb_model_of(cell);
     const ebb_coverage *c = &cell->coverage;
-    bool valid = cell->series - 1u < 1000u;
-    valid &= cell->parallel - 1u < 1000u;
-    valid &= ebb_within(cell->capacity_ah, 1e-6f, 1e5f);
-    valid &= ebb_within(cell->cutoff_v, 1e-3f, 1e3f);
-    valid &= ebb_within(cell->ambient_c, -60.0f, 120.0f);
-    valid &= ebb_within(c->min_current_a, 0.0f, c->max_current_a);
-    valid &= ebb_within(c->min_temperature_c, -273.0f, c->max_temperature_c);
-    valid &= uncertainty_valid(&cell->uncertainty);
+    const bool valid = cell->series - 1u < 1000u && cell->parallel - 1u < 1000u &&
+                       EBB_IN_RANGES(cell, CELL_RANGES) &&
+                       ebb_within(c->min_current_a, 0.0f, c->max_current_a) &&
+                       ebb_within(c->min_temperature_c, -273.0f, c->max_temperature_c);
     return valid && model != NULL && model->valid(cell) ? EBB_OK : EBB_BAD_CELL;
 }
 

@@ -7,8 +7,8 @@
 #include "tuning.h"
 
 static float end_a(const ebb_prognoser *prognoser) {
-    return v_min(CHARGE_END_C_RATE * prognoser->filter.cell->capacity_ah,
-                 CHARGE_END_OF_PEAK * prognoser->pack.charge.peak_a);
+    return ebb_min(CHARGE_END_C_RATE * prognoser->filter.cell->capacity_ah,
+                   CHARGE_END_OF_PEAK * prognoser->pack.charge.peak_a);
 }
 
 static float height_of(const ebb_prognoser *prognoser) {
@@ -23,13 +23,13 @@ static float height_of(const ebb_prognoser *prognoser) {
 static bool is_full(const ebb_prognoser *prognoser, const ebb_reading *reading) {
     const ebb_filter *filter = &prognoser->filter;
     const ebb_charge *charge = &prognoser->pack.charge;
-    const float charging_a = -v_min(prognoser->history.slow_a, reading->current_a);
+    const float charging_a = -ebb_min(prognoser->history.slow_a, reading->current_a);
     if (prognoser->history.duty.idle_s == 0.0f || charging_a < -ebb_most_offset_a(filter->cell)) {
         return false;
     }
     const float most_soc = filter->belief.mean[EBB_SOC] + CHARGE_COUNT_SLACK_SOC +
                            FILTER_OUTLIER_SD * ebb_root_sd(&filter->belief, EBB_SOC);
-    const bool tapered = charging_a < v_max(end_a(prognoser), ebb_rest_a(filter->cell));
+    const bool tapered = charging_a < ebb_max(end_a(prognoser), ebb_rest_a(filter->cell));
     return tapered && most_soc > 1.0f &&
            height_of(prognoser) >
                (charge->peak_a > 0.0f ? CHARGE_FULL_OF_FULL : CHARGE_FLOAT_OF_FULL);
@@ -40,9 +40,9 @@ bool ebb_charge_update(ebb_prognoser *prognoser, const ebb_reading *reading) {
     ebb_charge *charge = &prognoser->pack.charge;
     const float drawn = ebb_drawn_soc(cell, reading->current_a, reading->dt_s);
     const float charging_a = -prognoser->history.slow_a;
-    const bool charging = ebb_history_status(&prognoser->history, cell) == EBB_STATUS_CHARGING;
+    const bool charging = ebb_history_status(prognoser) == EBB_STATUS_CHARGING;
     if (charging) {
-        charge->peak_a = v_max(charge->peak_a, charging_a);
+        charge->peak_a = ebb_max(charge->peak_a, charging_a);
         charge->taper_soc =
             charging_a > CHARGE_STEADY_SHARE * charge->peak_a ? 0.0f : charge->taper_soc - drawn;
     }
@@ -51,7 +51,7 @@ bool ebb_charge_update(ebb_prognoser *prognoser, const ebb_reading *reading) {
         /* A current that falls exponentially puts in its fall times its time constant. */
         const float taper_s =
             charge->taper_soc / ebb_drawn_soc(cell, charge->peak_a - charging_a, 1.0f);
-        prognoser->pack.learned.vehicle.taper_s = v_clamp(taper_s, 0.0f, CHARGE_LONGEST_TAPER_S);
+        prognoser->pack.learned.vehicle.taper_s = ebb_clamp(taper_s, 0.0f, CHARGE_LONGEST_TAPER_S);
     }
     charge->full |= full ? 1u : 0u;
     if (charging || full) {
@@ -69,8 +69,9 @@ bool ebb_charge_update(ebb_prognoser *prognoser, const ebb_reading *reading) {
 
 float ebb_charge_time_s(const ebb_prognoser *prognoser, float soc, float drain) {
     const ebb_charge *charge = &prognoser->pack.charge;
-    const float now_a = v_max(-v_min(prognoser->history.slow_a, prognoser->history.last_a), 1e-9f);
-    const float last_a = v_max(end_a(prognoser), ebb_rest_a(prognoser->filter.cell));
+    const float now_a =
+        ebb_max(-ebb_min(prognoser->history.slow_a, prognoser->history.last_a), 1e-9f);
+    const float last_a = ebb_max(end_a(prognoser), ebb_rest_a(prognoser->filter.cell));
     const float learned_s = prognoser->pack.learned.vehicle.taper_s;
     const float taper_s = learned_s > 0.0f ? learned_s : CHARGE_TAPER_S;
     if (charge->full != 0u) {
@@ -80,6 +81,6 @@ float ebb_charge_time_s(const ebb_prognoser *prognoser, float soc, float drain) 
     /* Once the charger holds its voltage, the current says more than the count does. */
     const bool tapering = charge->taper_soc > 0.0f && height_of(prognoser) > CHARGE_FULL_OF_FULL;
     const float steady_s =
-        tapering ? 0.0f : v_max(left_as - taper_s * v_max(now_a - last_a, 0.0f), 0.0f) / now_a;
-    return steady_s + taper_s * ebb_log(v_max(now_a / last_a, 1.0f));
+        tapering ? 0.0f : ebb_positive(left_as - taper_s * ebb_positive(now_a - last_a)) / now_a;
+    return steady_s + taper_s * ebb_log(ebb_max(now_a / last_a, 1.0f));
 }

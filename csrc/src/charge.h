@@ -6,12 +6,13 @@
 #include <stdbool.h>
 
 #include "ebb/prognoser.h"
+#include "numeric.h"
 
 /* Follow a reading that the history has taken. True while the pack is held at full. */
 bool ebb_charge_update(ebb_prognoser *prognoser, const ebb_reading *reading);
 
 /* Whether the voltage still shows the charger more than the charge. */
-static inline bool ebb_charge_settling(const ebb_charge *charge) {
+EBB_SMALL bool ebb_charge_settling(const ebb_charge *charge) {
     return charge->settle_s > 0.0f && charge->settle_soc > 0.0f;
 }
 

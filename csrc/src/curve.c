@@ -70,7 +70,7 @@ void ebb_curve_bake(ebb_curve *curve, const ebb_fleet *fleet, const ebb_cell *fi
     const float sag_v = ecm_deepest_sag_v(&file->parameters.ecm, fleet->drain);
     for (uint32_t row = 0; row < ROWS; row++) {
         const float ocv_v = curve->ocv_v[row] - sag_v * ecm_sag_share(row_soc(row));
-        curve->ocv_v[row] = v_max(ocv_v, row > 0u ? curve->ocv_v[row - 1u] : 0.0f);
+        curve->ocv_v[row] = ebb_max(ocv_v, row > 0u ? curve->ocv_v[row - 1u] : 0.0f);
         curve->ohm_ratio[row] *= fleet->resistance_ratio;
     }
 }
@@ -78,8 +78,8 @@ void ebb_curve_bake(ebb_curve *curve, const ebb_fleet *fleet, const ebb_cell *fi
 /* A curve that ends in a cliff, as LFP's and lead-acid's do, holds no more at a higher voltage. */
 bool ebb_curve_extend(ebb_curve *curve, const ebb_cell *file, float rest_v) {
     const float top_v = ebb_ecm_ocv_v(file, 1.0f);
-    const float slope_v = (top_v - ebb_ecm_ocv_v(file, 1.0f - CURVE_TOP_SOC)) / CURVE_TOP_SOC;
-    const float last_slope_v = 100.0f * (top_v - ebb_ecm_ocv_v(file, 0.99f));
+    const float slope_v = ebb_ecm_rise_v(file, 1.0f - CURVE_TOP_SOC, 1.0f) / CURVE_TOP_SOC;
+    const float last_slope_v = 100.0f * ebb_ecm_rise_v(file, 0.99f, 1.0f);
     const bool vague = file->uncertainty.bias_sd_v >= CURVE_GENERIC_SD_V && curve->load_a == 0.0f;
     if (!vague || last_slope_v > CURVE_CLIFF_RATIO * slope_v || rest_v < curve->ocv_v[TOP] ||
         !ebb_within(rest_v / top_v, CURVE_HIGHER_OF_FULL, CURVE_HIGHEST_OF_FULL)) {
@@ -89,7 +89,7 @@ bool ebb_curve_extend(ebb_curve *curve, const ebb_cell *file, float rest_v) {
     for (uint32_t row = 0; row < ROWS; row++) {
         const float soc = stretch * row_soc(row);
         curve->ocv_v[row] =
-            ebb_ecm_ocv_v(file, v_min(soc, 1.0f)) + slope_v * v_max(soc - 1.0f, 0.0f);
+            ebb_ecm_ocv_v(file, ebb_min(soc, 1.0f)) + slope_v * ebb_positive(soc - 1.0f);
     }
     return true;
 }
@@ -178,12 +178,12 @@ static finding anchor(const ebb_prognoser *prognoser, ebb_hindsight *use, findin
     const float unsure_v2 =
         weight * ebb_square(CURVE_ANCHOR_V) * (1.0f + CURVE_SWING_RATIO * swing_a2 / load_a2);
     const float before = use->x[ECM_RESISTANCE];
-    use->x[ECM_RESISTANCE] = v_clamp(before + product_v2 / (loss_v2 + unsure_v2),
-                                     ECM_LEAST_RESISTANCE, HEALTH_MOST_RESISTANCE_RATIO);
+    use->x[ECM_RESISTANCE] = ebb_clamp(before + product_v2 / (loss_v2 + unsure_v2),
+                                       ECM_LEAST_RESISTANCE, HEALTH_MOST_RESISTANCE_RATIO);
     for (uint32_t k = 0; k < record->trace.count; k++) {
         found[k].off_v += (use->x[ECM_RESISTANCE] - before) * found[k].loss_v;
     }
-    return (finding){v_max(start_soc, found[0].soc), level_v, found[0].ohm_ratio, 0.0f};
+    return (finding){ebb_max(start_soc, found[0].soc), level_v, found[0].ohm_ratio, 0.0f};
 }
 
 /* The use's mean offset over the rows that earlier uses have passed. Also learns how well uses
@@ -199,7 +199,7 @@ static float learn_errors(ebb_curve *curve, const ebb_prognoser *prognoser, cons
         width += part;
         load_a += part * trace->points[k].load_a;
         if (found[k].soc > GUARD_MISFIT_KNEE_SOC) {
-            const float known = part * v_min(before, 1.0f), part_v = known * found[k].off_v;
+            const float known = part * ebb_min(before, 1.0f), part_v = known * found[k].off_v;
             weight += known;
             level_v += part_v;
             square_v2 += part_v * found[k].off_v;
@@ -208,14 +208,14 @@ static float learn_errors(ebb_curve *curve, const ebb_prognoser *prognoser, cons
     }
     const float gain = *level_gain =
         gain_after(passes / weight + file_passes(prognoser->filter.file));
-    const float first_v = v_min(CURVE_FIRST_SD_V, u->bias_sd_v);
+    const float first_v = ebb_min(CURVE_FIRST_SD_V, u->bias_sd_v);
     const float error_v =
-        passes > 0.0f ? ebb_hypot(v_sqrt(square_v2 / weight), v_min(CURVE_LEAST_SD_V, first_v))
+        passes > 0.0f ? ebb_hypot(v_sqrt(square_v2 / weight), ebb_min(CURVE_LEAST_SD_V, first_v))
                       : first_v;
     const float noise_v =
-        ebb_hypot(v_sqrt(trace->noise_v2), v_min(CURVE_LEAST_NOISE_V, u->voltage_sd_v));
-    ebb_blend(&curve->bias_sd_v, v_min(error_v, v_max(u->bias_sd_v, CURVE_GENERIC_SD_V)), gain);
-    ebb_blend(&curve->voltage_sd_v, v_min(noise_v, 1.0f), gain);
+        ebb_hypot(v_sqrt(trace->noise_v2), ebb_min(CURVE_LEAST_NOISE_V, u->voltage_sd_v));
+    ebb_blend(&curve->bias_sd_v, ebb_min(error_v, ebb_max(u->bias_sd_v, CURVE_GENERIC_SD_V)), gain);
+    ebb_blend(&curve->voltage_sd_v, ebb_min(noise_v, 1.0f), gain);
     ebb_blend(&curve->load_a, load_a / width, curve->load_a == 0.0f ? 1.0f : gain);
     return level_v / weight;
 }
@@ -224,17 +224,17 @@ static float learn_errors(ebb_curve *curve, const ebb_prognoser *prognoser, cons
  * then. The first sight of the knee moves it all, so earlier passes count for less. */
 static void learn_end(ebb_curve *curve, const ebb_cell *file, const ebb_hindsight *use,
                       float gain) {
-    const float least_sd = v_min(CURVE_END_SD, file->uncertainty.end_charge_sd);
+    const float least_sd = ebb_min(CURVE_END_SD, file->uncertainty.end_charge_sd);
     const float scatter_sd = file->series > 1u && curve->passes[MIDDLE] > 0.0f
                                  ? CURVE_SURPRISE_SHARE * use->surprise_soc
                                  : 0.0f;
-    const float seen_sd = v_min(ebb_hypot(least_sd, scatter_sd), CURVE_MOST_END_SD);
+    const float seen_sd = ebb_min(ebb_hypot(least_sd, scatter_sd), CURVE_MOST_END_SD);
     const float kept = 1.0f - use->knee_seen * (1.0f - seen_sd / (curve->end_charge_sd + 1e-9f));
     for (uint32_t row = 0; row < ROWS; row++) {
-        curve->passes[row] *= v_min(kept, 1.0f);
+        curve->passes[row] *= ebb_min(kept, 1.0f);
     }
     const float unseen_sd =
-        v_max(curve->end_charge_sd, v_min(gain * use->soc_sd, CURVE_MOST_END_SD));
+        ebb_max(curve->end_charge_sd, ebb_min(gain * use->soc_sd, CURVE_MOST_END_SD));
     curve->end_charge_sd = unseen_sd + use->knee_seen * (seen_sd - unseen_sd);
 }
 
@@ -307,13 +307,13 @@ bool ebb_curve_learn(ebb_curve *curve, const ebb_prognoser *prognoser, ebb_hinds
     learn_end(curve, file, use, use->gain);
     const float *x = prognoser->filter.belief.mean;
     ebb_blend(&curve->min_temperature_c,
-              v_clamp(x[ECM_AMBIENT] + x[ECM_WARMING], GUARD_MIN_TEMPERATURE_C,
-                      file->coverage.min_temperature_c),
+              ebb_clamp(x[ECM_AMBIENT] + x[ECM_WARMING], GUARD_MIN_TEMPERATURE_C,
+                        file->coverage.min_temperature_c),
               use->gain);
     const float end_passes[2] = {curve->passes[rows[count - 1u]],
                                  curve->passes[start_row > rows[0] ? start_row : rows[0]]};
     const float ended = ebb_use_at_cutoff(&prognoser->pack.use) ? 1.0f : use->knee_seen;
-    const float followed = v_max(settling(end_passes[1]), ended);
+    const float followed = ebb_max(settling(end_passes[1]), ended);
     const float shift_v = use->gain * (all[0].off_v + followed * (level_v - all[0].off_v));
     return move_rows(curve, file, all, count, end_passes, level_v, shift_v, ended);
 }
@@ -325,10 +325,10 @@ float ebb_curve_novel_v(const ebb_prognoser *prognoser) {
     float at[4];
     const uint32_t row = row_at(cell, x[EBB_SOC], at);
     const float room_v =
-        v_max(prognoser->filter.file->uncertainty.bias_sd_v - curve->bias_sd_v, 0.0f);
+        ebb_positive(prognoser->filter.file->uncertainty.bias_sd_v - curve->bias_sd_v);
     const float other_v =
         x[ECM_RESISTANCE] * (at[1] + at[2] + at[3]) * (x[ECM_SLOW_A] - curve->load_a);
-    return curve->passes[row] == 0.0f ? room_v : v_min(CURVE_LOAD_SHARE * v_abs(other_v), room_v);
+    return curve->passes[row] == 0.0f ? room_v : ebb_min(CURVE_LOAD_SHARE * v_abs(other_v), room_v);
 }
 
 #endif

@@ -8,15 +8,15 @@ enum { WORKING, UNDER, IMMINENT, SOUND, ABSENT };
 /* How far a voltage lies above the cut-off, as a share of how far a full cell's does. */
 static float room(const ebb_prognoser *prognoser, float voltage_v) {
     const float cutoff_v = prognoser->filter.cell->cutoff_v;
-    return (voltage_v - cutoff_v) / v_max(ebb_guard_full_v(&prognoser->guard) - cutoff_v, 1e-3f);
+    return (voltage_v - cutoff_v) / ebb_max(ebb_guard_full_v(&prognoser->guard) - cutoff_v, 1e-3f);
 }
 
-static bool loaded(const ebb_prognoser *prognoser, float current_a) {
+EBB_SMALL bool loaded(const ebb_prognoser *prognoser, float current_a) {
     return current_a > ebb_rest_a(prognoser->filter.cell);
 }
 
 static bool at_rest(const ebb_prognoser *prognoser) {
-    return ebb_history_status(&prognoser->history, prognoser->filter.cell) != EBB_STATUS_OK;
+    return ebb_history_status(prognoser) != EBB_STATUS_OK;
 }
 
 bool ebb_cutoff_voltage_low(const ebb_prognoser *prognoser) {
@@ -25,7 +25,7 @@ bool ebb_cutoff_voltage_low(const ebb_prognoser *prognoser) {
 
 /* A prediction allows for a knee that has come early, which the filter's own charge does not. */
 static float least_soc(const ebb_prognoser *prognoser) {
-    return v_min(prognoser->filter.belief.mean[EBB_SOC], prognoser->alarm.judged_soc);
+    return ebb_min(prognoser->filter.belief.mean[EBB_SOC], prognoser->alarm.judged_soc);
 }
 
 /* Charge may have gone in uncounted. */
@@ -33,7 +33,7 @@ static bool count_belied(const ebb_prognoser *prognoser) {
     const ebb_span *recent = &prognoser->history.recent;
     const float soc = least_soc(prognoser) + CUTOFF_BELIED_SOC;
     return soc < 1.0f && recent->voltage_v + prognoser->filter.expected.ohm * recent->current_a >
-                             ebb_guard_rest_v(&prognoser->guard, v_max(soc, CUTOFF_NEAR_SOC));
+                             ebb_guard_rest_v(&prognoser->guard, ebb_max(soc, CUTOFF_NEAR_SOC));
 }
 
 bool ebb_cutoff_near(const ebb_prognoser *prognoser) {
@@ -65,8 +65,8 @@ uint32_t ebb_cutoff_ceiling(const ebb_prognoser *prognoser) {
      * neither the count nor the voltage bears out. */
     const ebb_use *use = &prognoser->pack.use;
     const float start_soc = use->start_soc + CUTOFF_START_SD * use->start_sd;
-    const float counted_soc = v_max(prognoser->filter.belief.mean[EBB_SOC],
-                                    start_soc - CUTOFF_WORN_DRAIN * use->drawn_soc);
+    const float counted_soc = ebb_max(prognoser->filter.belief.mean[EBB_SOC],
+                                      start_soc - CUTOFF_WORN_DRAIN * use->drawn_soc);
     const bool knee_alone = counted_soc >= CUTOFF_NEAR_SOC && !ebb_cutoff_voltage_low(prognoser) &&
                             least_soc(prognoser) < CUTOFF_NEAR_SOC;
     /* Far from the end, a short time rests on a heavy load, and that may be over, or be only the
@@ -87,8 +87,8 @@ static bool sound(const ebb_prognoser *prognoser, const ebb_screened *in) {
     const ebb_reading *reading = &in->reading;
     const ebb_guard *guard = &prognoser->guard;
     const bool spent = ebb_cutoff_spent(prognoser);
-    const float soc = v_min(v_max(prognoser->alarm.lowest_soc, 0.0f) + CUTOFF_SOUND_SOC,
-                            spent ? ALARM_SOUND_SOC : 1.0f);
+    const float soc = ebb_min(ebb_positive(prognoser->alarm.lowest_soc) + CUTOFF_SOUND_SOC,
+                              spent ? ALARM_SOUND_SOC : 1.0f);
     const float drop_v = prognoser->filter.expected.ohm * reading->current_a;
     const float margin_v = spent ? 0.0f : CUTOFF_CLEAR_OF_FULL * ebb_guard_full_v(guard);
     if (spent && in->afresh != 0u && prognoser->filter.belief.mean[EBB_SOC] >= ALARM_SOUND_SOC) {
@@ -127,18 +127,20 @@ static void follow(ebb_prognoser *prognoser, const ebb_screened *in, bool used) 
     c->run = ebb_one_more(c->run);
     if (zone != ABSENT && (used || ebb_guard_blind(&prognoser->guard))) {
         const float share =
-            v_min(in->step_s / (in->step_s + CUTOFF_LOW_MEMORY_S), CUTOFF_LOW_FADE_SHARE);
+            ebb_min(in->step_s / (in->step_s + CUTOFF_LOW_MEMORY_S), CUTOFF_LOW_FADE_SHARE);
         const bool first = in->afresh != 0u;
-        c->low_v = first ? voltage_v : v_min(c->low_v + share * (voltage_v - c->low_v), voltage_v);
-        c->high_v = v_max(c->high_v, voltage_v);
+        c->low_v =
+            first ? voltage_v : ebb_min(c->low_v + share * (voltage_v - c->low_v), voltage_v);
+        c->high_v = ebb_max(c->high_v, voltage_v);
         /* The mean, since a sensor's noise alone can look like a load. */
-        const bool metered = reading->guessed == 0u && ebb_guard_settled(&prognoser->guard) &&
-                             loaded(prognoser, v_min(prognoser->guard.usual_a, reading->current_a));
+        const bool metered =
+            reading->guessed == 0u && ebb_guard_settled(&prognoser->guard) &&
+            loaded(prognoser, ebb_min(prognoser->guard.usual_a, reading->current_a));
         c->drained |= metered || voltage_v < c->high_v - clear_v ? 1u : 0u;
         if (used && ebb_cutoff_spent(prognoser)) {
             const float drawn =
                 ebb_drawn_soc(prognoser->filter.cell, reading->current_a, reading->dt_s);
-            c->refill_soc = v_min(c->refill_soc + drawn, STATUS_REFILL_SOC);
+            c->refill_soc = ebb_min(c->refill_soc + drawn, STATUS_REFILL_SOC);
         }
     }
 }

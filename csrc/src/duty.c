@@ -24,8 +24,8 @@ ebb_result ebb_prognoser_set_duty(ebb_prognoser *prognoser, ebb_duty_id duty) {
 
 /* A pause that is short, and not long for the work before it, is part of the load itself. */
 static float longest_short_s(const ebb_history *history) {
-    return v_min(HISTORY_PAUSE_S,
-                 HISTORY_SHORT_PAUSE_RATIO * (ebb_history_worked_s(history) + HISTORY_SMOOTH_S));
+    return ebb_min(HISTORY_PAUSE_S,
+                   HISTORY_SHORT_PAUSE_RATIO * (ebb_history_worked_s(history) + HISTORY_SMOOTH_S));
 }
 
 /* Of the pause under way, which is sooner in doubt if it may be the start of a charge. */
@@ -55,8 +55,8 @@ static void count_pause(ebb_duty *duty) {
     const bool shorter = usual_s > HISTORY_ODD_PAUSE_RATIO * duty->idle_s;
     const bool first = duty->pauses == 0.0f || (duty->pauses == 1.0f && (longer || shorter));
     const float pause_s = longer && !first ? HISTORY_PAUSE_RATIO * usual_s : duty->idle_s;
-    duty->pauses = first ? 1.0f : v_min(duty->pauses + 1.0f, HISTORY_KEPT_PAUSES);
-    ebb_blend(&duty->cycle_work_s, v_max(duty->burst_s, 1e-3f), 1.0f / duty->pauses);
+    duty->pauses = first ? 1.0f : ebb_min(duty->pauses + 1.0f, HISTORY_KEPT_PAUSES);
+    ebb_blend(&duty->cycle_work_s, ebb_max(duty->burst_s, 1e-3f), 1.0f / duty->pauses);
     ebb_blend(&duty->cycle_pause_s, pause_s, 1.0f / duty->pauses);
     ebb_blend(&duty->cycle_pause_a, duty->idle.current_a, 1.0f / duty->pauses);
     duty->burst_s = 0.0f;
@@ -89,7 +89,7 @@ static void work(ebb_history *history, const ebb_cell *cell, const ebb_span *now
         ebb_history_forget(history);
     }
     if (duty->surge_s == 0.0f) {
-        ebb_blend(&duty->highest_a, v_max(now->peak_a, duty->highest_a),
+        ebb_blend(&duty->highest_a, ebb_max(now->peak_a, duty->highest_a),
                   duty->highest_a > 0.0f ? dt_s / (dt_s + HISTORY_RECENT_S) : 1.0f);
     }
     duty->burst_s += dt_s;
@@ -102,12 +102,12 @@ static void idle(ebb_history *history, const ebb_cell *cell, const ebb_span *now
     if (duty->idle_s == 0.0f) {
         duty->idle = *now;
     }
-    duty->idle_s = v_min(duty->idle_s + dt_s + LEAST_S, FOR_EVER_S);
+    duty->idle_s = ebb_min(duty->idle_s + dt_s + LEAST_S, FOR_EVER_S);
     /* After a charge, the count starts again from its end. */
     const float drawn = ebb_drawn_soc(cell, now->current_a, dt_s);
     const bool charged =
         duty->idle_soc < -PACK_CHARGED_SOC && duty->work_a == 0.0f && history->slow_a > 0.0f;
-    duty->idle_soc = v_max(charged ? 0.0f : duty->idle_soc + drawn, -1.0f);
+    duty->idle_soc = ebb_max(charged ? 0.0f : duty->idle_soc + drawn, -1.0f);
     duty->idle_s = charged ? dt_s + LEAST_S : duty->idle_s;
     ebb_span_blend(&duty->idle, now, dt_s / duty->idle_s);
     const float enough_soc = duty->work_a > 0.0f ? HISTORY_NEW_WORK_SOC : HISTORY_DRAIN_SOC;
@@ -115,7 +115,7 @@ static void idle(ebb_history *history, const ebb_cell *cell, const ebb_span *now
         ebb_history_forget(history);
         duty->idle.peak_a = duty->idle.current_a;
         duty->idle.peak_w = duty->idle.current_a * duty->idle.voltage_v;
-        history->span_s = v_max(duty->idle_s / EBB_SPANS_PER_SAMPLE, HISTORY_FIRST_SPAN_S);
+        history->span_s = ebb_max(duty->idle_s / EBB_SPANS_PER_SAMPLE, HISTORY_FIRST_SPAN_S);
         (void)ebb_history_record(history, cell, &duty->idle, duty->idle_s, false);
         duty->highest_a = duty->idle.current_a;
         duty->idle_s = duty->idle_soc = 0.0f;
@@ -131,11 +131,12 @@ static bool is_work(const ebb_history *history, const ebb_cell *cell, const ebb_
     }
     const float usual_a = duty->work_a > 0.0f ? duty->work_a : vehicle->mean_a;
     const float rest_a = duty->work_a > 0.0f
-                             ? v_min(ebb_rest_a(cell), HISTORY_LIGHT_WORK_SHARE * usual_a)
+                             ? ebb_min(ebb_rest_a(cell), HISTORY_LIGHT_WORK_SHARE * usual_a)
                              : ebb_rest_a(cell);
-    const float least_a = v_max(HISTORY_IDLE_SHARE * usual_a, rest_a);
-    return current_a >
-           (history->slow_a > rest_a ? least_a : v_max(least_a, HISTORY_CLEAR_LOAD_RATIO * rest_a));
+    const float least_a = ebb_max(HISTORY_IDLE_SHARE * usual_a, rest_a);
+    return current_a > (history->slow_a > rest_a
+                            ? least_a
+                            : ebb_max(least_a, HISTORY_CLEAR_LOAD_RATIO * rest_a));
 }
 
 void ebb_history_add(ebb_prognoser *prognoser, const ebb_reading *reading) {
@@ -147,7 +148,7 @@ void ebb_history_add(ebb_prognoser *prognoser, const ebb_reading *reading) {
     const bool fresh = history->duty.work_a <= 0.0f || !pause_is_short(history);
     /* A peak that is over within the cut-off's hold ends nothing. */
     const float smooth_s =
-        v_max(HISTORY_SMOOTH_S, HISTORY_HOLD_SHARE * prognoser->filter.config.cutoff_hold_s);
+        ebb_max(HISTORY_SMOOTH_S, HISTORY_HOLD_SHARE * prognoser->filter.config.cutoff_hold_s);
     const float quick = fresh ? 1.0f : dt_s / (dt_s + smooth_s);
     const ebb_span now = {
         .current_a = current_a,
@@ -173,11 +174,12 @@ void ebb_history_add(ebb_prognoser *prognoser, const ebb_reading *reading) {
     history->last_a = current_a;
 }
 
-ebb_status ebb_history_status(const ebb_history *history, const ebb_cell *cell) {
+ebb_status ebb_history_status(const ebb_prognoser *prognoser) {
+    const ebb_history *history = &prognoser->history;
     if (ebb_history_on_duty(history)) {
         return EBB_STATUS_OK;
     }
-    if (v_max(history->last_a, history->slow_a) < -ebb_rest_a(cell)) {
+    if (ebb_max(history->last_a, history->slow_a) < -ebb_rest_a(prognoser->filter.cell)) {
         return EBB_STATUS_CHARGING;
     }
     return history->duty.idle_soc > HISTORY_DRAIN_SOC ? EBB_STATUS_OK : EBB_STATUS_RESTING;

@@ -114,7 +114,7 @@ bool ebb_filter_update(ebb_filter *filter, const ebb_reading *reading) {
     if (model->bias != 0u) {
         const float flow = ebb_drawn_soc(filter->cell, v_abs(reading->current_a), reading->dt_s);
         noise.process[model->bias] =
-            ebb_hypot(noise.process[model->bias], filter->misfit_v * v_sqrt(v_min(flow, 1.0f)));
+            ebb_hypot(noise.process[model->bias], filter->misfit_v * v_sqrt(ebb_min(flow, 1.0f)));
     }
     noise.weight = filter->counting != 0u ? NO_WEIGHT : noise.weight;
     filter->updates++;
@@ -128,7 +128,7 @@ bool ebb_filter_update(ebb_filter *filter, const ebb_reading *reading) {
     }
     if (model == &ebb_model_ecm && chosen(filter) == &ebb_filter_ukf) {
         mean[model->drain] =
-            v_clamp(mean[model->drain], 1.0f / HEALTH_MOST_CAPACITY_RATIO, HEALTH_MOST_DRAIN);
+            ebb_clamp(mean[model->drain], 1.0f / HEALTH_MOST_CAPACITY_RATIO, HEALTH_MOST_DRAIN);
     }
     float size = v_abs(filter->expected.voltage_v) + filter->expected.sd_v;
     for (uint32_t i = 0; i < model->states; i++) {

@@ -28,7 +28,7 @@ typedef ebb_stretch stretch;
 static float power_share(const ebb_history *history) {
     const float evidence =
         FORECAST_TIE_WEIGHT * (v_sqrt(1.0f + history->ties[1]) - v_sqrt(1.0f + history->ties[0]));
-    const float odds = FORECAST_POWER_ODDS * ebb_exp(v_clamp(evidence, -20.0f, 20.0f));
+    const float odds = FORECAST_POWER_ODDS * ebb_exp(ebb_clamp(evidence, -20.0f, 20.0f));
     return odds / (1.0f + odds);
 }
 
@@ -72,7 +72,7 @@ static void split(stretch *all, const stretch *one) {
 
 /* How clearly `after` is a new regime: its step, over what both sides lead one to expect. A rise
  * to a level that has come and gone before is expected. */
-static float novelty(const stretch *before, const stretch *after) {
+EBB_SMALL float novelty(const stretch *before, const stretch *after) {
     const float step_a = after->mean_a - before->mean_a;
     const float seen_a =
         step_a > 0.0f ? FORECAST_STEP_PEAK_SHARE * (before->peak_a - before->mean_a) : 0.0f;
@@ -111,10 +111,10 @@ static float find_change(const past *p, const stretch *all, uint32_t *first, str
     if (*first < p->count) {
         since->peak_a = 0.0f;
         for (uint32_t k = *first; k < p->count; k++) {
-            since->peak_a = v_max(p->peak_a[k], since->peak_a);
+            since->peak_a = ebb_max(p->peak_a[k], since->peak_a);
         }
     }
-    const float odds = ebb_square(ebb_square(ebb_square(v_min(best, 10.0f))));
+    const float odds = ebb_square(ebb_square(ebb_square(ebb_min(best, 10.0f))));
     return odds / (1.0f + odds);
 }
 
@@ -138,9 +138,9 @@ static float long_run_variance(const past *p, uint32_t first, float mean_a) {
             square += ebb_square(sums_a[k + width] - sums_a[k]);
         }
         /* Wide windows overlap so much that they understate it. */
-        const float variance = v_max(square - sum * sum / windows, 0.0f) /
+        const float variance = ebb_positive(square - sum * sum / windows) /
                                (windows * (float)width) * ebb_square((float)n / (float)(n - width));
-        least = v_min(variance, least);
+        least = ebb_min(variance, least);
         total += variance;
         widths += 1.0f;
     }
@@ -154,7 +154,7 @@ static float long_run_variance(const past *p, uint32_t first, float mean_a) {
 static void find_peaks(const past *p, uint32_t first, const stretch *all, float window_s,
                        float peak_a[3]) {
     const uint32_t size =
-        1u + (uint32_t)v_clamp(window_s / p->history->span_s, 0.0f, EBB_HISTORY_SPANS);
+        1u + (uint32_t)ebb_clamp(window_s / p->history->span_s, 0.0f, EBB_HISTORY_SPANS);
     float low_a = all->peak_a, sum_a = low_a, windows = 1.0f;
     /* Each window is the tail of one block of `size` spans and the head of the next. */
     float tail_a[EBB_HISTORY_SPANS], head_a = 0.0f;
@@ -163,23 +163,23 @@ static void find_peaks(const past *p, uint32_t first, const stretch *all, float 
             float most_a = head_a = 0.0f;
             next += size;
             for (uint32_t j = next; j-- > k;) {
-                tail_a[j] = most_a = v_max(p->peak_a[j], most_a);
+                tail_a[j] = most_a = ebb_max(p->peak_a[j], most_a);
             }
         } else {
-            head_a = v_max(p->peak_a[k + size - 1u], head_a);
+            head_a = ebb_max(p->peak_a[k + size - 1u], head_a);
         }
-        const float top_a = v_max(tail_a[k], head_a);
-        low_a = v_min(top_a, low_a);
+        const float top_a = ebb_max(tail_a[k], head_a);
+        low_a = ebb_min(top_a, low_a);
         sum_a += top_a;
         windows += 1.0f;
     }
     const float typical_a = sum_a / windows;
     const float unseen =
-        FORECAST_PEAK_UNSEEN_SHARE * v_sqrt(v_min(window_s / all->duration_s, 2.0f));
-    peak_a[0] = v_max(low_a - all->mean_a, 0.0f);
+        FORECAST_PEAK_UNSEEN_SHARE * v_sqrt(ebb_min(window_s / all->duration_s, 2.0f));
+    peak_a[0] = ebb_positive(low_a - all->mean_a);
     peak_a[1] =
-        v_max(typical_a + FORECAST_PEAK_MIX_SHARE * (all->peak_a - typical_a) - all->mean_a, 0.0f);
-    peak_a[2] = v_max((1.0f + unseen) * (all->peak_a - all->mean_a), 0.0f);
+        ebb_positive(typical_a + FORECAST_PEAK_MIX_SHARE * (all->peak_a - typical_a) - all->mean_a);
+    peak_a[2] = ebb_positive((1.0f + unseen) * (all->peak_a - all->mean_a));
 }
 
 /* Half the usual time between spans that hold a tall peak. A smooth load has none to wait for. */
@@ -189,18 +189,18 @@ static float peak_wait_s(const past *p, const stretch *all, const ebb_forecast *
     for (uint32_t k = 0; k < p->count; k++) {
         tall += p->peak_a[k] > all->mean_a + FORECAST_TALL_SHARE * above_a ? 1.0f : 0.0f;
     }
-    const float rough = v_min(above_a / (FORECAST_ROUGH_SHARE * f->mean_a[1]), 1.0f);
+    const float rough = ebb_min(above_a / (FORECAST_ROUGH_SHARE * f->mean_a[1]), 1.0f);
     const float window_s = FORECAST_PEAK_WINDOW_SOC / ebb_drawn_soc(p->cell, f->mean_a[1], 1.0f);
-    return 0.5f * rough * v_min(all->duration_s / tall, window_s);
+    return 0.5f * rough * ebb_min(all->duration_s / tall, window_s);
 }
 
 /* The forecast if the spans from `first` on, which `all` sums up, are typical. Both the past's
  * mean and the future's are samples of the load, so both lengths set the doubt. */
 static void extend(const past *p, uint32_t first, const stretch *all, ebb_forecast *out) {
     const float capacity_as = 3600.0f * p->cell->capacity_ah;
-    const float mean_a = v_max(all->mean_a, 1e-3f * ebb_rest_a(p->cell));
+    const float mean_a = ebb_max(all->mean_a, 1e-3f * ebb_rest_a(p->cell));
     const float ahead_s =
-        v_max(3600.0f * p->left_ah, FORECAST_LEAST_AHEAD_SOC * capacity_as) / mean_a;
+        ebb_max(3600.0f * p->left_ah, FORECAST_LEAST_AHEAD_SOC * capacity_as) / mean_a;
     const float young = FORECAST_SWING_MEMORY_S * all->variance * FORECAST_YOUNG_S /
                         (FORECAST_YOUNG_S + all->duration_s);
     const float sampling = (long_run_variance(p, first, all->mean_a) + young) *
@@ -209,24 +209,25 @@ static void extend(const past *p, uint32_t first, const stretch *all, ebb_foreca
         FORECAST_CHANGE_SD * FORECAST_CHANGE_SD * ahead_s / (ahead_s + all->duration_s);
     const float share = FORECAST_POWER_SHARE_SD * FORECAST_POWER_SHARE_SD * p->power_share *
                         (1.0f - p->power_share);
-    const float reach = EBB_Z95 * v_sqrt(v_min(sampling, 1.0f) + change + share);
+    const float reach = EBB_Z95 * v_sqrt(ebb_min(sampling, 1.0f) + change + share);
     out->mean_a[0] = mean_a * ebb_exp(-FORECAST_LIGHTER_SHARE * reach);
     out->mean_a[1] = mean_a;
     out->mean_a[2] = mean_a * ebb_exp(reach);
-    out->ripple = v_min(1.0f + all->variance / (mean_a * mean_a), 1000.0f);
+    out->ripple = ebb_min(1.0f + all->variance / (mean_a * mean_a), 1000.0f);
     find_peaks(p, first, all, FORECAST_PEAK_WINDOW_SOC * capacity_as / mean_a, out->peak_a);
 }
 
 /* Move three quantiles towards those of another case. Either case has its say in the bounds as
  * soon as its chance nears that of a tail, and `kept` holds the upper bound regardless. */
 static void mix(float into[3], const float other[3], float chance, float kept) {
-    const float low = v_min(into[0], other[0]), high = v_max(into[2], other[2]);
-    const float both = v_min(FORECAST_TAIL_ONE_IN * v_min(chance, 1.0f - chance), 1.0f);
+    const float low = ebb_min(into[0], other[0]), high = ebb_max(into[2], other[2]);
+    const float both = ebb_min(FORECAST_TAIL_ONE_IN * ebb_min(chance, 1.0f - chance), 1.0f);
     for (uint32_t k = 0; k < 3u; k++) {
         into[k] += chance * (other[k] - into[k]);
     }
     into[0] += both * (low - into[0]);
-    into[2] += v_max(both, kept * v_min(FORECAST_TAIL_ONE_IN * chance, 1.0f)) * (high - into[2]);
+    into[2] +=
+        ebb_max(both, kept * ebb_min(FORECAST_TAIL_ONE_IN * chance, 1.0f)) * (high - into[2]);
 }
 
 /* Fill in `p`, and return all of its spans as one. */
@@ -269,7 +270,7 @@ static void heed_change(const past *p, const stretch *all, const ebb_draft *draf
         draft->change_chance * since_s / (since_s + FORECAST_TRUST_SHARE * all->duration_s);
     /* A heavier load may well come back, so the upper bounds let go of it slowly. */
     const float gone = since_s / (FORECAST_KEPT_SHARE * all->duration_s + FORECAST_KEPT_S);
-    const float kept = v_max(1.0f - gone * gone, 0.0f);
+    const float kept = ebb_positive(1.0f - gone * gone);
     mix(forecast->mean_a, changed.mean_a, trust, kept);
     mix(forecast->peak_a, changed.peak_a, trust, kept);
     forecast->ripple += trust * (changed.ripple - forecast->ripple);
@@ -293,7 +294,7 @@ static void from_vehicle(const ebb_vehicle *vehicle, ebb_forecast *forecast) {
 }
 
 float ebb_forecast_spread(const ebb_vehicle *vehicle) {
-    return ebb_hypot(vehicle->mean_sd, FORECAST_UNTYPICAL_SD / v_max(vehicle->uses, 1.0f));
+    return ebb_hypot(vehicle->mean_sd, FORECAST_UNTYPICAL_SD / ebb_max(vehicle->uses, 1.0f));
 }
 
 /* Earlier uses are a prior for this one's mean, as far as the two agree. If they do, their peaks
@@ -313,7 +314,7 @@ static void heed_vehicle(const ebb_vehicle *vehicle, float worked_soc, ebb_forec
     }
     const float unseen = alike * FORECAST_VEHICLE_SOC / (FORECAST_VEHICLE_SOC + worked_soc);
     for (uint32_t k = 1; k < 3u; k++) {
-        f->peak_a[k] += unseen * v_max(scale * vehicle->peak_a[k - 1u] - f->peak_a[k], 0.0f);
+        f->peak_a[k] += unseen * ebb_positive(scale * vehicle->peak_a[k - 1u] - f->peak_a[k]);
     }
 }
 
@@ -321,17 +322,17 @@ static void heed_vehicle(const ebb_vehicle *vehicle, float worked_soc, ebb_forec
 static void add_pauses(const ebb_duty *duty, ebb_forecast *f) {
     const float n = duty->pauses;
     const float overdue =
-        v_clamp(HISTORY_PAUSE_RATIO + 1.0f - duty->burst_s / duty->cycle_work_s, 0.0f, 1.0f);
+        ebb_share(HISTORY_PAUSE_RATIO + 1.0f - duty->burst_s / duty->cycle_work_s);
     const float pause_s = overdue * duty->cycle_pause_s;
     const bool pausing = duty->idle_s > HISTORY_PAUSE_S;
     f->pause_s[0] = pause_s * (1.0f + 1.0f / n);
     f->pause_s[1] = n > 1.0f ? pause_s : 0.0f;
-    f->pause_s[2] = pause_s * v_max(1.0f - 2.0f / n, 0.0f);
+    f->pause_s[2] = pause_s * ebb_positive(1.0f - 2.0f / n);
     f->cycle_s = duty->cycle_work_s;
-    f->burst_s = pausing ? 0.0f : v_min(duty->burst_s, f->cycle_s);
-    f->paused_share = pausing ? v_max(1.0f - duty->idle_s / duty->cycle_pause_s, 0.0f) : 0.0f;
+    f->burst_s = pausing ? 0.0f : ebb_min(duty->burst_s, f->cycle_s);
+    f->paused_share = pausing ? ebb_positive(1.0f - duty->idle_s / duty->cycle_pause_s) : 0.0f;
     const float work_as = f->mean_a[1] * f->cycle_s;
-    f->work_share = work_as / (work_as + v_max(duty->cycle_pause_a, 0.0f) * f->pause_s[1]);
+    f->work_share = work_as / (work_as + ebb_positive(duty->cycle_pause_a) * f->pause_s[1]);
 }
 
 /* Until the vehicle has been seen at work, the cell file's logs stand in for its earlier uses. They
@@ -355,7 +356,7 @@ bool ebb_forecast_begin(const ebb_prognoser *prognoser, float left_ah, ebb_draft
     const bool working = ebb_history_on_duty(history);
     const float worked_soc = ebb_history_worked_soc(history, cell);
     draft->stages = WIDEN;
-    if (!working && ebb_history_status(history, cell) == EBB_STATUS_OK) {
+    if (!working && ebb_history_status(prognoser) == EBB_STATUS_OK) {
         steady(history->duty.idle.current_a, FORECAST_IDLE_SD, history->recent.voltage_v, forecast);
     } else if (working || worked_soc > LESSON_LEAST_SOC ||
                (worked_soc > 0.0f && vehicle->uses == 0.0f)) {
@@ -410,7 +411,7 @@ uint32_t ebb_forecast_advance(ebb_draft *draft, const ebb_cell *cell, ebb_foreca
 /* A far end is reckoned with the peaks' spacing already, so the wait shows only as it nears. */
 float ebb_forecast_wait(const ebb_forecast *f, float first_s, float z) {
     const float wait_s =
-        f->wait_s * v_clamp(1.0f - z * (1.0f / EBB_SQRT3), FORECAST_SOONEST_SHARE, 2.0f);
+        f->wait_s * ebb_clamp(1.0f - z * (1.0f / EBB_SQRT3), FORECAST_SOONEST_SHARE, 2.0f);
     return first_s < 0.0f || wait_s == 0.0f
                ? first_s
                : first_s + wait_s * wait_s / (wait_s + FORECAST_WAIT_FADE * first_s);
@@ -420,39 +421,39 @@ float ebb_forecast_stretch(const ebb_forecast *f, float work_s, float z) {
     if (f->cycle_s == 0.0f || work_s < 0.0f) {
         return work_s;
     }
-    const float pause_s = v_max(f->pause_s[1] + v_abs(z) * (1.0f / EBB_SQRT3) *
-                                                    (f->pause_s[z > 0.0f ? 2 : 0] - f->pause_s[1]),
-                                0.0f);
+    const float pause_s =
+        ebb_positive(f->pause_s[1] + v_abs(z) * (1.0f / EBB_SQRT3) *
+                                         (f->pause_s[z > 0.0f ? 2 : 0] - f->pause_s[1]));
     const float left_s = f->work_share * work_s;
-    const float cycles = (float)(uint32_t)v_clamp((left_s + f->burst_s) / f->cycle_s, 0.0f, 1e9f);
+    const float cycles = (float)(uint32_t)ebb_clamp((left_s + f->burst_s) / f->cycle_s, 0.0f, 1e9f);
     return left_s + (cycles + f->paused_share) * pause_s;
 }
 
 #if EBB_WITH_LEARNING
 void ebb_forecast_learn(ebb_vehicle *vehicle, const ebb_history *history, const ebb_cell *cell) {
-    const float worked_soc = v_min(ebb_history_worked_soc(history, cell), 1.0f);
+    const float worked_soc = ebb_min(ebb_history_worked_soc(history, cell), 1.0f);
     past p;
     float peak_a[3];
     if (worked_soc < LESSON_LEAST_SOC) {
         return;
     }
     const stretch all = gather(&p, history, cell, 0.0f);
-    const float mean_a = v_max(all.mean_a, 1e-3f * ebb_rest_a(cell));
+    const float mean_a = ebb_max(all.mean_a, 1e-3f * ebb_rest_a(cell));
     find_peaks(&p, 0u, &all, FORECAST_PEAK_WINDOW_SOC * 3600.0f * cell->capacity_ah / mean_a,
                peak_a);
     const bool first = vehicle->uses == 0.0f;
     const float apart = first ? FORECAST_VEHICLE_SD : ebb_log(mean_a / vehicle->mean_a);
-    vehicle->uses = v_min(vehicle->uses + worked_soc, FORECAST_VEHICLE_USES);
+    vehicle->uses = ebb_min(vehicle->uses + worked_soc, FORECAST_VEHICLE_USES);
     const float gain = worked_soc / vehicle->uses;
     float variance = ebb_square(vehicle->mean_sd);
-    ebb_blend(&variance, v_min(apart * apart, 1.0f) + ebb_square(FORECAST_CHANGE_SD), gain);
+    ebb_blend(&variance, ebb_min(apart * apart, 1.0f) + ebb_square(FORECAST_CHANGE_SD), gain);
     vehicle->mean_sd = v_sqrt(variance);
     ebb_blend(&vehicle->mean_a, mean_a, gain);
 
     ebb_blend(&vehicle->peak_a[0], peak_a[1], gain);
-    ebb_blend(&vehicle->peak_a[1], v_max(all.peak_a - mean_a, 0.0f), gain);
+    ebb_blend(&vehicle->peak_a[1], ebb_positive(all.peak_a - mean_a), gain);
     ebb_blend(&vehicle->voltage_v, p.reference_v, gain);
     ebb_blend(&vehicle->power_share, p.power_share, gain);
-    ebb_blend(&vehicle->ripple, v_min(1.0f + all.variance / (mean_a * mean_a), 1000.0f), gain);
+    ebb_blend(&vehicle->ripple, ebb_min(1.0f + all.variance / (mean_a * mean_a), 1000.0f), gain);
 }
 #endif

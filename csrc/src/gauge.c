@@ -8,32 +8,32 @@
 
 static float drain_of(const ebb_predictor *predictor) {
     const uint32_t drain = EBB_MODEL(predictor)->drain;
-    return drain != 0u ? v_max(predictor->belief.mean[drain], 1.0f / HEALTH_MOST_CAPACITY_RATIO)
+    return drain != 0u ? ebb_max(predictor->belief.mean[drain], 1.0f / HEALTH_MOST_CAPACITY_RATIO)
                        : 1.0f;
 }
 
 /* The level goes on from the last one in a straight line to zero at cut-off. It then never rises,
  * and a change in the prediction shows as a change of pace and not as a jump. */
 static void set_level(ebb_predictor *predictor) {
-    const float left = v_max(predictor->belief.mean[EBB_SOC] - predictor->end_soc, 0.0f);
+    const float left = ebb_positive(predictor->belief.mean[EBB_SOC] - predictor->end_soc);
     /* What the cold is expected to withhold is missing from a full pack too. */
     const float withheld = predictor->prediction.soc - predictor->belief.mean[EBB_SOC];
     const float plain =
-        v_min(left / v_max(1.0f - v_max(withheld, 0.0f) - predictor->end_soc, 1e-3f), 1.0f);
+        ebb_min(left / ebb_max(1.0f - ebb_positive(withheld) - predictor->end_soc, 1e-3f), 1.0f);
     const float last = predictor->level[0];
     /* A passing fright, such as a young prediction's, may quicken its fall only so much. */
     const float soc = predictor->prediction.soc;
-    const float ahead = v_max(left, LEVEL_LEAST_SHARE * v_min(last, soc)) + 1e-9f;
+    const float ahead = ebb_max(left, LEVEL_LEAST_SHARE * ebb_min(last, soc)) + 1e-9f;
     const float even = last * (ahead / (ahead + predictor->level[1]));
     predictor->prediction.level =
-        last < 0.0f ? plain : v_min(even, LEVEL_MOST_RATIO * soc + LEVEL_MOST_MARGIN);
+        last < 0.0f ? plain : ebb_min(even, LEVEL_MOST_RATIO * soc + LEVEL_MOST_MARGIN);
 }
 
 void ebb_gauge_start(ebb_predictor *predictor, const ebb_prognoser *prognoser) {
     ebb_prediction *out = &predictor->prediction;
     const bool charging = out->status == EBB_STATUS_CHARGING;
     predictor->level[0] = prognoser->pack.level;
-    predictor->level[1] = v_max(prognoser->pack.level_drawn_soc, 0.0f) * drain_of(predictor);
+    predictor->level[1] = ebb_positive(prognoser->pack.level_drawn_soc) * drain_of(predictor);
     predictor->energy = (ebb_energy){.soc = predictor->belief.mean[EBB_SOC]};
     predictor->end_s = EBB_UNKNOWN;
     set_level(predictor);
@@ -52,7 +52,7 @@ void ebb_gauge_follow(ebb_predictor *predictor) {
     const float emf_v = block->emf_v[0], soc = block->x[EBB_SOC][0];
     const float time_s = (float)predictor->rollout.elapsed_ms * 0.001f;
     const float before_v = e->time_s > 0.0f ? e->voltage_v : emf_v;
-    e->given_vsoc += (e->soc - soc) * (0.5f * (before_v + emf_v) - v_min(drop_v, 0.5f * emf_v));
+    e->given_vsoc += (e->soc - soc) * (0.5f * (before_v + emf_v) - ebb_min(drop_v, 0.5f * emf_v));
     *e = (ebb_energy){time_s, soc, emf_v, block->current_a[0], e->given_vsoc};
 }
 
@@ -66,7 +66,7 @@ void ebb_gauge_finish(ebb_predictor *predictor) {
             drain * ebb_drawn_soc(cell, e->current_a, predictor->end_s - e->time_s);
         const float given_vsoc = e->given_vsoc + last_soc * 0.5f * (e->voltage_v + cell->cutoff_v);
         const float pack_ah = cell->capacity_ah * (float)(cell->series * cell->parallel) / drain;
-        out->remaining_wh = v_clamp(given_vsoc * pack_ah, 0.0f, 1e30f);
+        out->remaining_wh = ebb_clamp(given_vsoc * pack_ah, 0.0f, 1e30f);
         predictor->end_soc = e->soc - last_soc;
         set_level(predictor);
     }
@@ -81,7 +81,7 @@ void ebb_gauge_finish(ebb_predictor *predictor) {
 
 void ebb_gauge_count(ebb_prognoser *prognoser, float drawn_soc) {
     ebb_pack *pack = &prognoser->pack;
-    const ebb_status status = ebb_history_status(&prognoser->history, prognoser->filter.cell);
+    const ebb_status status = ebb_history_status(prognoser);
     const bool unused =
         status == EBB_STATUS_RESTING && pack->use.spent == 0u && pack->use.drawn_soc < SEGMENT_SOC;
     pack->level_drawn_soc += drawn_soc;
@@ -96,6 +96,6 @@ void ebb_gauge_keep(ebb_prognoser *prognoser, const ebb_prediction *prediction) 
         pack->level = prediction->level;
         /* What regeneration has put back must be drawn again before the level goes on down. */
         pack->level_drawn_soc =
-            prediction->status == EBB_STATUS_CHARGING ? 0.0f : v_min(pack->level_drawn_soc, 0.0f);
+            prediction->status == EBB_STATUS_CHARGING ? 0.0f : ebb_min(pack->level_drawn_soc, 0.0f);
     }
 }

@@ -14,7 +14,7 @@ void ebb_guard_init(ebb_guard *guard, ebb_filter *filter) {
     for (uint32_t k = 0; k < EBB_GUARD_CURVE_POINTS; k++) {
         ebb_model_begin(EBB_MODEL(filter), filter->cell, &rest, 0.1f * (float)k, &filter->belief);
         ebb_filter_try(filter, 0.0f, 0.0f);
-        guard->rest_v[k] = v_max(ebb_block_voltage(&filter->block, 0u), filter->cell->cutoff_v);
+        guard->rest_v[k] = ebb_max(ebb_block_voltage(&filter->block, 0u), filter->cell->cutoff_v);
     }
 }
 
@@ -41,7 +41,7 @@ static ebb_verdict refuse(ebb_guard *guard) {
 
 /* The voltage that the model gives for this reading. */
 static float foreseen_v(ebb_filter *filter, const ebb_screened *in) {
-    ebb_filter_try(filter, in->mean_a, v_min(in->reading.dt_s, GUARD_LONG_GAP_S));
+    ebb_filter_try(filter, in->mean_a, ebb_min(in->reading.dt_s, GUARD_LONG_GAP_S));
     return filter->block.emf_v[0] - filter->block.ohm[0] * in->reading.current_a;
 }
 
@@ -64,7 +64,7 @@ static bool suspect(ebb_prognoser *prognoser, const ebb_screened *in, float *res
     const float response_v = model_v - filter->expected.voltage_v;
     /* Over a slow sample, a load lowers the voltage by far more than its ohmic drop. */
     const bool slow = now->dt_s >= GUARD_HELD_S && in->gap_s == 0.0f;
-    const float due_v = slow && drop_v > 0.0f ? v_max(drop_v, -response_v) : drop_v;
+    const float due_v = slow && drop_v > 0.0f ? ebb_max(drop_v, -response_v) : drop_v;
     const bool should_show = v_abs(due_v) > GUARD_SURGE_OF_JUMP * jump_v;
     const bool unanswered = -move_v * due_v < GUARD_SURGE_ANSWER_SHARE * due_v * due_v;
     const bool no_voltage_step = v_abs(move_v) < jump_v + v_abs(drop_v);
@@ -75,14 +75,14 @@ static bool suspect(ebb_prognoser *prognoser, const ebb_screened *in, float *res
                                            guard->rest_v[GUARD_REBOUND_TENTHS];
     /* The first load may meet wiring of far more resistance than the pack's own. */
     const bool wiring = in->gap_s == 0.0f && now->voltage_v > filter->cell->cutoff_v &&
-                        now->current_a > HISTORY_CLEAR_LOAD_RATIO * ebb_rest_a(filter->cell) &&
+                        now->current_a > ebb_clear_load_a(filter->cell) &&
                         guard->largest_a < GUARD_FIRST_LOAD_SHARE * now->current_a &&
                         ebb_within(-move_v, 0.0f, GUARD_WIRING_RATIO * drop_v);
     /* A charger sets the voltage of a pack that is nearly full, whatever the current. */
     const bool charger =
         filter->counting != 0u && !ebb_cutoff_spent(prognoser) &&
-        v_max(now->current_a, last->current_a) < ebb_rest_a(filter->cell) &&
-        v_min(now->voltage_v, last->voltage_v) > guard->rest_v[GUARD_CHARGED_TENTHS];
+        ebb_max(now->current_a, last->current_a) < ebb_rest_a(filter->cell) &&
+        ebb_min(now->voltage_v, last->voltage_v) > guard->rest_v[GUARD_CHARGED_TENTHS];
     if (!surge && (!jumped || rebound || wiring || charger)) {
         return false;
     }
@@ -90,7 +90,7 @@ static bool suspect(ebb_prognoser *prognoser, const ebb_screened *in, float *res
         /* Any step may be a change of load. Only one that no load seen so far explains is not. */
         const float most_a = GUARD_SURGE_RATIO * (guard->largest_a + filter->cell->capacity_ah);
         *residual_v = move_v;
-        *slack_v = jump_v + v_min(filter->expected.ohm * most_a, GUARD_LOAD_STEP_JUMPS * jump_v);
+        *slack_v = jump_v + ebb_min(filter->expected.ohm * most_a, GUARD_LOAD_STEP_JUMPS * jump_v);
         return v_abs(move_v) > *slack_v;
     }
     *residual_v = now->voltage_v - model_v;
@@ -99,7 +99,8 @@ static bool suspect(ebb_prognoser *prognoser, const ebb_screened *in, float *res
         return true;
     }
     /* The model may be well out in the size of a response, though not in its direction. */
-    const float along_v = v_max(v_max(response_v * move_v, -drop_v * move_v), 0.0f) / v_abs(move_v);
+    const float along_v =
+        ebb_positive(ebb_max(response_v * move_v, -drop_v * move_v)) / v_abs(move_v);
     const float unsure_v = (GUARD_RESPONSE_SLACK_RATIO +
                             GUARD_RESPONSE_SLACK_SD * filter->cell->uncertainty.resistance_sd) *
                            along_v;
@@ -109,7 +110,7 @@ static bool suspect(ebb_prognoser *prognoser, const ebb_screened *in, float *res
     const float knee_v = sinking ? GUARD_KNEE_SLOPE * drawn * now->voltage_v : 0.0f;
     *slack_v = jump_v + unsure_v + knee_v + GUARD_ROUGHNESS_SLACK_RATIO * guard->roughness_v +
                in->doubt_soc * now->voltage_v;
-    return v_min(v_abs(*residual_v), v_abs(*residual_v - guard->residual_v)) > *slack_v;
+    return ebb_min(v_abs(*residual_v), v_abs(*residual_v - guard->residual_v)) > *slack_v;
 }
 
 /* Hold a suspect back until later samples show whether it was a spike or a step. */
@@ -170,14 +171,14 @@ static void bridge(const ebb_prognoser *prognoser, ebb_screened *out, float peri
     const bool held = same_load(cell, prognoser->last.current_a, current_a) &&
                       (dt_s <= guard->steady_s ||
                        (dt_s <= GUARD_RECENT_S && same_load(cell, guard->usual_a, current_a)));
-    const bool missing = dt_s > v_max(GUARD_GAP_S, GUARD_GAP_PERIODS * period_s);
+    const bool missing = dt_s > ebb_max(GUARD_GAP_S, GUARD_GAP_PERIODS * period_s);
     const bool off = prognoser->filter.config.gaps == EBB_GAPS_IDLE && live_s < dt_s;
     out->mean_a = current_a;
     if (missing && off) {
         out->gap_s = dt_s - live_s;
         out->mean_a = 0.0f;
     } else if (missing && !held) {
-        out->gap_s = v_max(dt_s - live_s, 0.0f);
+        out->gap_s = ebb_positive(dt_s - live_s);
         out->mean_a =
             (1.0f - GUARD_GAP_NEW_SHARE) * guard->usual_a + GUARD_GAP_NEW_SHARE * current_a;
         const float doubt_a =
@@ -227,7 +228,7 @@ static ebb_verdict judge(ebb_prognoser *prognoser, ebb_screened *out, float step
     const bool tracking = prognoser->phase == EBB_PHASE_TRACKING;
     ebb_verdict verdict = EBB_VERDICT_ACCEPT;
     ebb_reading seen = out->reading;
-    seen.dt_s = v_min(step_s, GUARD_LONG_GAP_S);
+    seen.dt_s = ebb_min(step_s, GUARD_LONG_GAP_S);
     ebb_guard_watch(guard, &prognoser->filter, &seen);
     out->reading.guessed = (*faults & EBB_FAULTS_OF_CURRENT) != 0u ? 1u : 0u;
     if (out->gap_s == 0.0f) {
@@ -250,7 +251,7 @@ static ebb_verdict judge(ebb_prognoser *prognoser, ebb_screened *out, float step
         return verdict;
     }
     /* A current of the wrong sign has spoiled the count, and yet says what the load is. */
-    const float against_a = -HISTORY_CLEAR_LOAD_RATIO * ebb_rest_a(prognoser->filter.cell);
+    const float against_a = -ebb_clear_load_a(prognoser->filter.cell);
     if ((*faults & ~before & EBB_FAULT_REVERSED) != 0u ||
         (out->reading.guessed > prognoser->last.guessed && guard->usual_a < against_a)) {
         return EBB_VERDICT_DISOWN;
@@ -267,8 +268,8 @@ static float likely_step_s(ebb_guard *guard, int64_t time_ms) {
     const float period_s = guard->clock.period_s;
     const float step_s = 0.001f * (float)((uint32_t)time_ms - guard->given_ms);
     guard->given_ms = (uint32_t)time_ms;
-    return ebb_within(step_s, 1e-4f, v_max(GUARD_GAP_S, GUARD_GAP_PERIODS * period_s)) ? step_s
-                                                                                       : period_s;
+    return ebb_within(step_s, 1e-4f, ebb_max(GUARD_GAP_S, GUARD_GAP_PERIODS * period_s)) ? step_s
+                                                                                         : period_s;
 }
 
 /* False if the sample's values or time rule it out. */
@@ -319,10 +320,11 @@ ebb_verdict ebb_guard_screen(ebb_prognoser *prognoser, const ebb_sample *sample,
     }
     if (period_s == 0.0f) {
         out->step_s = out->step_s > 0.0f ? out->step_s : step_s;
-        guard->clock.period_s = v_min(guard->clock.period_s, out->step_s);
+        guard->clock.period_s = ebb_min(guard->clock.period_s, out->step_s);
     }
     bridge(prognoser, out, guard->clock.period_s,
-           (guard->refused_in_a_row == 1u ? 2.0f : 1.0f) * v_min(period_s, guard->clock.period_s));
+           (guard->refused_in_a_row == 1u ? 2.0f : 1.0f) *
+               ebb_min(period_s, guard->clock.period_s));
     const ebb_verdict verdict = judge(prognoser, out, step_s);
     if (verdict == EBB_VERDICT_DROP) {
         return refuse(guard);
@@ -342,7 +344,7 @@ ebb_verdict ebb_guard_screen(ebb_prognoser *prognoser, const ebb_sample *sample,
 static void weigh_misfit(ebb_guard *guard, const ebb_filter *filter, const ebb_reading *reading) {
     if (guard->misfit <= GUARD_MISFIT_LIMIT) {
         const float flow = ebb_drawn_soc(filter->cell, v_abs(reading->current_a), reading->dt_s);
-        guard->probation_soc = v_max(guard->probation_soc - flow, 0.0f);
+        guard->probation_soc = ebb_positive(guard->probation_soc - flow);
     } else if (filter->belief.mean[EBB_SOC] > GUARD_MISFIT_KNEE_SOC) {
         /* At the knee a sound cell is volts away for a hundredth of its charge. */
         guard->counters.mismatch += guard->probation_soc > 0.0f ? 0u : 1u;
@@ -358,34 +360,35 @@ static void follow_load(ebb_guard *guard, const ebb_cell *cell, const ebb_readin
         guard->usual_a = reading->current_a;
         guard->usual_s = 0.0f;
     }
-    const float share = reading->dt_s / v_max(reading->dt_s + guard->usual_s, 1e-3f);
+    const float share = reading->dt_s / ebb_max(reading->dt_s + guard->usual_s, 1e-3f);
     guard->usual_a += share * (reading->current_a - guard->usual_a);
-    guard->usual_s = v_min(guard->usual_s + reading->dt_s, GUARD_RECENT_S);
+    guard->usual_s = ebb_min(guard->usual_s + reading->dt_s, GUARD_RECENT_S);
     guard->steady_s =
-        steady && !first ? v_min(guard->steady_s + reading->dt_s, GUARD_STEADY_S) : 0.0f;
+        steady && !first ? ebb_min(guard->steady_s + reading->dt_s, GUARD_STEADY_S) : 0.0f;
 }
 
 void ebb_guard_review(ebb_guard *guard, const ebb_filter *filter, const ebb_reading *reading,
                       bool first) {
     const float residual_v = reading->voltage_v - filter->expected.voltage_v;
-    const float z =
-        residual_v / v_max(filter->expected.sd_v, GUARD_LEAST_SD_OF_FULL * ebb_guard_full_v(guard));
+    const float z = residual_v / ebb_max(filter->expected.sd_v,
+                                         GUARD_LEAST_SD_OF_FULL * ebb_guard_full_v(guard));
     const float share = first ? 1.0f : reading->dt_s / (reading->dt_s + GUARD_RECENT_S);
     follow_load(guard, filter->cell, reading, first);
     ebb_guard_settle(guard, reading, first);
     /* It takes a few readings to raise, so that a spike which slips through hides no others. */
     const float most_a = GUARD_LARGEST_RISE_RATIO * guard->largest_a +
                          GUARD_LARGEST_RISE_C_RATE * filter->cell->capacity_ah;
-    guard->largest_a = v_max(guard->largest_a * (1.0f - GUARD_LARGEST_FADE_SHARE * share),
-                             v_min(v_abs(reading->current_a), most_a));
+    guard->largest_a = ebb_max(guard->largest_a * (1.0f - GUARD_LARGEST_FADE_SHARE * share),
+                               ebb_min(v_abs(reading->current_a), most_a));
     /* A first reading does not show how long its load has been on, nor what is still to settle. */
     const float rough_v =
         first ? filter->expected.ohm * reading->current_a : residual_v - guard->residual_v;
-    guard->roughness_v = v_max(GUARD_ROUGHNESS_KEPT_SHARE * guard->roughness_v, v_abs(rough_v));
+    guard->roughness_v = ebb_max(GUARD_ROUGHNESS_KEPT_SHARE * guard->roughness_v, v_abs(rough_v));
     guard->residual_v = first ? 0.0f : residual_v;
     /* While the filter only counts charge, its voltage is not meant to fit. */
     const bool telling = !first && filter->counting == 0u && reading->guessed == 0u;
-    const float square = telling ? v_min(z * z, GUARD_MISFIT_CAP_RATIO * GUARD_MISFIT_LIMIT) : 0.0f;
+    const float square =
+        telling ? ebb_min(z * z, GUARD_MISFIT_CAP_RATIO * GUARD_MISFIT_LIMIT) : 0.0f;
     guard->misfit += first ? 0.0f : share * (square - guard->misfit);
     weigh_misfit(guard, filter, reading);
 }

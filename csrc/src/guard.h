@@ -132,7 +132,7 @@ static inline float ebb_guard_full_v(const ebb_guard *guard) {
 bool ebb_guard_aqueous(const ebb_guard *guard);
 
 /* Seconds from one time to a later one, to within a second and up to 49 days. */
-static inline float ebb_between_s(int64_t early_ms, int64_t late_ms) {
+EBB_SMALL float ebb_between_s(int64_t early_ms, int64_t late_ms) {
     const uint64_t ms = (uint64_t)late_ms - (uint64_t)early_ms;
     return (float)(ms > UINT32_MAX ? UINT32_MAX : (uint32_t)ms) * 0.001f;
 }

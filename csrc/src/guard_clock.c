@@ -5,7 +5,7 @@
 
 static bool leaps(const ebb_guard_clock *clock, int64_t from_ms, int64_t to_ms) {
     return ebb_between_s(from_ms, to_ms) >
-           v_max(CLOCK_LEAP_S, CLOCK_LEAP_PERIODS * clock->period_s);
+           ebb_max(CLOCK_LEAP_S, CLOCK_LEAP_PERIODS * clock->period_s);
 }
 
 static void note_stray(ebb_guard_clock *clock, int64_t time_ms) {
@@ -20,15 +20,15 @@ static bool restarted(ebb_guard *guard, int64_t time_ms) {
     ebb_guard_clock *clock = &guard->clock;
     const bool far = time_ms < clock->seen_ms / 2 ||
                      ebb_between_s(time_ms, clock->seen_ms) >
-                         v_max(CLOCK_SETBACK_S, CLOCK_LEAP_PERIODS * clock->period_s);
+                         ebb_max(CLOCK_SETBACK_S, CLOCK_LEAP_PERIODS * clock->period_s);
     if (clock->strays < CLOCK_RESTART_SAMPLES || !far) {
         guard->counters.backward++;
         return false;
     }
-    float away_s = v_clamp((float)CLOCK_RESTART_SAMPLES * clock->period_s, 0.0f, CLOCK_LEAP_S);
+    float away_s = ebb_clamp((float)CLOCK_RESTART_SAMPLES * clock->period_s, 0.0f, CLOCK_LEAP_S);
     const float up_s = ebb_between_s(0, time_ms);
     if (time_ms > 0 && up_s <= CLOCK_BOOT_S) {
-        away_s = v_max(up_s, away_s);
+        away_s = ebb_max(up_s, away_s);
     }
     const int64_t before_ms = time_ms - (int32_t)(1000.0f * away_s + 0.5f);
     clock->shift_ms =
@@ -60,7 +60,7 @@ bool ebb_guard_time(ebb_guard *guard, int64_t time_ms, float *step_s) {
         /* It grows by steps, so that one gap does not hide the next. */
         const float most_s =
             clock->period_s > 0.0f ? CLOCK_PERIOD_RISE_RATIO * clock->period_s : *step_s;
-        clock->period_s = v_clamp(*step_s, CLOCK_PERIOD_FALL_RATIO * clock->period_s, most_s);
+        clock->period_s = ebb_clamp(*step_s, CLOCK_PERIOD_FALL_RATIO * clock->period_s, most_s);
     }
     clock->ties = *step_s > 0.0f ? 0u : clock->ties + 1u;
     clock->seen_ms = time_ms;

@@ -9,7 +9,7 @@
 
 /* A load that still draws has a pack, and then it is the voltage's sensor that has failed. */
 bool ebb_guard_absent(const ebb_guard *guard, const ebb_cell *cell, float mean_v, float current_a) {
-    const bool working = guard->usual_a > HISTORY_CLEAR_LOAD_RATIO * ebb_rest_a(cell);
+    const bool working = guard->usual_a > ebb_clear_load_a(cell);
     const float most_a =
         working ? PRESENCE_LOAD_SHARE * guard->usual_a : PRESENCE_NOISE_C_RATE * cell->capacity_ah;
     const bool fallen =
@@ -23,7 +23,7 @@ bool ebb_guard_unsettle(ebb_prognoser *prognoser, const ebb_reading *reading, fl
     ebb_guard *guard = &prognoser->guard;
     const float full_v = ebb_guard_full_v(guard);
     const float eased_a =
-        v_max(guard->first_a - reading->current_a, 0.0f) + v_max(-reading->current_a, 0.0f);
+        ebb_positive(guard->first_a - reading->current_a) + ebb_positive(-reading->current_a);
     const float rise_v = reading->voltage_v - guard->first_v -
                          PRESENCE_RESPONSE_RATIO * prognoser->filter.expected.ohm * eased_a;
     if (!ebb_guard_settled(guard) && rise_v > PRESENCE_RISE_OF_FULL * full_v) {
@@ -42,7 +42,7 @@ bool ebb_guard_unsettle(ebb_prognoser *prognoser, const ebb_reading *reading, fl
     /* A port that opens in mid-line cuts digits off the first time. A later step shows that. */
     const bool second_or_third = guard->counters.accepted <= 2u;
     const float first_s = guard->counters.accepted == 1u ? reading->dt_s : prognoser->last.dt_s;
-    return second_or_third && first_s > v_max(GUARD_GAP_S, CLOCK_LEAP_PERIODS * step_s) &&
+    return second_or_third && first_s > ebb_max(GUARD_GAP_S, CLOCK_LEAP_PERIODS * step_s) &&
            prognoser->last.current_a > ebb_rest_a(prognoser->filter.cell);
 }
 
@@ -56,17 +56,17 @@ bool ebb_guard_fuller(const ebb_prognoser *prognoser, const ebb_screened *in) {
     const ebb_use *use = &prognoser->pack.use;
     const bool likely = !ebb_charge_settling(&prognoser->pack.charge) &&
                         (in->gap_s > 0.0f || use->drawn_soc < PRESENCE_YOUNG_USE_SOC);
-    const float soc = v_max(prognoser->filter.belief.mean[EBB_SOC], 0.0f) +
+    const float soc = ebb_positive(prognoser->filter.belief.mean[EBB_SOC]) +
                       (likely ? PRESENCE_REFILLED_SOC : PRESENCE_FULLER_SOC);
     /* A load holds the voltage down, and so stands in for the margin. */
     const float drop_v =
-        likely ? prognoser->filter.expected.ohm * v_max(reading->current_a, 0.0f) : 0.0f;
-    const float margin_v = v_max(PRESENCE_RISE_OF_FULL * ebb_guard_full_v(guard) - drop_v, 0.0f);
+        likely ? prognoser->filter.expected.ohm * ebb_positive(reading->current_a) : 0.0f;
+    const float margin_v = ebb_positive(PRESENCE_RISE_OF_FULL * ebb_guard_full_v(guard) - drop_v);
     const bool topped = !ebb_guard_aqueous(guard) &&
                         reading->voltage_v > CHARGE_FULL_OF_FULL * ebb_guard_full_v(guard);
     const float charging_a = (topped ? PRESENCE_TOPPED_RESTS : PRESENCE_CHARGING_RESTS) *
                              ebb_rest_a(prognoser->filter.cell);
-    const float least_a = likely ? reading->current_a : v_min(reading->current_a, guard->usual_a);
+    const float least_a = likely ? reading->current_a : ebb_min(reading->current_a, guard->usual_a);
     return least_a > -charging_a && soc < 1.0f &&
            reading->voltage_v > ebb_guard_rest_v(guard, soc) + margin_v;
 }
@@ -76,5 +76,5 @@ void ebb_guard_settle(ebb_guard *guard, const ebb_reading *reading, bool first) 
         guard->first_v = reading->voltage_v;
         guard->first_a = reading->current_a;
     }
-    guard->settling_s = first ? PRESENCE_SETTLE_S : v_max(guard->settling_s - reading->dt_s, 0.0f);
+    guard->settling_s = first ? PRESENCE_SETTLE_S : ebb_positive(guard->settling_s - reading->dt_s);
 }

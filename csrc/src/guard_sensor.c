@@ -18,7 +18,7 @@ static bool has_fault(const ebb_guard *guard, uint32_t fault) {
 }
 
 float ebb_guard_rest_v(const ebb_guard *guard, float soc) {
-    const float place = v_clamp(10.0f * soc, 0.0f, 8.999f);
+    const float place = ebb_clamp(10.0f * soc, 0.0f, 8.999f);
     const uint32_t row = (uint32_t)place;
     return guard->rest_v[row] +
            (place - (float)row) * (guard->rest_v[row + 1u] - guard->rest_v[row]);
@@ -28,9 +28,9 @@ float ebb_guard_rest_v(const ebb_guard *guard, float soc) {
 static void watch_voltage(ebb_guard *guard, const ebb_filter *filter, const ebb_reading *reading) {
     ebb_guard_sensor *s = &guard->sensor;
     const float move_v = v_abs(reading->voltage_v - s->voltage_v);
-    const float load_a = v_max(reading->current_a, 0.0f), full_v = ebb_guard_full_v(guard);
+    const float load_a = ebb_positive(reading->current_a), full_v = ebb_guard_full_v(guard);
     if (move_v > 0.0f) {
-        s->resolution_v = v_min(s->resolution_v, move_v);
+        s->resolution_v = ebb_min(s->resolution_v, move_v);
         s->same_voltages = 0u;
         s->same_voltage_s = s->same_voltage_soc = 0.0f;
         s->least_a = s->most_a = load_a;
@@ -41,18 +41,18 @@ static void watch_voltage(ebb_guard *guard, const ebb_filter *filter, const ebb_
     if (load_a > ebb_rest_a(filter->cell)) {
         s->same_voltage_soc += ebb_drawn_soc(filter->cell, load_a, reading->dt_s);
     }
-    s->least_a = v_min(s->least_a, load_a);
-    s->most_a = v_max(s->most_a, load_a);
+    s->least_a = ebb_min(s->least_a, load_a);
+    s->most_a = ebb_max(s->most_a, load_a);
     if (++s->same_voltages >= SENSOR_STUCK_SAMPLES && s->same_voltage_s >= SENSOR_STUCK_S) {
         const float soc =
-            v_clamp(filter->belief.mean[EBB_SOC], SENSOR_STUCK_LOW_SOC, SENSOR_STUCK_HIGH_SOC);
+            ebb_clamp(filter->belief.mean[EBB_SOC], SENSOR_STUCK_LOW_SOC, SENSOR_STUCK_HIGH_SOC);
         const float fall_v =
             ebb_guard_rest_v(guard, soc) - ebb_guard_rest_v(guard, soc - s->same_voltage_soc);
-        const float missed_v =
-            v_max(fall_v, SENSOR_STUCK_OHM_SHARE * filter->expected.ohm * (s->most_a - s->least_a));
-        if (missed_v > v_clamp(SENSOR_STUCK_STEPS * s->resolution_v,
-                               SENSOR_LEAST_MISSED_OF_FULL * full_v,
-                               SENSOR_MOST_MISSED_OF_FULL * full_v)) {
+        const float missed_v = ebb_max(fall_v, SENSOR_STUCK_OHM_SHARE * filter->expected.ohm *
+                                                   (s->most_a - s->least_a));
+        if (missed_v > ebb_clamp(SENSOR_STUCK_STEPS * s->resolution_v,
+                                 SENSOR_LEAST_MISSED_OF_FULL * full_v,
+                                 SENSOR_MOST_MISSED_OF_FULL * full_v)) {
             set_fault(guard, EBB_FAULT_VOLTAGE_STUCK, true, &guard->counters.stuck);
         }
     }
@@ -77,7 +77,8 @@ static void watch_current(ebb_guard *guard, const ebb_filter *filter, const ebb_
     const float least_v =
         (frozen ? SENSOR_FROZEN_SWING_MOVES * SENSOR_CLEAR_MOVE_OF_FULL : SENSOR_SWING_OF_FULL) *
         ebb_guard_full_v(guard);
-    const float swing_v = v_max(least_v, SENSOR_SWING_SD * filter->cell->uncertainty.voltage_sd_v);
+    const float swing_v =
+        ebb_max(least_v, SENSOR_SWING_SD * filter->cell->uncertainty.voltage_sd_v);
     /* loose_swings counts the swings that turn round, and its sign is the last one's. */
     s->loose_swings *= SENSOR_SWINGS_KEPT_SHARE;
     if (s->same_currents >= SENSOR_STUCK_SAMPLES && v_abs(move_v) > swing_v &&
@@ -98,10 +99,6 @@ static void set_unmetered(ebb_guard *guard, bool present) {
     s->trust = present && s->trust != EBB_TRUST_NO_SENSOR ? EBB_TRUST_LOST : s->trust;
 }
 
-static float clear_load_a(const ebb_cell *cell) {
-    return HISTORY_CLEAR_LOAD_RATIO * ebb_rest_a(cell);
-}
-
 bool ebb_guard_blame_current(ebb_guard *guard, const ebb_cell *cell, bool downwards) {
     const ebb_guard_sensor *s = &guard->sensor;
     if (has_fault(guard, EBB_FAULTS_OF_CURRENT)) {
@@ -111,8 +108,8 @@ bool ebb_guard_blame_current(ebb_guard *guard, const ebb_cell *cell, bool downwa
     const bool stuck = s->same_currents >= SENSOR_BLAME_SAMPLES &&
                        s->liveliness > SENSOR_LIVELY_SHARE && s->current_a != 0.0f;
     set_fault(guard, EBB_FAULT_CURRENT_STUCK, stuck, &guard->counters.stuck);
-    set_unmetered(guard,
-                  downwards && s->trust != EBB_TRUST_SENSOR && s->current_a < clear_load_a(cell));
+    set_unmetered(guard, downwards && s->trust != EBB_TRUST_SENSOR &&
+                             s->current_a < ebb_clear_load_a(cell));
     return has_fault(guard, EBB_FAULTS_OF_CURRENT);
 }
 
@@ -136,17 +133,18 @@ int32_t ebb_guard_skew(const ebb_guard *guard) {
 static void watch_sign(ebb_guard *guard, const ebb_filter *filter, const ebb_reading *reading) {
     ebb_guard_sensor *s = &guard->sensor;
     const float moves_v[3] = {s->moves_v[1], s->moves_v[0], reading->voltage_v - s->voltage_v};
-    const float most_v = v_max(v_max(v_abs(moves_v[0]), v_abs(moves_v[1])), v_abs(moves_v[2]));
+    const float most_v = ebb_max(ebb_max(v_abs(moves_v[0]), v_abs(moves_v[1])), v_abs(moves_v[2]));
     const float clear_v = SENSOR_CLEAR_MOVE_OF_FULL * ebb_guard_full_v(guard);
     if (most_v > clear_v && v_abs(s->move_a) * filter->expected.ohm > clear_v) {
         for (uint32_t k = 0; k < 3u; k++) {
             const float vote =
                 SENSOR_VOTE_RATIO * moves_v[k] / (s->move_a > 0.0f ? most_v : -most_v);
-            s->sign_votes[k] += SENSOR_SIGN_GAIN * (v_clamp(vote, -1.0f, 1.0f) - s->sign_votes[k]);
+            s->sign_votes[k] +=
+                SENSOR_SIGN_GAIN * (ebb_clamp(vote, -1.0f, 1.0f) - s->sign_votes[k]);
         }
         const float limit = has_fault(guard, EBB_FAULT_REVERSED) ? 0.0f : SENSOR_SIGN_LIMIT;
-        const float least = v_min(v_min(s->sign_votes[0], s->sign_votes[1]), s->sign_votes[2]);
-        const bool outvoted = s->sign_votes[timing(s)] > v_max(limit, -least);
+        const float least = ebb_min(ebb_min(s->sign_votes[0], s->sign_votes[1]), s->sign_votes[2]);
+        const bool outvoted = s->sign_votes[timing(s)] > ebb_max(limit, -least);
         const bool suspected = guard->usual_a < 0.0f || s->trust == EBB_TRUST_LOST ||
                                has_fault(guard, EBB_FAULTS_OF_CURRENT);
         set_fault(guard, EBB_FAULT_REVERSED, outvoted && suspected, &guard->counters.reversed_sign);
@@ -160,7 +158,8 @@ static void watch_sign(ebb_guard *guard, const ebb_filter *filter, const ebb_rea
 static float explained_v(const ebb_filter *filter, const ebb_reading *reading) {
     const bool knee = filter->belief.mean[EBB_SOC] < GUARD_MISFIT_KNEE_SOC;
     const float drawn = ebb_drawn_soc(filter->cell, reading->current_a, reading->dt_s);
-    return (knee ? GUARD_KNEE_SLOPE : SENSOR_CURVE_SLOPE) * v_max(drawn, 0.0f) * reading->voltage_v;
+    return (knee ? GUARD_KNEE_SLOPE : SENSOR_CURVE_SLOPE) * ebb_positive(drawn) *
+           reading->voltage_v;
 }
 
 /* When a load ends, the voltage rises. If it stays where the load held it, or later falls lower
@@ -169,10 +168,10 @@ static void watch_drop(ebb_guard *guard, const ebb_filter *filter, const ebb_rea
     ebb_guard_sensor *s = &guard->sensor;
     const ebb_cell *cell = filter->cell;
     const float clear_v = SENSOR_CLEAR_MOVE_OF_FULL * ebb_guard_full_v(guard);
-    const float load_a = v_min(v_min(s->current_a, s->mean_a), guard->usual_a);
+    const float load_a = ebb_min(ebb_min(s->current_a, s->mean_a), guard->usual_a);
     if (s->dropped_a == 0.0f && load_a > ebb_rest_a(cell)) {
         /* The voltage may have answered a sample early. */
-        s->dropped_v = s->voltage_v - v_max(s->moves_v[0], 0.0f);
+        s->dropped_v = s->voltage_v - ebb_positive(s->moves_v[0]);
         s->dropped_a = load_a;
         s->dropped_s = 0.0f;
         s->answered = 0u;
@@ -192,15 +191,15 @@ static void watch_drop(ebb_guard *guard, const ebb_filter *filter, const ebb_rea
     s->dropped_v -= explained_v(filter, reading);
     const float due_v = filter->expected.ohm * (s->dropped_a - reading->current_a);
     const float rise_v = reading->voltage_v - s->dropped_v;
-    s->answered |= rise_v > v_max(SENSOR_ANSWER_SHARE * due_v, clear_v) ? 1u : 0u;
+    s->answered |= rise_v > ebb_max(SENSOR_ANSWER_SHARE * due_v, clear_v) ? 1u : 0u;
     const float sag_v = ebb_guard_rest_v(guard, filter->belief.mean[EBB_SOC]) - s->dropped_v;
-    const float slow_v = due_v * v_min(s->dropped_s / SENSOR_RELAXING_S, SENSOR_RELAXED_RATIO);
-    const float relaxed_v = due_v + v_clamp(sag_v - due_v, 0.0f, slow_v);
+    const float slow_v = due_v * ebb_min(s->dropped_s / SENSOR_RELAXING_S, SENSOR_RELAXED_RATIO);
+    const float relaxed_v = due_v + ebb_clamp(sag_v - due_v, 0.0f, slow_v);
     const bool plain =
-        s->answered == 0u && relaxed_v > SENSOR_PLAIN_MOVES * v_max(clear_v, s->resolution_v);
+        s->answered == 0u && relaxed_v > SENSOR_PLAIN_MOVES * ebb_max(clear_v, s->resolution_v);
     /* Two readings, so that one spike proves nothing. */
-    const bool lower = v_max(rise_v, s->voltage_v - s->dropped_v) <
-                       -v_max(clear_v, SENSOR_FALL_STEPS * s->resolution_v);
+    const bool lower = ebb_max(rise_v, s->voltage_v - s->dropped_v) <
+                       -ebb_max(clear_v, SENSOR_FALL_STEPS * s->resolution_v);
     const bool step = -rise_v > GUARD_JUMP_OF_FULL * ebb_guard_full_v(guard) + due_v;
     s->dropped_a = step && guard->held > 1u ? 0.0f : s->dropped_a; /* perhaps another pack */
     if (timed && !step && (plain || lower)) {
@@ -225,7 +224,7 @@ void ebb_guard_watch(ebb_guard *guard, const ebb_filter *filter, const ebb_readi
         }
     } else {
         s->resolution_v = 0.5f * SENSOR_MOST_MISSED_OF_FULL * reading->voltage_v;
-        s->least_a = s->most_a = v_max(reading->current_a, 0.0f);
+        s->least_a = s->most_a = ebb_positive(reading->current_a);
     }
     s->mean_a += SENSOR_MEAN_GAIN * (reading->current_a - s->mean_a);
     s->trust =
@@ -239,15 +238,16 @@ void ebb_guard_watch(ebb_guard *guard, const ebb_filter *filter, const ebb_readi
 static bool sags(ebb_guard *guard, const ebb_filter *filter, const ebb_reading *reading) {
     ebb_guard_sensor *s = &guard->sensor;
     const float soc = filter->belief.mean[EBB_SOC], full_v = ebb_guard_full_v(guard);
-    const float load_a = v_max(s->mean_a, SENSOR_MEAN_GAIN * reading->current_a);
-    if (load_a > clear_load_a(filter->cell)) {
+    const float load_a = ebb_max(s->mean_a, SENSOR_MEAN_GAIN * reading->current_a);
+    if (load_a > ebb_clear_load_a(filter->cell)) {
         s->idle_v = s->idle_a = s->sags = 0.0f;
         return false;
     }
     const float share = reading->dt_s / (reading->dt_s + SENSOR_SAG_MEMORY_S);
-    s->idle_v -= share * v_max(s->idle_v - reading->voltage_v, 0.0f) + explained_v(filter, reading);
-    s->idle_v = v_max(s->idle_v, v_min(reading->voltage_v, ebb_guard_rest_v(guard, soc)));
-    s->idle_a = v_min(s->idle_a * (1.0f - share), reading->current_a);
+    s->idle_v -=
+        share * ebb_positive(s->idle_v - reading->voltage_v) + explained_v(filter, reading);
+    s->idle_v = ebb_max(s->idle_v, ebb_min(reading->voltage_v, ebb_guard_rest_v(guard, soc)));
+    s->idle_a = ebb_min(s->idle_a * (1.0f - share), reading->current_a);
     const float relaxed_v =
         SENSOR_RELAXATION_RATIO * filter->expected.ohm * (reading->current_a - s->idle_a);
     const bool wary = has_fault(guard, EBB_FAULT_UNMETERED) || s->trust != EBB_TRUST_SENSOR;
@@ -263,11 +263,11 @@ static void watch_idle(ebb_guard *guard, const ebb_filter *filter, const ebb_rea
     s->sags = SENSOR_SAGS_KEPT_SHARE * s->sags + (sagging ? 1.0f : 0.0f);
     if (!has_fault(guard, EBB_FAULT_UNMETERED)) {
         set_unmetered(guard, s->sags >= SENSOR_SAG_SAMPLES);
-    } else if (guessed_a > rest_a && s->mean_a > v_max(SENSOR_BACK_SHARE * guessed_a, rest_a)) {
+    } else if (guessed_a > rest_a && s->mean_a > ebb_max(SENSOR_BACK_SHARE * guessed_a, rest_a)) {
         set_unmetered(guard, false);
         s->idle_v = s->sags = 0.0f;
         s->trust = EBB_TRUST_SENSOR;
-    } else if (!sagging && v_max(guessed_a, s->mean_a) < rest_a && s->trust == EBB_TRUST_LOST) {
+    } else if (!sagging && ebb_max(guessed_a, s->mean_a) < rest_a && s->trust == EBB_TRUST_LOST) {
         set_unmetered(guard, false);
     }
 }
@@ -278,7 +278,7 @@ static void watch_height(ebb_guard *guard, const ebb_filter *filter, const ebb_r
     ebb_guard_sensor *s = &guard->sensor;
     const float full_v = ebb_guard_full_v(guard), rest_a = ebb_rest_a(filter->cell);
     const float drop_v =
-        v_clamp(filter->expected.ohm * reading->current_a, 0.0f, SENSOR_SAG_OF_FULL * full_v);
+        ebb_clamp(filter->expected.ohm * reading->current_a, 0.0f, SENSOR_SAG_OF_FULL * full_v);
     const float height = (reading->voltage_v + drop_v) / full_v;
     const float drawn = ebb_drawn_soc(filter->cell, reading->current_a, reading->dt_s);
     bool high[2];
@@ -286,7 +286,7 @@ static void watch_height(ebb_guard *guard, const ebb_filter *filter, const ebb_r
         const bool above = height > (k == 0u ? SENSOR_HIGH_OF_FULL : SENSOR_FAR_TOO_HIGH_OF_FULL) &&
                            reading->current_a > rest_a;
         if (s->high_soc[k] < SENSOR_SURFACE_SOC && (above || drawn < 0.0f)) {
-            s->high_soc[k] = v_max(s->high_soc[k] + drawn, 0.0f);
+            s->high_soc[k] = ebb_positive(s->high_soc[k] + drawn);
         }
         high[k] = s->high_soc[k] >= SENSOR_SURFACE_SOC;
     }

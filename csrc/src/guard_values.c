@@ -22,10 +22,10 @@ bool ebb_guard_scale(const ebb_guard *guard, const ebb_cell *cell, const ebb_sam
 
 void ebb_guard_take_imbalance(ebb_guard *guard, float mean_v, float min_cell_v) {
     if (ebb_within(min_cell_v, 1e-3f, mean_v)) {
-        guard->imbalance_v[0] = v_min(mean_v - min_cell_v, guard->imbalance_v[1]);
+        guard->imbalance_v[0] = ebb_min(mean_v - min_cell_v, guard->imbalance_v[1]);
         guard->imbalance_v[1] = mean_v - min_cell_v;
-        guard->imbalance_samples =
-            (uint16_t)v_min((float)(guard->imbalance_samples + GUARD_IMBALANCE_SAMPLES), 65535.0f);
+        guard->imbalance_samples = (uint16_t)ebb_min(
+            (float)(guard->imbalance_samples + GUARD_IMBALANCE_SAMPLES), 65535.0f);
     } else if (guard->imbalance_samples > 0u) {
         guard->imbalance_samples--;
     }
@@ -44,7 +44,7 @@ void ebb_guard_take_temperature(ebb_prognoser *prognoser, float temperature_c, e
         guard->thermometer =
             !known && ebb_finite(temperature_c) ? EBB_THERMOMETER_IGNORED : guard->thermometer;
     } else if (known && leap) {
-        guard->temperature_c += v_clamp(move_k, -most_k, most_k);
+        guard->temperature_c += ebb_clamp(move_k, -most_k, most_k);
         guard->counters.spike += guard->thermometer == EBB_THERMOMETER_BELIEVED ? 1u : 0u;
         guard->thermometer = EBB_THERMOMETER_LEAPT;
     } else if (!known && under_way && (leap || guard->thermometer == EBB_THERMOMETER_IGNORED)) {

@@ -51,7 +51,7 @@ static ebb_normal broad_of(const ebb_cases *prior) {
     const float other_sd =
         prior->chance[EBB_OTHER_PACK] > 0.0f ? prior->cases[EBB_OTHER_PACK].sd : 0.0f;
     return (ebb_normal){prior->cases[same ? EBB_SAME_PACK : EBB_OTHER_PACK].mean,
-                        v_max(prior->cases[EBB_WORN_PACK].sd, other_sd)};
+                        ebb_max(prior->cases[EBB_WORN_PACK].sd, other_sd)};
 }
 
 ebb_normal ebb_health_broad(const ebb_cell *cell, const ebb_pack *pack) {
@@ -72,7 +72,7 @@ ebb_normal ebb_health_resistance(const ebb_cell *cell, const ebb_pack *pack) {
     const float same_sd =
         ebb_hypot(last->resistance_sd, HEALTH_RESISTANCE_BETWEEN_USES_SD * last->resistance_ratio);
     const ebb_cases prior = {
-        .cases = {{last->resistance_ratio, v_min(same_sd, cell->uncertainty.resistance_sd)},
+        .cases = {{last->resistance_ratio, ebb_min(same_sd, cell->uncertainty.resistance_sd)},
                   {fleet->resistance_ratio, fleet->resistance_sd}},
         .chance = {same, 1.0f - same},
     };
@@ -84,11 +84,11 @@ static void weigh(const ebb_prognoser *prognoser, ebb_normal found, ebb_health *
     ebb_cases *all = &health->drain;
     const ebb_normal broad = health->broad;
     const float prior_precision = 1.0f / ebb_square(broad.sd);
-    float precision = v_max(1.0f / ebb_square(found.sd) - prior_precision, 0.0f);
+    float precision = ebb_positive(1.0f / ebb_square(found.sd) - prior_precision);
     /* The evidence is exp(pull * d - precision * d^2 / 2) at a distance d from the broad mean. */
     float pull = (found.mean - broad.mean) * (precision + prior_precision);
     /* A flatter curve looks like a larger pack, so a gain is in doubt by as much as itself. */
-    const float gain_sd = v_clamp(-pull / (precision + 1e-6f), 0.0f, HEALTH_MOST_GAIN_SD);
+    const float gain_sd = ebb_clamp(-pull / (precision + 1e-6f), 0.0f, HEALTH_MOST_GAIN_SD);
     const float kept = 1.0f / (1.0f + precision * gain_sd * gain_sd);
     pull *= kept;
     precision *= kept;
@@ -97,9 +97,8 @@ static void weigh(const ebb_prognoser *prognoser, ebb_normal found, ebb_health *
     const ebb_normal likely = all->cases[EBB_MISLED];
     all->cases[EBB_MISLED].sd = HEALTH_MISLED_SD * likely.mean;
     const bool plausible = prognoser->last.has_temperature != 0u && found.mean > likely.mean;
-    all->chance[EBB_MISLED] =
-        (plausible ? HEALTH_MISLED_LOSS_ODDS : HEALTH_MISLED_ODDS) *
-        v_clamp(prognoser->filter.belief.mean[EBB_SOC] / HEALTH_MISLED_SOC, 0.0f, 1.0f);
+    all->chance[EBB_MISLED] = (plausible ? HEALTH_MISLED_LOSS_ODDS : HEALTH_MISLED_ODDS) *
+                              ebb_share(prognoser->filter.belief.mean[EBB_SOC] / HEALTH_MISLED_SOC);
     for (uint32_t k = 0; k < EBB_CASES; k++) {
         ebb_normal *drain = &all->cases[k];
         const float d = drain->mean - broad.mean, slope = pull - precision * d;
@@ -112,7 +111,7 @@ static void weigh(const ebb_prognoser *prognoser, ebb_normal found, ebb_health *
     all->cases[EBB_MISLED] = (ebb_normal){likely.mean, likely.sd + EXACT_SD};
     /* Relative to the worn case, which always has a chance. */
     for (uint32_t k = 0; k < EBB_CASES; k++) {
-        all->chance[k] *= ebb_exp(v_clamp(fit[k] - fit[EBB_WORN_PACK], -30.0f, 30.0f));
+        all->chance[k] *= ebb_exp(ebb_clamp(fit[k] - fit[EBB_WORN_PACK], -30.0f, 30.0f));
         total += all->chance[k];
     }
     for (uint32_t k = 0; k < EBB_CASES; k++) {
@@ -130,7 +129,7 @@ void ebb_health_belief(const ebb_prognoser *prognoser, ebb_belief *belief, ebb_h
     prior_cases(prognoser->filter.cell, &prognoser->pack, &health->drain);
     health->broad = broad_of(&health->drain);
     const ebb_normal found = {belief->mean[drain], ebb_root_sd(belief, drain)};
-    if (drain == 0u || v_min(v_min(u->ageing_sd, u->capacity_sd), found.sd) < EXACT_SD) {
+    if (drain == 0u || ebb_min(ebb_min(u->ageing_sd, u->capacity_sd), found.sd) < EXACT_SD) {
         health->drain = (ebb_cases){0};
         return;
     }
@@ -138,7 +137,7 @@ void ebb_health_belief(const ebb_prognoser *prognoser, ebb_belief *belief, ebb_h
     const ebb_normal all = ebb_cases_moments(&health->drain);
     const float middle = ebb_cases_quantile(&health->drain, 0.5f, all.mean - all.sd,
                                             all.mean + all.sd, MEDIAN_BISECTIONS);
-    const float median = v_clamp(middle, 1.0f / HEALTH_MOST_CAPACITY_RATIO, HEALTH_MOST_DRAIN);
+    const float median = ebb_clamp(middle, 1.0f / HEALTH_MOST_CAPACITY_RATIO, HEALTH_MOST_DRAIN);
 
     /* Every state follows the drain by its regression on it, and keeps the rest of its doubt. The
      * root is triangular, so its columns past the drain's own hold none of the drain. */

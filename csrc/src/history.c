@@ -90,7 +90,7 @@ bool ebb_history_record(ebb_history *history, const ebb_cell *cell, const ebb_sp
               (dt_s + 1e-9f) / (ebb_history_worked_s(history) + dt_s + 1e-9f));
     for (uint32_t pass = 0; pass < EBB_SPANS_PER_SAMPLE && left_s > 0.0f; pass++) {
         const float room_s = history->span_s - history->filled_s;
-        const float part_s = v_min(left_s, room_s);
+        const float part_s = ebb_min(left_s, room_s);
         ebb_span *open = &history->spans[history->count];
         if (history->filled_s == 0.0f) {
             *open = *now;

@@ -39,7 +39,7 @@ float ebb_history_worked_soc(const ebb_history *history, const ebb_cell *cell);
 
 /* EBB_STATUS_OK while the pack is on duty or idling runs it down, else EBB_STATUS_RESTING or
  * EBB_STATUS_CHARGING. */
-ebb_status ebb_history_status(const ebb_history *history, const ebb_cell *cell);
+ebb_status ebb_history_status(const ebb_prognoser *prognoser);
 
 /* The mean current over all that the history holds. */
 float ebb_history_mean_a(const ebb_history *history);
@@ -47,6 +47,11 @@ float ebb_history_mean_a(const ebb_history *history);
 /* A current below this is no load, until it has drawn a good deal. */
 static inline float ebb_rest_a(const ebb_cell *cell) {
     return HISTORY_REST_C_RATE * cell->capacity_ah;
+}
+
+/* One above this is a load at once. */
+static inline float ebb_clear_load_a(const ebb_cell *cell) {
+    return HISTORY_CLEAR_LOAD_RATIO * ebb_rest_a(cell);
 }
 
 #endif

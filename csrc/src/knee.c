@@ -48,9 +48,9 @@ static float follow(float *offset_v, const evidence *e, float model_v, float fal
 
 /* Returns how many places have come in at the top. */
 static uint32_t move_down(ebb_knee *knee, float step_soc) {
-    const float spacings = v_min((step_soc - knee->phase_soc) / KNEE_SPACING_SOC + 1.0f, PLATEAU);
-    const uint32_t moves = (uint32_t)v_max(spacings, 0.0f);
-    knee->phase_soc = v_max(knee->phase_soc + (float)moves * KNEE_SPACING_SOC - step_soc, 0.0f);
+    const float spacings = ebb_min((step_soc - knee->phase_soc) / KNEE_SPACING_SOC + 1.0f, PLATEAU);
+    const uint32_t moves = (uint32_t)ebb_positive(spacings);
+    knee->phase_soc = ebb_positive(knee->phase_soc + (float)moves * KNEE_SPACING_SOC - step_soc);
     for (uint32_t k = 0; k + moves < PLATEAU; k++) {
         knee->log_odds[k] = knee->log_odds[k + moves];
         knee->offset_v[k] = knee->offset_v[k + moves];
@@ -63,8 +63,8 @@ void ebb_knee_update(ebb_use *use, const ebb_filter *filter) {
     const ebb_segment *s = &use->segment;
     const float *x = filter->belief.mean;
     ebb_knee *knee = &use->knee;
-    const float step_soc = s->drawn_soc * v_max(x[ECM_DRAIN], 0.0f);
-    const float plateau_soc = v_max(x[EBB_SOC], TOP_SOC + v_max(s->strain.lag_soc, 0.0f));
+    const float step_soc = s->drawn_soc * ebb_positive(x[ECM_DRAIN]);
+    const float plateau_soc = ebb_max(x[EBB_SOC], TOP_SOC + ebb_positive(s->strain.lag_soc));
     const float plateau_v = ebb_ecm_strained_v(cell, x, &s->strain, plateau_soc);
     const float loss_v = ebb_ecm_ocv_v(cell, plateau_soc) - plateau_v;
     const bool first = knee->plateau_soc == 0.0f;
@@ -76,13 +76,11 @@ void ebb_knee_update(ebb_use *use, const ebb_filter *filter) {
         knee->noise_v2 = ebb_square(cell->uncertainty.voltage_sd_v);
     }
     /* A pack whose charge is in doubt may be high on its curve, where that is steeper. */
-    const float high_v =
-        (ebb_ecm_ocv_v(cell, 0.9f) - ebb_ecm_ocv_v(cell, 0.7f)) * (step_soc / 0.2f);
+    const float high_v = ebb_ecm_rise_v(cell, 0.7f, 0.9f) * (step_soc / 0.2f);
     const float unsure_v =
-        high_v * v_min(ebb_root_sd(&filter->belief, EBB_SOC) / KNEE_UNSURE_SOC, 1.0f);
-    const float change_v2 = v_max(ebb_square(KNEE_LOSS_SD * (loss_v - knee->loss_v)) -
-                                      KNEE_USUAL_VARIANCES * knee->noise_v2,
-                                  0.0f);
+        high_v * ebb_min(ebb_root_sd(&filter->belief, EBB_SOC) / KNEE_UNSURE_SOC, 1.0f);
+    const float change_v2 = ebb_positive(ebb_square(KNEE_LOSS_SD * (loss_v - knee->loss_v)) -
+                                         KNEE_USUAL_VARIANCES * knee->noise_v2);
     const evidence e = {
         .voltage_v = s->voltage_v,
         .wander_v2 = ebb_square(KNEE_SLOPE_SD * unsure_v) +
@@ -92,10 +90,10 @@ void ebb_knee_update(ebb_use *use, const ebb_filter *filter) {
     };
     /* A slope moves one surprise much as it did the last, so their difference shows the noise. */
     const float surprise_v = s->voltage_v - model_v - knee->offset_v[PLATEAU];
-    const float rough_v2 =
-        v_min(0.5f * ebb_square(surprise_v - knee->surprise_v), KNEE_NOISE_RISE_RATIO * e.noise_v2);
+    const float rough_v2 = ebb_min(0.5f * ebb_square(surprise_v - knee->surprise_v),
+                                   KNEE_NOISE_RISE_RATIO * e.noise_v2);
     const bool fell = surprise_v < -KNEE_STEP_SD * v_sqrt(e.noise_v2 + e.wander_v2);
-    knee->falls = fell ? v_min(knee->falls + 1.0f, KNEE_STEP_SEGMENTS) : 0.0f;
+    knee->falls = fell ? ebb_min(knee->falls + 1.0f, KNEE_STEP_SEGMENTS) : 0.0f;
     ebb_blend(&knee->noise_v2, rough_v2, KNEE_MEAN_GAIN);
     const float plateau_fit = follow(&knee->offset_v[PLATEAU], &e, model_v, fall_v);
     const float level_v = model_v + knee->offset_v[PLATEAU];
@@ -105,10 +103,10 @@ void ebb_knee_update(ebb_use *use, const ebb_filter *filter) {
     const float kept = KNEE_MEMORY_SOC / (KNEE_MEMORY_SOC + step_soc);
     /* A cell's voltage falls steeply when it is full, and when a load begins, and that is no knee.
      */
-    const float deep = v_clamp((KNEE_EARLIEST_SOC - x[EBB_SOC]) / KNEE_ONSET_SOC, 0.0f, 1.0f);
-    const float most_odds = KNEE_MOST_ODDS * v_min(deep, use->drawn_soc / KNEE_SETTLING_SOC);
+    const float deep = ebb_share((KNEE_EARLIEST_SOC - x[EBB_SOC]) / KNEE_ONSET_SOC);
+    const float most_odds = KNEE_MOST_ODDS * ebb_min(deep, use->drawn_soc / KNEE_SETTLING_SOC);
     const float usual_v =
-        v_max(v_max(fall_v, unsure_v), KNEE_USUAL_OF_VOLTAGE * plateau_v * step_soc) + 1e-9f;
+        ebb_max(ebb_max(fall_v, unsure_v), KNEE_USUAL_OF_VOLTAGE * plateau_v * step_soc) + 1e-9f;
     float below_v = ebb_ecm_strained_v(cell, x, &s->strain, place_soc(knee, 0u));
     for (uint32_t k = 0; k < PLATEAU; k++) {
         const float here_v = below_v;
@@ -120,10 +118,9 @@ void ebb_knee_update(ebb_use *use, const ebb_filter *filter) {
             const float drop_v = (below_v - here_v) * step_soc / KNEE_SPACING_SOC;
             const float fit = follow(&knee->offset_v[k], &e, here_v, drop_v) - plateau_fit;
             /* Nor is a slope that is only a little steeper than the plateau's. */
-            const float steep =
-                v_clamp((drop_v / usual_v - 1.0f) / (KNEE_STEEP_RATIO - 1.0f), 0.0f, 1.0f);
+            const float steep = ebb_share((drop_v / usual_v - 1.0f) / (KNEE_STEEP_RATIO - 1.0f));
             knee->log_odds[k] =
-                v_clamp(kept * knee->log_odds[k] + fit, -KNEE_MOST_ODDS, steep * most_odds);
+                ebb_clamp(kept * knee->log_odds[k] + fit, -KNEE_MOST_ODDS, steep * most_odds);
         }
     }
     knee->offset_v[PLATEAU] = level_v - plateau_v;
@@ -141,11 +138,11 @@ float ebb_knee_quantiles(const ebb_use *use, const ebb_cases *prior, float anywh
     float below[PLATEAU + 2u], weighed[PLATEAU + 2u];
     float best = 0.0f;
     for (uint32_t k = 0; k < PLATEAU; k++) {
-        best = v_max(knee->log_odds[k], best);
+        best = ebb_max(knee->log_odds[k], best);
     }
     /* That the knee has begun is surer than where on it the pack is, since knees differ in shape.
      */
-    const float contrast = 1.0f - (1.0f - KNEE_PLACE_SHARE) * v_min(best / KNEE_BEGUN_ODDS, 1.0f);
+    const float contrast = 1.0f - (1.0f - KNEE_PLACE_SHARE) * ebb_min(best / KNEE_BEGUN_ODDS, 1.0f);
     below[0] = weighed[0] = 0.0f;
     const float elsewhere = anywhere * KNEE_SPACING_SOC;
     const float lift = EBB_LOG2_E * (1.0f - contrast) * best, slope = EBB_LOG2_E * contrast;
@@ -153,11 +150,11 @@ float ebb_knee_quantiles(const ebb_use *use, const ebb_cases *prior, float anywh
     for (uint32_t k = 0; k < PLATEAU; k++, at_soc += KNEE_SPACING_SOC) {
         const float next = ebb_cases_below(prior, at_soc);
         const float odds = v_exp2(lift + slope * knee->log_odds[k]);
-        weighed[k + 1u] = sum += odds * (v_max(next - under, 0.0f) + elsewhere);
+        weighed[k + 1u] = sum += odds * (ebb_positive(next - under) + elsewhere);
         below[k + 1u] = under = next;
     }
     below[PLATEAU + 1u] = 1.0f;
-    weighed[PLATEAU + 1u] = sum + (v_max(1.0f - under, 0.0f) + elsewhere);
+    weighed[PLATEAU + 1u] = sum + (ebb_positive(1.0f - under) + elsewhere);
     const float total = weighed[PLATEAU + 1u] + 1e-30f;
     uint32_t k = 0;
     for (uint32_t q = 0; q < 3u; q++) {
@@ -171,6 +168,6 @@ float ebb_knee_quantiles(const ebb_use *use, const ebb_cases *prior, float anywh
                                     k < PLATEAU ? top_soc - KNEE_SPACING_SOC : top_soc,
                                     k < PLATEAU ? top_soc : 2.0f, BISECTIONS);
     }
-    const float ahead = v_clamp(knee->lag_soc / KNEE_SPACING_SOC, 0.0f, PLATEAU / 2u);
+    const float ahead = ebb_clamp(knee->lag_soc / KNEE_SPACING_SOC, 0.0f, PLATEAU / 2u);
     return weighed[PLATEAU / 2u + (uint32_t)ahead] / total;
 }

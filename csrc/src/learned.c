@@ -4,6 +4,7 @@
 #include "lesson.h"
 #include "numeric.h"
 #include "pack.h"
+#include "ranges.h"
 #include "tuning.h"
 
 #if EBB_WITH_LEARNING
@@ -14,41 +15,28 @@ static uint32_t checksum(const ebb_learned *learned) {
     return ebb_hash_words(EBB_HASH_START, learned, offsetof(ebb_learned, checksum));
 }
 
-static bool vehicle_valid(const ebb_vehicle *v) {
-    const float sizes[] = {v->uses,      v->mean_a, v->mean_sd, v->peak_a[0], v->peak_a[1],
-                           v->voltage_v, v->ripple, v->taper_s, v->wiring_ohm};
-    bool valid = ebb_within(v->power_share, 0.0f, 1.0f) && (v->uses == 0.0f || v->mean_a > 0.0f);
-    for (size_t k = 0; k < sizeof sizes / sizeof sizes[0]; k++) {
-        valid &= ebb_within(sizes[k], 0.0f, 1e9f);
-    }
-    return valid;
-}
-
-static bool fleet_valid(const ebb_fleet *f) {
-    return ebb_within(f->uses, 0.0f, 1e6f) && ebb_within(f->drain, 0.1f, 10.0f) &&
-           ebb_within(f->drain_sd, 0.0f, 1.0f) && ebb_within(f->resistance_ratio, 0.05f, 20.0f) &&
-           ebb_within(f->resistance_sd, 0.0f, 1.0f) && ebb_within(f->same_chance, 0.0f, 1.0f);
-}
-
-static bool curve_valid(const ebb_curve *c) {
-    bool valid = ebb_within(c->load_a, -1e9f, 1e9f) &&
-                 ebb_within(c->min_temperature_c, -273.0f, 1e3f) &&
-                 ebb_within(c->voltage_sd_v, 1e-5f, 1.0f) && ebb_within(c->bias_sd_v, 0.0f, 1.0f) &&
-                 ebb_within(c->end_charge_sd, 0.0f, 1.0f);
-    for (uint32_t row = 0; row < EBB_ECM_SOC_POINTS; row++) {
-        valid &= ebb_within(c->ocv_v[row], 0.0f, 1e6f) &&
-                 ebb_within(c->ohm_ratio[row], 0.0f, 100.0f) &&
-                 ebb_within(c->passes[row], 0.0f, 1e6f);
-    }
-    return valid;
-}
+static const ebb_range LEARNED_RANGES[] = {
+    EBB_RANGE(ebb_learned, fleet.uses, fleet.uses, 0.0f, 1e6f),
+    EBB_RANGE(ebb_learned, fleet.drain, fleet.drain, 0.1f, 10.0f),
+    EBB_RANGE(ebb_learned, fleet.drain_sd, fleet.drain_sd, 0.0f, 1.0f),
+    EBB_RANGE(ebb_learned, fleet.resistance_ratio, fleet.resistance_ratio, 0.05f, 20.0f),
+    EBB_RANGE(ebb_learned, fleet.resistance_sd, fleet.same_chance, 0.0f, 1.0f),
+    EBB_RANGE(ebb_learned, vehicle, vehicle, 0.0f, 1e9f),
+    EBB_RANGE(ebb_learned, vehicle.power_share, vehicle.power_share, 0.0f, 1.0f),
+    EBB_RANGE(ebb_learned, curve.ocv_v, curve.passes, 0.0f, 1e6f),
+    EBB_RANGE(ebb_learned, curve.ohm_ratio, curve.ohm_ratio, 0.0f, 100.0f),
+    EBB_RANGE(ebb_learned, curve.load_a, curve.load_a, -1e9f, 1e9f),
+    EBB_RANGE(ebb_learned, curve.min_temperature_c, curve.min_temperature_c, -273.0f, 1e3f),
+    EBB_RANGE(ebb_learned, curve.voltage_sd_v, curve.voltage_sd_v, 1e-5f, 1.0f),
+    EBB_RANGE(ebb_learned, curve.bias_sd_v, curve.end_charge_sd, 0.0f, 1.0f),
+};
 
 bool ebb_learned_valid(const ebb_learned *learned) {
     const float most_a = learned->capacity_ah;
-    return ebb_memory_valid(&learned->pack) && fleet_valid(&learned->fleet) &&
+    return ebb_memory_valid(&learned->pack) && EBB_IN_RANGES(learned, LEARNED_RANGES) &&
            ebb_within(learned->offset.current_a, -most_a, most_a) &&
-           ebb_within(learned->offset.sd_a, 0.0f, most_a) && vehicle_valid(&learned->vehicle) &&
-           curve_valid(&learned->curve);
+           ebb_within(learned->offset.sd_a, 0.0f, most_a) &&
+           (learned->vehicle.uses == 0.0f || learned->vehicle.mean_a > 0.0f);
 }
 
 ebb_result ebb_prognoser_save_learned(const ebb_prognoser *prognoser, ebb_learned *learned) {

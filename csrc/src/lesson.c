@@ -11,18 +11,18 @@
 #include "use.h"
 
 void ebb_lesson_summarise(const ebb_model *model, const ebb_belief *belief, ebb_memory *memory) {
-    memory->soc = v_clamp(belief->mean[EBB_SOC], 0.0f, 1.0f);
-    memory->soc_sd = v_min(ebb_root_sd(belief, EBB_SOC), 1.0f);
+    memory->soc = ebb_share(belief->mean[EBB_SOC]);
+    memory->soc_sd = ebb_min(ebb_root_sd(belief, EBB_SOC), 1.0f);
     if (model->drain != 0u) {
-        const float ratio = 1.0f / v_clamp(belief->mean[model->drain],
-                                           1.0f / HEALTH_MOST_CAPACITY_RATIO, HEALTH_MOST_DRAIN);
+        const float ratio = 1.0f / ebb_clamp(belief->mean[model->drain],
+                                             1.0f / HEALTH_MOST_CAPACITY_RATIO, HEALTH_MOST_DRAIN);
         memory->capacity_ratio = ratio;
-        memory->capacity_sd = v_min(ebb_root_sd(belief, model->drain) * ratio * ratio, 1.0f);
+        memory->capacity_sd = ebb_min(ebb_root_sd(belief, model->drain) * ratio * ratio, 1.0f);
     }
     if (model->resistance != 0u) {
-        memory->resistance_ratio = v_clamp(belief->mean[model->resistance], ECM_LEAST_RESISTANCE,
-                                           HEALTH_MOST_RESISTANCE_RATIO);
-        memory->resistance_sd = v_min(ebb_root_sd(belief, model->resistance), 1.0f);
+        memory->resistance_ratio = ebb_clamp(belief->mean[model->resistance], ECM_LEAST_RESISTANCE,
+                                             HEALTH_MOST_RESISTANCE_RATIO);
+        memory->resistance_sd = ebb_min(ebb_root_sd(belief, model->resistance), 1.0f);
     }
 }
 
@@ -34,7 +34,7 @@ static void count_drain(const ebb_use *use, const ebb_review *review, ebb_normal
         ebb_square(by_drain) / (ebb_square(by_drain) + ebb_square(use->start_sd) + 1e-12f);
     const float sd = ebb_hypot(use->start_sd, LESSON_KNEE_SD) / use->drawn_soc;
     ebb_blend(&drain->mean, (use->start_soc - review->last_soc) / use->drawn_soc, share);
-    drain->sd += review->knee_chance * v_min(sd - drain->sd, 0.0f);
+    drain->sd += review->knee_chance * ebb_min(sd - drain->sd, 0.0f);
 }
 
 static void follow_spread(float *mean, float *sd, ebb_normal found, float gain, float spread_gain,
@@ -44,12 +44,12 @@ static void follow_spread(float *mean, float *sd, ebb_normal found, float gain, 
     ebb_blend(&variance,
               ebb_square(found.mean - *mean) + ebb_square(found.sd) + ebb_square(least_sd),
               spread_gain);
-    *sd = v_min(v_sqrt(variance), 1.0f);
+    *sd = ebb_min(v_sqrt(variance), 1.0f);
 }
 
 /* A use counts by how much it showed, so that restarts and short uses wear nothing away. */
 static void learn_fleet(ebb_fleet *fleet, const ebb_memory *pack, ebb_normal drain, float shown) {
-    fleet->uses = v_min(fleet->uses + shown, LESSON_FLEET_USES);
+    fleet->uses = ebb_min(fleet->uses + shown, LESSON_FLEET_USES);
     const float gain = shown / (fleet->uses + LESSON_FILE_USES);
     const float spread_gain = shown / (fleet->uses + LESSON_FILE_SPREAD_USES);
     follow_spread(&fleet->drain, &fleet->drain_sd, drain, gain, spread_gain, LESSON_LEAST_SPREAD);
@@ -69,10 +69,10 @@ static void learn_sameness(ebb_fleet *fleet, const ebb_memory *before, ebb_norma
     const float fit =
         ebb_square(drain.mean - fleet->drain) / other - ebb_square(drain.mean - last) / same;
     const float alike =
-        fleet->same_chance * v_sqrt(other / same) * ebb_exp(v_clamp(0.5f * fit, -20.0f, 20.0f));
+        fleet->same_chance * v_sqrt(other / same) * ebb_exp(ebb_clamp(0.5f * fit, -20.0f, 20.0f));
     const float chance = alike / (alike + 1.0f - fleet->same_chance + 1e-20f);
     ebb_blend(&fleet->same_chance,
-              v_clamp(chance, LESSON_LEAST_SAME_CHANCE, 1.0f - LESSON_LEAST_SAME_CHANCE),
+              ebb_clamp(chance, LESSON_LEAST_SAME_CHANCE, 1.0f - LESSON_LEAST_SAME_CHANCE),
               shown / (fleet->uses + LESSON_FILE_SPREAD_USES));
 }
 
@@ -80,13 +80,13 @@ static void learn_sameness(ebb_fleet *fleet, const ebb_memory *before, ebb_norma
  * does a use whose start was misjudged. A pack is therefore credited with more than was known, or
  * than a modest label hides, only once it gives it. */
 static float least_unproven_drain(const ebb_pack *pack) {
-    return v_min(LESSON_LABEL_DRAIN, ebb_health_usual(pack));
+    return ebb_min(LESSON_LABEL_DRAIN, ebb_health_usual(pack));
 }
 
 static float most_unspent_soc(const ebb_pack *pack) {
     const ebb_use *use = &pack->use;
-    return v_max(use->start_soc - least_unproven_drain(pack) * use->drawn_soc,
-                 LESSON_PLATEAU_SOC + use->knee.lag_soc);
+    return ebb_max(use->start_soc - least_unproven_drain(pack) * use->drawn_soc,
+                   LESSON_PLATEAU_SOC + use->knee.lag_soc);
 }
 
 /* Whatever has been learned, a pack that reached its cut-off was not far from its file's end, and
@@ -98,29 +98,31 @@ static float last_soc(const ebb_prognoser *prognoser, const ebb_standing *standi
     if (!ebb_use_at_cutoff(use)) {
         /* The shoulder of a knee may be a passing fall, which the use has stopped too soon to show.
          */
-        const float early_soc = v_max(standing->filtered_soc - standing->soc[1], 0.0f);
+        const float early_soc = ebb_positive(standing->filtered_soc - standing->soc[1]);
         const float doubted = LESSON_SHOULDER_SHARE * (1.0f - standing->knee_chance);
-        return v_clamp(standing->soc[1] + doubted * early_soc, foot_soc,
-                       most_unspent_soc(&prognoser->pack));
+        return ebb_clamp(standing->soc[1] + doubted * early_soc, foot_soc,
+                         most_unspent_soc(&prognoser->pack));
     }
     const float slack_soc =
         standing->knee_chance > 0.5f ? LESSON_KNEE_SLACK_SOC : LESSON_END_SLACK_SOC;
-    return v_clamp(standing->soc[1], v_min(foot_soc, use->cutoff_soc), use->cutoff_soc + slack_soc);
+    return ebb_clamp(standing->soc[1], ebb_min(foot_soc, use->cutoff_soc),
+                     use->cutoff_soc + slack_soc);
 }
 
 /* A pack can lose much at once, but gains little. False if the drain had to be held. */
 static bool within_bounds(const ebb_pack *pack, ebb_normal broad, ebb_normal *drain) {
     /* After a weak pack, a sound one has gained nothing. */
-    const float likely = v_min(broad.mean, ebb_health_usual(pack)) - LESSON_MOST_GAIN_SD * broad.sd;
+    const float likely =
+        ebb_min(broad.mean, ebb_health_usual(pack)) - LESSON_MOST_GAIN_SD * broad.sd;
     /* One that has run to its cut-off may always have given what its label says. */
     const float least =
-        v_max(1.0f / HEALTH_MOST_CAPACITY_RATIO,
-              ebb_use_at_cutoff(&pack->use) ? v_min(likely, LESSON_LABEL_DRAIN) : likely);
+        ebb_max(1.0f / HEALTH_MOST_CAPACITY_RATIO,
+                ebb_use_at_cutoff(&pack->use) ? ebb_min(likely, LESSON_LABEL_DRAIN) : likely);
     if (drain->mean > least && drain->mean < HEALTH_MOST_DRAIN) {
         return true;
     }
-    *drain = (ebb_normal){v_clamp(drain->mean, least, HEALTH_MOST_DRAIN),
-                          v_max(drain->sd, LESSON_TELLING_SD)};
+    *drain = (ebb_normal){ebb_clamp(drain->mean, least, HEALTH_MOST_DRAIN),
+                          ebb_max(drain->sd, LESSON_TELLING_SD)};
     return false;
 }
 
@@ -128,8 +130,8 @@ static bool within_bounds(const ebb_pack *pack, ebb_normal broad, ebb_normal *dr
 /* Far above the file's loads, the errors of the losses and the heat hide the curve. If such a load
  * is the vehicle's habit, though, that is the curve to have. */
 static bool shows_curve(const ebb_prognoser *prognoser) {
-    const float known_a = v_max(prognoser->filter.file->coverage.max_current_a,
-                                prognoser->pack.learned.vehicle.mean_a);
+    const float known_a = ebb_max(prognoser->filter.file->coverage.max_current_a,
+                                  prognoser->pack.learned.vehicle.mean_a);
     return EBB_MODEL(&prognoser->filter) == &ebb_model_ecm &&
            ebb_history_mean_a(&prognoser->history) <= STATUS_HEAVY_RATIO * known_a;
 }
@@ -149,7 +151,7 @@ static bool learn_curve(const ebb_prognoser *prognoser, const ebb_review *review
     pack->resistance_ratio = use.x[ECM_RESISTANCE];
     /* No curve was laid out above the use's start, so the charge up there stays in doubt. */
     const float above_soc = 1.0f - review->last_soc - drain->mean * prognoser->pack.use.drawn_soc;
-    drain->sd = v_clamp(LESSON_UNSEEN_SD * above_soc, drain->sd * (1.0f - use.gain), drain->sd);
+    drain->sd = ebb_clamp(LESSON_UNSEEN_SD * above_soc, drain->sd * (1.0f - use.gain), drain->sd);
     learned->fleet.drain_sd *= learned->uses == 0u ? 1.0f - LESSON_LABEL_SHARE * use.gain : 1.0f;
     return free;
 }
@@ -191,13 +193,13 @@ static bool teach(const ebb_prognoser *prognoser, ebb_review *review, ebb_learne
     count_drain(&pack->use, review, &drain);
     bool free = within_bounds(pack, review->broad, &drain);
     const float given = (1.0f - soc) / pack->use.drawn_soc;
-    drain.mean = v_max(drain.mean, v_min(least_unproven_drain(pack), given));
+    drain.mean = ebb_max(drain.mean, ebb_min(least_unproven_drain(pack), given));
     learned->uses += learned->uses < UINT32_MAX ? 1u : 0u;
     /* Once, that is the sensor or a stranger, and leaves only doubt. Again, it is the label. */
     if (!free && (learned->bounded == 0u || learned->pack.capacity_sd < LESSON_TELLING_SD)) {
-        learned->pack.soc = v_clamp(soc, 0.0f, 1.0f);
+        learned->pack.soc = ebb_share(soc);
         learned->pack.soc_sd = now->soc_sd;
-        learned->pack.capacity_sd = v_max(learned->pack.capacity_sd, LESSON_TELLING_SD);
+        learned->pack.capacity_sd = ebb_max(learned->pack.capacity_sd, LESSON_TELLING_SD);
         learned->bounded += learned->bounded < UINT32_MAX ? 1u : 0u;
         return false;
     }
@@ -207,11 +209,11 @@ static bool teach(const ebb_prognoser *prognoser, ebb_review *review, ebb_learne
     }
     review->telling = true;
 #endif
-    now->soc = v_clamp(soc, 0.0f, 1.0f);
+    now->soc = ebb_share(soc);
     now->capacity_ratio = 1.0f / drain.mean;
-    now->capacity_sd = v_min(drain.sd * ebb_square(now->capacity_ratio), 0.99f);
+    now->capacity_sd = ebb_min(drain.sd * ebb_square(now->capacity_ratio), 0.99f);
     const float evidence = review->precision * ebb_square(LESSON_TELLING_SD);
-    const float shown = v_max(evidence / (1.0f + evidence), review->knee_chance);
+    const float shown = ebb_max(evidence / (1.0f + evidence), review->knee_chance);
     if (pack->same_pack == 0u && learned->pack.capacity_sd < 1.0f) {
         learn_sameness(&learned->fleet, &learned->pack, drain, shown);
     }
@@ -251,12 +253,12 @@ void ebb_lesson_cell(const ebb_prognoser *prognoser, ebb_review *review, ebb_cel
     cell->capacity_ah /= learned.fleet.drain;
     if (learned.vehicle.uses > 0.0f) {
         const ebb_vehicle *v = &learned.vehicle;
-        cell->work =
-            (ebb_work){v->mean_a, v_min(ebb_forecast_spread(v), 1.0f), v->peak_a[0], v->peak_a[1]};
+        cell->work = (ebb_work){v->mean_a, ebb_min(ebb_forecast_spread(v), 1.0f), v->peak_a[0],
+                                v->peak_a[1]};
     }
-    cell->uncertainty.capacity_sd = v_min(learned.fleet.drain_sd / learned.fleet.drain, 1.0f);
+    cell->uncertainty.capacity_sd = ebb_min(learned.fleet.drain_sd / learned.fleet.drain, 1.0f);
     cell->uncertainty.resistance_sd =
-        v_min(learned.fleet.resistance_sd / learned.fleet.resistance_ratio, 1.0f);
+        ebb_min(learned.fleet.resistance_sd / learned.fleet.resistance_ratio, 1.0f);
     for (uint32_t row = 0; row < EBB_ECM_TEMPERATURE_POINTS; row++) {
         cell->parameters.ecm.by_temperature[row][0] /= learned.fleet.drain;
     }

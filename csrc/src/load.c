@@ -53,7 +53,7 @@ bool ebb_load_covered(const ebb_predictor *predictor) {
     float level = load->high;
     for (uint32_t k = 0; k < count; k += stride) {
         const bool past = planned && points[k].time_ms <= predictor->plan_ms;
-        level = v_max(past ? 0.0f : planned ? points[k].level : parts[k].high, level);
+        level = ebb_max(past ? 0.0f : planned ? points[k].level : parts[k].high, level);
     }
     const float volts = STATUS_WORKING_OF_CUTOFF * cell->cutoff_v * (float)cell->series;
     const float level_a =
@@ -123,7 +123,7 @@ static uint32_t profile_level(ebb_predictor *predictor) {
     }
     /* A level that is not a number counts as the heaviest load: it can only make the answer early.
      */
-    const float level = v_max(v_min(points[r->point].level, EBB_MAX_LEVEL), -EBB_MAX_LEVEL);
+    const float level = ebb_max(ebb_min(points[r->point].level, EBB_MAX_LEVEL), -EBB_MAX_LEVEL);
     ebb_load_set(predictor, 0u, level);
     const float amps = r->amps[0][0], watts = r->watts[0][0];
     for (uint32_t lane = 1; lane < EBB_LANES && (r->live >> lane) != 0u; lane++) {

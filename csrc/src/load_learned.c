@@ -23,7 +23,7 @@ static float mean_at(const float points[3], float z) {
 
 static float peak_at(const float points[3], float z) {
     const float reach = z > 0.0f ? points[2] - points[1] : points[1] - points[0];
-    return v_max(points[1] + reach * z * (1.0f / EBB_Z95), 0.0f);
+    return ebb_positive(points[1] + reach * z * (1.0f / EBB_Z95));
 }
 
 static uint32_t level(ebb_predictor *predictor) {

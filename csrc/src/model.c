@@ -52,8 +52,8 @@ void ebb_model_noise(const ebb_model *model, const ebb_cell *cell, const ebb_rea
                            MODEL_SOC_DRIFT_SD * MODEL_SOC_DRIFT_SD * hours)},
         .voltage_v = cell->uncertainty.voltage_sd_v,
         .weight =
-            v_clamp(v_max(reading->dt_s / MODEL_ERROR_MEMORY_S, flow / MODEL_ERROR_MEMORY_SOC),
-                    1e-6f, 1.0f),
+            ebb_clamp(ebb_max(reading->dt_s / MODEL_ERROR_MEMORY_S, flow / MODEL_ERROR_MEMORY_SOC),
+                      1e-6f, 1.0f),
     };
     if (model->drain != 0u) {
         noise->process[model->drain] = MODEL_DRAIN_WALK_SD * root_flow;
@@ -68,8 +68,8 @@ void ebb_model_noise(const ebb_model *model, const ebb_cell *cell, const ebb_rea
 
 float ebb_novel_a(const ebb_cell *cell, float current_a) {
     const float size_a = v_abs(current_a);
-    return v_max(
-        v_max(cell->coverage.min_current_a - size_a, size_a - cell->coverage.max_current_a), 0.0f);
+    return ebb_positive(
+        ebb_max(cell->coverage.min_current_a - size_a, size_a - cell->coverage.max_current_a));
 }
 
 float ebb_novel_k(const ebb_model *model, const ebb_cell *cell, const float *x) {
@@ -77,8 +77,8 @@ float ebb_novel_k(const ebb_model *model, const ebb_cell *cell, const float *x) 
         return 0.0f;
     }
     const float temperature_c = x[model->ambient] + x[model->warming];
-    return v_max(cell->coverage.min_temperature_c - temperature_c, 0.0f) +
-           MODEL_HEAT_SHARE * v_max(temperature_c - cell->coverage.max_temperature_c, 0.0f);
+    return ebb_positive(cell->coverage.min_temperature_c - temperature_c) +
+           MODEL_HEAT_SHARE * ebb_positive(temperature_c - cell->coverage.max_temperature_c);
 }
 
 void ebb_block_fill(ebb_block *block, const ebb_model *model, const ebb_belief *belief,

@@ -7,6 +7,7 @@
 
 #include "ebb/cell.h"
 #include "ebb/state.h"
+#include "numeric.h"
 
 #define EBB_SOC 0u
 
@@ -75,11 +76,11 @@ void ebb_block_shift(ebb_block *block, const ebb_model *model, const ebb_belief 
                      uint32_t lane, uint32_t column, float distance);
 
 /* The share of a cell's capacity that a current draws in a time. */
-static inline float ebb_drawn_soc(const ebb_cell *cell, float current_a, float dt_s) {
+EBB_SMALL float ebb_drawn_soc(const ebb_cell *cell, float current_a, float dt_s) {
     return current_a * dt_s / (3600.0f * cell->capacity_ah);
 }
 
-static inline float ebb_block_voltage(const ebb_block *block, uint32_t lane) {
+EBB_SMALL float ebb_block_voltage(const ebb_block *block, uint32_t lane) {
     return block->emf_v[lane] - block->ohm[lane] * block->current_a[lane];
 }
 

@@ -1,34 +1,24 @@
 #include "model_ecm.h"
 
 #include "numeric.h"
+#include "ranges.h"
 #include "tuning.h"
 
 #define END_BISECTIONS  8u
 #define REST_BISECTIONS 11u
 
-static bool table_valid(const float (*table)[4], uint32_t rows) {
-    bool ok = true;
-    for (uint32_t i = 0; i < 4u * rows; i++) {
-        ok &= ebb_within(table[i / 4u][i % 4u], 0.0f, 1e6f);
-    }
-    return ok;
-}
+static const ebb_range ECM_RANGES[] = {
+    EBB_RANGE(ebb_ecm, by_soc, by_temperature, 0.0f, 1e6f),
+    EBB_RANGE(ebb_ecm, fast_tau_s, slow_tau_s, 1e-3f, 1e6f),
+    EBB_RANGE(ebb_ecm, diffusion_mix, surface_mix, 0.0f, 1.0f),
+    EBB_RANGE(ebb_ecm, transfer_per_v, depletion_per_v, 0.0f, 1e6f),
+    EBB_RANGE(ebb_ecm, peak_margin, peak_margin, 0.0f, 1.0f),
+    EBB_RANGE(ebb_ecm, heating_k_per_w, heating_k_per_w, 0.0f, 1e6f),
+    EBB_RANGE(ebb_ecm, thermal_tau_s, thermal_tau_s, 1e-3f, 1e6f),
+};
 
 static bool valid(const ebb_cell *cell) {
-    const ebb_ecm *p = &cell->parameters.ecm;
-    const float positive[] = {p->fast_tau_s, p->middle_tau_s, p->slow_tau_s, p->thermal_tau_s};
-    const float rates[] = {p->transfer_per_v, p->surface_bend, p->depletion_per_v,
-                           p->heating_k_per_w};
-    bool ok = table_valid(p->by_soc, EBB_ECM_SOC_POINTS);
-    ok &= table_valid(p->by_temperature, EBB_ECM_TEMPERATURE_POINTS);
-    ok &= ebb_within(p->diffusion_mix, 0.0f, 1.0f);
-    ok &= ebb_within(p->surface_mix, 0.0f, 1.0f);
-    ok &= ebb_within(p->peak_margin, 0.0f, 1.0f);
-    for (uint32_t i = 0; i < sizeof positive / sizeof positive[0]; i++) {
-        ok &= ebb_within(positive[i], 1e-3f, 1e6f);
-        ok &= ebb_within(rates[i], 0.0f, 1e6f);
-    }
-    return ok;
+    return EBB_IN_RANGES(&cell->parameters.ecm, ECM_RANGES);
 }
 
 static void prepare(const ebb_cell *cell, ebb_stride *stride) {
@@ -43,7 +33,7 @@ static void prepare(const ebb_cell *cell, ebb_stride *stride) {
 /* The loss per ampere at `soc` once every lag has settled, and the open-circuit voltage. */
 static float settled_ohm(const ebb_ecm *p, const float cold[4], float soc, float *ocv_v) {
     float at[4];
-    ecm_by_soc(p, v_max(soc, 0.0f), at);
+    ecm_by_soc(p, ebb_positive(soc), at);
     *ocv_v = at[0];
     return at[1] * cold[1] + at[2] * cold[2] + at[3] * cold[3];
 }
@@ -77,7 +67,7 @@ static void noise(const ebb_cell *cell, const ebb_reading *reading, const float 
     out->process[ECM_RESISTANCE] =
         x[ECM_RESISTANCE] *
         ebb_hypot(out->process[ECM_RESISTANCE],
-                  ECM_NOVEL_RESISTANCE_SD * novel_share * v_sqrt(v_min(flow, 1.0f)));
+                  ECM_NOVEL_RESISTANCE_SD * novel_share * v_sqrt(ebb_min(flow, 1.0f)));
     const float novel_v =
         ohm *
         ebb_hypot(ECM_NOVEL_ERROR_SHARE * ebb_novel_a(cell, x[ECM_MIDDLE_A]),
@@ -85,7 +75,7 @@ static void noise(const ebb_cell *cell, const ebb_reading *reading, const float 
     out->process[ECM_BIAS] =
         ebb_hypot(ebb_hypot(ECM_BIAS_DRIFT_RATIO * cell->uncertainty.bias_sd_v, unknown_v),
                   novel_v) *
-        v_sqrt(v_min(2.0f * flow / ECM_BIAS_MEMORY_SOC, 1.0f));
+        v_sqrt(ebb_min(2.0f * flow / ECM_BIAS_MEMORY_SOC, 1.0f));
 
     const float swing_v = ECM_SWING_ERROR_SHARE * ohm * (reading->current_a - x[ECM_SLOW_A]);
     const float passing_v = ebb_hypot(swing_v, ECM_KNEE_ERROR_SHARE * fall_v);
@@ -102,6 +92,10 @@ float ebb_ecm_ocv_v(const ebb_cell *cell, float soc) {
     float at[4];
     ebb_ecm_at(cell, soc, at);
     return at[0];
+}
+
+float ebb_ecm_rise_v(const ebb_cell *cell, float low_soc, float high_soc) {
+    return ebb_ecm_ocv_v(cell, high_soc) - ebb_ecm_ocv_v(cell, low_soc);
 }
 
 float ebb_ecm_rest_soc(const ebb_cell *cell, float ocv_v) {

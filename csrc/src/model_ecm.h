@@ -21,7 +21,10 @@ float ebb_ecm_at(const ebb_cell *cell, float soc, float at[4]);
 
 float ebb_ecm_ocv_v(const ebb_cell *cell, float soc);
 
-/* Its inverse, from 0 to a little above 1. */
+/* By how much that is higher at high_soc than at low_soc. */
+float ebb_ecm_rise_v(const ebb_cell *cell, float low_soc, float high_soc);
+
+/* The inverse of ebb_ecm_ocv_v, from 0 to a little above 1. */
 float ebb_ecm_rest_soc(const ebb_cell *cell, float ocv_v);
 
 #endif

@@ -10,7 +10,8 @@
 #define EBB_SQRT3 1.73205081f
 #define EBB_Z95   1.64485363f /* the normal distribution's 95% point */
 
-/* Compilers inline this everywhere even when asked for small code, at a cost of 300 bytes. */
+/* For a small function that is called all over. Compilers inline those even when asked for small
+ * code, and on a Cortex-M4 one comparison is longer than a call. */
 #if defined(__GNUC__) && defined(__OPTIMIZE_SIZE__)
 #define EBB_SMALL static __attribute__((noinline, unused))
 #else
@@ -27,6 +28,29 @@
 #define EBB_HOT static inline
 #endif
 
+/* As v_min, v_max and v_clamp, which are for kernels and hot loops. */
+EBB_SMALL float ebb_min(float a, float b) {
+    return a < b ? a : b;
+}
+
+EBB_SMALL float ebb_max(float a, float b) {
+    return a > b ? a : b;
+}
+
+EBB_SMALL float ebb_clamp(float value, float low, float high) {
+    const float raised = value > low ? value : low;
+    return raised < high ? raised : high;
+}
+
+/* Held to at least 0, and to 0 to 1. NaN becomes 0. */
+EBB_SMALL float ebb_positive(float value) {
+    return value > 0.0f ? value : 0.0f;
+}
+
+EBB_SMALL float ebb_share(float value) {
+    return ebb_clamp(value, 0.0f, 1.0f);
+}
+
 /* False for NaN. */
 EBB_SMALL bool ebb_within(float value, float low, float high) {
     return value >= low && value <= high;
@@ -41,7 +65,7 @@ static inline float ebb_square(float value) {
 }
 
 /* Move a running mean by `share` of the way to `value`. */
-static inline void ebb_blend(float *mean, float value, float share) {
+EBB_SMALL void ebb_blend(float *mean, float value, float share) {
     *mean += share * (value - *mean);
 }
 

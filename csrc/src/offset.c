@@ -18,18 +18,19 @@ void ebb_offset_init(ebb_sensor_offset *offset, const ebb_cell *file) {
  * own wandering, by the model's errors as charge flows, and by a first guess that it has mended. */
 static float doubt_soc(const ebb_offset_window *window, const ebb_filter *filter) {
     const float soc = filter->belief.mean[EBB_SOC];
-    const float rise_v =
-        ebb_ecm_ocv_v(filter->cell, soc + SLOPE_SOC) - ebb_ecm_ocv_v(filter->cell, soc - SLOPE_SOC);
-    const float wander = OFFSET_WANDER_V * 2.0f * SLOPE_SOC / v_max(rise_v, 1e-9f);
-    const float mended = v_max(window->start_sd - ebb_root_sd(&filter->belief, EBB_SOC), 0.0f);
-    return ebb_hypot(ebb_hypot(v_min(wander, 1.0f), mended), OFFSET_FLOW_SHARE * window->flow_soc);
+    const float rise_v = ebb_ecm_rise_v(filter->cell, soc - SLOPE_SOC, soc + SLOPE_SOC);
+    const float wander = OFFSET_WANDER_V * 2.0f * SLOPE_SOC / ebb_max(rise_v, 1e-9f);
+    const float mended = ebb_positive(window->start_sd - ebb_root_sd(&filter->belief, EBB_SOC));
+    return ebb_hypot(ebb_hypot(ebb_min(wander, 1.0f), mended),
+                     OFFSET_FLOW_SHARE * window->flow_soc);
 }
 
 /* A resting pack's fall in charge by its voltage alone. The curve is read to either side, since a
  * plateau that lies a little higher than the model's must not pass for the slope above it. */
 static ebb_normal rested_fall(const ebb_cell *cell, float before_v, float now_v) {
     const float slack_v = OFFSET_CURVE_OF_VOLTAGE * now_v;
-    const float high_v = v_max(before_v, now_v) + slack_v, low_v = v_min(before_v, now_v) - slack_v;
+    const float high_v = ebb_max(before_v, now_v) + slack_v,
+                low_v = ebb_min(before_v, now_v) - slack_v;
     const float soc_per_v =
         (ebb_ecm_rest_soc(cell, high_v) - ebb_ecm_rest_soc(cell, low_v)) / (high_v - low_v);
     const float fall_soc = soc_per_v * (before_v - now_v);
@@ -48,7 +49,7 @@ static bool shows_load(ebb_pack *pack, ebb_normal fall, float soc_per_a) {
     }
     if (fall.mean > HISTORY_DRAIN_SOC) { /* what was taken for an offset may be part of it */
         const float back_a =
-            v_clamp((fall.mean - window->counted_soc) / soc_per_a, 0.0f, v_max(*offset_a, 0.0f));
+            ebb_clamp((fall.mean - window->counted_soc) / soc_per_a, 0.0f, ebb_positive(*offset_a));
         *offset_a -= back_a;
         window->counted_soc += back_a * soc_per_a;
     }
@@ -59,8 +60,8 @@ static bool shows_load(ebb_pack *pack, ebb_normal fall, float soc_per_a) {
 
 /* Is the count too small, or the curve too flat, for a resting voltage to show it? */
 static bool count_hidden(const ebb_offset_window *window, const ebb_cell *cell) {
-    const float due_v = ebb_ecm_ocv_v(cell, window->start_soc) -
-                        ebb_ecm_ocv_v(cell, window->start_soc - window->counted_soc);
+    const float due_v =
+        ebb_ecm_rise_v(cell, window->start_soc - window->counted_soc, window->start_soc);
     return window->busy == 0u && v_abs(due_v) < OFFSET_VISIBLE_V;
 }
 
@@ -68,10 +69,10 @@ static bool count_hidden(const ebb_offset_window *window, const ebb_cell *cell) 
 static float learn(ebb_pack *pack, const ebb_cell *cell, ebb_normal excess_a) {
     ebb_sensor_offset *offset = &pack->learned.offset;
     const float prior_sd_a = OFFSET_SD_C_RATE * cell->capacity_ah;
-    const float sd_a = v_min(ebb_hypot(offset->sd_a, OFFSET_WALK_SHARE * prior_sd_a), prior_sd_a);
+    const float sd_a = ebb_min(ebb_hypot(offset->sd_a, OFFSET_WALK_SHARE * prior_sd_a), prior_sd_a);
     const float gain = sd_a * sd_a / (sd_a * sd_a + ebb_square(excess_a.sd));
     const float found_a = offset->current_a + gain * excess_a.mean;
-    offset->current_a = v_clamp(found_a, -ebb_most_offset_a(cell), ebb_most_offset_a(cell));
+    offset->current_a = ebb_clamp(found_a, -ebb_most_offset_a(cell), ebb_most_offset_a(cell));
     offset->sd_a = sd_a * v_sqrt(1.0f - gain);
     pack->bounded |= offset->current_a != found_a ? 1u : 0u;
     return gain;
@@ -109,7 +110,7 @@ static bool close_window(ebb_prognoser *prognoser, float voltage_v) {
         return false;
     }
     const float excess_soc =
-        window.counted_soc - fall.mean / v_max(x[ECM_DRAIN], 1.0f / HEALTH_MOST_CAPACITY_RATIO);
+        window.counted_soc - fall.mean / ebb_max(x[ECM_DRAIN], 1.0f / HEALTH_MOST_CAPACITY_RATIO);
     const float gain = learn(pack, cell, (ebb_normal){excess_soc / soc_per_a, fall.sd / soc_per_a});
     /* What the offset has miscounted, and the filter has not mended, is put back. */
     ebb_filter_belief(filter, &filter->belief);

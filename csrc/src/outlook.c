@@ -12,7 +12,7 @@
 static float rotate(ebb_belief *belief, const ebb_model *model) {
     const uint32_t n = model->estimated, drain = model->drain;
     const float slope =
-        drain != 0u ? belief->mean[EBB_SOC] / v_max(belief->mean[drain], 0.1f) : 0.0f;
+        drain != 0u ? belief->mean[EBB_SOC] / ebb_max(belief->mean[drain], 0.1f) : 0.0f;
     for (uint32_t j = 1; j < n; j++) {
         const float first = belief->root[EBB_SOC][0] - slope * belief->root[drain][0];
         const float other = belief->root[EBB_SOC][j] - slope * belief->root[drain][j];
@@ -46,7 +46,7 @@ static void charge_left(const ebb_standing *standing, const ebb_belief *belief, 
                         ebb_cases *left) {
     const ebb_health *health = &standing->health;
     const float soc = belief->mean[EBB_SOC];
-    const float slope = health->soc_by_drain - soc / v_max(belief->mean[drain], 0.1f);
+    const float slope = health->soc_by_drain - soc / ebb_max(belief->mean[drain], 0.1f);
     const float other_sd = ebb_hypot(health->soc_sd, standing->end_sd) + 1e-6f;
     *left = health->drain;
     for (uint32_t k = 0; k < EBB_CASES; k++) {
@@ -93,7 +93,7 @@ void ebb_prognoser_standing(const ebb_prognoser *prognoser, ebb_belief *belief,
     }
     ebb_cases left;
     /* One cell of a string can give out at any time, though hardly at once. */
-    const float depth = v_clamp(prognoser->pack.use.drawn_soc / HEALTH_WEAK_CELL_SOC, 0.0f, 1.0f);
+    const float depth = ebb_share(prognoser->pack.use.drawn_soc / HEALTH_WEAK_CELL_SOC);
     const float weak = prognoser->filter.cell->series > 1u
                            ? HEALTH_WEAK_CELL_CHANCE * ebb_square(depth * depth)
                            : 0.0f;
@@ -129,11 +129,12 @@ static void anchor(const ebb_prognoser *prognoser, ebb_predictor *predictor) {
 /* Where the cut-off lies on a flat stretch, the few millivolts by which the voltage will yet stray
  * from the model are worth a good deal of charge. */
 static float plateau_sd(const ebb_cell *cell, float end_soc) {
-    const float rise_v = ebb_ecm_ocv_v(cell, end_soc + OUTLOOK_SLOPE_SOC) -
-                         ebb_ecm_ocv_v(cell, end_soc - OUTLOOK_SLOPE_SOC);
+    const float rise_v =
+        ebb_ecm_rise_v(cell, end_soc - OUTLOOK_SLOPE_SOC, end_soc + OUTLOOK_SLOPE_SOC);
     const float stray_v = ebb_hypot(OUTLOOK_STRAY_SHARE * cell->uncertainty.bias_sd_v,
                                     OUTLOOK_STRAY_OF_CUTOFF * cell->cutoff_v);
-    return v_min(stray_v * 2.0f * OUTLOOK_SLOPE_SOC / v_max(rise_v, 1e-6f), OUTLOOK_MOST_STRAY_SOC);
+    return ebb_min(stray_v * 2.0f * OUTLOOK_SLOPE_SOC / ebb_max(rise_v, 1e-6f),
+                   OUTLOOK_MOST_STRAY_SOC);
 }
 
 /* Cells seldom fade alike, so a loss that shows in a string's voltage is larger in its weakest
@@ -144,11 +145,11 @@ static float uneven_soc(const ebb_prognoser *prognoser, float left_soc) {
     const float drain = filter->belief.mean[EBB_MODEL(filter)->drain];
     const float novel_k = ebb_novel_k(EBB_MODEL(filter), filter->cell, filter->belief.mean);
     const float usual = ebb_health_usual(&prognoser->pack) + OUTLOOK_LOST_SOC_PER_K * novel_k;
-    const float excess = v_clamp(OUTLOOK_UNEVEN_RATIO * (drain - usual), 0.0f,
-                                 OUTLOOK_UNEVEN_SD * prognoser->pack.learned.fleet.drain_sd);
+    const float excess = ebb_clamp(OUTLOOK_UNEVEN_RATIO * (drain - usual), 0.0f,
+                                   OUTLOOK_UNEVEN_SD * prognoser->pack.learned.fleet.drain_sd);
     return ebb_guard_aqueous(&prognoser->guard)
                ? 0.0f
-               : v_min(excess / (drain + excess), OUTLOOK_WEAKEST_SHARE * v_max(left_soc, 0.0f));
+               : ebb_min(excess / (drain + excess), OUTLOOK_WEAKEST_SHARE * ebb_positive(left_soc));
 }
 
 /* A string's knee is that of its weakest cell, which the sum of their voltages does not show. So
@@ -157,14 +158,14 @@ static float uneven_soc(const ebb_prognoser *prognoser, float left_soc) {
 static void allow_for_weakest(const ebb_prognoser *prognoser, ebb_standing *standing,
                               float end_soc) {
     float *soc = standing->soc;
-    const float low = 1.0f - ebb_square(v_clamp(end_soc / OUTLOOK_KNEE_SOC, 0.0f, 1.0f));
+    const float low = 1.0f - ebb_square(ebb_share(end_soc / OUTLOOK_KNEE_SOC));
     const float share = low * (1.0f - standing->knee_chance);
     const float lost_soc = share * uneven_soc(prognoser, soc[1] - end_soc);
     /* A knee that has been seen was the weakest cell's already. */
     const float unseen_sd =
-        v_max(prognoser->filter.cell->uncertainty.end_charge_sd - CURVE_END_SD, 0.0f);
+        ebb_positive(prognoser->filter.cell->uncertainty.end_charge_sd - CURVE_END_SD);
     soc[1] -=
-        share * v_min(OUTLOOK_WEAKEST_SD * unseen_sd, OUTLOOK_WEAKEST_SHARE * (soc[1] - soc[0]));
+        share * ebb_min(OUTLOOK_WEAKEST_SD * unseen_sd, OUTLOOK_WEAKEST_SHARE * (soc[1] - soc[0]));
     soc[0] -= lost_soc * lost_soc / (lost_soc + soc[1] - soc[0] + 1e-9f);
     soc[1] -= lost_soc;
 }
@@ -180,12 +181,12 @@ float ebb_prognoser_outlook(const ebb_prognoser *prognoser, ebb_predictor *predi
         follow_knee(prognoser, &standing, belief);
     }
     const float novel_k = ebb_novel_k(model, cell, belief->mean);
-    const float soc = v_clamp(belief->mean[EBB_SOC], 0.0f, 1.0f);
-    const float load_a = v_max(ebb_history_mean_a(&prognoser->history), 0.0f);
+    const float soc = ebb_share(belief->mean[EBB_SOC]);
+    const float load_a = ebb_positive(ebb_history_mean_a(&prognoser->history));
     predictor->end_soc = tables ? ebb_ecm_end_soc(cell, belief->mean, load_a) : 0.0f;
     /* What lies ahead differs from the present by less, the nearer it is. */
     const float ahead =
-        v_clamp((soc - predictor->end_soc) / OUTLOOK_FAR_SOC, OUTLOOK_NEAR_SHARE, 1.0f);
+        ebb_clamp((soc - predictor->end_soc) / OUTLOOK_FAR_SOC, OUTLOOK_NEAR_SHARE, 1.0f);
     if (cell->series > 1u && has_cases(&standing)) {
         allow_for_weakest(prognoser, &standing, predictor->end_soc);
         move_to(prognoser, belief, standing.soc[1]);

@@ -10,6 +10,7 @@
 #include "offset.h"
 #include "outlook.h"
 #include "prognoser.h"
+#include "ranges.h"
 #include "start.h"
 #include "tuning.h"
 #include "use.h"
@@ -52,14 +53,17 @@ void ebb_pack_adopt(ebb_prognoser *prognoser) {
     start_again(prognoser, false);
 }
 
-bool ebb_memory_valid(const ebb_memory *m) {
-    bool valid = ebb_within(m->soc, EBB_UNKNOWN, 1.0f);
-    valid &= ebb_within(m->soc_sd, 0.0f, 1.0f);
-    valid &= ebb_within(m->capacity_ratio, 0.1f, 10.0f);
-    valid &= ebb_within(m->capacity_sd, 0.0f, 1.0f);
-    valid &= ebb_within(m->resistance_ratio, 0.1f, 10.0f);
-    valid &= ebb_within(m->resistance_sd, 0.0f, 1.0f);
-    return valid;
+static const ebb_range MEMORY_RANGES[] = {
+    EBB_RANGE(ebb_memory, soc, soc, EBB_UNKNOWN, 1.0f),
+    EBB_RANGE(ebb_memory, soc_sd, soc_sd, 0.0f, 1.0f),
+    EBB_RANGE(ebb_memory, capacity_ratio, capacity_ratio, 0.1f, 10.0f),
+    EBB_RANGE(ebb_memory, capacity_sd, capacity_sd, 0.0f, 1.0f),
+    EBB_RANGE(ebb_memory, resistance_ratio, resistance_ratio, 0.1f, 10.0f),
+    EBB_RANGE(ebb_memory, resistance_sd, resistance_sd, 0.0f, 1.0f),
+};
+
+bool ebb_memory_valid(const ebb_memory *memory) {
+    return EBB_IN_RANGES(memory, MEMORY_RANGES);
 }
 
 bool ebb_pack_restore(ebb_prognoser *prognoser, const ebb_memory *memory) {
@@ -130,7 +134,7 @@ void ebb_pack_disown(ebb_prognoser *prognoser) {
 void ebb_pack_recheck(ebb_prognoser *prognoser, float drawn_soc, float doubt_soc) {
     ebb_memory *memory = &prognoser->pack.learned.pack;
     const bool counted = doubt_soc < 1.0f && memory->soc >= 0.0f;
-    memory->soc = counted ? v_clamp(memory->soc - drawn_soc, 0.0f, 1.0f) : EBB_UNKNOWN;
-    memory->soc_sd = v_min(memory->soc_sd + doubt_soc, 1.0f);
+    memory->soc = counted ? ebb_share(memory->soc - drawn_soc) : EBB_UNKNOWN;
+    memory->soc_sd = ebb_min(memory->soc_sd + doubt_soc, 1.0f);
     start_again(prognoser, false);
 }

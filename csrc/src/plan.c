@@ -20,7 +20,7 @@ ebb_result ebb_plan_from_now(const ebb_prognoser *prognoser, const ebb_leg *legs
         area += legs[k].level * (float)legs[k].duration_ms;
         total_ms += (float)legs[k].duration_ms;
     }
-    const ebb_leg after = {area / v_max(total_ms, 1.0f), AFTER_PLAN_MS};
+    const ebb_leg after = {area / ebb_max(total_ms, 1.0f), AFTER_PLAN_MS};
     uint64_t time_ms = (uint64_t)ebb_prognoser_plan_ms(prognoser, NO_OWN_PLAN);
     for (uint32_t k = 0; k <= count; k++) {
         const ebb_leg *leg = k < count ? &legs[k] : &after;

@@ -159,7 +159,7 @@ static bool find_load(ebb_predictor *predictor, const ebb_prognoser *prognoser) 
         heaviest = high * predictor->load.high + (1.0f - high) * predictor->load.low;
     }
     if (kind == EBB_LOAD_LEARNED || (markov && kind == EBB_LOAD_LEARNED_MARKOV)) {
-        const ebb_status duty = ebb_history_status(&prognoser->history, cell);
+        const ebb_status duty = ebb_history_status(prognoser);
         if (duty != EBB_STATUS_OK) {
             out->status = duty;
             predictor->standby = 1u;
@@ -179,7 +179,7 @@ static bool find_load(ebb_predictor *predictor, const ebb_prognoser *prognoser) 
 }
 
 /* Nothing is known of the load after a plan's last point, so the horizon ends there. */
-static uint32_t horizon_ms(const ebb_predictor *predictor) {
+EBB_SMALL uint32_t horizon_ms(const ebb_predictor *predictor) {
     const uint32_t limit_ms = (uint32_t)(1000.0f * predictor->config.horizon_s);
     if (predictor->load.kind != EBB_LOAD_PROFILE) {
         return limit_ms;

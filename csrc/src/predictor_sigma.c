@@ -19,8 +19,8 @@ static void place(ebb_predictor *predictor, uint32_t index, uint32_t lane) {
     const uint32_t states = EBB_MODEL(predictor)->estimated;
     const float z = up != 0u ? EBB_SQRT3 : -EBB_SQRT3;
     if (axis < states) {
-        ebb_block_shift(&predictor->rollout.block, EBB_MODEL(predictor), &predictor->belief, lane, axis,
-                        axis == 0u ? z * predictor->skew[up] : z);
+        ebb_block_shift(&predictor->rollout.block, EBB_MODEL(predictor), &predictor->belief, lane,
+                        axis, axis == 0u ? z * predictor->skew[up] : z);
         if (axis == 0u && EBB_MODEL(predictor)->bias != 0u) {
             predictor->rollout.block.x[EBB_MODEL(predictor)->bias][lane] += predictor->anchor_v[up];
         }
@@ -60,14 +60,14 @@ static void finish(ebb_predictor *predictor) {
             const float bound_s = part_way(centre_s, end_s, range);
             censored |= raw_s < 0.0f;
             off_s[side] = end_s - centre_s;
-            earlier = v_max(centre_s - bound_s, earlier);
-            later = v_max(bound_s - centre_s, later);
+            earlier = ebb_max(centre_s - bound_s, earlier);
+            later = ebb_max(bound_s - centre_s, later);
         }
         const float axis_shift_s = (off_s[0] + off_s[1]) / 6.0f;
         shift_s += axis_shift_s;
         variance += (ebb_square(off_s[0]) + ebb_square(off_s[1])) / 6.0f - ebb_square(axis_shift_s);
         /* Early shifts combine as factors, which keeps the bound above zero. */
-        early += ebb_square(ebb_log(1.0f - earlier / v_max(centre_s, 1e-3f)));
+        early += ebb_square(ebb_log(1.0f - earlier / ebb_max(centre_s, 1e-3f)));
         late += ebb_square(later);
     }
     ebb_prediction *out = &predictor->prediction;
@@ -77,8 +77,8 @@ static void finish(ebb_predictor *predictor) {
     }
     if (!censored) {
         out->rul_p95_s = centre_s + v_sqrt(late + ebb_square(SIGMA_PAD_SHARE * centre_s));
-        out->rul_mean_s = v_max(centre_s + shift_s, 0.0f);
-        out->rul_sd_s = v_sqrt(v_max(variance, 0.0f));
+        out->rul_mean_s = ebb_positive(centre_s + shift_s);
+        out->rul_sd_s = v_sqrt(ebb_positive(variance));
     }
 }
 
@@ -95,7 +95,7 @@ static float chance(const ebb_predictor *predictor, float duration_s) {
     }
     const bool later = duration_s > out->rul_p50_s && out->rul_p95_s >= 0.0f;
     const float reach_s = later ? out->rul_p95_s - out->rul_p50_s : out->rul_p50_s - out->rul_p05_s;
-    return ebb_normal_cdf(EBB_Z95 * (out->rul_p50_s - duration_s) / v_max(reach_s, 1e-3f));
+    return ebb_normal_cdf(EBB_Z95 * (out->rul_p50_s - duration_s) / ebb_max(reach_s, 1e-3f));
 }
 
 const ebb_predictor_method ebb_predictor_sigma = {

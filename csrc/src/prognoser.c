@@ -100,9 +100,7 @@ bool ebb_covers_load(const ebb_cell *cell, float mean_a, float peak_a) {
 }
 
 static ebb_status duty(const ebb_prognoser *prognoser) {
-    return prognoser->phase == EBB_PHASE_TRACKING
-               ? ebb_history_status(&prognoser->history, prognoser->filter.cell)
-               : EBB_STATUS_OK;
+    return prognoser->phase == EBB_PHASE_TRACKING ? ebb_history_status(prognoser) : EBB_STATUS_OK;
 }
 
 static bool covered(const ebb_prognoser *prognoser) {

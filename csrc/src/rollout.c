@@ -45,13 +45,14 @@ static void set_noise(ebb_predictor *predictor) {
     ebb_noise idle, loaded;
     ebb_model_noise(EBB_MODEL(predictor), predictor->cell, &reading, predictor->belief.mean, &idle);
     /* Over a long, light leg a heavy current would take the model's noise to its ceiling. */
-    reading.current_a = full_a * v_min(36.0f / reading.dt_s, 1.0f);
-    ebb_model_noise(EBB_MODEL(predictor), predictor->cell, &reading, predictor->belief.mean, &loaded);
+    reading.current_a = full_a * ebb_min(36.0f / reading.dt_s, 1.0f);
+    ebb_model_noise(EBB_MODEL(predictor), predictor->cell, &reading, predictor->belief.mean,
+                    &loaded);
     for (uint32_t i = 0; i < r->noisy; i++) {
         const float rest = ebb_square(scale * idle.process[i]);
         r->noise_variance[0][i] = rest;
         r->noise_variance[1][i] =
-            v_max(ebb_square(scale * loaded.process[i]) - rest, 0.0f) / reading.current_a;
+            ebb_positive(ebb_square(scale * loaded.process[i]) - rest) / reading.current_a;
     }
 }
 #endif
@@ -76,12 +77,14 @@ void ebb_rollout_begin(ebb_predictor *predictor, uint32_t lanes) {
 uint32_t ebb_rollout_leg_ms(const ebb_predictor *predictor, float soc, float current_a) {
     const float left = EBB_WITH_LIMITS ? soc - predictor->config.min_soc : soc;
     const float leg_soc =
-        v_clamp(ROLLOUT_LEG_SHARE * left, ROLLOUT_MIN_LEG_SOC, ROLLOUT_MAX_LEG_SOC);
-    return (uint32_t)v_clamp(3.6e6f * predictor->cell->capacity_ah * leg_soc / current_a, 1, 4e9f);
+        ebb_clamp(ROLLOUT_LEG_SHARE * left, ROLLOUT_MIN_LEG_SOC, ROLLOUT_MAX_LEG_SOC);
+    return (uint32_t)ebb_clamp(3.6e6f * predictor->cell->capacity_ah * leg_soc / current_a, 1,
+                               4e9f);
 }
 
 static uint32_t automatic_ms(const ebb_predictor *predictor) {
-    const ebb_extremes worst = EBB_KERNELS(predictor)->extremes(predictor->cell, &predictor->rollout);
+    const ebb_extremes worst =
+        EBB_KERNELS(predictor)->extremes(predictor->cell, &predictor->rollout);
     return ebb_rollout_leg_ms(predictor, worst.soc, worst.current_a);
 }
 

@@ -59,7 +59,7 @@ static float soc_at(float place) {
     return 1.04f * place * place * (3.0f - 2.0f * place) - 0.02f;
 }
 
-static float node_place(const scan *s, float node) {
+EBB_SMALL float node_place(const scan *s, float node) {
     return s->low + (s->high - s->low) * node / (NODES - 1u);
 }
 
@@ -108,12 +108,12 @@ static uint32_t nearest_node(const scan *s) {
 /* Keep the stretch in which the offset can be within reach_v, or else the nearest one. */
 static void narrow(scan *s, float reach_v) {
     const float nearest = (float)nearest_node(s);
-    float first = v_max(nearest - 0.5f, 0.0f), last = v_min(nearest + 0.5f, NODES - 1u);
+    float first = ebb_positive(nearest - 0.5f), last = ebb_min(nearest + 0.5f, NODES - 1u);
     for (uint32_t k = 1; k < NODES; k++) {
-        if (v_min(s->off_v[k - 1u], s->off_v[k]) < reach_v &&
-            v_max(s->off_v[k - 1u], s->off_v[k]) > -reach_v) {
-            first = v_min((float)(k - 1u), first);
-            last = v_max((float)k, last);
+        if (ebb_min(s->off_v[k - 1u], s->off_v[k]) < reach_v &&
+            ebb_max(s->off_v[k - 1u], s->off_v[k]) > -reach_v) {
+            first = ebb_min((float)(k - 1u), first);
+            last = ebb_max((float)k, last);
         }
     }
     const float low = node_place(s, first);
@@ -130,7 +130,7 @@ static moments integrate(const scan *s, float variance_v2) {
         const float rise_v = (s->off_v[k / PARTS + 1u] - s->off_v[k / PARTS]) / PARTS;
         const float off_v = s->off_v[k / PARTS] + rise_v * ((float)(k % PARTS) + 0.5f);
         const float full =
-            v_max(v_min(to, START_FULL_HIGH_SOC) - v_max(from, START_FULL_LOW_SOC), 0.0f);
+            ebb_positive(ebb_min(to, START_FULL_HIGH_SOC) - ebb_max(from, START_FULL_LOW_SOC));
         const float chance = v_abs(to - from) +
                              full * (START_FULL_ODDS / (START_FULL_HIGH_SOC - START_FULL_LOW_SOC));
         /* Student's t with 7 degrees of freedom, which no offset rules out altogether. */
@@ -157,7 +157,7 @@ static void condition(ebb_belief *belief, uint32_t n, const moments *m, const fl
                       float noise_v2, float variance_v2) {
     const float soc_sd = v_sqrt(m->soc_variance + START_LEAST_SOC_SD * START_LEAST_SOC_SD);
     const float with_soc_v = m->covariance / soc_sd;
-    const float alone_v = v_sqrt(v_max(m->off_variance - with_soc_v * with_soc_v, 0.0f));
+    const float alone_v = v_sqrt(ebb_positive(m->off_variance - with_soc_v * with_soc_v));
     const float shrink = 1.0f / (1.0f + v_sqrt(noise_v2 / variance_v2));
     float gain[EBB_MAX_ESTIMATED] = {0.0f}, root[EBB_MAX_ESTIMATED][EBB_MAX_ESTIMATED] = {{soc_sd}};
     belief->mean[EBB_SOC] = m->soc;
@@ -206,9 +206,8 @@ void ebb_start_from(ebb_filter *filter, const ebb_pack *pack, const ebb_reading 
     moments m = integrate(&s, variance_v2);
 
     /* If the pack is more likely full than not, so is the median, and the mean would be too low. */
-    const float lift =
-        v_clamp((m.full_chance - START_FULL_CHANCE) / START_FULL_CHANCE, 0.0f, 1.0f) *
-        v_max(START_FULL_MIDDLE - m.soc, 0.0f);
+    const float lift = ebb_share((m.full_chance - START_FULL_CHANCE) / START_FULL_CHANCE) *
+                       ebb_positive(START_FULL_MIDDLE - m.soc);
     m.soc += lift;
     m.off_v += lift * m.covariance / (m.soc_variance + 1e-12f);
 

@@ -57,9 +57,9 @@ void ebb_trace_add(ebb_use *use, const ebb_filter *filter) {
     };
     if (filter->belief.mean[EBB_SOC] > GUARD_MISFIT_KNEE_SOC) {
         ebb_blend(&trace->noise_v2,
-                  v_min(s->square_v2,
-                        ebb_square(FILTER_OUTLIER_SD * filter->cell->uncertainty.voltage_sd_v)),
-                  s->drawn_soc / v_max(use->drawn_soc, s->drawn_soc));
+                  ebb_min(s->square_v2,
+                          ebb_square(FILTER_OUTLIER_SD * filter->cell->uncertainty.voltage_sd_v)),
+                  s->drawn_soc / ebb_max(use->drawn_soc, s->drawn_soc));
     }
 }
 

@@ -43,7 +43,8 @@ void ebb_pack_bridge(ebb_prognoser *prognoser, const ebb_reading *gap, float dou
     ebb_use *use = &prognoser->pack.use;
     count_alone(filter, gap, doubt_soc);
     if (gap->dt_s > 0.0f) {
-        use->segment.drawn_soc += v_max(ebb_drawn_soc(filter->cell, gap->current_a, gap->dt_s), 0);
+        use->segment.drawn_soc +=
+            ebb_positive(ebb_drawn_soc(filter->cell, gap->current_a, gap->dt_s));
         use->start_sd = ebb_hypot(use->start_sd, doubt_soc);
         prognoser->pack.window = (ebb_offset_window){0};
         ebb_history_add(prognoser, gap);
@@ -74,8 +75,8 @@ static void find_wiring(ebb_prognoser *prognoser, const ebb_reading *reading) {
     float *x = filter->belief.mean;
     const float before_a = prognoser->last.current_a - prognoser->pack.learned.offset.current_a;
     const float step_a = reading->current_a - before_a;
-    const float settled_a = v_max(v_abs(x[ECM_FAST_A]), v_abs(x[ECM_MIDDLE_A]));
-    const bool from_rest = step_a >= PACK_STEP_RATIO * v_max(settled_a, ebb_rest_a(filter->cell));
+    const float settled_a = ebb_max(v_abs(x[ECM_FAST_A]), v_abs(x[ECM_MIDDLE_A]));
+    const bool from_rest = step_a >= PACK_STEP_RATIO * ebb_max(settled_a, ebb_rest_a(filter->cell));
     const bool loaded = x[ECM_WIRING] > 0.0f && reading->current_a > ebb_rest_a(filter->cell);
     if (!(from_rest || loaded) || reading->dt_s > MODEL_ERROR_MEMORY_S || reading->guessed != 0u ||
         filter->counting != 0u) {
@@ -86,11 +87,11 @@ static void find_wiring(ebb_prognoser *prognoser, const ebb_reading *reading) {
     const float drop_v = from_rest ? filter->expected.voltage_v - model_v : 0.0f;
     /* A voltage read before its current looks like wiring too, until the current catches up. */
     const float excess_v = from_rest ? prognoser->last.voltage_v - reading->voltage_v - drop_v
-                                     : v_min(model_v - reading->voltage_v, 0.0f);
+                                     : ebb_min(model_v - reading->voltage_v, 0.0f);
     const float doubt_v = ebb_hypot(drop_v * ebb_root_sd(&filter->belief, ECM_RESISTANCE),
                                     filter->cell->uncertainty.voltage_sd_v);
     const float wiring_ohm =
-        v_max(x[ECM_WIRING] + excess_v / (from_rest ? step_a : reading->current_a), 0.0f);
+        ebb_positive(x[ECM_WIRING] + excess_v / (from_rest ? step_a : reading->current_a));
     if (v_abs(excess_v) > FILTER_OUTLIER_SD * doubt_v && wiring_ohm != x[ECM_WIRING]) {
         ebb_filter_belief(filter, &filter->belief);
         x[ECM_WIRING] = wiring_ohm;
@@ -178,9 +179,8 @@ static void record(ebb_prognoser *prognoser, const ebb_reading *reading, bool bu
     } else {
         ebb_use_turn(prognoser, turn);
     }
-    const bool filling =
-        ebb_history_status(&prognoser->history, filter->cell) == EBB_STATUS_CHARGING &&
-        reading->current_a < -ebb_most_offset_a(filter->cell);
+    const bool filling = ebb_history_status(prognoser) == EBB_STATUS_CHARGING &&
+                         reading->current_a < -ebb_most_offset_a(filter->cell);
     if (reading->guessed != 0u || filling) {
         pack->window = (ebb_offset_window){0};
     } else if (ebb_offset_update(prognoser, reading)) {

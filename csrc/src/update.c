@@ -107,11 +107,11 @@ static void tell_alarm(ebb_prognoser *prognoser, bool used) {
     const ebb_screened *in = &prognoser->in;
     ebb_alarm_state *alarm = &prognoser->alarm;
     if (used && prognoser->filter.config.gaps == EBB_GAPS_IDLE) {
-        alarm->made_ms += (uint32_t)(1000.0f * v_clamp(in->gap_s, 0.0f, EBB_MAX_HORIZON_S));
+        alarm->made_ms += (uint32_t)(1000.0f * ebb_clamp(in->gap_s, 0.0f, EBB_MAX_HORIZON_S));
     }
     alarm->now_ms =
         used ? (uint32_t)in->time_ms
-             : alarm->now_ms + (uint32_t)(1000.0f * v_clamp(in->step_s, 0.0f, 1e6f) + 0.5f);
+             : alarm->now_ms + (uint32_t)(1000.0f * ebb_clamp(in->step_s, 0.0f, 1e6f) + 0.5f);
     watch_cutoff(prognoser, used);
     ebb_alarm_sample(prognoser, used);
 }

@@ -54,8 +54,8 @@ bool ebb_use_end(ebb_prognoser *prognoser) {
     }
     /* A use too short to show a knee leaves only its charge, as the filter has it. */
     if (pack->use.drawn_soc < LESSON_LEAST_SOC && pack->use.knee.plateau_soc == 0.0f) {
-        pack->learned.pack.soc = v_clamp(prognoser->filter.belief.mean[EBB_SOC], 0.0f, 1.0f);
-        pack->learned.pack.soc_sd = v_min(soc_sd(prognoser), 1.0f);
+        pack->learned.pack.soc = ebb_share(prognoser->filter.belief.mean[EBB_SOC]);
+        pack->learned.pack.soc_sd = ebb_min(soc_sd(prognoser), 1.0f);
         return false;
     }
     const bool free = ebb_lesson_draw(prognoser, &pack->learned);
@@ -85,13 +85,13 @@ static void begin(ebb_prognoser *prognoser, float soc, float soc_sd) {
 }
 
 void ebb_use_drop(ebb_prognoser *prognoser) {
-    begin(prognoser, v_min(prognoser->filter.belief.mean[EBB_SOC], 1.0f), soc_sd(prognoser));
+    begin(prognoser, ebb_min(prognoser->filter.belief.mean[EBB_SOC], 1.0f), soc_sd(prognoser));
 }
 
 /* From what the lesson has found of the charge. */
 static void begin_next(ebb_prognoser *prognoser) {
     const ebb_memory *memory = &prognoser->pack.learned.pack;
-    begin(prognoser, memory->soc, v_max(memory->soc_sd, PACK_CHARGED_SOC));
+    begin(prognoser, memory->soc, ebb_max(memory->soc_sd, PACK_CHARGED_SOC));
 }
 
 bool ebb_use_at_cutoff(const ebb_use *use) {
@@ -104,7 +104,7 @@ bool ebb_use_spent(const ebb_use *use) {
 }
 
 static bool is_charging(const ebb_prognoser *prognoser) {
-    return ebb_history_status(&prognoser->history, prognoser->filter.cell) == EBB_STATUS_CHARGING;
+    return ebb_history_status(prognoser) == EBB_STATUS_CHARGING;
 }
 
 static bool has_gained(const ebb_prognoser *prognoser) {

@@ -38,7 +38,7 @@ def mean_sd(forecast):
 
 
 def status(pack):
-    return core.ebb_history_status(pack.history, pack.cell)
+    return core.ebb_history_status(pack.p)
 
 
 @pytest.mark.parametrize(("count", "dt_s"), [(200, 1), (700, 2.5), (50, 25)])

@@ -20,23 +20,19 @@ _UNIT = "instructions"
 _CALL_LIMIT = 25_000
 _STATES, _TRIALS = 32, 24  # in each run, and from each state
 
-# Each row's calls, and what it is held to while it misses the limit. One more takes the rest.
+# Each row's calls. One more row takes the rest.
 _ROWS = {
-    "An update that ends a use, in one call": (["prognoser_update"], 43_500),
-    "A part of any update": (["prognoser_update_part"], 0),
-    "Saving, restoring or assuming": (
-        [
-            "prognoser_save",
-            "prognoser_save_learned",
-            "prognoser_learned_cell",
-            "prognoser_restore",
-            "prognoser_assume",
-        ],
-        0,
-    ),
-    "Any other update": (["plain_update"], 0),
-    "Starting a prediction": (["predictor_start"], 0),
-    "A slice of 20 steps": (["predictor_advance"], 0),
+    "An update": ["prognoser_update", "usual_update", "holding_update", "next_update"],
+    "Saving, restoring or assuming": [
+        "prognoser_save",
+        "prognoser_save_learned",
+        "prognoser_learned_cell",
+        "prognoser_restore",
+        "prognoser_restore_learned",
+        "prognoser_assume",
+    ],
+    "Starting a prediction": ["predictor_start"],
+    "A slice of 20 steps": ["predictor_advance"],
 }
 
 
@@ -67,9 +63,9 @@ def search(runs: list[Run]) -> dict[str, Count]:
     return {name: max(counts[name] for counts in found) for name in found[0]}
 
 
-def _row(claim: str, worst: dict[str, Count], limit: int, held: int = 0) -> Finding:
+def _row(claim: str, worst: dict[str, Count], limit: int) -> Finding:
     call, most = max(worst.items(), key=lambda item: item[1])
-    return at_most(claim, limit, most.worst, _UNIT, f"{call}, in {most.run}", held)
+    return at_most(claim, limit, most.worst, _UNIT, f"{call}, in {most.run}")
 
 
 def _day(run: Run) -> Finding:
@@ -90,8 +86,8 @@ def check() -> list[Finding]:
     worst = search([*generated, workloads.faulty_run(), life.life_run()])
     whole = {"prediction": worst.pop("prediction")}
     rows = [
-        _row(claim, {call: worst.pop(call) for call in calls}, _CALL_LIMIT, held)
-        for claim, (calls, held) in _ROWS.items()
+        _row(claim, {call: worst.pop(call) for call in calls}, _CALL_LIMIT)
+        for claim, calls in _ROWS.items()
     ]
     return [
         _row("Any other call", worst, _CALL_LIMIT),

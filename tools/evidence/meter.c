@@ -3,6 +3,7 @@
  * tries awkward things on it. instructions.py writes the tape and reads the report. */
 #include <stdbool.h>
 
+#include "../../csrc/src/prognoser.h"
 #include "board.h"
 #include "ebb/predictor.h"
 
@@ -33,7 +34,8 @@ typedef struct {
 
 static tally tallies[32];
 static uint32_t began;
-static bool ended; /* the last update ended a use */
+typedef enum { USUAL, HOLDING, CATCHING_UP, KINDS } update_kind;
+static update_kind kind; /* of the last update */
 static ebb_prognoser prognoser, aside, twin;
 static ebb_predictor predictor;
 static ebb_load_point plan[PLAN_POINTS];
@@ -55,20 +57,35 @@ static uint32_t note(const char *name, uint32_t ticks) {
 #define TIMED(call, ...)                                                                           \
     (began = board_ticks(), (void)ebb_##call(__VA_ARGS__), note(#call, board_ticks() - began))
 
-/* In parts, and then again from the same state in one call. */
-static uint32_t update(const ebb_sample *sample) {
-    static ebb_update parts;
-    ebb_result result = EBB_PENDING;
+/* Each call that takes a held sample, from the same state. */
+static void try_held(void) {
+    static ebb_learned learned;
     twin = prognoser;
-    for (uint32_t part = 0; result == EBB_PENDING; part++) {
-        began = board_ticks();
-        result = ebb_prognoser_update_part(&prognoser, sample, &parts);
-        note("prognoser_update_part", board_ticks() - began);
-        ended = part > 0u;
-    }
+    TIMED(prognoser_save_learned, &twin, &learned);
+    TIMED(prognoser_restore_learned, &prognoser, &learned, sizeof learned);
     prognoser = twin;
+    TIMED(prognoser_restore, &prognoser, NULL);
+    prognoser = twin;
+    TIMED(prognoser_assume, &prognoser, 0.5f, 25.0f);
+    prognoser = twin;
+    TIMED(prognoser_coast, &prognoser, 3600000u);
+    prognoser = twin;
+    TIMED(prognoser_catch_up, &prognoser);
+    prognoser = twin;
+}
+
+/* A held sample is left to the next update, which is the longer way. */
+static uint32_t update(const ebb_sample *sample) {
+    const bool was_held = prognoser.pace == EBB_PACE_HELD;
     const uint32_t ticks = TIMED(prognoser_update, &prognoser, sample);
-    return ended ? ticks : note("plain_update", ticks);
+    kind = was_held ? CATCHING_UP : prognoser.pace == EBB_PACE_HELD ? HOLDING : USUAL;
+    if (prognoser.pace == EBB_PACE_HELD) {
+        try_held();
+    }
+    return note(kind == USUAL     ? "usual_update"
+                : kind == HOLDING ? "holding_update"
+                                  : "next_update",
+                ticks);
 }
 
 static void predict(const ebb_load *load, uint32_t slices) {
@@ -143,8 +160,8 @@ static uint32_t dice(void) {
     return state >> 16;
 }
 
-/* Returns the ticks of its worst sample, among those that end a use or those that do not. */
-static uint32_t play(const trick *chosen, const ebb_sample *last, bool ending) {
+/* Returns the ticks of its worst sample, among the updates of one kind. */
+static uint32_t play(const trick *chosen, const ebb_sample *last, update_kind wanted) {
     static const int32_t gaps_ms[] = {1, 1000, 1000, 20000, 599000, 3600000, 2000000000, -4000000};
     const float cutoff_v = CELL->cutoff_v * (float)CELL->series,
                 full_v = TAPE->samples[0].voltage_v;
@@ -160,16 +177,16 @@ static uint32_t play(const trick *chosen, const ebb_sample *last, bool ending) {
         sample.voltage_v = volts[chosen->choice[k][1] % COUNT(volts)];
         sample.current_a = currents[chosen->choice[k][2] % COUNT(currents)];
         const uint32_t ticks = update(&sample);
-        worst = ended == ending && ticks > worst ? ticks : worst;
+        worst = kind == wanted && ticks > worst ? ticks : worst;
     }
     return worst;
 }
 
 /* Hill climbing from the trick that was worst for the state before, with fresh ones in between. */
-static void try_samples(const ebb_sample *last, bool ending) {
-    static trick worst_tricks[2];
-    trick *best = &worst_tricks[ending];
-    uint32_t most = play(best, last, ending);
+static void try_samples(const ebb_sample *last, update_kind wanted) {
+    static trick worst_tricks[KINDS];
+    trick *best = &worst_tricks[wanted];
+    uint32_t most = play(best, last, wanted);
     for (uint32_t trial = 0; trial < TAPE->trials; trial++) {
         trick next = *best;
         for (uint32_t part = 0; part < 3u; part++) {
@@ -181,7 +198,7 @@ static void try_samples(const ebb_sample *last, bool ending) {
                 next.choice[k][part] = part == 0u ? 1u : next.choice[0][part]; /* a lasting one */
             }
         }
-        const uint32_t ticks = play(&next, last, ending);
+        const uint32_t ticks = play(&next, last, wanted);
         if (ticks >= most) {
             most = ticks;
             *best = next;
@@ -209,8 +226,9 @@ static void follow(void) {
         if (TAPE->trials > 0u) {
             aside = prognoser;
             try_storage();
-            try_samples(sample, false);
-            try_samples(sample, true);
+            for (update_kind wanted = USUAL; wanted < KINDS; wanted++) {
+                try_samples(sample, wanted);
+            }
             prognoser = aside;
             try_loads(sample);
             prognoser = aside;

@@ -37,7 +37,6 @@ typedef struct {
 } ebb_duty;
 
 typedef struct {
-    ebb_span spans[EBB_HISTORY_SPANS]; /* oldest first; spans[count] is still filling */
     uint32_t count;
     float span_s;
     float filled_s;
@@ -46,6 +45,7 @@ typedef struct {
     float last_a;
     float ties[2]; /* pairs of spans that agree in current alone, and in power alone */
     ebb_duty duty;
+    ebb_span spans[EBB_HISTORY_SPANS]; /* oldest first; spans[count] is still filling */
 #if EBB_WITH_MARKOV
     ebb_chain chain;
 #endif

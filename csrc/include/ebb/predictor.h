@@ -119,14 +119,14 @@ typedef struct {
 
 /* Private. What a forecast is made from, a stage at a time, while samples go on arriving. */
 typedef struct {
-    ebb_history history;
-    ebb_vehicle vehicle;
     float left_ah;
     float doubt_ratio; /* widens the mean's bounds */
     float change_chance;
     uint32_t first; /* span since the change */
     ebb_stretch since;
     uint32_t stages; /* still to do */
+    ebb_history history;
+    ebb_vehicle vehicle;
 } ebb_draft;
 
 /* Private. One cell of the first trajectory, as of the start of its last leg. */
@@ -140,13 +140,20 @@ typedef struct {
 
 /* Private. */
 typedef struct {
-    ebb_predictor_config config;
-    void *workspace;
     const ebb_cell *cell;
     const struct ebb_model *model;
     const struct ebb_kernels *kernels;
     const void *points;
     int64_t plan_ms; /* the present, on a plan's clock */
+    ebb_prediction prediction;
+    uint32_t phase;
+    uint32_t seed;
+    uint32_t budget_steps;
+    uint32_t horizon_ms;
+    float hold_s; /* for which the voltage must stay under the cut-off */
+    uint32_t trajectories;
+    uint32_t placed;
+    uint32_t lanes;
     ebb_load load;
     ebb_forecast forecast;
     ebb_belief belief;
@@ -157,16 +164,9 @@ typedef struct {
     float level[2];    /* the last one reported, or EBB_UNKNOWN, and the charge used since */
     ebb_energy energy;
     uint32_t standby; /* 1 if the load is the one that would begin, not one that is on */
-    ebb_prediction prediction;
-    uint32_t phase;
-    uint32_t seed;
-    uint32_t budget_steps;
-    uint32_t horizon_ms;
-    float hold_s; /* for which the voltage must stay under the cut-off */
-    uint32_t trajectories;
-    uint32_t placed;
-    uint32_t lanes;
     float sigma_end_s[2 * (EBB_MAX_ESTIMATED + EBB_LOAD_AXES) + 1];
+    ebb_predictor_config config;
+    void *workspace;
     uint32_t owed_steps; /* for a stage of the forecast that has been done */
     union {
         ebb_draft draft; /* until the forecast is made */

@@ -31,11 +31,11 @@ typedef struct {
 
 /* Trajectories side by side. A cell's terminal voltage is emf_v - ohm * current_a. */
 typedef struct {
-    float x[EBB_MAX_STATES][EBB_LANES];
     float soc_rest[EBB_LANES];
     float current_a[EBB_LANES];
     float emf_v[EBB_LANES];
     float ohm[EBB_LANES];
+    float x[EBB_MAX_STATES][EBB_LANES];
 } ebb_block;
 
 /* A step's length, and whatever the model can work out from that alone. */

@@ -32,14 +32,6 @@
 #define V_INTERLEAVED
 #endif
 
-/* On a Cortex-M4 a comparison is longer than a call, and the core has hundreds. A build may ask for
- * calls in the files that have no hot loop. */
-#ifdef EBB_CALL_COMPARISONS
-#define V_COMPARISON static __attribute__((noinline, unused))
-#else
-#define V_COMPARISON static inline
-#endif
-
 float ebb_soft_sqrt(float value);
 
 static inline float ebb_sqrt(float value) {
@@ -82,11 +74,11 @@ static inline vf v_select(vmask mask, vf yes, vf no) {
 }
 
 /* Both give b when a is NaN. */
-V_COMPARISON vf v_min(vf a, vf b) {
+static inline vf v_min(vf a, vf b) {
     return a < b ? a : b;
 }
 
-V_COMPARISON vf v_max(vf a, vf b) {
+static inline vf v_max(vf a, vf b) {
     return a > b ? a : b;
 }
 
@@ -187,7 +179,7 @@ static inline vf v_abs(vf value) {
 }
 
 /* NaN becomes `low`. */
-V_COMPARISON vf v_clamp(vf value, float low, float high) {
+static inline vf v_clamp(vf value, float low, float high) {
     return v_min(v_max(value, v_splat(low)), v_splat(high));
 }
 
