@@ -15,17 +15,16 @@ extern uint32_t data_image[], data_start[], data_end[], bss_start[], bss_end[];
 int main(void);
 void reset_handler(void);
 
+typedef uint32_t __attribute__((may_alias)) word;
+
 typedef struct __attribute__((may_alias)) {
     uint32_t words[4];
 } line;
 
-static size_t whole_lines(uintptr_t addresses, size_t size) {
-    return addresses % sizeof(uint32_t) == 0u ? size / sizeof(line) : 0u;
-}
-
 /* The C library's two are several times this size. */
 __attribute__((used)) void *memcpy(void *to, const void *from, size_t size) {
-    const size_t lines = whole_lines((uintptr_t)to | (uintptr_t)from, size);
+    const size_t lines =
+        ((uintptr_t)to | (uintptr_t)from) % sizeof(word) == 0u ? size / sizeof(line) : 0u;
     const line *next = from;
     for (line *place = to; place != (line *)to + lines;) {
         *place++ = *next++;
@@ -37,13 +36,20 @@ __attribute__((used)) void *memcpy(void *to, const void *from, size_t size) {
 }
 
 __attribute__((used)) void *memset(void *to, int byte, size_t size) {
-    const size_t lines = whole_lines((uintptr_t)to, size);
-    const uint32_t word = 0x01010101u * (uint8_t)byte;
-    for (line *place = to; place != (line *)to + lines;) {
-        *place++ = (line){{word, word, word, word}};
+    const word four = 0x01010101u * (uint8_t)byte;
+    if (((uintptr_t)to | size) % sizeof(word) != 0u) {
+        while (size > 0u) {
+            ((uint8_t *)to)[--size] = (uint8_t)byte;
+        }
+        return to;
     }
-    for (size_t done = lines * sizeof(line); done < size; done++) {
-        ((uint8_t *)to)[done] = (uint8_t)byte;
+    word *place = to;
+    for (size_t lines = size / 32u; lines > 0u; lines--, place += 8) {
+        place[0] = place[1] = place[2] = place[3] = place[4] = place[5] = place[6] = place[7] =
+            four;
+    }
+    for (size_t words = size % 32u / sizeof(word); words > 0u; words--) {
+        *place++ = four;
     }
     return to;
 }

@@ -4,10 +4,10 @@
 
 #define T4_95 2.13184679f /* the 95% point of Student's t with 4 degrees of freedom */
 
-/* The chance under t is g^2 (3 - g) / 4, with g = 1 + t / sqrt(4 + t^2). */
-static float student_below(float z) {
+/* Four times the chance under t, which is g^2 (3 - g) with g = 1 + t / sqrt(4 + t^2). */
+static float student_quarters(float z) {
     const float g = 1.0f + z / v_sqrt(ebb_square(2.0f * EBB_Z95 / T4_95) + z * z);
-    return g * g * (0.75f - 0.25f * g);
+    return g * g * (3.0f - g);
 }
 
 float ebb_cases_below(const ebb_cases *all, float at) {
@@ -15,9 +15,9 @@ float ebb_cases_below(const ebb_cases *all, float at) {
     EBB_UNROLLED
     for (uint32_t k = 0; k < EBB_CASES; k++) {
         const ebb_normal *one = &all->cases[k];
-        below += all->chance[k] * student_below((at - one->mean) / one->sd);
+        below += all->chance[k] * student_quarters((at - one->mean) / one->sd);
     }
-    return below;
+    return 0.25f * below;
 }
 
 /* Bisection, and then a straight line. An end that has never moved stands for no share or all. */

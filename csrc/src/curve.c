@@ -11,8 +11,8 @@
 #define ROWS   EBB_ECM_SOC_POINTS
 #define TOP    (ROWS - 1u)
 #define MIDDLE 25u /* the row nearest to half the charge */
-/* What ebb_cell_check allows in a table. */
-#define MOST_OHM 1e6f
+/* A little under what ebb_cell_check allows in a table. */
+#define MOST_OHM 0.999e6f
 
 /* What a use says of one point of its trace, or of a row between two. */
 typedef struct {
@@ -23,13 +23,13 @@ typedef struct {
 } finding;
 
 /* The inverse of ecm_place. */
-static float row_soc(uint32_t row) {
+EBB_HOT float row_soc(uint32_t row) {
     const uint32_t percent = row < ECM_ROW_16 ? row : row < ECM_ROW_96 ? 4u * row - 48u : row + 60u;
     return 0.01f * (float)percent;
 }
 
 /* As ebb_ecm_at, but returns the nearest row. */
-static uint32_t row_at(const ebb_cell *cell, float soc, float at[4]) {
+EBB_HOT uint32_t row_at(const ebb_cell *cell, float soc, float at[4]) {
     return (uint32_t)(ebb_ecm_at(cell, soc, at) + 0.5f);
 }
 
@@ -58,11 +58,6 @@ void ebb_curve_apply(const ebb_curve *curve, const ebb_cell *file, ebb_cell *cel
         at[1] = from[1] * ratio;
         at[2] = from[2] * ratio;
         at[3] = from[3] * ratio;
-        if (!(at[1] + at[2] + at[3] <= MOST_OHM)) {
-            for (uint32_t k = 1; k < 4u; k++) {
-                at[k] = v_min(at[k], MOST_OHM);
-            }
-        }
     }
 }
 
@@ -71,7 +66,9 @@ void ebb_curve_bake(ebb_curve *curve, const ebb_fleet *fleet, const ebb_cell *fi
     for (uint32_t row = 0; row < ROWS; row++) {
         const float ocv_v = curve->ocv_v[row] - sag_v * ecm_sag_share(row_soc(row));
         curve->ocv_v[row] = ebb_max(ocv_v, row > 0u ? curve->ocv_v[row - 1u] : 0.0f);
-        curve->ohm_ratio[row] *= fleet->resistance_ratio;
+        const float *at = file->parameters.ecm.by_soc[row];
+        curve->ohm_ratio[row] = v_min(curve->ohm_ratio[row] * fleet->resistance_ratio,
+                                      MOST_OHM / (at[1] + at[2] + at[3] + 1.0f));
     }
 }
 
@@ -199,7 +196,7 @@ static float learn_errors(ebb_curve *curve, const ebb_prognoser *prognoser, cons
         width += part;
         load_a += part * trace->points[k].load_a;
         if (found[k].soc > GUARD_MISFIT_KNEE_SOC) {
-            const float known = part * ebb_min(before, 1.0f), part_v = known * found[k].off_v;
+            const float known = part * v_min(before, 1.0f), part_v = known * found[k].off_v;
             weight += known;
             level_v += part_v;
             square_v2 += part_v * found[k].off_v;

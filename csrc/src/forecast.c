@@ -163,13 +163,13 @@ static void find_peaks(const past *p, uint32_t first, const stretch *all, float 
             float most_a = head_a = 0.0f;
             next += size;
             for (uint32_t j = next; j-- > k;) {
-                tail_a[j] = most_a = ebb_max(p->peak_a[j], most_a);
+                tail_a[j] = most_a = v_max(p->peak_a[j], most_a);
             }
         } else {
-            head_a = ebb_max(p->peak_a[k + size - 1u], head_a);
+            head_a = v_max(p->peak_a[k + size - 1u], head_a);
         }
-        const float top_a = ebb_max(tail_a[k], head_a);
-        low_a = ebb_min(top_a, low_a);
+        const float top_a = v_max(tail_a[k], head_a);
+        low_a = v_min(top_a, low_a);
         sum_a += top_a;
         windows += 1.0f;
     }

@@ -118,9 +118,10 @@ void ebb_knee_update(ebb_use *use, const ebb_filter *filter) {
             const float drop_v = (below_v - here_v) * step_soc / KNEE_SPACING_SOC;
             const float fit = follow(&knee->offset_v[k], &e, here_v, drop_v) - plateau_fit;
             /* Nor is a slope that is only a little steeper than the plateau's. */
-            const float steep = ebb_share((drop_v / usual_v - 1.0f) / (KNEE_STEEP_RATIO - 1.0f));
+            const float steep =
+                v_clamp((drop_v / usual_v - 1.0f) / (KNEE_STEEP_RATIO - 1.0f), 0.0f, 1.0f);
             knee->log_odds[k] =
-                ebb_clamp(kept * knee->log_odds[k] + fit, -KNEE_MOST_ODDS, steep * most_odds);
+                v_clamp(kept * knee->log_odds[k] + fit, -KNEE_MOST_ODDS, steep * most_odds);
         }
     }
     knee->offset_v[PLATEAU] = level_v - plateau_v;
@@ -138,7 +139,7 @@ float ebb_knee_quantiles(const ebb_use *use, const ebb_cases *prior, float anywh
     float below[PLATEAU + 2u], weighed[PLATEAU + 2u];
     float best = 0.0f;
     for (uint32_t k = 0; k < PLATEAU; k++) {
-        best = ebb_max(knee->log_odds[k], best);
+        best = v_max(knee->log_odds[k], best);
     }
     /* That the knee has begun is surer than where on it the pack is, since knees differ in shape.
      */
@@ -150,7 +151,7 @@ float ebb_knee_quantiles(const ebb_use *use, const ebb_cases *prior, float anywh
     for (uint32_t k = 0; k < PLATEAU; k++, at_soc += KNEE_SPACING_SOC) {
         const float next = ebb_cases_below(prior, at_soc);
         const float odds = v_exp2(lift + slope * knee->log_odds[k]);
-        weighed[k + 1u] = sum += odds * (ebb_positive(next - under) + elsewhere);
+        weighed[k + 1u] = sum += odds * (v_max(next - under, 0.0f) + elsewhere);
         below[k + 1u] = under = next;
     }
     below[PLATEAU + 1u] = 1.0f;

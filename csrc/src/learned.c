@@ -4,8 +4,10 @@
 #include "lesson.h"
 #include "numeric.h"
 #include "pack.h"
+#include "prognoser.h"
 #include "ranges.h"
 #include "tuning.h"
+#include "use.h"
 
 #if EBB_WITH_LEARNING
 
@@ -63,9 +65,9 @@ ebb_result ebb_prognoser_restore_learned(ebb_prognoser *prognoser, const ebb_lea
     const ebb_result result = check(prognoser, learned, size);
     if (result == EBB_OK) {
         (void)ebb_prognoser_catch_up(prognoser);
-        ebb_pack_disown(prognoser);
+        prognoser->phase = EBB_PHASE_UNKNOWN; /* so that the present use teaches nothing */
         prognoser->pack.learned = *learned;
-        ebb_pack_adopt(prognoser);
+        ebb_use_curve(prognoser);
         return ebb_prognoser_restore(prognoser, &learned->pack);
     }
     return result;

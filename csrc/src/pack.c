@@ -45,10 +45,7 @@ void ebb_pack_init(ebb_prognoser *prognoser) {
     ebb_curve_init(&learned->curve, file);
     prognoser->pack.cell = *file;
 #endif
-    ebb_pack_adopt(prognoser);
-}
 
-void ebb_pack_adopt(ebb_prognoser *prognoser) {
     ebb_use_curve(prognoser);
     start_again(prognoser, false);
 }

@@ -9,9 +9,6 @@
 /* Prepare a zeroed prognoser whose filter is set up. */
 void ebb_pack_init(ebb_prognoser *prognoser);
 
-/* Start again from pack.learned, which has been replaced. */
-void ebb_pack_adopt(ebb_prognoser *prognoser);
-
 /* Whether every value is within its range. */
 bool ebb_memory_valid(const ebb_memory *memory);
 #if EBB_WITH_LEARNING

@@ -74,18 +74,45 @@ void ebb_rollout_begin(ebb_predictor *predictor, uint32_t lanes) {
                      ebb_load_family_of(&predictor->load)->peak_s, &r->stride[1]);
 }
 
-uint32_t ebb_rollout_leg_ms(const ebb_predictor *predictor, float soc, float current_a) {
-    const float left = EBB_WITH_LIMITS ? soc - predictor->config.min_soc : soc;
-    const float leg_soc =
-        ebb_clamp(ROLLOUT_LEG_SHARE * left, ROLLOUT_MIN_LEG_SOC, ROLLOUT_MAX_LEG_SOC);
+static uint32_t draw_ms(const ebb_predictor *predictor, float leg_soc, float current_a) {
     return (uint32_t)ebb_clamp(3.6e6f * predictor->cell->capacity_ah * leg_soc / current_a, 1,
                                4e9f);
+}
+
+static float usual_leg_soc(const ebb_predictor *predictor, float soc) {
+    const float left = EBB_WITH_LIMITS ? soc - predictor->config.min_soc : soc;
+    return ebb_clamp(ROLLOUT_LEG_SHARE * left, ROLLOUT_MIN_LEG_SOC, ROLLOUT_MAX_LEG_SOC);
+}
+
+uint32_t ebb_rollout_leg_ms(const ebb_predictor *predictor, float soc, float current_a) {
+    return draw_ms(predictor, usual_leg_soc(predictor, soc), current_a);
+}
+
+/* All lanes take the short legs that any one needs, so the wider the doubt, the more legs. Yet the
+ * less they matter. Under the learned load, which takes two steps a leg, the sigma points' centre
+ * is therefore given only so many. This is the least that a leg then takes of the heaviest lane. */
+static float paced_leg_soc(const ebb_predictor *predictor, float heaviest_a) {
+    const ebb_rollout *r = &predictor->rollout;
+    const uint32_t drain = EBB_MODEL(predictor)->drain;
+    const bool paced = predictor->load.kind == EBB_LOAD_LEARNED &&
+                       predictor->config.method == EBB_PREDICTOR_SIGMA && (r->live & 1u) != 0u;
+    /* A cold pack is weakest before it has warmed up, so the first peak is never put off. */
+    if (!paced || r->legs == 0.0f) {
+        return 0.0f;
+    }
+    const float centre_a =
+        predictor->forecast.mean_a[1] * (drain != 0u ? r->block.x[drain][0] : 1.0f);
+    const float legs = ebb_max(ROLLOUT_PACED_LEGS - r->legs, 1.0f);
+    const float centre_soc = (r->block.x[EBB_SOC][0] - predictor->end_soc) / legs;
+    return ebb_min(centre_soc * heaviest_a / centre_a, ROLLOUT_PACED_LEG_SOC);
 }
 
 static uint32_t automatic_ms(const ebb_predictor *predictor) {
     const ebb_extremes worst =
         EBB_KERNELS(predictor)->extremes(predictor->cell, &predictor->rollout);
-    return ebb_rollout_leg_ms(predictor, worst.soc, worst.current_a);
+    const float leg_soc =
+        ebb_max(paced_leg_soc(predictor, worst.current_a), usual_leg_soc(predictor, worst.soc));
+    return draw_ms(predictor, leg_soc, worst.current_a);
 }
 
 static uint32_t shorter(uint32_t a, uint32_t b) {
@@ -107,6 +134,7 @@ static void plan_leg(ebb_predictor *predictor) {
     const uint32_t step_ms =
         step_s > 0.0f ? (uint32_t)(1000.0f * step_s + 0.5f) : automatic_ms(predictor);
     r->leg_ms = shorter(hold_ms, step_ms);
+    r->legs += 1.0f;
     const bool repeating = step_s > 0.0f && hold_ms > step_ms && predictor->hold_s == 0.0f;
     r->repeats = repeating ? shorter(hold_ms, unwatched_ms(predictor, step_ms)) / step_ms - 1u : 0u;
     const float dt_s = (float)r->leg_ms * 0.001f;

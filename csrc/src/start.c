@@ -59,7 +59,7 @@ static float soc_at(float place) {
     return 1.04f * place * place * (3.0f - 2.0f * place) - 0.02f;
 }
 
-EBB_SMALL float node_place(const scan *s, float node) {
+static float node_place(const scan *s, float node) {
     return s->low + (s->high - s->low) * node / (NODES - 1u);
 }
 
@@ -76,6 +76,23 @@ static void run_scan(ebb_filter *filter, const ebb_reading *reading, scan *s) {
     observe(filter, NODES);
     for (uint32_t k = 0; k < NODES; k++) {
         s->off_v[k] = reading->voltage_v - ebb_block_voltage(&filter->block, k);
+    }
+}
+
+/* The first scan only chooses where the second looks. For that the default model's strain at half
+ * charge will do, at a third of the work. */
+static void rough_scan(ebb_filter *filter, const ebb_reading *reading, scan *s) {
+    const float *x = filter->belief.mean;
+    ebb_strain strain;
+    if (EBB_MODEL(filter) != &ebb_model_ecm) {
+        run_scan(filter, reading, s);
+        return;
+    }
+    (void)ebb_ecm_strain(filter->cell, x, reading->current_a, &strain);
+    const float unwired_v = reading->voltage_v + x[ECM_WIRING] * reading->current_a;
+    for (uint32_t k = 0; k < NODES; k++) {
+        const float soc = soc_at(node_place(s, (float)k));
+        s->off_v[k] = unwired_v - ebb_ecm_strained_v(filter->cell, x, &strain, soc);
     }
 }
 
@@ -130,7 +147,7 @@ static moments integrate(const scan *s, float variance_v2) {
         const float rise_v = (s->off_v[k / PARTS + 1u] - s->off_v[k / PARTS]) / PARTS;
         const float off_v = s->off_v[k / PARTS] + rise_v * ((float)(k % PARTS) + 0.5f);
         const float full =
-            ebb_positive(ebb_min(to, START_FULL_HIGH_SOC) - ebb_max(from, START_FULL_LOW_SOC));
+            v_max(v_min(to, START_FULL_HIGH_SOC) - v_max(from, START_FULL_LOW_SOC), 0.0f);
         const float chance = v_abs(to - from) +
                              full * (START_FULL_ODDS / (START_FULL_HIGH_SOC - START_FULL_LOW_SOC));
         /* Student's t with 7 degrees of freedom, which no offset rules out altogether. */
@@ -189,8 +206,7 @@ void ebb_start_from(ebb_filter *filter, const ebb_pack *pack, const ebb_reading 
     ebb_start_at(filter, pack, reading, 0.5f);
     ebb_model_noise(EBB_MODEL(filter), filter->cell, reading, filter->belief.mean, &noise);
     ebb_block_fill(&filter->block, EBB_MODEL(filter), &filter->belief, reading->current_a);
-    run_scan(filter, reading, &s);
-
+    rough_scan(filter, reading, &s);
     const float likely_soc =
         remembered ? prior->soc : soc_at(node_place(&s, (float)nearest_node(&s)));
     const float off_v = find_slopes(filter, reading, likely_soc, slope_v);

@@ -736,6 +736,10 @@
 #define ROLLOUT_LEG_SHARE   0.0625f
 #define ROLLOUT_MIN_LEG_SOC 0.005f
 #define ROLLOUT_MAX_LEG_SOC 0.02f
+/* Under the learned load the centre ends within this many legs, which keeps a whole prediction to
+ * its instructions. For that, a leg may take up to this much of the heaviest lane. */
+#define ROLLOUT_PACED_LEGS    112.0f
+#define ROLLOUT_PACED_LEG_SOC 0.04f
 /* The default budget allows this many legs, besides one for each point of a profile. */
 #define ROLLOUT_LEGS 380u
 /* A plan gets this many more for each swing between full and empty, of which it may have one for

@@ -7,11 +7,12 @@
 #include "board.h"
 #include "ebb/predictor.h"
 
-#define AIRCR        (*(volatile uint32_t *)0xE000ED0Cu)
-#define COUNT(array) (sizeof(array) / sizeof *(array))
-#define SLICE_STEPS  20u
-#define PLAN_POINTS  4096u
-#define TRICK_LENGTH 6u
+#define AIRCR         (*(volatile uint32_t *)0xE000ED0Cu)
+#define COUNT(array)  (sizeof(array) / sizeof *(array))
+#define SLICE_STEPS   20u
+#define PLAN_POINTS   4096u
+#define TRICK_LENGTH  6u
+#define EARLY_SAMPLES 40u
 
 typedef struct {
     uint32_t count;
@@ -97,12 +98,16 @@ static void predict(const ebb_load *load, uint32_t slices) {
 }
 
 static void predict_whole(void) {
-    ebb_prediction prediction;
-    float chance;
     const uint32_t before = board_ticks();
     (void)ebb_predictor_start(&predictor, &prognoser, &LEARNED, NULL);
     (void)ebb_predictor_advance(&predictor, UINT32_MAX);
     note("prediction", board_ticks() - before);
+}
+
+static void predict_and_judge(void) {
+    ebb_prediction prediction;
+    float chance;
+    predict_whole();
     TIMED(predictor_result, &predictor, &prediction);
     TIMED(predictor_chance, &predictor, prediction.rul_p05_s, &chance);
     TIMED(prognoser_judge, &prognoser, &prediction);
@@ -204,6 +209,9 @@ static void try_samples(const ebb_sample *last, update_kind wanted) {
             *best = next;
             predict(&LEARNED, 4u);
         }
+        if (trial % 8u == 0u) {
+            predict_whole();
+        }
     }
 }
 
@@ -219,10 +227,14 @@ static void follow(void) {
     for (uint32_t k = 0; k < TAPE->count; k++) {
         const ebb_sample *sample = &TAPE->samples[k];
         update(sample);
+        /* The widest doubt, and so the longest prediction, is at the very start. */
+        if (TAPE->trials > 0u && k < EARLY_SAMPLES) {
+            predict_whole();
+        }
         if (k % TAPE->every != 0u && k + 1u != TAPE->count) {
             continue;
         }
-        predict_whole();
+        predict_and_judge();
         if (TAPE->trials > 0u) {
             aside = prognoser;
             try_storage();

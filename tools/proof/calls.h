@@ -157,12 +157,12 @@ void prove_plan(void) {
 /*@ assigns \result \from x; */ static float ebb_sqrt(float x);
 /*@ assigns \result \from x; */ static float v_sqrt(float x);
 /*@ assigns \result \from x; */ static float v_abs(float x);
-/*@ assigns \result \from x; */ static float student_below(float x);
+/*@ assigns \result \from x; */ static float student_quarters(float x);
 /*@ assigns \result \from x; */ static float ecm_place(float x);
 /*@ assigns \result \from x, y; */ static float ecm_bend(float x, float y);
 
 void prove_numbers(void) {
     ebb_exp(any_float), ebb_log(any_float), ebb_approach(any_float), ebb_normal_cdf(any_float);
     ebb_hypot(any_float, any_float), ebb_sqrt(any_float), v_sqrt(any_float), v_abs(any_float);
-    student_below(any_float), ecm_place(any_float), ecm_bend(any_float, any_float);
+    student_quarters(any_float), ecm_place(any_float), ecm_bend(any_float, any_float);
 }

@@ -93,6 +93,7 @@ typedef struct {
     uint32_t pending; /* and still owed the step in hand */
     uint32_t peaking; /* that step is the peak */
     uint32_t leg_ms;
+    float legs;       /* planned so far */
     uint32_t repeats; /* legs to come that are just like this one */
     uint32_t point;   /* where a profile has got to */
 #if EBB_WITH_LIMITS
