@@ -1,6 +1,7 @@
 #include "lesson.h"
 
 #include "curve.h"
+#include "filter.h"
 #include "forecast.h"
 #include "history.h"
 #include "model_ecm.h"
@@ -165,6 +166,13 @@ void ebb_lesson_review(const ebb_prognoser *prognoser, ebb_review *review) {
     }
     ebb_belief belief;
     ebb_standing standing;
+    /* The median of the standing lies a little off the filter's charge even with no evidence. Over
+     * many restarts that would add up. */
+    if (ebb_use_slight(&prognoser->pack.use)) {
+        ebb_filter_belief(&prognoser->filter, &belief);
+        ebb_lesson_summarise(model, &belief, &review->now);
+        return;
+    }
     ebb_prognoser_standing(prognoser, &belief, &standing);
     ebb_lesson_summarise(model, &belief, &review->now);
     review->drain = (ebb_normal){belief.mean[model->drain], ebb_root_sd(&belief, model->drain)};

@@ -40,24 +40,9 @@ void ebb_use_clear(ebb_prognoser *prognoser, float soc_sd) {
     prognoser->filter.misfit_v = 0.0f;
 }
 
-static float soc_sd(const ebb_prognoser *prognoser) {
-    ebb_belief belief;
-    ebb_filter_belief(&prognoser->filter, &belief);
-    return ebb_root_sd(&belief, EBB_SOC);
-}
-
 bool ebb_use_end(ebb_prognoser *prognoser) {
     ebb_pack *pack = &prognoser->pack;
     const uint32_t uses = pack->learned.uses;
-    if (prognoser->phase == EBB_PHASE_UNKNOWN) {
-        return false;
-    }
-    /* A use too short to show a knee leaves only its charge, as the filter has it. */
-    if (pack->use.drawn_soc < LESSON_LEAST_SOC && pack->use.knee.plateau_soc == 0.0f) {
-        pack->learned.pack.soc = ebb_share(prognoser->filter.belief.mean[EBB_SOC]);
-        pack->learned.pack.soc_sd = ebb_min(soc_sd(prognoser), 1.0f);
-        return false;
-    }
     const bool free = ebb_lesson_draw(prognoser, &pack->learned);
     if (pack->learned.uses != uses) {
         pack->bounded = free ? 0u : 1u;
@@ -65,7 +50,7 @@ bool ebb_use_end(ebb_prognoser *prognoser) {
         ebb_use_curve(prognoser);
     }
     pack->use.barren = 1u; /* it must not teach again if it is saved */
-    return true;
+    return prognoser->phase != EBB_PHASE_UNKNOWN && !ebb_use_slight(&pack->use);
 }
 
 /* The pack stays in sight, so the states that follow from the readings alone are kept. */
@@ -84,6 +69,12 @@ static void begin(ebb_prognoser *prognoser, float soc, float soc_sd) {
     ebb_use_clear(prognoser, soc_sd);
 }
 
+static float soc_sd(const ebb_prognoser *prognoser) {
+    ebb_belief belief;
+    ebb_filter_belief(&prognoser->filter, &belief);
+    return ebb_root_sd(&belief, EBB_SOC);
+}
+
 void ebb_use_drop(ebb_prognoser *prognoser) {
     begin(prognoser, ebb_min(prognoser->filter.belief.mean[EBB_SOC], 1.0f), soc_sd(prognoser));
 }
@@ -97,6 +88,10 @@ static void begin_next(ebb_prognoser *prognoser) {
 bool ebb_use_at_cutoff(const ebb_use *use) {
     return use->spent != 0u ||
            (use->touched_soc > 0.0f && use->drawn_soc < use->touched_soc + LESSON_KNEE_SD);
+}
+
+bool ebb_use_slight(const ebb_use *use) {
+    return use->drawn_soc < LESSON_LEAST_SOC && use->knee.plateau_soc == 0.0f;
 }
 
 bool ebb_use_spent(const ebb_use *use) {

@@ -31,6 +31,9 @@ bool ebb_use_end(ebb_prognoser *prognoser);
 /* Drop what the use has shown of the health, and go on from the same charge. */
 void ebb_use_drop(ebb_prognoser *prognoser);
 
+/* Whether it has been too short to show anything of the health or the knee. */
+bool ebb_use_slight(const ebb_use *use);
+
 /* Whether it has reached cut-off, and has a lesson that is yet to be drawn. */
 bool ebb_use_spent(const ebb_use *use);
 

@@ -109,17 +109,31 @@ def test_the_sample_after_a_held_one_is_counted_in_full_and_adds_doubt():
 
 
 def test_a_second_start_in_one_call_is_left_to_the_next_sample():
-    pack, (_, voltage_v, _) = holding("day off")
-    results = [update(pack, 7200, voltage_v + k / 1e4, 0) for k in range(4)]
-    assert results == [core.EBB_DROPPED, core.EBB_OK, core.EBB_OK, core.EBB_OK]
+    pack, (_, voltage_v, _) = holding("swap")
+    assert update(pack, 599, voltage_v - 0.3, 9) == core.EBB_DROPPED  # the count is lost again
+    assert (pack.verdict, pack.phase) == (core.EBB_VERDICT_FIND_CHARGE, core.EBB_PHASE_UNKNOWN)
+    assert update(pack, 1, voltage_v - 0.301, 9) == core.EBB_OK
     assert pack.p.time_ms == 1000 * pack.time_s
 
 
-def test_a_sleeping_device_is_answered_at_each_waking_and_keeps_its_charge():
-    pack = Inside(changed("generic-lfp"), 0.6)
+@pytest.mark.parametrize("preset", ["generic-lfp", "generic-nmc"])
+def test_a_sleeping_device_is_answered_at_each_waking_and_keeps_its_charge(preset):
+    pack = Inside(changed(preset), 0.6)
+    voltage_v = pack.model_v(0)
+    results = [update(pack, 7200, voltage_v + 1e-4 * (-1) ** k, 0) for k in range(200)]
+    assert set(results[5:]) == {core.EBB_OK}  # once the clock's period is believed
+    assert pack.x[SOC] == approx(0.6, abs=0.005)
+
+
+@pytest.mark.parametrize("preset", ["generic-lfp", "generic-nmc"])
+def test_so_does_one_that_restarts_from_its_memory_at_each_waking(preset):
+    pack, memory = Inside(changed(preset), 0.6), new("memory")
     voltage_v = pack.model_v(0)
     for k in range(200):
-        assert update(pack, 7200, voltage_v + 1e-4 * (-1) ** k, 0) == core.EBB_OK
+        core.ebb_prognoser_save(pack.p, memory)
+        pack = Inside(changed(preset))
+        core.ebb_prognoser_restore(pack.p, memory)
+        pack.take(1, voltage_v + 1e-4 * (-1) ** k, 0)
     assert pack.x[SOC] == approx(0.6, abs=0.005)
 
 

@@ -527,7 +527,7 @@ def test_the_misfit_is_the_recent_mean_of_the_segments_residuals():
 
 def test_a_pack_out_of_sight_keeps_its_count_less_what_was_drawn_and_in_more_doubt():
     for doubt_soc in (0.05, 1):
-        pack, before = tracking([3] * 5, 0.9, 30)[0], new("memory")
+        pack, before = tracking()[0], new("memory")
         core.ebb_prognoser_save(pack.p, before)
         core.ebb_use_end(pack.p)
         core.ebb_pack_recheck(pack.p, 0.1, doubt_soc)
@@ -566,7 +566,8 @@ def test_a_spent_use_is_ended_once_and_what_follows_teaches_nothing():
     assert core.ebb_use_spent(pack.use)
     assert pack.follow(truth, [0]).use.turn == core.EBB_TURN_SPENT and pack.learned.uses == 0
     assert not core.ebb_use_spent(pack.follow(truth, [0]).use)
-    assert (pack.learned.uses, pack.use.spent, pack.use.barren, pack.use.drawn_soc) == (1, 1, 1, 0)
+    assert (pack.learned.uses, pack.use.spent, pack.use.barren) == (1, 1, 1)
+    assert pack.use.drawn_soc == approx(0, abs=1e-6)
     assert pack.x[SOC] == approx(0.2 + T.LESSON_END_SLACK_SOC)  # it cannot have been far off
     assert pack.pack.same_pack and pack.use.start_sd >= T.PACK_CHARGED_SOC
     pack.history.duty.idle_s = T.CHARGE_SETTLE_S + 1

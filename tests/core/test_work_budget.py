@@ -1,6 +1,7 @@
 """The default budget is enough, and all of a prediction's work is counted."""
 
 import pytest
+from internals import Inside
 
 from ebb import Cell, Load, Prognoser
 
@@ -45,3 +46,24 @@ def test_a_density_interval_counts_its_work(interval):
         added = dense.predict().steps - plain.predict().steps
         assert 0 <= added <= dense.work_bound() - plain.work_bound()
     assert added > (64 * 63 if interval == "kde" else 10 * 9) / 8  # each estimate against the rest
+
+
+def young(cell, heavy_a):
+    """Its few seconds of load leave the mean in wide doubt."""
+    full_v, prognosers = Inside(cell).full_v, (Prognoser(cell), Prognoser(cell, step_s=5))
+    for prognoser in prognosers:
+        prognoser.assume(1, 25)
+        for k in range(16):
+            current_a = heavy_a if k % 8 == 7 else 0.3
+            prognoser.update(k, full_v - 0.03 * current_a - k * 1e-4, current_a)
+    return [prognoser.predict() for prognoser in prognosers]
+
+
+@pytest.mark.parametrize("preset", ["generic-nmc", "generic-lfp", "generic-lipo"])
+@pytest.mark.parametrize("heavy_a", [1, 2, 4])
+def test_wide_doubt_takes_longer_legs_and_not_more_of_them(preset, heavy_a):
+    paced, fine = young(Cell.load(preset).resized(capacity_ah=2), heavy_a)
+    assert fine.rul_p95_s > 2.5 * fine.rul_p05_s
+    assert paced.steps < 3200  # which are 1.2 million instructions on a Cortex-M4
+    assert paced.rul_p50_s == pytest.approx(fine.rul_p50_s, rel=0.01)
+    assert (paced.rul_p05_s, paced.rul_p95_s) == pytest.approx((fine.rul_p05_s, fine.rul_p95_s), 0.03)

@@ -8,10 +8,14 @@ _BY_BLOCK = (
     "/*@ dynamic_split predictor->lanes == 0; */ /*@ dynamic_split predictor->trajectories > 9; */"
 )
 # Put at the start of a function. Eva 25 does not see that an ordered comparison rules out NaN, so
-# v_min and v_max get a test for it, which gives what they give anyway.
+# the functions that limit a value get a test for it, which gives what they give anyway.
 _OPENINGS = {
     "v_min": "if (a != a) return b;",
     "v_max": "if (a != a) return b;",
+    "ebb_min": "if (a != a) return b;",
+    "ebb_max": "if (a != a) return b;",
+    "ebb_clamp": "if (value != value) value = low;",
+    "ebb_positive": "if (value != value) return 0.0f;",
     "ebb_prognoser_init": "/*@ slevel 20; */",
     "ebb_filter_init": "/*@ slevel 20; */",
     "ebb_predictor_init": "/*@ slevel 20; */",
@@ -27,7 +31,7 @@ _UNROLLED = {
     "begin_in_use": (0,),
     "centre_row": (0, 1),
     "ebb_block_fill": (0, 1),
-    "ebb_curve_apply": (0, 1),
+    "ebb_curve_apply": (0,),
     "ebb_ecm_end_soc": (0,),
     "watch_height": (0,),
     "ebb_health_belief": (0, 1, 2, 3, 4, 5),
