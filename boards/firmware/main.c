@@ -566,7 +566,8 @@ static void answer(void) {
     refuse("unknown");
 }
 
-int main(void) {
+/* Never returning, it need not keep the registers of its caller on the stack. */
+static _Noreturn void serve_for_ever(void) {
     uint32_t answered = 0u; /* the checksum of the last request, which covers its number */
     ticks.per_s = board_start();
     for (;;) {
@@ -583,4 +584,8 @@ int main(void) {
             board_send((uint8_t)reply.text[i]);
         }
     }
+}
+
+int main(void) {
+    serve_for_ever();
 }

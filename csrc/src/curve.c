@@ -244,7 +244,8 @@ static bool move_rows(ebb_curve *curve, const ebb_cell *file, const finding *all
     float above_v = CURVE_HIGHEST_OF_FULL * file->parameters.ecm.by_soc[TOP][0];
     bool free = true;
     const finding *a = all;
-    for (uint32_t row = ROWS; row-- > 0u;) {
+    for (uint32_t above = ROWS; above > 0u; above--) {
+        const uint32_t row = above - 1u;
         const float soc = row_soc(row);
         /* The points' charges need not fall in order, since the load's lag is part of them. */
         while (a < &all[count] && a[1].soc > soc) {
@@ -289,15 +290,16 @@ static bool move_rows(ebb_curve *curve, const ebb_cell *file, const finding *all
 bool ebb_curve_learn(ebb_curve *curve, const ebb_prognoser *prognoser, ebb_hindsight *use) {
     const ebb_cell *file = prognoser->filter.file;
     const uint32_t count = prognoser->pack.use.trace.count;
-    finding all[1u + EBB_TRACE_POINTS], *found = &all[1];
-    uint8_t rows[EBB_TRACE_POINTS]; /* the nearest to each of `found` */
-    uint32_t start_row;
+
     const float start_soc = use->x[EBB_SOC] + prognoser->pack.use.drawn_soc * use->x[ECM_DRAIN];
     const bool misplaced = start_soc > CURVE_FULLEST_SOC ||
                            prognoser->pack.use.trace.points[0].voltage_v < file->cutoff_v;
     if (count < 2u || count > EBB_TRACE_POINTS || misplaced) {
         return true;
     }
+    finding all[1u + EBB_TRACE_POINTS] = {0}, *found = &all[1];
+    uint8_t rows[EBB_TRACE_POINTS] = {0}; /* the nearest to each of `found` */
+    uint32_t start_row;
     lay_out(curve, prognoser, use, found, rows);
     all[0] = anchor(prognoser, use, found, &start_row);
     const float level_v = learn_errors(curve, prognoser, found, rows, &use->gain);

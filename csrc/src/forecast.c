@@ -15,7 +15,8 @@ enum { WIDEN = 1, HEED_CHANGE, EXTEND, FIND_CHANGE };
 typedef struct {
     const ebb_history *history;
     const ebb_cell *cell;
-    uint32_t count;
+    uint32_t whole; /* spans, */
+    uint32_t count; /* and with the filling one */
     float power_share;
     float reference_v;
     float left_ah;
@@ -48,7 +49,7 @@ static stretch recent_of(const past *p) {
 
 EBB_HOT stretch span_at(const past *p, uint32_t k) {
     const ebb_history *h = p->history;
-    return of_span(p, &h->spans[k], k < h->count ? h->span_s : h->filled_s);
+    return of_span(p, &h->spans[k], k < p->whole ? h->span_s : h->filled_s);
 }
 
 static void join(stretch *all, const stretch *one) {
@@ -122,20 +123,20 @@ static float find_change(const past *p, const stretch *all, uint32_t *first, str
  * to a half of its length, to differ as they do. A load that repeats has the same mean in every
  * window of its period, so the quietest width counts for more than the others. */
 static float long_run_variance(const past *p, uint32_t first, float mean_a) {
-    const uint32_t n = p->history->count > first ? p->history->count - first : 0u;
+    const uint32_t n = p->whole > first ? p->whole - first : 0u;
     float sums_a[EBB_HISTORY_SPANS + 1] = {0.0f}, least = 3e38f, total = 0.0f, widths = 0.0f;
     if (n < 4u) {
         return 0.0f;
     }
-    for (uint32_t k = 0; k < n; k++) {
-        sums_a[k + 1u] = sums_a[k] + (p->mean_a[first + k] - mean_a);
+    for (uint32_t k = first; k < p->whole; k++) {
+        sums_a[k + 1u] = sums_a[k] + (p->mean_a[k] - mean_a);
     }
     for (uint32_t width = 1u + n / 10u; 5u * width <= 3u * n; width += 1u + n / 16u) {
         const float windows = (float)(n - width + 1u);
         float sum = 0.0f, square = 0.0f;
-        for (uint32_t k = 0; k + width <= n; k++) {
-            sum += sums_a[k + width] - sums_a[k];
-            square += ebb_square(sums_a[k + width] - sums_a[k]);
+        for (uint32_t k = first, end = first + width; end <= p->whole && k < end; k++, end++) {
+            sum += sums_a[end] - sums_a[k];
+            square += ebb_square(sums_a[end] - sums_a[k]);
         }
         /* Wide windows overlap so much that they understate it. */
         const float variance = ebb_positive(square - sum * sum / windows) /
@@ -157,16 +158,17 @@ static void find_peaks(const past *p, uint32_t first, const stretch *all, float 
         1u + (uint32_t)ebb_clamp(window_s / p->history->span_s, 0.0f, EBB_HISTORY_SPANS);
     float low_a = all->peak_a, sum_a = low_a, windows = 1.0f;
     /* Each window is the tail of one block of `size` spans and the head of the next. */
-    float tail_a[EBB_HISTORY_SPANS], head_a = 0.0f;
-    for (uint32_t k = first, next = first; k + size <= p->count; k++) {
+    float tail_a[EBB_HISTORY_SPANS] = {0.0f}, head_a = 0.0f;
+    for (uint32_t k = first, next = first, last = first + size - 1u; last < p->count && k <= last;
+         k++, last++) {
         if (k == next) {
             float most_a = head_a = 0.0f;
             next += size;
-            for (uint32_t j = next; j-- > k;) {
-                tail_a[j] = most_a = v_max(p->peak_a[j], most_a);
+            for (uint32_t end = last + 1u; end > k; end--) {
+                tail_a[end - 1u] = most_a = v_max(p->peak_a[end - 1u], most_a);
             }
         } else {
-            head_a = v_max(p->peak_a[k + size - 1u], head_a);
+            head_a = v_max(p->peak_a[last], head_a);
         }
         const float top_a = v_max(tail_a[k], head_a);
         low_a = v_min(top_a, low_a);
@@ -232,9 +234,9 @@ static void mix(float into[3], const float other[3], float chance, float kept) {
 
 /* Fill in `p`, and return all of its spans as one. */
 static stretch gather(past *p, const ebb_history *history, const ebb_cell *cell, float left_ah) {
-    p->history = history;
-    p->cell = cell;
-    p->count = history->count + (history->filled_s > 0.0f ? 1u : 0u);
+    *p = (past){.history = history, .cell = cell};
+    p->whole = history->count % EBB_HISTORY_SPANS; /* which it is under anyway */
+    p->count = p->whole + (history->filled_s > 0.0f ? 1u : 0u);
     p->power_share = power_share(history);
     p->reference_v = history->recent.voltage_v;
     p->left_ah = left_ah;

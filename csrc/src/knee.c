@@ -4,7 +4,7 @@
 #include "numeric.h"
 #include "tuning.h"
 
-#define BISECTIONS 9u
+#define BISECTIONS 8u
 #define PLATEAU    EBB_KNEE_PLACES
 #define STEP_FAR   (1.0f + KNEE_STEP_SD * KNEE_STEP_SD / KNEE_FREEDOM)
 #define TOP_SOC    ((float)EBB_KNEE_PLACES * KNEE_SPACING_SOC)
@@ -51,7 +51,7 @@ static uint32_t move_down(ebb_knee *knee, float step_soc) {
     const float spacings = ebb_min((step_soc - knee->phase_soc) / KNEE_SPACING_SOC + 1.0f, PLATEAU);
     const uint32_t moves = (uint32_t)ebb_positive(spacings);
     knee->phase_soc = ebb_positive(knee->phase_soc + (float)moves * KNEE_SPACING_SOC - step_soc);
-    for (uint32_t k = 0; k + moves < PLATEAU; k++) {
+    for (uint32_t k = 0; k < PLATEAU - moves; k++) {
         knee->log_odds[k] = knee->log_odds[k + moves];
         knee->offset_v[k] = knee->offset_v[k + moves];
     }
@@ -167,7 +167,7 @@ float ebb_knee_quantiles(const ebb_use *use, const ebb_cases *prior, float anywh
         const float top_soc = place_soc(knee, k < PLATEAU ? k : PLATEAU - 1u) + edge_soc;
         soc[q] = ebb_cases_quantile(prior, below[k] + share * (below[k + 1u] - below[k]),
                                     k < PLATEAU ? top_soc - KNEE_SPACING_SOC : top_soc,
-                                    k < PLATEAU ? top_soc : 2.0f, BISECTIONS);
+                                    k < PLATEAU ? top_soc : HEALTH_MOST_CAPACITY_RATIO, BISECTIONS);
     }
     const float ahead = ebb_clamp(knee->lag_soc / KNEE_SPACING_SOC, 0.0f, PLATEAU / 2u);
     return weighed[PLATEAU / 2u + (uint32_t)ahead] / total;

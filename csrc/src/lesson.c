@@ -138,7 +138,7 @@ static bool shows_curve(const ebb_prognoser *prognoser) {
 }
 
 /* A curve that is laid out with a drain fits that drain, right or wrong. So the doubt about the
- * drain, and about the label, becomes the curve's doubt about where it ends. */
+ * drain becomes the curve's doubt about where it ends. */
 static bool learn_curve(const ebb_prognoser *prognoser, const ebb_review *review, ebb_normal *drain,
                         ebb_memory *pack, ebb_learned *learned) {
     ebb_hindsight use = {
@@ -153,7 +153,6 @@ static bool learn_curve(const ebb_prognoser *prognoser, const ebb_review *review
     /* No curve was laid out above the use's start, so the charge up there stays in doubt. */
     const float above_soc = 1.0f - review->last_soc - drain->mean * prognoser->pack.use.drawn_soc;
     drain->sd = ebb_clamp(LESSON_UNSEEN_SD * above_soc, drain->sd * (1.0f - use.gain), drain->sd);
-    learned->fleet.drain_sd *= learned->uses == 0u ? 1.0f - LESSON_LABEL_SHARE * use.gain : 1.0f;
     return free;
 }
 #endif

@@ -109,21 +109,19 @@ static uint32_t profile_level(ebb_predictor *predictor) {
     ebb_rollout *r = &predictor->rollout;
     const ebb_load_point *points = predictor->points;
     const uint32_t last = predictor->load.point_count - 1u;
-    /* The horizon ends with the plan, so this sum stays below the last point's time. */
-    const int64_t now_ms = predictor->plan_ms + (int64_t)r->elapsed_ms;
-    if (r->elapsed_ms == 0u) {
-        for (uint32_t stride = 1u << 31; stride != 0u; stride >>= 1) {
-            if (stride <= last - r->point && points[r->point + stride].time_ms <= now_ms) {
-                r->point += stride;
-            }
-        }
+    const int64_t now_ms = (int64_t)((uint64_t)predictor->plan_ms + r->elapsed_ms);
+    uint32_t point = r->point < last ? r->point : last;
+    for (uint32_t stride = r->elapsed_ms == 0u ? 1u << 31 : 0u; stride != 0u; stride >>= 1) {
+        const uint32_t next = point + stride;
+        point = next <= last && points[next].time_ms <= now_ms ? next : point;
     }
-    while (r->point < last && points[r->point].time_ms <= now_ms) {
-        r->point++;
+    while (point < last && points[point].time_ms <= now_ms) {
+        point++;
     }
+    r->point = point;
     /* A level that is not a number counts as the heaviest load: it can only make the answer early.
      */
-    const float level = ebb_max(ebb_min(points[r->point].level, EBB_MAX_LEVEL), -EBB_MAX_LEVEL);
+    const float level = ebb_max(ebb_min(points[point].level, EBB_MAX_LEVEL), -EBB_MAX_LEVEL);
     ebb_load_set(predictor, 0u, level);
     const float amps = r->amps[0][0], watts = r->watts[0][0];
     for (uint32_t lane = 1; lane < EBB_LANES && (r->live >> lane) != 0u; lane++) {
@@ -133,7 +131,7 @@ static uint32_t profile_level(ebb_predictor *predictor) {
     if (level < 0.0f) {
         stop_charging(predictor);
     }
-    const uint64_t hold_ms = (uint64_t)points[r->point].time_ms - (uint64_t)now_ms;
+    const uint64_t hold_ms = (uint64_t)points[point].time_ms - (uint64_t)now_ms;
     return hold_ms < EBB_FOR_EVER_MS ? (uint32_t)hold_ms : EBB_FOR_EVER_MS;
 }
 

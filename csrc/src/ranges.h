@@ -14,13 +14,13 @@ typedef struct {
 } ebb_range;
 
 /* For the members of `type` from `first` to `last`, which must be floats, or made of them. */
-#define EBB_RANGE(type, first, last, low, high) \
-    {offsetof(type, first), offsetof(type, last) + sizeof(((type *)0)->last), low, high}
+#define EBB_RANGE(type, first, last, low, high)                                                    \
+    { offsetof(type, first), offsetof(type, last) + sizeof(((type *)0)->last), low, high }
 
 /* False if a value lies outside its range, or is NaN. */
 bool ebb_in_ranges(const void *object, const ebb_range *ranges, size_t count);
 
-#define EBB_IN_RANGES(object, ranges) \
+#define EBB_IN_RANGES(object, ranges)                                                              \
     ebb_in_ranges(object, ranges, sizeof(ranges) / sizeof(ebb_range))
 
 #endif

@@ -5,11 +5,15 @@
 #include "predictor.h"
 #include "tuning.h"
 
+/* Of a configuration that has a fixed step. */
+static uint32_t fixed_step_ms(const ebb_predictor_config *config) {
+    return (uint32_t)ebb_max(1000.0f * config->step_s + 0.5f, 1.0f);
+}
+
 uint64_t ebb_rollout_bound(const ebb_predictor_config *config, const ebb_load *load) {
     uint64_t legs = ROLLOUT_LEGS;
     if (config->step_s > 0.0f) {
-        const uint32_t step_ms = (uint32_t)(1000.0f * config->step_s + 0.5f);
-        legs = (uint32_t)(1000.0f * config->horizon_s) / step_ms + 2u;
+        legs = (uint32_t)(1000.0f * config->horizon_s) / fixed_step_ms(config) + 2u;
     }
     const ebb_load_family *family = ebb_load_family_of(load);
     legs += load->point_count;
@@ -132,7 +136,7 @@ static void plan_leg(ebb_predictor *predictor) {
     const uint32_t hold_ms = shorter(ebb_load_family_of(&predictor->load)->level(predictor),
                                      predictor->horizon_ms - r->elapsed_ms);
     const uint32_t step_ms =
-        step_s > 0.0f ? (uint32_t)(1000.0f * step_s + 0.5f) : automatic_ms(predictor);
+        step_s > 0.0f ? fixed_step_ms(&predictor->config) : automatic_ms(predictor);
     r->leg_ms = shorter(hold_ms, step_ms);
     r->legs += 1.0f;
     const bool repeating = step_s > 0.0f && hold_ms > step_ms && predictor->hold_s == 0.0f;
@@ -206,7 +210,7 @@ uint32_t ebb_rollout_run(ebb_predictor *predictor, uint32_t max_steps) {
     uint32_t left = max_steps;
     while (r->live != 0u && left > 0u) {
         const uint32_t count = count_lanes(r->pending), repeats = r->repeats;
-        if (r->pending == r->live && count <= left) {
+        if (r->pending == r->live && count > 0u && count <= left) {
             const uint32_t more =
                 repeats == 0u || has_peaks(r) ? 0u : shorter(repeats, left / count - 1u);
             r->live &= ~held(predictor, r->live,

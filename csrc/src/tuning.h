@@ -483,8 +483,6 @@
 #define LESSON_KNEE_SD    0.01f
 /* The charge above a use's start is known to this share of itself. */
 #define LESSON_UNSEEN_SD 0.25f
-/* This share of a cell file's doubt about capacity is about the label, and not between packs. */
-#define LESSON_LABEL_SHARE 0.5f
 /* At cut-off a pack is at most this far above where its file would be, or this far if it is on
  * the knee. */
 #define LESSON_END_SLACK_SOC  0.15f

@@ -1,31 +1,25 @@
-"""The proof's list lets no new alarm through, and the mutants are what they are said to be."""
+"""The proof fails on a fault, and the mutants are what they are said to be."""
+
+import shutil
 
 import pytest
 from tools.mutants.changes import all_changes, variants
-from tools.proof import reasons
-from tools.proof.eva import Alarm
+from tools.proof import eva
 
 from support import ROOT
 
-LISTED = "# Why.\nf | index_bound | k < 24\ng | initialization | set(a->...)\n"
 
-
-def test_only_the_listed_function_kind_and_expression_pass():
-    known = [Alarm("f", "index_bound", "k < 24"), Alarm("g", "initialization", "set(a->soc)")]
-    new = [
-        Alarm("f", "index_bound", "k < 240"),
-        Alarm("f", "shift", "k < 24"),
-        Alarm("g", "index_bound", "k < 24"),
-        Alarm("g", "initialization", "set(a->x[k])"),
-    ]
-    assert reasons.compare(known + new, LISTED) == (new, [])
-    assert reasons.compare(known[1:], LISTED) == ([], ["f | index_bound | k < 24"])
-
-
-def test_every_listed_alarm_needs_a_reason():
-    assert reasons.entries(reasons.LIST.read_text())
-    with pytest.raises(ValueError, match="no reason"):
-        reasons.entries(LISTED + "\nh | shift | n < 32")
+@pytest.mark.skipif(not shutil.which("frama-c"), reason="needs Frama-C")
+def test_the_proof_finds_a_table_that_a_cold_cell_would_overrun(tmp_path):
+    core = tmp_path / "csrc"
+    shutil.copytree(ROOT / "csrc", core)
+    source = core / "src/kernels/ecm.h"
+    sound = source.read_text()
+    source.write_text(sound.replace("temperature_c + 3.0f, 0.0f", "temperature_c + 3.0f, -1e6f"))
+    assert source.read_text() != sound
+    eva.parse(core, tmp_path / "proof")
+    alarms = eva.analyse(tmp_path / "proof", "set_up")
+    assert {alarm.function for alarm in alarms} == {"v_interpolate"}
 
 
 def test_each_mutant_is_one_change():

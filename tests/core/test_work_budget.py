@@ -66,4 +66,6 @@ def test_wide_doubt_takes_longer_legs_and_not_more_of_them(preset, heavy_a):
     assert fine.rul_p95_s > 2.5 * fine.rul_p05_s
     assert paced.steps < 3200  # which are 1.2 million instructions on a Cortex-M4
     assert paced.rul_p50_s == pytest.approx(fine.rul_p50_s, rel=0.01)
-    assert (paced.rul_p05_s, paced.rul_p95_s) == pytest.approx((fine.rul_p05_s, fine.rul_p95_s), 0.03)
+    assert (paced.rul_p05_s, paced.rul_p95_s) == pytest.approx(
+        (fine.rul_p05_s, fine.rul_p95_s), 0.03
+    )

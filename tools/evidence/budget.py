@@ -58,8 +58,7 @@ def _costs() -> list[Cost]:
     bits.REFERENCE.build()
     TAPED.build()
     generated = workloads.generated_runs()
-    groups = workloads.measured_runs().values()
-    shortest = [min(runs, key=lambda r: len(r.samples)) for runs in [generated, *groups]]
+    shortest = workloads.shortest_runs(generated, *workloads.measured_runs().values())
     taped = [*generated, workloads.faulty_run(), life.life_run(), *shortest[1:]]
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         driven = pool.submit(_cost_over_serial, shortest[0])

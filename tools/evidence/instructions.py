@@ -83,7 +83,8 @@ def build() -> None:
 def check() -> list[Finding]:
     build()
     generated = workloads.generated_runs()
-    worst = search([*generated, workloads.faulty_run(), life.life_run()])
+    measured = workloads.shortest_runs(*workloads.measured_runs().values())
+    worst = search([*generated, workloads.faulty_run(), life.life_run(), *measured])
     whole = {"prediction": worst.pop("prediction")}
     rows = [
         _row(claim, {call: worst.pop(call) for call in calls}, _CALL_LIMIT)

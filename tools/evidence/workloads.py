@@ -271,3 +271,7 @@ def measured_runs() -> dict[str, list[Run]]:
         cell = cell.resized(capacity_ah=charge_ah, cutoff_v=group["cutoff_v"])
         groups[name] = [Run(file, cell, log.packed()) for file, log in logs.items()]
     return groups
+
+
+def shortest_runs(*groups: list[Run]) -> list[Run]:
+    return [min(runs, key=lambda run: len(run.samples)) for runs in groups]

@@ -1,4 +1,4 @@
-"""Prove the default core free of undefined behaviour, but for the alarms listed with reasons.
+"""Prove the default core free of undefined behaviour.
 
 example:
   python -m tools.proof sample
@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from tools.proof import eva, reasons
+from tools.proof import eva
 
 ROOT = Path(__file__).resolve().parents[2]
 FOLDER = ROOT / "build" / "proof"
@@ -36,15 +36,12 @@ def main() -> int:
     except RuntimeError as error:
         print(error, file=sys.stderr)
         return 2
-    new, unused = reasons.compare(alarms, reasons.LIST.read_text())
-    for alarm in new:
-        print(f"NEW at {alarms[alarm]}: {alarm}")
-    for entry in [] if steps else unused:
-        print(f"no longer raised: {entry}")
-    print(f"{len(alarms)} alarms: {len(alarms) - len(new)} listed with a reason, {len(new)} new")
-    if new:
+    for alarm in sorted(alarms):
+        print(f"{alarms[alarm]}: {alarm}")
+    print(f"proof: {len(alarms) or 'no'} alarms")
+    if alarms:
         print(f"Lines are in {FOLDER}. docs/proof.md says what to do.")
-    return 1 if new else 0
+    return 1 if alarms else 0
 
 
 if __name__ == "__main__":

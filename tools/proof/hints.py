@@ -19,7 +19,6 @@ _OPENINGS = {
     "ebb_prognoser_init": "/*@ slevel 20; */",
     "ebb_filter_init": "/*@ slevel 20; */",
     "ebb_predictor_init": "/*@ slevel 20; */",
-    "gather_in_forecast": "/*@ assert spans: history->count < 32; */",
     "read_plan": "/*@ slevel 4; */",
     "ebb_predictor_start": _BY_PHASE,
     "ebb_predictor_advance": _BY_PHASE + _BY_BLOCK,
@@ -46,6 +45,11 @@ _UNROLLED = {
     "row_subtract": (1,),
     "unscented": (0, 1, 2),
     "weigh_in_health": (0,),
+}
+# Put before a statement: each value of a variable gets a state of its own, until the function ends.
+_SPLITS = {
+    "knee->phase_soc = ebb_positive(": "moves",
+    "points[k] = points[k + 1u];": "k",
 }
 # A loop over the lanes of a mask gets a plain bound, with an assertion that this changes nothing.
 _OVER_MASK = re.compile(r"for \((uint32_t lane = 0); (\(([\w>-]+) >> lane\) != 0u);")
@@ -75,4 +79,6 @@ def hinted(source: str) -> str:
             source = source[: found.end(1)] + _unrolled(found[2], loops) + source[found.end() :]
         else:
             print(f"note: tools/proof/hints.py names {name}, which the core does not have")
+    for statement, variable in _SPLITS.items():
+        source = source.replace(statement, f"/*@ split {variable}; */ {statement}")
     return _OVER_MASK.sub(_BOUNDED, _WITHIN.sub(_WRITTEN_OUT, source))
