@@ -63,13 +63,13 @@ static void count_pause(ebb_duty *duty) {
 }
 
 /* Work has come back after a pause. True if the pause has filled a span. */
-static bool end_pause(ebb_history *history, const ebb_cell *cell) {
+static bool end_pause(ebb_history *history, const ebb_cell *cell, bool compare) {
     ebb_duty *duty = &history->duty;
     bool filled = false;
     if (duty->work_a > 0.0f && duty->stated == EBB_DUTY_UNKNOWN &&
         duty->idle_soc > -PACK_CHARGED_SOC) {
         if (duty->idle_s <= longest_short_s(history)) {
-            filled = ebb_history_record(history, cell, &duty->idle, duty->idle_s, true);
+            filled = ebb_history_record(history, cell, &duty->idle, duty->idle_s, compare);
             duty->burst_s += duty->idle_s;
         } else {
             count_pause(duty);
@@ -79,9 +79,11 @@ static bool end_pause(ebb_history *history, const ebb_cell *cell) {
     return filled;
 }
 
-static void work(ebb_history *history, const ebb_cell *cell, const ebb_span *now, float dt_s) {
+/* With `compare`, see ebb_history_record. */
+static void work(ebb_history *history, const ebb_cell *cell, const ebb_span *now, float dt_s,
+                 bool compare) {
     ebb_duty *duty = &history->duty;
-    const bool compared = duty->idle_s > 0.0f && end_pause(history, cell);
+    const bool compared = duty->idle_s > 0.0f && end_pause(history, cell, compare);
     /* A load far above all before it is the work, and those were idling. */
     const bool surge = duty->highest_a > 0.0f && HISTORY_IDLE_SHARE * now->peak_a > duty->highest_a;
     duty->surge_s = surge ? duty->surge_s + dt_s : 0.0f;
@@ -93,7 +95,7 @@ static void work(ebb_history *history, const ebb_cell *cell, const ebb_span *now
                   duty->highest_a > 0.0f ? dt_s / (dt_s + HISTORY_RECENT_S) : 1.0f);
     }
     duty->burst_s += dt_s;
-    (void)ebb_history_record(history, cell, now, dt_s, !compared);
+    (void)ebb_history_record(history, cell, now, dt_s, compare && !compared);
 }
 
 /* Idling that goes on to draw a good deal is the work after all; sooner if there was no other. */
@@ -162,7 +164,10 @@ void ebb_history_add(ebb_prognoser *prognoser, const ebb_reading *reading) {
     recent->peak_w = now.peak_w;
     ebb_blend(&history->slow_a, current_a, dt_s / (dt_s + HISTORY_RECENT_S));
     if (is_work(history, cell, &prognoser->pack.learned.vehicle, current_a)) {
-        work(history, cell, &now, dt_s);
+        /* Neither a guess nor a collapsed pack shows whether the load holds its current or its
+         * power. */
+        work(history, cell, &now, dt_s,
+             reading->guessed == 0u && reading->voltage_v > cell->cutoff_v);
     } else {
         idle(history, cell, &now, dt_s);
     }

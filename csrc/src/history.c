@@ -55,7 +55,8 @@ static void count_ties(ebb_history *history) {
     history->ties[1] += 0.5f * (either + net);
 }
 
-static void make_room(ebb_history *history, const ebb_cell *cell) {
+/* True if the oldest span had to go. */
+static bool make_room(ebb_history *history, const ebb_cell *cell) {
     ebb_span *spans = history->spans;
     float charge_as = 0.0f;
     for (uint32_t k = 0; k < EBB_HISTORY_SPANS; k++) {
@@ -69,7 +70,7 @@ static void make_room(ebb_history *history, const ebb_cell *cell) {
         for (uint32_t k = 0; k < history->count; k++) {
             spans[k] = spans[k + 1u];
         }
-        return;
+        return true;
     }
     history->count /= 2u;
     history->span_s *= 2.0f;
@@ -79,11 +80,12 @@ static void make_room(ebb_history *history, const ebb_cell *cell) {
         spans[k] = spans[2u * k];
         ebb_span_blend(&spans[k], &spans[2u * k + 1u], 0.5f);
     }
+    return false;
 }
 
 bool ebb_history_record(ebb_history *history, const ebb_cell *cell, const ebb_span *now, float dt_s,
                         bool compare) {
-    /* One long sample may fill several spans; whatever is left after that many is let go. */
+    /* One long sample may fill several spans, but push out only one. The rest of it is let go. */
     float left_s = dt_s;
     bool filled = false;
     ebb_blend(&history->duty.work_a, now->current_a,
@@ -104,8 +106,8 @@ bool ebb_history_record(ebb_history *history, const ebb_cell *cell, const ebb_sp
                 count_ties(history);
             }
             filled = true;
-            if (++history->count == EBB_HISTORY_SPANS) {
-                make_room(history, cell);
+            if (++history->count == EBB_HISTORY_SPANS && make_room(history, cell)) {
+                break;
             }
         }
     }

@@ -65,7 +65,8 @@ bool ebb_load_covered(const ebb_predictor *predictor) {
 static void stop_charging(ebb_predictor *predictor) {
     ebb_rollout *r = &predictor->rollout;
     const uint32_t live = predictor->trajectories != 0u ? r->live : 0u;
-    for (uint32_t lane = 0; lane < EBB_LANES && (live >> lane) != 0u; lane++) {
+    for (uint32_t rest = live; rest != 0u; rest &= rest - 1u) {
+        const uint32_t lane = ebb_lowest_lane(rest);
         if (r->block.x[EBB_SOC][lane] >= 1.0f && r->amps[0][lane] + r->watts[0][lane] < 0.0f) {
             r->amps[0][lane] = r->watts[0][lane] = 0.0f;
         }
@@ -105,6 +106,10 @@ static uint32_t profile_axes(const ebb_load *load) {
     return 0u;
 }
 
+/* A leg moves on by at most so many points. If more go back in time, the load stays as it was for a
+ * millisecond, or one step could take any amount of work. */
+#define MOST_PASSED 2u
+
 static uint32_t profile_level(ebb_predictor *predictor) {
     ebb_rollout *r = &predictor->rollout;
     const ebb_load_point *points = predictor->points;
@@ -115,10 +120,13 @@ static uint32_t profile_level(ebb_predictor *predictor) {
         const uint32_t next = point + stride;
         point = next <= last && points[next].time_ms <= now_ms ? next : point;
     }
-    while (point < last && points[point].time_ms <= now_ms) {
+    for (uint32_t k = 0; k < MOST_PASSED && point < last && points[point].time_ms <= now_ms; k++) {
         point++;
     }
     r->point = point;
+    if (point < last && points[point].time_ms <= now_ms) {
+        return 1u;
+    }
     /* A level that is not a number counts as the heaviest load: it can only make the answer early.
      */
     const float level = ebb_max(ebb_min(points[point].level, EBB_MAX_LEVEL), -EBB_MAX_LEVEL);

@@ -89,4 +89,11 @@ static inline uint32_t ebb_first_lanes(uint32_t count) {
     return (1u << count) - 1u;
 }
 
+/* Of a mask that has one. Times this number, each bit leaves a pattern of its own at the top. */
+static inline uint32_t ebb_lowest_lane(uint32_t lanes) {
+    static const uint8_t lane_of[EBB_LANES] = {0,  1, 2, 5,  3,  9, 6,  11,
+                                               15, 4, 8, 10, 14, 7, 13, 12};
+    return lane_of[((lanes & (0u - lanes)) * 0x09afu >> 12) % EBB_LANES];
+}
+
 #endif

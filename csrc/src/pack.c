@@ -32,6 +32,12 @@ static void start_again(ebb_prognoser *prognoser, bool same_pack) {
     ebb_history_clear(&prognoser->history);
 }
 
+static void end_use(ebb_prognoser *prognoser) {
+    if (ebb_use_end(prognoser)) {
+        ebb_use_curve(prognoser);
+    }
+}
+
 void ebb_pack_init(ebb_prognoser *prognoser) {
     const ebb_cell *file = prognoser->filter.file;
     ebb_learned *learned = &prognoser->pack.learned;
@@ -68,7 +74,7 @@ bool ebb_pack_restore(ebb_prognoser *prognoser, const ebb_memory *memory) {
     if (!ebb_memory_valid(&given)) {
         return false;
     }
-    (void)ebb_use_end(prognoser);
+    end_use(prognoser);
     /* A health beyond the bounds was never a pack's, so it is not even held to them. */
     const bool possible = ebb_within(given.capacity_ratio, 1.0f / (ROUNDING * HEALTH_MOST_DRAIN),
                                      ROUNDING * HEALTH_MOST_CAPACITY_RATIO);
@@ -107,7 +113,7 @@ void ebb_pack_summary(const ebb_prognoser *prognoser, ebb_memory *memory) {
 }
 
 void ebb_pack_assume(ebb_prognoser *prognoser, float soc, float temperature_c) {
-    (void)ebb_use_end(prognoser);
+    end_use(prognoser);
     prognoser->last = (ebb_reading){.temperature_c = temperature_c, .has_temperature = 1u};
     prognoser->filter.expected = (ebb_expectation){0};
     prognoser->phase = EBB_PHASE_ASSUMED;

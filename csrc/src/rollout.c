@@ -190,15 +190,15 @@ static uint32_t count_lanes(uint32_t lanes) {
 static uint32_t held(ebb_predictor *predictor, uint32_t stepped, uint32_t low) {
     ebb_rollout *r = &predictor->rollout;
     uint32_t ended = low;
-    for (uint32_t lane = 0; lane < EBB_LANES && predictor->hold_s > 0.0f; lane++) {
-        const uint32_t bit = 1u << lane;
+    for (uint32_t rest = predictor->hold_s > 0.0f ? stepped : 0u; rest != 0u; rest &= rest - 1u) {
+        const uint32_t lane = ebb_lowest_lane(rest), bit = 1u << lane;
         if ((low & bit) != 0u) {
             r->low_s[lane] = r->low_s[lane] < 0.0f ? r->end_s[lane] : r->low_s[lane];
             const float end_s = r->low_s[lane] + predictor->hold_s;
             const bool over = r->peaking != 0u || end_s <= (float)r->elapsed_ms * 0.001f;
             r->end_s[lane] = over ? end_s : EBB_UNKNOWN;
             ended &= over ? ~0u : ~bit;
-        } else if ((stepped & bit) != 0u && r->peaking == 0u) {
+        } else if (r->peaking == 0u) {
             r->low_s[lane] = EBB_UNKNOWN;
         }
     }

@@ -107,7 +107,7 @@ static const struct {
     AT_MOST(filter.counting, 1u),
 };
 
-static uint32_t word(const unsigned char *bytes) {
+static uint32_t word_at(const unsigned char *bytes) {
     uint32_t value = 0u;
     copy(&value, bytes, WORD);
     return value;
@@ -117,7 +117,7 @@ static bool sound(const unsigned char *bytes) {
     bool ok = true;
     for (size_t k = 0; k < sizeof LIMITS / sizeof LIMITS[0]; k++) {
         const unsigned char *at = bytes + LIMITS[k].at;
-        ok &= (LIMITS[k].size == 1u ? *at : word(at)) <= LIMITS[k].most;
+        ok &= (LIMITS[k].size == 1u ? *at : word_at(at)) <= LIMITS[k].most;
     }
 #if EBB_WITH_LEARNING
     ebb_learned learned = {0};
@@ -151,7 +151,7 @@ ebb_result ebb_prognoser_resume(ebb_prognoser *prognoser, const void *buffer, si
     const unsigned char *from = buffer;
     unsigned char *to = (unsigned char *)prognoser;
     if (size != ebb_prognoser_snapshot_size(prognoser) ||
-        word(from) != checksum(prognoser, from, size) || !sound(from)) {
+        word_at(from) != checksum(prognoser, from, size) || !sound(from)) {
         return EBB_BAD_VALUE;
     }
     copy(to, from + WORD, HEAD_BYTES);

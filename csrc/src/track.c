@@ -64,7 +64,9 @@ static void first_reading(ebb_prognoser *prognoser, const ebb_reading *reading) 
     ebb_filter *filter = &prognoser->filter;
     ebb_start_from(filter, &prognoser->pack, reading);
     ebb_filter_adopt(filter);
-    ebb_use_clear(prognoser, ebb_root_sd(&filter->belief, EBB_SOC));
+    /* The use has been empty since the pack was lost. */
+    prognoser->pack.use.start_soc = filter->belief.mean[EBB_SOC];
+    prognoser->pack.use.start_sd = ebb_root_sd(&filter->belief, EBB_SOC);
 }
 
 /* A step of the load from rest shows the resistance in series at once, whatever the charge. What

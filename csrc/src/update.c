@@ -130,7 +130,11 @@ static ebb_result take(ebb_prognoser *prognoser, bool room) {
 }
 
 ebb_result ebb_prognoser_catch_up(ebb_prognoser *prognoser) {
-    return prognoser->pace == EBB_PACE_HELD ? take(prognoser, true) : EBB_DROPPED;
+    if (prognoser->pace != EBB_PACE_HELD) {
+        return EBB_DROPPED;
+    }
+    ebb_use_curve(prognoser);
+    return take(prognoser, true);
 }
 
 ebb_result ebb_prognoser_update(ebb_prognoser *prognoser, const ebb_sample *sample) {

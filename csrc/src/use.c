@@ -47,7 +47,6 @@ bool ebb_use_end(ebb_prognoser *prognoser) {
     if (pack->learned.uses != uses) {
         pack->bounded = free ? 0u : 1u;
         pack->same_pack = 1u;
-        ebb_use_curve(prognoser);
     }
     pack->use.barren = 1u; /* it must not teach again if it is saved */
     return prognoser->phase != EBB_PHASE_UNKNOWN && !ebb_use_slight(&pack->use);

@@ -25,7 +25,8 @@ void ebb_use_extend(ebb_prognoser *prognoser, const ebb_reading *reading);
 /* Empty the record of the use. It starts at the filter's charge, known to within soc_sd. */
 void ebb_use_clear(ebb_prognoser *prognoser, float soc_sd);
 
-/* Draw the use's lesson. The filter must start again afterwards. True if that was long work. */
+/* Draw the use's lesson. True if that was long work, and then ebb_use_curve must follow. Either
+ * way the filter must start again. */
 bool ebb_use_end(ebb_prognoser *prognoser);
 
 /* Drop what the use has shown of the health, and go on from the same charge. */

@@ -10,16 +10,16 @@ from support import ROOT
 
 
 @pytest.mark.skipif(not shutil.which("frama-c"), reason="needs Frama-C")
-def test_the_proof_finds_a_table_that_a_cold_cell_would_overrun(tmp_path):
+def test_the_proof_finds_a_row_that_is_one_too_far(tmp_path):
     core = tmp_path / "csrc"
     shutil.copytree(ROOT / "csrc", core)
     source = core / "src/kernels/ecm.h"
     sound = source.read_text()
-    source.write_text(sound.replace("temperature_c + 3.0f, 0.0f", "temperature_c + 3.0f, -1e6f"))
+    source.write_text(sound.replace("TEMPERATURE_POINTS - 2", "TEMPERATURE_POINTS - 1"))
     assert source.read_text() != sound
     eva.parse(core, tmp_path / "proof")
     alarms = eva.analyse(tmp_path / "proof", "set_up")
-    assert {alarm.function for alarm in alarms} == {"v_interpolate"}
+    assert {alarm.function for alarm in alarms} == {"ecm_by_temperature"}
 
 
 def test_each_mutant_is_one_change():

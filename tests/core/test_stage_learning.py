@@ -644,6 +644,7 @@ def test_a_use_leaves_its_wiring_its_load_and_less_doubt():
     learned = pack.learned
     assert (learned.vehicle.wiring_ohm, learned.vehicle.mean_a) == approx((0.002, 3), rel=0.02)
     assert learned.pack.capacity_sd == approx(review.drain.sd * (1 - gain_after(0)), rel=0.1)
+    core.ebb_use_curve(pack.p)
     assert pack.cell.uncertainty.bias_sd_v == learned.curve.bias_sd_v < 0.05
     assert (learned.bounded, pack.pack.bounded, pack.pack.same_pack) == (0, 0, 1)
 

@@ -86,6 +86,22 @@ def test_spans_that_agree_say_whether_current_or_power_is_held(power):
     assert forecast.mean_a[1] == approx(8 / forecast.reference_v if power else 2, rel=1e-3)
 
 
+@pytest.mark.parametrize(("voltage_v", "guessed"), [(3.6, 1), (2.4, 0)])
+def test_a_guessed_current_or_a_collapsed_pack_says_nothing_of_that(voltage_v, guessed):
+    pack = Inside()
+    for k in range(9):
+        taken = reading(10, voltage_v - 0.05 * k, 2)
+        taken.guessed = guessed
+        core.ebb_history_add(pack.p, taken)
+    assert (pack.history.count, list(pack.history.ties)) == (9, [0, 0])
+
+
+def test_one_long_reading_pushes_out_only_the_oldest_span():
+    means_a = np.linspace(3.5, 4.5, 31)  # more than the capacity in all
+    pack = add(with_spans(means_a), [4], dt_s=450)
+    assert [span.current_a for span in pack.history.spans[0:31]] == approx([*means_a[1:], 4])
+
+
 def test_with_no_ties_the_load_is_a_blend_of_current_and_power():
     volts = np.linspace(4, 3.5, 10)
     forecast = forecast_of(with_spans([2] * 10, 3, volts=volts, variance=0.1, ties=(0, 0)), 1e-6)[0]
@@ -613,3 +629,17 @@ def test_what_counts_as_work():
         idle_a = [share * 5 * T.HISTORY_IDLE_SHARE]
         assert works(idle_a, 5) == works(idle_a, 0, [5] * 9) == (share > 1)
     assert core.ebb_prognoser_set_duty(Inside().p, 3) == core.EBB_BAD_VALUE
+
+
+@pytest.mark.parametrize("strays", [1, 2, 3, 500])
+def test_points_that_go_back_in_time_are_passed_over_however_many(strays):
+    def predicted(rows):
+        points = ffi.new("ebb_load_point[]", rows)
+        kind = core.EBB_LOAD_PROFILE
+        return Inside(soc=0.8).predict(points=points, kind=kind, point_count=len(rows))
+
+    first, rest = [(600_000, 1), (900_000, 2)], [(1_200_000, 0.5), (10**8, 3)]
+    clean = predicted(first + rest).prediction
+    spoiled = predicted(first + [(700_000, 90)] * strays + rest).prediction
+    assert spoiled.status == core.EBB_STATUS_OK
+    assert spoiled.rul_p50_s == approx(clean.rul_p50_s, abs=1)

@@ -77,7 +77,7 @@ def _lean() -> list[Finding]:
     stack_bytes, _ = rules.call_graph(LEAN, EXTRA_CFLAGS=switch).deepest("reset_handler")
     flash, ram, _ = _sizes(LEAN.build(EXTRA_CFLAGS=switch))
     return [
-        at_most("Flash without learning or protocol", 32_768, flash, "B", held=53_400),
+        at_most("Flash without learning or protocol", 32_768, flash, "B", held=50_400),
         at_most("RAM without them, with the stack", 8192, ram + stack_bytes, "B"),
     ]
 
@@ -97,7 +97,7 @@ def check() -> list[Finding]:
     same = f"{len(faults) or 'no'} differences: {len(costs)} runs"
     return [
         Finding("Default firmware, whole discharges", "identical bits", same, faults),
-        at_most("Flash, with start-up and protocol", 49_152, flash, "B", held=66_800),
+        at_most("Flash, with start-up and protocol", 49_152, flash, "B", held=62_600),
         at_most("RAM, with stack, cell and buffers", 12_288, ram + reserved, "B"),
         stack,
         *_lean(),

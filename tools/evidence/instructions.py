@@ -15,10 +15,11 @@ from tools.evidence.targets import Target
 from tools.evidence.workloads import SAMPLE, Run
 
 METER = Target("Cortex-M4", optimize="", methods="default", tape=False, program="meter")
-_HEAD = struct.Struct("<IIIf4096s")
+_HEAD = struct.Struct("<IIIffI4096s")
 _UNIT = "instructions"
 _CALL_LIMIT = 25_000
 _STATES, _TRIALS = 32, 24  # in each run, and from each state
+_HOLD_S = 10
 
 # Each row's calls. One more row takes the rest.
 _ROWS = {
@@ -32,7 +33,7 @@ _ROWS = {
         "prognoser_assume",
     ],
     "Starting a prediction": ["predictor_start"],
-    "A slice of 20 steps": ["predictor_advance"],
+    "A slice of 20 steps": ["predictor_advance", "search_advance"],
 }
 
 
@@ -42,10 +43,14 @@ class Count(NamedTuple):
     run: str
 
 
-def count(run: Run, predictions: int, trials: int) -> dict[str, Count]:
-    """By call, without its `ebb_`. After each prediction, `trials` awkward sequences are tried."""
+def count(run: Run, predictions: int, trials: int, hold_s: float = 0) -> dict[str, Count]:
+    """By call, without its `ebb_`. After each prediction, `trials` awkward sequences are tried.
+
+    With a hold, gaps are idle too.
+    """
     samples = len(run.samples) // SAMPLE.size
-    head = _HEAD.pack(samples, max(samples // predictions, 1), trials, 120, run.cell.packed)
+    every = max(samples // predictions, 1)
+    head = _HEAD.pack(samples, every, trials, 120, hold_s, hold_s > 0, run.cell.packed)
     lines = METER.play(head + run.samples).decode().splitlines()
     rows = {name: [int(word, 16) for word in words] for name, *words in map(str.split, lines)}
     if "prediction" not in rows:
@@ -58,8 +63,9 @@ def count(run: Run, predictions: int, trials: int) -> dict[str, Count]:
 
 
 def search(runs: list[Run]) -> dict[str, Count]:
+    cases = [(run, 0) for run in runs] + [(run, _HOLD_S) for run in runs[::3]]
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        found = list(pool.map(lambda run: count(run, _STATES, _TRIALS), runs))
+        found = list(pool.map(lambda case: count(case[0], _STATES, _TRIALS, case[1]), cases))
     return {name: max(counts[name] for counts in found) for name in found[0]}
 
 

@@ -5,7 +5,8 @@
 
 #include "../../csrc/src/prognoser.h"
 #include "board.h"
-#include "ebb/predictor.h"
+#include "ebb/plan.h"
+#include "ebb/search.h"
 
 #define AIRCR         (*(volatile uint32_t *)0xE000ED0Cu)
 #define COUNT(array)  (sizeof(array) / sizeof *(array))
@@ -19,6 +20,8 @@ typedef struct {
     uint32_t every;  /* samples between predictions */
     uint32_t trials; /* awkward sequences after each prediction */
     float reserve_s;
+    float hold_s;
+    uint32_t gaps;
     uint64_t cell[512];
     ebb_sample samples[];
 } tape;
@@ -40,7 +43,7 @@ static update_kind kind; /* of the last update */
 static ebb_prognoser prognoser, aside, twin;
 static ebb_predictor predictor;
 static ebb_load_point plan[PLAN_POINTS];
-static const ebb_filter_config FILTER = {0};
+
 static const ebb_predictor_config PREDICTOR = {0};
 static const ebb_load LEARNED = {0};
 
@@ -127,6 +130,42 @@ static void try_loads(const ebb_sample *last) {
     predict(&range, 10u);
     predict(&trickle, 150u);
     TIMED(prognoser_set_load, &prognoser, &planned, plan);
+    for (uint32_t alike = 2u; alike < PLAN_POINTS; alike *= 32u) { /* points to be passed over */
+        for (uint32_t k = PLAN_POINTS - 2u; k > 0u; k--) {
+            plan[k].time_ms = plan[k - k % alike].time_ms;
+        }
+        predict(&planned, 150u);
+    }
+}
+
+/* With one trajectory left, every step is a leg to be planned. These legs are long, unlike each
+ * other and charging, and the last of a full slice also ends the prediction. */
+static void try_lone_lanes(const ebb_sample *last) {
+    const ebb_load planned = {
+        .kind = EBB_LOAD_PROFILE, .unit = EBB_WATTS, .point_count = 2u * SLICE_STEPS};
+    for (uint32_t k = 0; k < planned.point_count; k++) {
+        const int32_t leg = (int32_t)(k / 2u) + 1;
+        plan[k] = (ebb_load_point){last->time_ms + leg * (3000000 + leg), -1e-5f, 0u};
+    }
+    for (uint32_t lane = 0; lane < EBB_LANES; lane++) {
+        predict(&planned, 0u);
+        (void)ebb_predictor_advance(&predictor, predictor.trajectories);
+        if (lane < predictor.lanes) {
+            predictor.rollout.live = predictor.rollout.pending = 1u << lane;
+            TIMED(predictor_advance, &predictor, SLICE_STEPS);
+        }
+    }
+}
+
+static void try_questions(void) {
+    static ebb_leg legs[EBB_MAX_LEGS];
+    ebb_search search;
+    ebb_load load;
+    TIMED(plan_from_now, &prognoser, legs, EBB_MAX_LEGS, EBB_AMPERES, &load, plan);
+    TIMED(search_start, &search, CELL, 600.0f, EBB_WATTS);
+    while (search.trials_left + 3u > EBB_SEARCH_TRIALS) {
+        TIMED(search_advance, &search, &predictor, &prognoser, SLICE_STEPS);
+    }
 }
 
 static void try_storage(void) {
@@ -165,6 +204,19 @@ static uint32_t dice(void) {
     return state >> 16;
 }
 
+/* Every store is on the point of filling, which samples alone would seldom bring about at once. */
+static void crowd(void) {
+    ebb_history *history = &prognoser.history;
+    ebb_use *use = &prognoser.pack.use;
+    for (; history->count > 0u && history->count + 1u < EBB_HISTORY_SPANS; history->count++) {
+        history->spans[history->count + 1u] = history->spans[history->count] = history->spans[0];
+    }
+    history->filled_s = history->count > 0u ? 0.999f * history->span_s : history->filled_s;
+    for (; use->trace.count > 0u && use->trace.count < EBB_TRACE_POINTS; use->trace.count++) {
+        use->trace.points[use->trace.count] = use->trace.points[use->trace.count - 1u];
+    }
+}
+
 /* Returns the ticks of its worst sample, among the updates of one kind. */
 static uint32_t play(const trick *chosen, const ebb_sample *last, update_kind wanted) {
     static const int32_t gaps_ms[] = {1, 1000, 1000, 20000, 599000, 3600000, 2000000000, -4000000};
@@ -181,6 +233,7 @@ static uint32_t play(const trick *chosen, const ebb_sample *last, update_kind wa
         sample.time_ms += gaps_ms[chosen->choice[k][0] % COUNT(gaps_ms)];
         sample.voltage_v = volts[chosen->choice[k][1] % COUNT(volts)];
         sample.current_a = currents[chosen->choice[k][2] % COUNT(currents)];
+        crowd();
         const uint32_t ticks = update(&sample);
         worst = kind == wanted && ticks > worst ? ticks : worst;
     }
@@ -243,6 +296,8 @@ static void follow(void) {
             }
             prognoser = aside;
             try_loads(sample);
+            try_lone_lanes(sample);
+            try_questions();
             prognoser = aside;
         }
     }
@@ -250,8 +305,9 @@ static void follow(void) {
 
 int main(void) {
     note("ticks_per_s", board_start());
-    if (ebb_prognoser_init(&prognoser, CELL, &FILTER, NULL, 0u) == EBB_OK) {
-        TIMED(prognoser_init, &prognoser, CELL, &FILTER, NULL, 0u);
+    const ebb_filter_config filter = {.cutoff_hold_s = TAPE->hold_s, .gaps = TAPE->gaps};
+    if (ebb_prognoser_init(&prognoser, CELL, &filter, NULL, 0u) == EBB_OK) {
+        TIMED(prognoser_init, &prognoser, CELL, &filter, NULL, 0u);
         TIMED(predictor_init, &predictor, &PREDICTOR, NULL, 0u);
         follow();
     }

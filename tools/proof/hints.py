@@ -46,10 +46,13 @@ _UNROLLED = {
     "unscented": (0, 1, 2),
     "weigh_in_health": (0,),
 }
-# Put before a statement: each value of a variable gets a state of its own, until the function ends.
-_SPLITS = {
-    "knee->phase_soc = ebb_positive(": "moves",
-    "points[k] = points[k + 1u];": "k",
+# Put before a statement. A split gives each value of a variable a state of its own. A table is
+# read through a pointer, whose bounds would otherwise be those of the whole cell.
+_BEFORE = {
+    "knee->phase_soc = ebb_positive(": "split moves",
+    "points[k] = points[k + 1u];": "split k",
+    "v_interpolate(p->by_soc,": "assert row + 1 < 41",
+    "v_interpolate(p->by_temperature,": "assert row + 1 < 11",
 }
 # A loop over the lanes of a mask gets a plain bound, with an assertion that this changes nothing.
 _OVER_MASK = re.compile(r"for \((uint32_t lane = 0); (\(([\w>-]+) >> lane\) != 0u);")
@@ -79,6 +82,6 @@ def hinted(source: str) -> str:
             source = source[: found.end(1)] + _unrolled(found[2], loops) + source[found.end() :]
         else:
             print(f"note: tools/proof/hints.py names {name}, which the core does not have")
-    for statement, variable in _SPLITS.items():
-        source = source.replace(statement, f"/*@ split {variable}; */ {statement}")
+    for statement, annotation in _BEFORE.items():
+        source = source.replace(statement, f"/*@ {annotation}; */ {statement}")
     return _OVER_MASK.sub(_BOUNDED, _WITHIN.sub(_WRITTEN_OUT, source))

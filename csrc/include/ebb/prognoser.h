@@ -143,9 +143,9 @@ ebb_result ebb_prognoser_learned_cell(const ebb_prognoser *prognoser, ebb_cell *
 #endif
 
 /* A snapshot is everything that samples change. A prognoser of the same release, cell and
- * configuration resumes from it to the same bits. One that is damaged, or of another release or
- * layout, is EBB_BAD_VALUE and changes nothing. For storage keep an ebb_memory too, which every
- * later release can read. */
+ * configuration resumes from it to the same bits, once it holds no sample. One that is damaged, or
+ * of another release or layout, is EBB_BAD_VALUE and changes nothing. For storage keep an
+ * ebb_memory too, which every later release can read. */
 size_t ebb_prognoser_snapshot_size(const ebb_prognoser *prognoser);
 ebb_result ebb_prognoser_snapshot(const ebb_prognoser *prognoser, void *buffer, size_t size);
 ebb_result ebb_prognoser_resume(ebb_prognoser *prognoser, const void *buffer, size_t size);

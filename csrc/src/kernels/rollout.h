@@ -90,6 +90,9 @@ static ebb_extremes extremes(const ebb_cell *cell, const ebb_rollout *r) {
     const float per_volt = 1.0f / cell->cutoff_v;
     vf soc = v_splat(1.0f), current_a = v_splat(1e-12f);
     for (uint32_t lane = 0; (r->live >> lane) != 0u; lane += WIDTH) {
+        if (((r->live >> lane) & ebb_first_lanes(WIDTH)) == 0u) {
+            continue;
+        }
         const vmask live = (((r->live >> lane) >> v_lane_index()) & 1u) != 0u;
         const vf draw_a = v_load(&r->amps[0][lane]) + v_load(&r->watts[0][lane]) * per_volt;
         soc = v_select(live, v_min(state(&r->block, EBB_SOC, lane), soc), soc);
