@@ -19,6 +19,11 @@
 #define REST_AT      (FILTER_AT + FILTER_BYTES)
 #define FIXED_BYTES  (REST_AT + REST_BYTES)
 
+_Static_assert(sizeof(ebb_prognoser) - (REST_START + REST_BYTES) -
+                       EBB_WITH_LEARNING * sizeof(ebb_cell) <
+                   sizeof(int64_t),
+               "a member after pack.use would be left out");
+
 /* Where a member of the prognoser lies in a snapshot. That is the same whatever a pointer's size.
  */
 #define AT(member) PLACE(offsetof(ebb_prognoser, member))

@@ -21,7 +21,7 @@ from support import ROOT
 FIRST_HELLO = ["0.1.0"]
 FIRST_SIZES = {"ESTIMATE": 104, "SAVE": 24, "RESULT": 40}
 # ebb_memory is part of the stored ebb_learned, so it grows only with a new version of that.
-GROWING = "cell filter_config predictor_config load estimate prediction prognoser"
+GROWING = "cell filter_config predictor_config load estimate prediction guess"
 GROWN = [(f"}} ebb_{name};", f"uint32_t later[2];}} ebb_{name};") for name in GROWING.split()]
 PRINT_HASH = """#include <stdio.h>
 #include "ebb/layout.h"

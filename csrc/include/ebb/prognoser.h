@@ -63,7 +63,7 @@ typedef struct {
     ebb_guard guard;
     ebb_filter filter;
     ebb_history history;
-    ebb_pack pack;
+    ebb_pack pack; /* a snapshot ends within this */
 } ebb_prognoser;
 
 /* Bytes of workspace that a configuration needs. The default needs none. */
