@@ -6,7 +6,7 @@
 #include <stdbool.h>
 
 #include "ebb/prognoser.h"
-#include "numeric.h"
+#include "inlining.h"
 
 /* Follow a reading that the history has taken. True while the pack is held at full. */
 bool ebb_charge_update(ebb_prognoser *prognoser, const ebb_reading *reading);

@@ -17,6 +17,8 @@
 #define KERNELS ebb_kernels_wide
 #include "kernels/all.h"
 
+_Static_assert(WIDTH > 1u, "a header has included lanes.h before EBB_WIDE was defined");
+
 #if defined(__x86_64__) && defined(__clang__)
 #pragma clang attribute pop
 #endif

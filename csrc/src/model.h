@@ -7,7 +7,7 @@
 
 #include "ebb/cell.h"
 #include "ebb/state.h"
-#include "numeric.h"
+#include "inlining.h"
 
 #define EBB_SOC 0u
 

@@ -5,28 +5,11 @@
 #include <stdbool.h>
 
 #include "ebb/state.h"
+#include "inlining.h"
 #include "kernels/lanes.h"
 
 #define EBB_SQRT3 1.73205081f
 #define EBB_Z95   1.64485363f /* the normal distribution's 95% point */
-
-/* For a small function that is called all over. Compilers inline those even when asked for small
- * code, and on a Cortex-M4 one comparison is longer than a call. */
-#if defined(__GNUC__) && defined(__OPTIMIZE_SIZE__)
-#define EBB_SMALL static __attribute__((noinline, unused))
-#else
-#define EBB_SMALL static inline
-#endif
-
-/* For a short loop, or a small function, that is too hot to pay for its counting or its call even
- * in a build for size. */
-#ifdef __GNUC__
-#define EBB_UNROLLED _Pragma("GCC unroll 4")
-#define EBB_HOT      static inline __attribute__((always_inline))
-#else
-#define EBB_UNROLLED
-#define EBB_HOT static inline
-#endif
 
 /* As v_min, v_max and v_clamp, which are for kernels and hot loops. */
 EBB_SMALL float ebb_min(float a, float b) {
