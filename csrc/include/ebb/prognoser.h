@@ -45,8 +45,7 @@ typedef struct {
     float doubt_soc;
 } ebb_guess;
 
-/* Private. The small members come first, where a microcontroller's short instructions reach them.
- */
+/* Private. Small members come first, where a microcontroller's short instructions reach them. */
 typedef struct {
     uint8_t phase;
     uint8_t pace;
