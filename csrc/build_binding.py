@@ -80,7 +80,7 @@ ffi.set_source(
     }
     static int update(ebb_prognoser *p, int64_t ms, float v, float a, float c, float low) {
         const ebb_sample sample = {ms, v, a, c, low};
-        return ebb_prognoser_update(p, &sample) == EBB_OK ? EBB_OK : ebb_prognoser_catch_up(p);
+        return ebb_prognoser_feed(p, &sample, 1) == 1 ? EBB_OK : EBB_DROPPED;
     }
     """,
     sources=sorted(glob("csrc/src/*.c")),

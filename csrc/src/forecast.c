@@ -4,6 +4,7 @@
 #include "history.h"
 #include "model.h"
 #include "numeric.h"
+#include "ranges.h"
 #include "tuning.h"
 
 /* The stages of a draft, which counts down. Each but the last is about as much work as so many
@@ -337,12 +338,16 @@ static void add_pauses(const ebb_duty *duty, ebb_forecast *f) {
     f->work_share = work_as / (work_as + ebb_positive(duty->cycle_pause_a) * f->pause_s[1]);
 }
 
+static const ebb_range WORK_RANGES[] = {
+    EBB_RANGE(ebb_work, mean_a, mean_a, 1e-9f, 1e9f),
+    EBB_RANGE(ebb_work, mean_sd, mean_sd, 0.0f, 1.0f),
+    EBB_RANGE(ebb_work, usual_peak_a, highest_peak_a, 0.0f, 1e9f),
+};
+
 /* Until the vehicle has been seen at work, the cell file's logs stand in for its earlier uses. They
  * may be a laboratory's, so they never count as more than a prior. */
 static void from_file(const ebb_work *work, ebb_vehicle *vehicle) {
-    if (ebb_within(work->mean_a, 1e-9f, 1e9f) && ebb_within(work->mean_sd, 0.0f, 1.0f) &&
-        ebb_within(work->usual_peak_a, 0.0f, 1e9f) &&
-        ebb_within(work->highest_peak_a, 0.0f, 1e9f)) {
+    if (EBB_IN_RANGES(work, WORK_RANGES)) {
         *vehicle = (ebb_vehicle){.uses = FORECAST_VEHICLE_USES,
                                  .mean_a = work->mean_a,
                                  .mean_sd = work->mean_sd,

@@ -157,7 +157,7 @@ static moments integrate(const scan *s, float variance_v2) {
         total += weight;
         const float share = weight / total, keep = 1.0f - share;
         const float by_soc = 0.5f * (from + to) - m.soc, by_v = off_v - m.off_v;
-        m.full_chance += share * (1.0f - v_abs(to - from) / (chance + 1e-20f) - m.full_chance);
+        ebb_blend(&m.full_chance, 1.0f - v_abs(to - from) / (chance + 1e-20f), share);
         m.soc += share * by_soc;
         m.off_v += share * by_v;
         m.soc_variance = keep * (m.soc_variance + share * by_soc * by_soc);

@@ -140,11 +140,11 @@ ebb_result ebb_prognoser_catch_up(ebb_prognoser *prognoser) {
 ebb_result ebb_prognoser_update(ebb_prognoser *prognoser, const ebb_sample *sample) {
     const bool room = ebb_prognoser_catch_up(prognoser) != EBB_OK;
     prognoser->verdict = (uint8_t)ebb_guard_screen(prognoser, sample, &prognoser->in);
-    const bool taught = ends_use(prognoser) && ebb_use_end(prognoser);
+    const bool hold = ends_use(prognoser) && ebb_use_end(prognoser);
     if (room && starts_pack(prognoser)) {
         ebb_use_extend(prognoser, &prognoser->in.reading);
     }
-    if (taught) {
+    if (hold) {
         prognoser->pace = EBB_PACE_HELD;
         return EBB_DROPPED;
     }

@@ -23,7 +23,7 @@ _HOLD_S = 10
 
 # Each row's calls. One more row takes the rest.
 _ROWS = {
-    "An update": ["prognoser_update", "usual_update", "holding_update", "next_update"],
+    "An update": ["prognoser_update"],
     "Saving, restoring or assuming": [
         "prognoser_save",
         "prognoser_save_learned",

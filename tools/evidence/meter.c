@@ -86,10 +86,7 @@ static uint32_t update(const ebb_sample *sample) {
     if (prognoser.pace == EBB_PACE_HELD) {
         try_held();
     }
-    return note(kind == USUAL     ? "usual_update"
-                : kind == HOLDING ? "holding_update"
-                                  : "next_update",
-                ticks);
+    return ticks;
 }
 
 static void predict(const ebb_load *load, uint32_t slices) {

@@ -26,7 +26,7 @@ typedef struct {
 } sigma_rows;
 
 /* A build with one model knows this number, so the compiler can unroll the loops over lanes. */
-#if EBB_WITH_DAIGLE || EBB_WITH_ACUNA || EBB_WITH_SAHA || EBB_WITH_ESC || !defined(__GNUC__)
+#if !EBB_ONE_MODEL || !defined(__GNUC__)
 #define ESTIMATED(filter) ((filter)->model->estimated % HALF)
 #define EVERY_LANE
 #else
