@@ -17,7 +17,7 @@ import tempfile
 from pathlib import Path
 
 from ebb import Cell, Prognoser
-from ebb.loop.pipeline import Pipeline
+from ebb.pipeline import Pipeline
 from ebb.state.autosave import Autosave
 from ebb.state.store import Store
 from ebb_hil.plant.terminal import PseudoTerminal, write_all

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ebb import Cell, Load, Prediction, Prognoser
-from ebb.loop.pipeline import Report
+from ebb.pipeline import Report
 from ebb_hil.fitting.errors import continued_plan
 from ebb_hil.fitting.job import fit_cell
 from ebb_hil.fitting.solver import Array

@@ -7,9 +7,9 @@ from pathlib import Path
 from PIL import Image
 
 from ebb import Prognoser
+from ebb.alarms import Alarms
 from ebb.cli import main
-from ebb.loop.alarms import Alarms
-from ebb.loop.pipeline import Pipeline
+from ebb.pipeline import Pipeline
 from ebb_hil.logs import read_log
 from ebb_hil.plant import flight, write_discharge
 from ebb_hil.reporting import canvas

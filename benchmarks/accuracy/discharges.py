@@ -8,7 +8,7 @@ from benchmarks import suite
 from benchmarks.accuracy.playing import newest, play, prognoser_of, taught
 from benchmarks.suite import Case, Group, judge
 from ebb import Cell, Prognoser
-from ebb.loop.pipeline import Report
+from ebb.pipeline import Report
 from ebb_hil.fitting.solver import Array
 from ebb_hil.logs import Log
 from ebb_hil.logs.log import SAMPLE

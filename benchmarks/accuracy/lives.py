@@ -11,7 +11,7 @@ from benchmarks.accuracy.discharges import CHECKPOINTS, CRIED_RESERVES
 from benchmarks.accuracy.playing import newest, play, prognoser_of
 from benchmarks.suite import from_label, judge
 from ebb import Cell
-from ebb.loop.pipeline import Report
+from ebb.pipeline import Report
 from ebb_hil.fitting.job import fit_cell
 from ebb_hil.logs import Log, read_log
 

@@ -4,8 +4,8 @@ from bisect import bisect_right
 from collections.abc import Iterable, Mapping
 
 from ebb import Cell, Load, Prognoser
-from ebb.loop.alarms import Alarms
-from ebb.loop.pipeline import Pipeline, Report
+from ebb.alarms import Alarms
+from ebb.pipeline import Pipeline, Report
 from ebb_hil.replaying import replay
 
 

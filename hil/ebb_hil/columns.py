@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ebb.loop.pipeline import Report
 from ebb.outputs.lines import FIELDS, LineOutput
+from ebb.pipeline import Report
 
 
 class Columns:

@@ -11,11 +11,11 @@ from typing import Any
 from numpy.typing import NDArray
 
 from ebb import Cell, EbbError, Load, Prognoser
+from ebb.alarms import Alarms
 from ebb.core import checks
 from ebb.core.counters import FAULTS
 from ebb.core.fields import Field
-from ebb.loop.alarms import Alarms
-from ebb.loop.pipeline import EVERY_S, Pipeline
+from ebb.pipeline import EVERY_S, Pipeline
 from ebb_hil import replaying
 from ebb_hil.arrays import logs_of
 from ebb_hil.columns import Columns

@@ -7,7 +7,7 @@ from typing import Any
 from ebb.core.layout import SAMPLE
 from ebb.core.load import Load
 from ebb.errors import EbbError
-from ebb.loop.pipeline import Pipeline
+from ebb.pipeline import Pipeline
 from ebb_hil.logs.recordings import CHECKPOINT_ENTRY, DAMAGE_ENTRY, SAMPLE_ENTRY, read_recording
 
 

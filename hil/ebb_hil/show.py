@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ebb.common.figures import hms
-from ebb.loop.pipeline import Report
 from ebb.outputs.lines import interval
+from ebb.pipeline import Report
 from ebb_hil.flights import STANDING_S, flights
 from ebb_hil.plant import Pack
 from ebb_hil.reporting.outcome import MOST_LEAD, Outcome, outcome_of

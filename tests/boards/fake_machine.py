@@ -11,7 +11,7 @@ from replay import SerialPort
 
 import ebb.core.prognoser
 import ebb.loop.scheduler
-from ebb.core.remote import RemoteCore
+from ebb.remote import RemoteCore
 
 now_ms = 0
 

@@ -7,8 +7,8 @@ from board_support import hosted_board
 from ebb import Cell, Prognoser
 from ebb.alarms import Alarms
 from ebb.core import handshake
-from ebb.core.remote import RemoteCore
 from ebb.pipeline import Pipeline
+from ebb.remote import RemoteCore
 from ebb_hil.plant import Pack, Sensor, simulate
 
 CELL = Cell.load("generic-nmc").resized(capacity_ah=3).resized(cutoff_v=3.01)

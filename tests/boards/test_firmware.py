@@ -9,9 +9,9 @@ import serial
 from board_support import emulated_firmware, hosted_board, hosted_firmware, needs_emulator
 from tools.evidence.workloads import exact
 
-from ebb import Cell, EbbError, Load, Prognoser
-from ebb.core import remote, wire
-from ebb.core.remote import RemoteCore
+from ebb import Cell, EbbError, Load, Prognoser, remote
+from ebb.core import wire
+from ebb.remote import RemoteCore
 from ebb_hil import emulator, plant
 from support import ROOT
 

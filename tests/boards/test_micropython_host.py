@@ -18,7 +18,7 @@ from board_support import emulated_firmware, hosted_board, make, needs_emulator
 from test_wire_fuzz import any_line
 
 from ebb import Cell, Prognoser
-from ebb.loop.pipeline import Pipeline
+from ebb.pipeline import Pipeline
 from ebb_hil import emulator, plant
 from ebb_hil.logs import read_log
 from support import DISCHARGES, ROOT, ebb, json_lines, needs_data
@@ -143,13 +143,13 @@ print(struct.pack("<4f", *values).hex())
 LEARN = """
 import sys
 from ebb import Cell, Prognoser
-from ebb.loop.pipeline import Pipeline
+from ebb.pipeline import Pipeline
 from ebb.outputs.learning import learned_rows, pack_lines
 from ebb.state.autosave import Autosave
 from ebb.state.store import Store
 core = None
 if sys.argv[4]:
-    from ebb.core.remote import RemoteCore
+    from ebb.remote import RemoteCore
     from replay import SerialPort
     core = RemoteCore(SerialPort(sys.argv[4]))
 cell = Cell.load(sys.argv[1])

@@ -10,10 +10,10 @@ import serial
 from board_support import hosted_board
 from test_firmware import CELL, SAMPLES, session
 
-from ebb import EbbError, Prognoser
-from ebb.core import handshake, layout, remote, wire
-from ebb.core.remote import RemoteCore
-from ebb.loop.pipeline import Pipeline
+from ebb import EbbError, Prognoser, remote
+from ebb.core import handshake, layout, wire
+from ebb.pipeline import Pipeline
+from ebb.remote import RemoteCore
 from ebb.state.autosave import Autosave
 from ebb.state.store import Store
 from support import ROOT

@@ -23,10 +23,10 @@ from pico_support import (
 )
 
 from ebb import Prognoser
+from ebb.alarms import Alarms
 from ebb.commands import console
 from ebb.commands.options import cell_from
-from ebb.loop.alarms import Alarms
-from ebb.loop.pipeline import Pipeline
+from ebb.pipeline import Pipeline
 from support import ebb, parser_of
 
 pytestmark = needs("cmake")

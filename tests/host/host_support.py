@@ -10,9 +10,9 @@ import threading
 import time
 
 from ebb import Cell, Prognoser
-from ebb.loop.alarms import Alarms
-from ebb.loop.pipeline import Pipeline
+from ebb.alarms import Alarms
 from ebb.loop.scheduler import Loop
+from ebb.pipeline import Pipeline
 from ebb_hil.plant import Pack, pulsed, simulate
 from ebb_hil.plant.discharge import bdf_header, bdf_row
 from ebb_hil.plant.terminal import PseudoTerminal, write_all

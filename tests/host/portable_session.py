@@ -3,15 +3,15 @@
 import sys
 
 from ebb import Cell, Prognoser
+from ebb.alarms import Alarms
 from ebb.console.editor import Console
 from ebb.core import wire
 from ebb.events import Events
-from ebb.loop.alarms import Alarms
-from ebb.loop.pipeline import Pipeline
 from ebb.loop.scheduler import Loop
 from ebb.outputs.lines import LineOutput
 from ebb.outputs.mavlink import Mavlink
 from ebb.outputs.view import LiveView
+from ebb.pipeline import Pipeline
 from ebb.sources.stream import StreamSource
 from ebb.state.autosave import Autosave
 from ebb.state.recording import Recorder
@@ -48,7 +48,7 @@ def session(folder, device=None):
     if device:
         from replay import SerialPort
 
-        from ebb.core.remote import RemoteCore
+        from ebb.remote import RemoteCore
 
         core = RemoteCore(SerialPort(device))
     write, sensor, terminal, radio, clock = sys.stdout.write, Port(), Port(), Port(), Clock()

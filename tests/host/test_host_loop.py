@@ -7,10 +7,10 @@ import struct
 import pytest
 from host_support import Bench, prognoser, truth
 
+from ebb.alarms import Alarms
 from ebb.events import Events
-from ebb.loop.alarms import Alarms
-from ebb.loop.pipeline import Pipeline
 from ebb.outputs.lines import LineOutput
+from ebb.pipeline import Pipeline
 from ebb_hil.replaying import replay
 
 SAMPLES = truth().samples

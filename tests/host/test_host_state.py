@@ -13,8 +13,8 @@ from host_support import CELL, Bench, Running, as_csv, prognoser, truth
 from ebb import EbbError, Load
 from ebb.common.files import Files
 from ebb.events import Events
-from ebb.loop.pipeline import Pipeline
 from ebb.outputs.lines import LineOutput
+from ebb.pipeline import Pipeline
 from ebb.state.autosave import Autosave
 from ebb.state.recording import Recorder
 from ebb.state.store import Store, seal

@@ -14,8 +14,8 @@ from ebb.console.queries import respond
 from ebb.core.layout import LEARNED
 from ebb.events import describe
 from ebb.loop.packs import MOST_PACKS
-from ebb.loop.pipeline import Pipeline
 from ebb.outputs.lines import LineOutput
+from ebb.pipeline import Pipeline
 from ebb.state.autosave import Autosave
 from ebb.state.recording import Recorder
 from ebb.state.store import Store, seal

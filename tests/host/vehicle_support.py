@@ -5,11 +5,11 @@ from pymavlink.dialects.v10 import ardupilotmega as version_1
 from pymavlink.dialects.v20 import ardupilotmega as mav
 
 from ebb import Cell, Prognoser
-from ebb.loop.alarms import Alarms
-from ebb.loop.pipeline import Pipeline
+from ebb.alarms import Alarms
 from ebb.loop.scheduler import Loop
 from ebb.mavlink.link import Link
 from ebb.outputs.mavlink import Mavlink
+from ebb.pipeline import Pipeline
 from ebb.sources.mavlink import MavlinkSource
 
 PX4, ARDUPILOT = mav.MAV_AUTOPILOT_PX4, mav.MAV_AUTOPILOT_ARDUPILOTMEGA

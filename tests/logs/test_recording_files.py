@@ -8,8 +8,8 @@ import pytest
 from log_support import CYCLE, save
 
 from ebb import Cell, EbbError, Load, Prognoser
-from ebb.loop.pipeline import Pipeline
 from ebb.outputs.lines import LineOutput
+from ebb.pipeline import Pipeline
 from ebb.state.recording import Recorder
 from ebb.state.store import seal
 from ebb_hil.logs import read_log

@@ -12,14 +12,14 @@ LAYERS = [
     "events",
     "table mavlink",
     "core",
-    "sources",
-    "loop",
+    "sources remote",
+    "alarms pipeline loop",
     "state outputs",
     "console",
     "linux",
     "commands",
     "cli",
-    "alarms pipeline remote __init__ __main__",  # only for users to import
+    "__init__ __main__",  # only for users to import
 ]
 HEIGHTS = {name: height for height, names in enumerate(LAYERS) for name in names.split()}
 MODULES = {
@@ -52,7 +52,7 @@ def height(module):
 
 
 def test_no_import_goes_upwards():
-    assert "ebb.loop.pipeline" in GRAPH["ebb.loop.scheduler"]
+    assert "ebb.pipeline" in GRAPH["ebb.loop.scheduler"]
     upward = [(a, b) for a, others in GRAPH.items() for b in others if height(b) > height(a)]
     assert not upward
 

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 from ebb import Prognoser
-from ebb.core.remote import RemoteCore
+from ebb.remote import RemoteCore
 from tools.evidence import life, workloads
 from tools.evidence.finding import Finding
 from tools.evidence.recorder import recording

@@ -9,7 +9,7 @@ import serial
 
 from ebb import Prognoser
 from ebb.core import wire
-from ebb.core.remote import RemoteCore
+from ebb.remote import RemoteCore
 from ebb_hil import emulator
 from tools.evidence import bits, life, rules, workloads
 from tools.evidence.finding import Finding, at_most

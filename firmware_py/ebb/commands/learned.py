@@ -14,8 +14,8 @@ from ebb.common.text import harmless
 from ebb.core.prognoser import Prognoser
 from ebb.errors import EbbError
 from ebb.events import Events
-from ebb.loop.pipeline import Pipeline
 from ebb.outputs.learning import learned_rows, pack_lines
+from ebb.pipeline import Pipeline
 from ebb.state.recall import recall
 from ebb.state.store import Store
 

@@ -3,15 +3,15 @@
 import argparse
 import os
 
+from ebb.alarms import Alarms
 from ebb.commands.help import advanced
 from ebb.commands.options import add_prognoser_options, prognoser_from
 from ebb.commands.options import duration as duration
 from ebb.errors import EbbError
 from ebb.events import Events
-from ebb.loop.alarms import Alarms
 from ebb.loop.packs import pack_name
-from ebb.loop.pipeline import EVERY_S, Pipeline
 from ebb.outputs.lines import FORMATS
+from ebb.pipeline import EVERY_S, Pipeline
 
 _LEAST_LIKELY_LIMIT_S = 15
 

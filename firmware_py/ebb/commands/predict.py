@@ -15,8 +15,8 @@ from ebb.common.figures import hms, percent
 from ebb.core.prognoser import Prognoser
 from ebb.errors import EbbError
 from ebb.events import Events
-from ebb.loop.pipeline import Pipeline, Report
 from ebb.outputs.lines import FORMATS, MEANINGS, LineOutput, energy, interval
+from ebb.pipeline import Pipeline, Report
 from ebb.state.recall import recall
 from ebb.state.store import Store
 

@@ -9,9 +9,9 @@ from ebb.errors import EbbError
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ebb.common.interfaces import Port
-    from ebb.loop.pipeline import Pipeline
     from ebb.mavlink.link import Link
     from ebb.outputs.mavlink import Mavlink
+    from ebb.pipeline import Pipeline
     from ebb.sources.bms import BmsSource
     from ebb.sources.mavlink import MavlinkSource
 

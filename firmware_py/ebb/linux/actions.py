@@ -12,8 +12,8 @@ from ebb.common.figures import fixed
 from ebb.common.files import reason
 from ebb.errors import EbbError
 from ebb.linux.background import Worker
-from ebb.loop.pipeline import Pipeline
 from ebb.loop.scheduler import Loop
+from ebb.pipeline import Pipeline
 
 _MOST_RUNNING = 8
 _FINISH_S = 60.0  # within the 90 s that systemd gives a service to stop

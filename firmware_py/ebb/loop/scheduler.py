@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from typing import Protocol
 
     from ebb.common.interfaces import Sample
-    from ebb.loop.pipeline import Pipeline
+    from ebb.pipeline import Pipeline
 
     class Source(Protocol):
         def poll(self, now_ms: int) -> list[Sample]:

@@ -8,8 +8,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from ebb.loop.pipeline import Report
     from ebb.loop.scheduler import Answer
+    from ebb.pipeline import Report
 
 FORMATS = ("human", "jsonl", "csv")
 # New fields go at the end.

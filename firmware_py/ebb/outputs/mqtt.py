@@ -9,8 +9,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any, Protocol
 
-    from ebb.loop.pipeline import Pipeline, Report
     from ebb.loop.scheduler import Loop
+    from ebb.pipeline import Pipeline, Report
 
     class Link(Protocol):
         """A connection to a broker. Nothing in it blocks."""

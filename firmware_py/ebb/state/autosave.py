@@ -3,7 +3,7 @@
 from ebb.common.figures import percent
 from ebb.common.files import at_once, reason
 from ebb.loop.packs import pack_name, written_packs
-from ebb.loop.pipeline import learned_text
+from ebb.pipeline import learned_text
 from ebb.state.recall import recall
 
 TYPE_CHECKING = False
@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ebb.common.files import Defer
-    from ebb.loop.pipeline import Pipeline, Report
     from ebb.loop.scheduler import Loop
+    from ebb.pipeline import Pipeline, Report
     from ebb.state.store import Store
 
 SAVE_EVERY_S = 600.0

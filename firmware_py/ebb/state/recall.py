@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ebb.core.prognoser import Prognoser
-    from ebb.loop.pipeline import Pipeline
+    from ebb.pipeline import Pipeline
     from ebb.state.store import Store
 
 _MOST_DOUBT_SOC = 0.3

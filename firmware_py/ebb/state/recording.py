@@ -16,8 +16,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ebb.common.files import Defer
     from ebb.common.interfaces import Sample
-    from ebb.loop.pipeline import Pipeline
     from ebb.loop.scheduler import Loop
+    from ebb.pipeline import Pipeline
 
 LIMIT_BYTES = 100000000
 _LEAST_LIMIT_BYTES = 16000  # any that Ebb 0.1.0 took, with its smaller checkpoints

@@ -22,9 +22,9 @@ from ebb.common.figures import hms
 from ebb.common.text import printable
 from ebb.events import Events
 from ebb.linux.ports import PortClock, SerialPort
-from ebb.loop.pipeline import Report
 from ebb.loop.scheduler import Loop
 from ebb.outputs.lines import LineOutput
+from ebb.pipeline import Report
 from ebb.sources.stream import StreamSource
 from ebb_hil import show
 from ebb_hil.rig import options

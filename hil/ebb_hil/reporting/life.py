@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ebb import Prognoser
+from ebb.alarms import Alarms
 from ebb.errors import EbbError
-from ebb.loop.alarms import Alarms
-from ebb.loop.pipeline import Pipeline
+from ebb.pipeline import Pipeline
 from ebb_hil.logs import Discharge, Log
 from ebb_hil.logs.log import SAMPLE
 from ebb_hil.replaying import replay

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ebb.common.figures import hms
-from ebb.loop.pipeline import Report
+from ebb.pipeline import Report
 from ebb_hil.metrics import Array
 
 JUDGED = (0.1, 0.9)  # of the way to cut-off; relative errors mean little in the last moments

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ebb.loop.pipeline import Report
+from ebb.pipeline import Report
 from ebb_hil.fitting.simulate import SOC, VOLTAGE, model_alone
 from ebb_hil.logs import Discharge
 from ebb_hil.metrics import Array

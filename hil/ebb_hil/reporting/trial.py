@@ -10,7 +10,7 @@ import numpy as np
 
 from ebb import Cell, Prognoser
 from ebb.core.counters import FAULTS
-from ebb.loop.pipeline import Pipeline, Report
+from ebb.pipeline import Pipeline, Report
 from ebb_hil import metrics
 from ebb_hil.logs import Discharge
 from ebb_hil.logs.log import SAMPLE

@@ -10,16 +10,16 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import IO, Any, Protocol
 
+from ebb.alarms import Alarms
 from ebb.commands.options import cell_from, load_from, options_from
 from ebb.core import wire
 from ebb.core.prognoser import Prognoser
-from ebb.core.remote import RemoteCore
 from ebb.errors import EbbError
 from ebb.events import Events
 from ebb.linux.ports import open_serial
-from ebb.loop.alarms import Alarms
-from ebb.loop.pipeline import Pipeline
 from ebb.outputs.lines import LineOutput
+from ebb.pipeline import Pipeline
+from ebb.remote import RemoteCore
 from ebb.sources.stream import StreamSource
 from ebb_hil.plant.terminal import PseudoTerminal, write_all
 from ebb_hil.rig.faults import Message

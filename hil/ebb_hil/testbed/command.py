@@ -29,8 +29,8 @@ from ebb.core.profile import read_profile
 from ebb.core.prognoser import Prognoser
 from ebb.errors import EbbError
 from ebb.events import Events
-from ebb.loop.pipeline import Pipeline
 from ebb.outputs.lines import FORMATS, LineOutput
+from ebb.pipeline import Pipeline
 from ebb_hil import plant
 from ebb_hil.plant.discharge import bdf_header, bdf_row
 from ebb_hil.plant.sensor import Sample
