@@ -10,8 +10,8 @@ import numpy as np
 from ebb import Cell, Prediction, Prognoser
 from ebb_hil import calibration
 from ebb_hil.fitting import ecm, esc
+from ebb_hil.fitting.sensitivity import scaled
 from ebb_hil.logs import Log, read_log
-from ebb_hil.sensitivity import scaled
 from papers.tables import show
 
 # Table 1: RMS and largest error of the charge, in per cent, for sets 1 to 3.

@@ -9,9 +9,9 @@ import numpy as np
 from ebb import Cell, Prognoser
 from ebb.core.filters import ADAPTATIONS
 from ebb_hil.fitting import saha
+from ebb_hil.fitting.sensitivity import rank
 from ebb_hil.logs import Log, read_log
 from ebb_hil.metrics import in_cone
-from ebb_hil.sensitivity import rank
 from papers.tables import show
 
 PARTICLES, SEEDS, PREDICTIONS, ALPHA = 50, 10, 13, 0.1

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from ebb import Cell, Load, Prognoser
 from ebb.alarms import Alarms
 from ebb.pipeline import Pipeline, Report
-from ebb_hil.replaying import replay
+from ebb_hil.logs.replaying import replay
 
 
 def prognoser_of(cell: Cell, learned: bytes | None, load: Load | None = None) -> Prognoser:

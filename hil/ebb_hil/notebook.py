@@ -16,12 +16,11 @@ from ebb.core import checks
 from ebb.core.counters import FAULTS
 from ebb.core.fields import Field
 from ebb.pipeline import EVERY_S, Pipeline
-from ebb_hil import replaying
-from ebb_hil.arrays import logs_of
-from ebb_hil.columns import Columns
 from ebb_hil.fitting.job import Fit, fit_cell
-from ebb_hil.logs import Log, chosen_discharges
+from ebb_hil.logs import Log, chosen_discharges, replaying
+from ebb_hil.logs.arrays import logs_of
 from ebb_hil.logs.options import chosen_among
+from ebb_hil.reporting.columns import Columns
 from ebb_hil.reporting.fit_plot import fit_page
 from ebb_hil.reporting.job import Request, make_page
 from ebb_hil.reporting.life import Method

@@ -12,7 +12,7 @@ from pygments.lexers import c_cpp
 from ebb import Cell, Prognoser
 from ebb.core.cell import presets
 from ebb_hil import plant
-from ebb_hil.c_names import objection
+from ebb_hil.commands.c_names import objection
 from ebb_hil.commands.export import c_header
 from support import ROOT, ebb
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field, replace
 from ebb import Cell, Prognoser
 from ebb.alarms import Alarms
 from ebb.pipeline import Pipeline
+from ebb_hil.logs.replaying import replay
 from ebb_hil.plant import Duty, Life, Pack, Sensor, constant, pulsed
-from ebb_hil.replaying import replay
 
 NAN = math.nan
 SAMPLES_IN_A_DISCHARGE = 300

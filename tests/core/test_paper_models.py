@@ -16,9 +16,9 @@ from ebb.core.cell import cell_members
 from ebb.core.filters import ADAPTABLE, FILTERS, PARAMETERS
 from ebb.core.predictors import PREDICTORS
 from ebb_hil.fitting import acuna, esc, saha
+from ebb_hil.fitting.sensitivity import rank
 from ebb_hil.fitting.simulate import simulate
 from ebb_hil.logs import Log
-from ebb_hil.sensitivity import rank
 
 OK, BAD_CELL, BAD_CONFIG, UNSUITED = 0, 3, 4, 7
 EVERY_CELL = CELLS | {

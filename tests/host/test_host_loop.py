@@ -11,7 +11,7 @@ from ebb.alarms import Alarms
 from ebb.events import Events
 from ebb.outputs.lines import LineOutput
 from ebb.pipeline import Pipeline
-from ebb_hil.replaying import replay
+from ebb_hil.logs.replaying import replay
 
 SAMPLES = truth().samples
 

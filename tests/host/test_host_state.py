@@ -19,8 +19,8 @@ from ebb.state.autosave import Autosave
 from ebb.state.recording import Recorder
 from ebb.state.store import Store, seal
 from ebb_hil.logs import read_log
+from ebb_hil.logs.replaying import Playback
 from ebb_hil.plant import Pack, simulate
-from ebb_hil.replaying import Playback
 from support import ebb, json_lines
 
 SAMPLES = truth().samples

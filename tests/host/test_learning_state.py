@@ -19,8 +19,8 @@ from ebb.pipeline import Pipeline
 from ebb.state.autosave import Autosave
 from ebb.state.recording import Recorder
 from ebb.state.store import Store, seal
+from ebb_hil.logs.replaying import Playback
 from ebb_hil.plant import Pack, Sensor, simulate
-from ebb_hil.replaying import Playback
 from support import ROOT, ebb, json_lines
 
 NMC = prognoser().cell

@@ -14,7 +14,7 @@ from ebb.state.recording import Recorder
 from ebb.state.store import seal
 from ebb_hil.logs import read_log
 from ebb_hil.logs.recordings import read_recording
-from ebb_hil.replaying import Playback
+from ebb_hil.logs.replaying import Playback
 
 SAMPLES = [(1000 * t, v, i, 25.0, None) for t, v, i in CYCLE[:200]]
 

@@ -5,8 +5,8 @@ import pytest
 from ebb.commands.pipeline_options import pipeline_from
 from ebb.events import Events
 from ebb_hil.reporting.outcome import outcome_of
+from ebb_hil.reporting.show import learning_script
 from ebb_hil.rig.options import parse_run_flags
-from ebb_hil.show import learning_script
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -11,8 +11,8 @@ from browser import DESKTOP_PX, PHONE_PX, chromium, show
 
 from ebb import Cell
 from ebb_hil import plot
-from ebb_hil.flights import flights
 from ebb_hil.plant import Pack
+from ebb_hil.plant.flights import flights
 from ebb_hil.reporting.canvas import SMALLEST_PT
 from ebb_hil.reporting.fit_plot import fit_page
 from support import log_of

@@ -10,9 +10,9 @@ import pytest
 from ebb import Cell
 from ebb.cli import main
 from ebb_hil import plot
-from ebb_hil.flights import flights
 from ebb_hil.plant import Pack, cycle, simulate
 from ebb_hil.plant.discharge import save_samples
+from ebb_hil.plant.flights import flights
 from ebb_hil.reporting.health import Health
 from ebb_hil.reporting.life import Use
 from ebb_hil.reporting.life_page import Life

@@ -20,8 +20,8 @@ from ebb_hil.logs import read_log
 from ebb_hil.plant import Pack, Plant, simulate
 from ebb_hil.plant.terminal import PseudoTerminal
 from ebb_hil.rig.scenario import load_scenario, shipped
-from ebb_hil.testbed.clock import Clock
-from ebb_hil.testbed.emulated import EmulatedLoad
+from ebb_hil.rig.testbed.clock import Clock
+from ebb_hil.rig.testbed.emulated import EmulatedLoad
 from support import EBB, ROOT, ebb, json_lines
 
 TESTBED = ["rig", "testbed", "--instrument", "bk-8600"]

@@ -49,7 +49,7 @@ def test_nonsense_is_refused_before_anything_starts(
     for step in (
         "rig.command_judge.prepare",
         "rig.command_pack.prepare",
-        "testbed.command._connect",
+        "rig.testbed.command._connect",
     ):
         monkeypatch.setattr(f"ebb_hil.{step}", lambda *_: pytest.fail(f"it took {words}"))
     starts = [STARTS[action]]

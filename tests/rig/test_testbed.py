@@ -9,12 +9,12 @@ import pytest
 from ebb import EbbError
 from ebb.commands.options import cell_from
 from ebb_hil.plant import Duty, Pack, Plant, constant, pulsed, simulate
-from ebb_hil.testbed import command
-from ebb_hil.testbed.clock import RehearsalClock
-from ebb_hil.testbed.control import Safety, Testbed
-from ebb_hil.testbed.emulated import EmulatedLoad
-from ebb_hil.testbed.scpi import DIALECTS, ElectronicLoad, NoReading
-from ebb_hil.testbed.thermometer import Thermometer
+from ebb_hil.rig.testbed import command
+from ebb_hil.rig.testbed.clock import RehearsalClock
+from ebb_hil.rig.testbed.control import Safety, Testbed
+from ebb_hil.rig.testbed.emulated import EmulatedLoad
+from ebb_hil.rig.testbed.scpi import DIALECTS, ElectronicLoad, NoReading
+from ebb_hil.rig.testbed.thermometer import Thermometer
 from serial_server import SerialServer
 from support import parser_of
 

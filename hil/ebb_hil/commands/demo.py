@@ -26,7 +26,7 @@ from ebb.loop.scheduler import Loop
 from ebb.outputs.lines import LineOutput
 from ebb.pipeline import Report
 from ebb.sources.stream import StreamSource
-from ebb_hil import show
+from ebb_hil.reporting import show
 from ebb_hil.rig import options
 from ebb_hil.rig.pack import serving
 from ebb_hil.rig.scenario import load_scenario

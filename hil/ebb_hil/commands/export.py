@@ -19,7 +19,7 @@ import numpy as np
 from ebb import Cell, EbbError, __version__
 from ebb.commands.options import add_cell_options, cell_from
 from ebb.core.cell import cell_members
-from ebb_hil.c_names import objection
+from ebb_hil.commands.c_names import objection
 
 _HEADER = """\
 /* {comment} */

@@ -18,7 +18,7 @@ from ebb.state.autosave import Autosave
 from ebb.state.store import Store
 from ebb_hil.logs import add_log_options, open_stream
 from ebb_hil.logs.recordings import is_recording
-from ebb_hil.replaying import Playback, replay
+from ebb_hil.logs.replaying import Playback, replay
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

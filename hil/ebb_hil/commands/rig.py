@@ -16,7 +16,7 @@ from ebb.common.text import read_text
 from ebb.errors import EbbError
 from ebb_hil.rig import command_judge, command_pack
 from ebb_hil.rig.scenario import load_scenario, locate, shipped
-from ebb_hil.testbed import command as command_testbed
+from ebb_hil.rig.testbed import command as command_testbed
 
 
 def _list(_: argparse.Namespace) -> int:

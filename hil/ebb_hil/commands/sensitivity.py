@@ -10,7 +10,7 @@ from dataclasses import asdict
 
 from ebb.commands.options import add_cell_options, cell_from, load_from
 from ebb.common.figures import hms
-from ebb_hil.sensitivity import rank
+from ebb_hil.fitting.sensitivity import rank
 
 FORMAT_VERSION = 1
 # A parameter with less than this share of the strongest one's effect is not suggested.

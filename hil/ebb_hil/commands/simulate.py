@@ -16,10 +16,10 @@ from ebb.commands.help import advanced
 from ebb.common.figures import hms
 from ebb.common.text import harmless
 from ebb.errors import EbbError
-from ebb_hil.flights import STANDING_S, flights
 from ebb_hil.plant import Pack
 from ebb_hil.plant.discharge import bdf_header, bdf_row
 from ebb_hil.plant.duty import parse_level
+from ebb_hil.plant.flights import STANDING_S, flights
 from ebb_hil.progress import progress_line
 from ebb_hil.rig.options import add_seed, number, whole
 

@@ -13,7 +13,7 @@ from ebb.errors import EbbError
 from ebb.pipeline import Pipeline
 from ebb_hil.logs import Discharge, Log
 from ebb_hil.logs.log import SAMPLE
-from ebb_hil.replaying import replay
+from ebb_hil.logs.replaying import replay
 from ebb_hil.reporting.health import Health
 from ebb_hil.reporting.outcome import Outcome
 from ebb_hil.reporting.trial import Trial, run_trial

@@ -6,7 +6,7 @@ import numpy as np
 
 from ebb.common.figures import hms, percent
 from ebb_hil import metrics
-from ebb_hil.columns import Columns
+from ebb_hil.reporting.columns import Columns
 from ebb_hil.reporting.outcome import answers, judged
 from ebb_hil.reporting.trial import Trial
 

@@ -14,8 +14,8 @@ from ebb.pipeline import Pipeline, Report
 from ebb_hil import metrics
 from ebb_hil.logs import Discharge
 from ebb_hil.logs.log import SAMPLE
+from ebb_hil.logs.replaying import replay
 from ebb_hil.metrics import Array
-from ebb_hil.replaying import replay
 from ebb_hil.reporting.outcome import Outcome, outcome_of
 
 _NEARLY = 1.01  # a cycler may stop between two samples, with the last just above cut-off

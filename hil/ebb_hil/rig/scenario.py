@@ -18,7 +18,7 @@ from ebb_hil.rig.faults import ENCODINGS, KINDS, Fault
 from ebb_hil.rig.stages import STAGES, Stage
 
 VERSION = 1
-SHIPPED = Path(__file__).resolve().parents[1] / "scenarios"
+SHIPPED = Path(__file__).resolve().parent / "scenarios"
 _DAY_S = 86400
 
 # A rule is a type, a range of numbers (whole if its ends are), or a list of words.

@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 from ebb.errors import EbbError
-from ebb_hil.testbed.scpi import NoReading
+from ebb_hil.rig.testbed.scpi import NoReading
 
 _PERIOD_S = 0.25
 

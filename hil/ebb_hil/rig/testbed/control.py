@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from ebb.errors import EbbError
 from ebb_hil.plant import Duty
 from ebb_hil.plant.sensor import Sample
-from ebb_hil.testbed.clock import Clock
-from ebb_hil.testbed.scpi import ElectronicLoad, NoReading
+from ebb_hil.rig.testbed.clock import Clock
+from ebb_hil.rig.testbed.scpi import ElectronicLoad, NoReading
 
 _STRIKES = 3  # bad readings in a row that end the test
 _NAP_S = 0.1  # how often a wait looks for a reason to stop

@@ -13,7 +13,7 @@ from typing import Self
 
 from ebb_hil.plant import Plant
 from ebb_hil.plant.terminal import PseudoTerminal
-from ebb_hil.testbed.clock import Clock
+from ebb_hil.rig.testbed.clock import Clock
 
 _NAMES = {
     "rigol-dl3000": "RIGOL TECHNOLOGIES,DL3021,EMULATED,0",

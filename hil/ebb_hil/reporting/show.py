@@ -7,8 +7,8 @@ import numpy as np
 from ebb.common.figures import hms
 from ebb.outputs.lines import interval
 from ebb.pipeline import Report
-from ebb_hil.flights import STANDING_S, flights
 from ebb_hil.plant import Pack
+from ebb_hil.plant.flights import STANDING_S, flights
 from ebb_hil.reporting.outcome import MOST_LEAD, Outcome, outcome_of
 from ebb_hil.reporting.tables import as_text
 from ebb_hil.rig.faults import Message, transmit

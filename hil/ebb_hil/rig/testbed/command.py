@@ -35,11 +35,11 @@ from ebb_hil import plant
 from ebb_hil.plant.discharge import bdf_header, bdf_row
 from ebb_hil.plant.sensor import Sample
 from ebb_hil.rig import options
-from ebb_hil.testbed.clock import Clock, RehearsalClock
-from ebb_hil.testbed.control import Ending, Safety, Testbed
-from ebb_hil.testbed.emulated import EmulatedLoad
-from ebb_hil.testbed.scpi import DIALECTS, ElectronicLoad
-from ebb_hil.testbed.thermometer import Thermometer
+from ebb_hil.rig.testbed.clock import Clock, RehearsalClock
+from ebb_hil.rig.testbed.control import Ending, Safety, Testbed
+from ebb_hil.rig.testbed.emulated import EmulatedLoad
+from ebb_hil.rig.testbed.scpi import DIALECTS, ElectronicLoad
+from ebb_hil.rig.testbed.thermometer import Thermometer
 
 # For one cell: the lowest cut-off, the highest, and the most that a full one reads at rest.
 _LITHIUM_V, _LEAD_V = (2.0, 4.2, 4.5), (1.6, 2.1, 2.35)
