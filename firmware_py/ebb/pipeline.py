@@ -37,12 +37,9 @@ EVERY_S = 5.0
 _UNSEEING = ("no_data", "sensor_fault")
 
 
-def learned_text(prognoser: "Prognoser") -> "str | None":
-    """What has been learned, in base 64. None from a board whose firmware does not learn."""
-    try:
-        return b2a_base64(prognoser.save_learned()).decode().strip()
-    except EbbError:
-        return None
+def learned_text(prognoser: "Prognoser") -> str:
+    """What has been learned, in base 64."""
+    return b2a_base64(prognoser.save_learned()).decode().strip()
 
 
 class Report:
@@ -212,7 +209,7 @@ class Pipeline:
         self.latest = self.due_ms = None
         self._started = False
         self.events.note("new_pack", name or "by request")
-        self.alarms.clear()
+        self.alarms.enter(0)
 
     def checkpoint(self) -> "dict[str, Any]":
         """Plain data from which `resume` goes on to the same reports."""

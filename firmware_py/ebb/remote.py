@@ -6,9 +6,8 @@ from binascii import hexlify, unhexlify
 
 from ebb.common.clock import Clock
 from ebb.core import checks, wire
-from ebb.core.handshake import FIRST_RELEASE, Peer, completed
+from ebb.core.handshake import Peer, completed
 from ebb.core.layout import ALARM, ESTIMATE, LEG, LOAD_POINT, MEMORY, PREDICTION, SAMPLE, Struct
-from ebb.core.prognoser import local_binding
 from ebb.errors import EbbError
 
 TYPE_CHECKING = False
@@ -28,7 +27,6 @@ _REFUSALS = {
     "unknown": "the board's firmware leaves this method out; build it with METHODS=all",
     "no_room": "the board has too little memory for this; build it with more SPARE_BYTES",
 }
-_LEARNING = ("KNOW", "DUTY", "LEARNED", "RELEARN", "TYPICAL")
 
 
 class _Link:
@@ -38,7 +36,7 @@ class _Link:
         self._port, self._timeout_s = port, timeout_s
         self._reader, self._clock = wire.FrameReader(), Clock()
         self._sequence = 0
-        self.peer = Peer([FIRST_RELEASE])
+        self.peer: Peer  # once the board has answered HELLO
 
     def ask(self, kind: str, *fields: object) -> "list[str]":
         self._sequence = (self._sequence + 1) % wire.SEQUENCES
@@ -52,11 +50,6 @@ class _Link:
                     return answer
                 if sequence == self._sequence and verdict == "ERROR":
                     reason = answer[0] if answer else ""
-                    if reason == "unknown" and kind in _LEARNING:
-                        raise EbbError(
-                            f"the board's firmware (Ebb {self.peer.release}) does not learn across "
-                            f"uses; rebuild it from this host's sources"
-                        )
                     raise EbbError(_REFUSALS.get(reason, f"the board refused {kind}: {reason}"))
             now_ms = self._clock.now_ms()
             if now_ms - asked_ms > 1000 * self._timeout_s:
@@ -108,7 +101,6 @@ class RemoteCore:
         self._link = _Link(port, checks.number(timeout_s, "timeout_s"))
         self._slot = _Slot(self._link)
         self._alarm = ""  # as the last sample left it, until anything else may have changed it
-        self._twin: Any = None  # a local core that keeps the alarm for a board too old to have one
 
     def open(self, cell: bytes, config: bytes) -> int:
         self._link.peer = Peer(self._link.ask("HELLO"))
@@ -116,17 +108,12 @@ class RemoteCore:
         self._slot.vacate()
         self._link.put("CELL", cell)
         self._link.put("FILTER", config)
-        self._alarm, self._twin = "", None if self._link.peer.has_alarm else local_binding().Core()
-        if self._twin:
-            self._twin.open(cell, config)
+        self._alarm = ""
         return self._link.number("OPEN")
 
     def update(self, time_ms: int, volts: float, amps: float, celsius: float, low: float) -> int:
         answer = self._link.ask("S", *wire.sample_fields((time_ms, volts, amps, celsius, low)))
-        if self._twin:
-            self._twin.update(time_ms, volts, amps, celsius, low)
-        else:
-            self._alarm = answer[1]
+        self._alarm = answer[1]
         return wire.parse_integer(answer[0])
 
     def feed(self, samples: "Any") -> int:
@@ -136,42 +123,28 @@ class RemoteCore:
         return accepted
 
     def set_limits(self, reserve_s: float, critical_s: float) -> int:
-        if self._twin:
-            return int(self._twin.set_limits(reserve_s, critical_s))
         self._alarm = ""
         return self._link.number("LIMITS", *map(wire.format_float, (reserve_s, critical_s)))
 
     def set_load(self, load: bytes, points: bytes) -> None:
-        if self._twin:
-            self._twin.set_load(load, points)
-            return
         last = points[-LOAD_POINT.size :] or bytes(LOAD_POINT.size)
         self._slot.put("LOAD", load)
         self._link.ask("OWN", max(-_LAST_MS, min(struct.unpack("<q", last[:8])[0], _LAST_MS)))
 
     def judge(self, prediction: bytes) -> bytes:
-        if self._twin:
-            return bytes(self._twin.judge(prediction))
         self._alarm, size = "", min(self._link.peer.prediction_bytes, _JUDGED_BYTES)
         judged = unhexlify(self._link.ask("JUDGE", hexlify(prediction[:size]).decode())[0])
         return judged + prediction[size:]
 
     def coast(self, silent_ms: int) -> None:
-        if self._twin:
-            self._twin.coast(silent_ms)
-        else:
-            self._alarm = self._link.ask("ALARM", silent_ms)[0]
+        self._alarm = self._link.ask("ALARM", silent_ms)[0]
 
     def alarm(self) -> "tuple[Any, ...]":
-        if self._twin:
-            return tuple(self._twin.alarm())
         self._alarm = self._alarm or self._link.ask("ALARM")[0]
-        return struct.unpack_from(ALARM.format, unhexlify(self._alarm))
+        return struct.unpack(ALARM.format, completed(unhexlify(self._alarm), ALARM))
 
     def assume(self, soc: float, temperature_c: float) -> int:
         self._alarm = ""
-        if self._twin:
-            self._twin.assume(soc, temperature_c)
         return self._link.number("ASSUME", wire.format_float(soc), wire.format_float(temperature_c))
 
     def estimate(self) -> bytes:
@@ -182,8 +155,6 @@ class RemoteCore:
 
     def restore(self, memory: "bytes | None") -> int:
         self._alarm = ""
-        if self._twin:
-            self._twin.restore(memory)
         self._link.put("MEMORY", memory or b"")
         return self._link.number("RESTORE" if memory else "RESET")
 
@@ -232,20 +203,14 @@ class RemoteCore:
         return result, data[len(config) : end] + tail
 
     def plan(self, legs: bytes) -> bytes:
-        if self._twin:
-            return bytes(self._twin.plan(legs))
         self._slot.vacate()
         self._link.put("SNAPSHOT", legs)
         return self._link.get("PLAN", first=(len(legs) // LEG.size,))
 
     def search(self, duration_s: float, unit: int) -> bytes:
-        if self._twin:
-            return bytes(self._twin.search(duration_s, unit))
         return unhexlify(self._link.ask("SEARCH", wire.format_float(duration_s), unit)[0])
 
     def weigh_trial(self, search: bytes, prediction: bytes, chance: float) -> bytes:
-        if self._twin:
-            return bytes(self._twin.weigh_trial(search, prediction, chance))
         seen = PREDICTION.unpack(prediction)
         fields = [seen["status"], seen["warnings"], wire.format_float(seen["rul_p05_s"])]
         fields += [wire.format_float(chance), hexlify(search).decode()]

@@ -1,12 +1,10 @@
-"""The alarm on a board, and beside one that is too old to have it."""
+"""The alarm on a board."""
 
-import pytest
 import serial
 from board_support import hosted_board
 
 from ebb import Cell, Prognoser
 from ebb.alarms import Alarms
-from ebb.core import handshake
 from ebb.pipeline import Pipeline
 from ebb.remote import RemoteCore
 from ebb_hil.plant import Pack, Sensor, simulate
@@ -29,10 +27,7 @@ def story(core=None):
     return [(report.time_ms, report.alarm, report.status) for report in reports]
 
 
-@pytest.mark.parametrize("old", [False, True])
-def test_a_board_alarms_as_the_local_core_does(old, monkeypatch):
-    if old:
-        monkeypatch.setattr(handshake, "_FIRST_ESTIMATE_BYTES", 10**6)
+def test_a_board_alarms_as_the_local_core_does():
     with hosted_board() as device, serial.Serial(device, timeout=0.005) as port:
         seen = story(RemoteCore(port))
     assert seen == story()

@@ -12,10 +12,7 @@ from test_firmware import CELL, SAMPLES, session
 
 from ebb import EbbError, Prognoser, remote
 from ebb.core import handshake, layout, wire
-from ebb.pipeline import Pipeline
 from ebb.remote import RemoteCore
-from ebb.state.autosave import Autosave
-from ebb.state.store import Store
 from support import ROOT
 
 FIRST_HELLO = ["0.1.0"]
@@ -106,34 +103,14 @@ def test_what_a_board_lacks_reads_as_unknown(monkeypatch):
         assert struct.unpack(longer.format, core.estimate())[-2:] == (-1, 0)
 
 
-def test_a_board_of_the_first_release_gets_only_what_it_knows():
-    peer = handshake.Peer(FIRST_HELLO)
+def test_a_board_with_shorter_structs_gets_only_what_it_knows():
+    sizes = 944, 32, 72, 40, 24, 104, 40
+    peer = handshake.Peer(["0.1.0", "0.2.0", *map(str, (handshake.LAYOUT_HASH, *sizes))])
     assert peer.fitted("MEMORY", b"\1" * 32) == b"\1" * 24
     assert peer.fitted("CELL", b"\1" * 960) == b"\1" * 944
     assert peer.fitted("FILTER", b"\1" * 32 + bytes(8)) == b"\1" * 32
     with pytest.raises(EbbError, match="too old for one of these filter settings"):
         peer.fitted("FILTER", b"\1" * 36)
-
-
-def test_a_board_that_does_not_learn_says_so_and_keeps_a_packs_health(monkeypatch, tmp_path):
-    encode = wire.encode
-    monkeypatch.setattr(
-        wire,
-        "encode",
-        lambda n, kind, fields: encode(n, kind + "X" * (kind in remote._LEARNING), fields),
-    )
-    with connected() as core:
-        board = Prognoser(CELL, core=core)
-        calls = [board.save_learned, board.learned, board.learned_cell]
-        calls += [lambda: board.set_duty("idle"), lambda: board.restore_learned(b"1234")]
-        for call in [*calls, lambda: board.restore(board.memory(), same_pack=True)]:
-            with pytest.raises(EbbError, match="does not learn across uses; rebuild"):
-                call()
-        board.feed(SAMPLES[0])
-        for _ in range(2):
-            pipeline = Pipeline(board)
-            Autosave(pipeline, Store(str(tmp_path / "state"), pipeline.events)).save()
-        assert pipeline.events.counts == {"state_loaded": 1}
 
 
 def test_a_board_with_another_layout_is_refused(monkeypatch):
@@ -142,7 +119,7 @@ def test_a_board_with_another_layout_is_refused(monkeypatch):
         Prognoser(CELL, core=core)
 
 
-@pytest.mark.parametrize("hello", [[], ["0.0.9"], ["0.1.0", "0.2.0"]])
+@pytest.mark.parametrize("hello", [[], ["0.1.0"], ["0.1.0", "0.2.0"]])
 def test_a_board_that_does_not_state_its_layout_is_refused(hello):
     with pytest.raises(EbbError, match="another struct layout"):
         handshake.Peer(hello)

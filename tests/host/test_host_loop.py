@@ -101,36 +101,15 @@ def test_the_alarm_comes_on_time_through_silence():
     assert bench.loop.answer().alarm == "reserve"
 
 
-def levels(bounds, soc=lambda _: 0.3, period_s=1, **limits):
-    alarms, heard = Alarms(**limits), []
-    for k, bound_s in enumerate(bounds):
-        alarms.listeners[:] = [lambda level, k=k: heard.append((k, level))]
-        alarms.update(1000 * period_s * k, bound_s, soc(k), 1000 * period_s)
-    return heard
-
-
-def test_a_bound_that_swings_about_the_reserve_raises_one_alarm():
-    bounds = [300 * (1 + 0.9 * math.sin(k / 60)) for k in range(5000)]
-    assert [level for _, level in levels(bounds, reserve_s=300)] == ["reserve"]
-
-
-def test_one_low_bound_is_not_an_alarm_unless_there_is_no_time_to_check():
-    bounds = [900, 900, 250, 900, 900]
-    assert levels(bounds, reserve_s=300) == []
-    assert levels(bounds, period_s=20, reserve_s=300) == [(2, "reserve")]
-    assert levels([400 - k for k in range(200)], reserve_s=300) == [(110, "reserve")]
-
-
-def test_a_sudden_end_announces_every_level_in_order():
-    heard = levels([900, 0], reserve_s=300, critical_s=60)
-    assert heard == [(1, "reserve"), (1, "critical"), (1, "empty")]
-
-
-def test_an_alarm_falls_after_a_lasting_recovery_and_not_on_an_unknown():
-    assert len(levels([5] + [None] * 500, reserve_s=300)) == 1
-    assert len(levels([5] + [600] * 500, reserve_s=300)) == 1
-    assert levels([5] + [2000] * 500, reserve_s=300)[1] == (121, "none")
-    assert levels([5] + [600] * 500, lambda k: 0.5 if k else 0.1, reserve_s=300)[1] == (121, "none")
+@pytest.mark.parametrize(
+    ("limits", "levels"),
+    [((300, 60), "reserve critical empty"), ((None, 60), "critical empty"), ((), "empty")],
+)
+def test_a_sudden_end_announces_every_level_in_use(limits, levels):
+    alarms, heard = Alarms(*limits), []
+    alarms.listeners.append(heard.append)
+    alarms.enter(3)
+    assert heard == levels.split()
 
 
 def test_a_flood_of_events_is_counted_but_not_all_told():

@@ -11,11 +11,7 @@ if TYPE_CHECKING:
     from ebb.core.layout import Struct
 
 LAYOUT_HASH = 0xC0B7BA33  # ebb_layout_hash(); a test holds it to the headers
-FIRST_RELEASE = "0.1.0"
-# In HELLO's order, with the sizes of the first release, whose boards do not state them.
-_REGIONS = "CELL", "FILTER", "PREDICTOR", "LOAD", "MEMORY"
-_FIRST_SIZES = 944, 32, 72, 40, 24
-_FIRST_ESTIMATE_BYTES = 104
+_REGIONS = "CELL", "FILTER", "PREDICTOR", "LOAD", "MEMORY", "ESTIMATE", "PREDICTION"  # as in HELLO
 # An older board does without the end of these, as it always has.
 _OPTIONAL_ENDS = "CELL", "MEMORY"
 
@@ -24,18 +20,14 @@ class Peer:
     """A board, from the fields of its answer to HELLO."""
 
     def __init__(self, fields: "list[str]") -> None:
-        if fields == [FIRST_RELEASE]:
-            fields = [FIRST_RELEASE] * 2 + [str(n) for n in (LAYOUT_HASH,) + _FIRST_SIZES]
         self.release = (fields[1:] or fields or ["of no known release"])[0]
         if len(fields) < 3 + len(_REGIONS) or fields[2] != str(LAYOUT_HASH):
             raise EbbError(
                 f"the board's firmware (Ebb {self.release}) has another struct layout than "
                 f"this host (Ebb {__version__}); rebuild it from this host's sources"
             )
-        # The alarm came into the core when the estimate first grew.
-        self.has_alarm = len(fields) > 8 and wire.parse_integer(fields[8]) > _FIRST_ESTIMATE_BYTES
-        self.prediction_bytes = wire.parse_integer(fields[9]) if len(fields) > 9 else 0
         self._sizes = {name: wire.parse_integer(n) for name, n in zip(_REGIONS, fields[3:])}
+        self.prediction_bytes = self._sizes["PREDICTION"]
 
     def fitted(self, region: str, data: bytes) -> bytes:
         """The part of a struct that the board knows. Zeros beyond it ask for the default."""
