@@ -9,6 +9,7 @@ from host_support import Bench, MemoryPort, Running, as_csv, truth, wait_for
 
 from ebb.common.figures import parse_duration_s
 from ebb.console.editor import Console
+from ebb.outputs.view import LiveView
 from ebb_hil.plant.terminal import PseudoTerminal
 from support import ebb
 
@@ -49,6 +50,18 @@ def test_every_command_in_the_help_answers_within_80_columns():
         assert reply
         assert "error" not in reply
         assert max(map(len, reply.splitlines())) < 80
+
+
+@pytest.mark.parametrize(
+    ("celsius", "shown"),
+    [(None, "not measured"), (float("nan"), "not measured"), (-200, "not measured"), (9, "9.0 C")],
+)
+def test_a_temperature_is_shown_only_if_it_is_measured(celsius, shown):
+    session = Session(count=0)
+    session.play([(*sample[:3], celsius, None) for sample in SAMPLES[:30]])
+    assert f"temperature  {shown}\n" in session.ask("state") + "\n"
+    panel = "\n".join(LiveView(print).lines(session.loop))
+    assert bool(re.search(r"[-\d] C\b", panel)) == (celsius == 9)
 
 
 def test_how_long_at_this_load():

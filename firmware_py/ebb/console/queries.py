@@ -73,7 +73,8 @@ def _state(loop: "Loop", rest: str) -> "Reply":
     yield _row("resistance", _spread(now.resistance_ratio, now.resistance_sd))
     yield _row("voltage", fixed(now.voltage_v, 3) + " V")
     yield _row("current", fixed(now.current_a, 3) + " A")
-    yield _row("temperature", fixed(now.temperature_c, 1) + " C")
+    celsius = loop.answer().temperature_c
+    yield _row("temperature", "not measured" if celsius is None else fixed(celsius, 1) + " C")
     residual = (fixed(1000 * now.residual_v, 1), fixed(1000 * now.residual_sd_v, 1))
     yield _row("residual", "%s mV, where +/- %s mV is expected" % residual)
     for name, text in cell_rows(loop):

@@ -58,6 +58,11 @@ class Answer:
         self.ready_p05_s = shown.ready_p05_s if shown else None
         full_s = shown.time_to_full_s if shown else None
         self.time_to_full_s = None if full_s is None else max(full_s - (self.age_s or 0), 0.0)
+        # The estimate has a temperature even with no thermometer: that of the model.
+        celsius = loop.sample[3] if loop.sample else None
+        measured = celsius is not None and celsius == celsius
+        believed = measured and "temperature_ignored" not in self.warnings
+        self.temperature_c = shown.estimate.temperature_c if shown and believed else None
 
 
 class Loop:

@@ -89,7 +89,7 @@ class LiveView:
         title = (" Ebb  " + self._title)[: _WIDTH - len(clock) - 2]
         rule = self._paint(_DIM, self._rule * _WIDTH)
         lines = [self._paint(_BOLD, title) + " " * (_WIDTH - len(title) - len(clock)) + clock, rule]
-        rows = self._outlook(answer, loop) + [("", "")] + self._readings(loop) + [("", "")]
+        rows = self._outlook(answer, loop) + [("", "")] + self._readings(answer, loop) + [("", "")]
         rows += self._condition(answer, loop) + (self._rows() if self._rows else [])
         lines += [" %-11s%s" % row for row in rows] + [rule]
         recent = [" " + describe(event)[: _WIDTH - 1] for event in loop.events.recent[-_EVENTS:]]
@@ -124,9 +124,9 @@ class LiveView:
             ("Energy", energy(answer.remaining_wh)),
         ]
 
-    def _readings(self, loop: "Loop") -> "list[tuple[str, str]]":
+    def _readings(self, answer: "Answer", loop: "Loop") -> "list[tuple[str, str]]":
         sample = None if loop.silent else loop.sample
-        _, voltage_v, current_a, temperature_c, min_cell_v = sample or (0, None, None, None, None)
+        _, voltage_v, current_a, _, min_cell_v = sample or (0, None, None, None, None)
         cell, report = loop.pipeline.prognoser.cell, loop.pipeline.latest
         voltages = self._voltage.draw(self._levels, 0.03 * cell.cutoff_v)
         currents = self._current.draw(self._levels, 0.1 * cell.capacity_ah)
@@ -136,8 +136,8 @@ class LiveView:
             facts.insert(0, name)
         if min_cell_v is not None:
             facts.append("lowest cell %s V" % fixed(min_cell_v, 2))
-        if temperature_c is not None:
-            facts.append("%s C" % fixed(temperature_c, 1))
+        if answer.temperature_c is not None:
+            facts.append("%s C" % fixed(answer.temperature_c, 1))
         if report and report.soc is not None:
             facts.append("health %d%%" % (100 * report.estimate.capacity_ratio + 0.5))
         return [
