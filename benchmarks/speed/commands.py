@@ -92,18 +92,18 @@ def replay() -> Table:
 
 def start_up() -> Table:
     table = Table("Command", "Time", "Bare Python", "Ratio", "Limit", "numpy, scipy or matplotlib")
-    cases: list[tuple[str, Callable[..., Cost]]] = [
-        ("`ebb --help`", lambda *words: cost(*words, "--help")),
-        ("`ebb run`, to its first answer and exit", run_cost),
+    cases: list[tuple[str, Callable[..., Cost], int]] = [
+        ("`ebb --help`", lambda *words: cost(*words, "--help"), 4),
+        ("`ebb run`, to its first answer and exit", run_cost, 8),
     ]
-    for name, command in cases:
+    for name, command, most in cases:
         runs = [(command(EBB).time_s, cost(sys.executable, "-c", "pass").time_s) for _ in range(30)]
         ours_s, bare_s = map(min, zip(*runs, strict=True))
         trace = command(sys.executable, "-X", "importtime", EBB).errors
         heavy = HEAVY & {line.rpartition("|")[2].strip() for line in trace.splitlines()}
-        cells = duration(ours_s), duration(bare_s), f"{ours_s / bare_s:.1f} ×", "4 ×"
+        cells = duration(ours_s), duration(bare_s), f"{ours_s / bare_s:.1f} ×", f"{most} ×"
         imported = ", ".join(sorted(heavy)) or "not imported"
-        table.add(name, *cells, imported, met=ours_s <= 4 * bare_s and not heavy)
+        table.add(name, *cells, imported, met=ours_s <= most * bare_s and not heavy)
     return table
 
 

@@ -1,6 +1,5 @@
 """The `ebb` command. Only the chosen command's module is imported, which keeps start-up short."""
 
-import gc
 import os
 import sys
 
@@ -44,14 +43,9 @@ def _dispatch(name: str, arguments: list[str]) -> int:
 
     from ebb.commands.help import Parser
 
-    gc.disable()  # what imports make lasts for ever, so collecting it would only cost time
-    try:
-        module = import_module(f"{COMMANDS[name][0]}.{name}")
-        parser = Parser(prog=f"ebb {name}", description=module.__doc__)
-        module.configure(parser)
-    finally:
-        gc.freeze()
-        gc.enable()
+    module = import_module(f"{COMMANDS[name][0]}.{name}")
+    parser = Parser(prog=f"ebb {name}", description=module.__doc__)
+    module.configure(parser)
     status: int = module.run(parser.parse_args(arguments))
     sys.stdout.flush()
     return status
@@ -86,21 +80,14 @@ def main(argv: list[str] | None = None) -> int:
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
         _complain(f"ebb {name}: {where}{error.strerror or error}")
+    except MemoryError:
+        _complain(
+            f"ebb {name}: out of memory; give it fewer or shorter logs, or use `ebb replay`, "
+            "which reads a log piece by piece"
+        )
     return 2
 
 
 def program() -> None:
     """The whole of the `ebb` process."""
-    if sys.argv[1:2] != ["run"]:
-        sys.exit(main())
-    import argparse
-
-    # Ebb speaks English. Looking for a translation of argparse's few words would import locale.
-    vars(argparse)["_"] = lambda message: message
-    status = main()
-    if status == 0:
-        # A run has closed all that it opened, and taking the interpreter apart would only delay
-        # whatever waits for it, such as a shutdown on a flat pack.
-        sys.stderr.flush()
-        os._exit(0)
-    sys.exit(status)
+    sys.exit(main())
