@@ -1,20 +1,16 @@
-"""What 0.1.0 stored opens whole, its values arrive, and the answers are sane.
-
-The predictions themselves may improve, so none is compared with that release's.
-"""
+"""What 0.1.0 stored opens whole, its values arrive, and the answers are sane."""
 
 import shutil
-from itertools import pairwise
 
 import pytest
 from compat_support import RELEASE, recorded
+from stored_support import assert_holds, assert_on_schedule, assert_sane, replay
 
 from ebb import Cell, Prognoser
 from ebb_hil.rig.scenario import load_scenario
 from support import ebb, json_lines
 
 FACTS = recorded("facts.json")
-LOSSES = ("state_ignored", "state_damaged", "unreadable")
 
 
 @pytest.fixture(autouse=True)
@@ -23,29 +19,6 @@ def folder(tmp_path, monkeypatch):
     shutil.copytree(RELEASE, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     return tmp_path
-
-
-def replay(log, *flags):
-    done = ebb("replay", log, "--cell", "cell.json", "--format", "jsonl", *flags)
-    assert not [loss for loss in LOSSES if loss in done.stderr]
-    return json_lines(done.stdout), done.stderr
-
-
-def assert_sane(rows, cutoff_s):
-    """Away from the two ends, each median is within a factor of two of the truth."""
-    judged = [row for row in rows if 0.2 < row["time_s"] / cutoff_s < 0.85]
-    assert len(judged) >= 5
-    for row in judged:
-        assert 0 <= row["rul_p05_s"] <= row["rul_p50_s"] <= row["rul_p95_s"]
-        assert 0.5 < row["rul_p50_s"] / (cutoff_s - row["time_s"]) < 2
-
-
-def assert_holds(new, old):
-    for name, value in old.items():
-        if isinstance(value, dict):
-            assert_holds(new[name], value)
-        elif name != "version":
-            assert new[name] == pytest.approx(value), name
 
 
 def test_the_cell_file():
@@ -80,11 +53,7 @@ def test_the_state_file(folder):
 @pytest.mark.parametrize("name", ["recording.csv.1", "recording.csv"])
 def test_a_recording_gives_its_samples_on_its_schedule(name):
     rows, _ = replay(name)
-    times_s, voltages_v = zip(*FACTS[name], strict=True)
-    changes = [new for old, new in pairwise(rows) if new["alarm"] != old["alarm"]]
-    rows = [row for row in rows if row["time_s"] in times_s or row not in changes]
-    assert [row["time_s"] for row in rows] == list(times_s)
-    assert [row["voltage_v"] for row in rows] == pytest.approx(voltages_v, abs=0.001)
+    assert_on_schedule(rows, FACTS[name])
     assert_sane(rows, FACTS["worn_cutoff_s"])
 
 
