@@ -28,6 +28,11 @@ def test_cycles_are_told_apart_and_keep_the_rest_before_them():
     assert not second.current_a[: second.start_index + 1].any() and second.current_a[-1] == 2
 
 
+def test_a_count_that_drifts_over_many_cycles_hides_none_of_them():
+    rows = schedule(*[(2700, 2), (600, 0), (5400, -1), (600, 0)] * 200, period_s=60)
+    assert charges([(t, v, i if i > 0 else 0.9 * i) for t, v, i in rows])[1:] == [1.5] * 199
+
+
 def test_regeneration_and_long_pauses_stay_inside_a_discharge():
     lap = [(300, 4), (100, -3), (60, 0)]
     assert charges(schedule((10, 0), *lap * 3, (7200, 0), *lap * 3, (200, 4))) == [1.72]
@@ -84,6 +89,18 @@ def test_each_measured_discharge_is_one_and_whole():
     for path in DISCHARGES.glob("*.csv"):
         log = read_log(path)
         assert ([len(d) for d in log.discharges], log.reading.notes) == ([len(log)], []), path
+
+
+@needs_data
+def test_each_life_in_one_log_begins_with_its_first_three_cycles():
+    folder = SHARED / "data" / "lives"
+    for name, life in json.loads((folder / "lives.json").read_text()).items():
+        if len(life["logs"]) == 1:
+            ((path, cycles),) = life["logs"].items()
+            chosen = chosen_discharges(read_log(folder / path), "1-3")
+            for found, (start_s, end_s, _) in zip(chosen, cycles, strict=False):
+                near = pytest.approx((start_s, end_s), abs=0.03 * (end_s - start_s))
+                assert (found.start_s, found.time_s[-1]) == near, name
 
 
 @needs_data

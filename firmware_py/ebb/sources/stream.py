@@ -17,6 +17,8 @@ _READ_BYTES = 512
 _SIGNATURES = ((b"$EBB", "ebb"), (b"\nChecksum\t", "vedirect"))
 _LOOK_BACK = 1024  # bytes kept while the protocol is in doubt
 _PUZZLE_MS = 3000
+_DOUBT_MS, _MOST_HELD = 2000, 400
+_UNIX_MS = 10**12
 _DETAILS = {
     "bad_checksum": "a damaged message was dropped; check the wiring and --baud",
     "malformed": "a message that makes no sense was dropped",
@@ -61,6 +63,50 @@ class CsvReader:
         self._skipping, self._partial = self._skipping or bool(self._partial), b""
 
 
+class UnitOfTime:
+    """Finds from the wall clock whether a live logger's bare count is in milliseconds.
+
+    Samples wait while that is in doubt: for two seconds, or until a slow logger's next sample.
+    """
+
+    def __init__(self, parser: CsvParser) -> None:
+        self._parser = parser
+        self._divisor = 0  # what makes milliseconds of a sample's time; 0 while in doubt
+        self._held: list[Sample] = []
+        self._first = (0, 0)  # the first sample's time, and when it came
+        self._count = 0
+
+    def convert(self, samples: "list[Sample]", now_ms: int, ended: bool) -> "list[Sample]":
+        if not self._divisor:
+            if samples and not self._count:
+                self._first = (samples[0][0], now_ms)
+            self._count += len(samples)
+            self._held += samples
+            if samples:
+                self._divisor = self._judge(samples[-1][0], now_ms)
+            if not (self._divisor or ended or (samples and samples[-1][0] == 0)):
+                return []
+            samples, self._held = self._held, []
+        if self._divisor <= 1:
+            return samples
+        return [(s[0] // self._divisor, s[1], s[2], s[3], s[4]) for s in samples]
+
+    def _judge(self, time_ms: int, now_ms: int) -> int:
+        layout = self._parser.reader.layout
+        span_ms, waited_ms = time_ms - self._first[0], now_ms - self._first[1]
+        bare = layout and layout.times.assumed and layout.columns["time"].unit == "s"
+        if not bare or time_ms % 1000 or time_ms > _UNIX_MS or self._count > _MOST_HELD:
+            return 1
+        if 0 < span_ms < 5000 * (self._count - 1):  # no logger sends a line every few milliseconds
+            return 1
+        if waited_ms < _DOUBT_MS:
+            return 0
+        if not 300 * waited_ms < span_ms < 5000 * waited_ms:
+            return 1
+        self._parser.tally.note("the time runs a thousand times too fast, so it is in milliseconds")
+        return 1000
+
+
 class StreamSource:
     """Samples from a port that speaks one of PROTOCOLS.
 
@@ -82,6 +128,7 @@ class StreamSource:
             raise EbbError("the protocol must be one of " + ", ".join(PROTOCOLS))
         self._port, self._events, self._current_sign = port, events, current_sign
         self._csv = CsvReader(columns, current_sign)
+        self._unit = UnitOfTime(self._csv.parser)
         self._choose(protocol)
         self._unplaced = b""
         self._seen: dict[str, int] = {}
@@ -118,13 +165,15 @@ class StreamSource:
             data = b"\n" if getattr(self._port, "ends_cleanly", False) else b""
         self._more = bool(data)
         if not data:
-            return []
+            return self._unit.convert([], now_ms, self._ended)
         connections = getattr(self._port, "connections", 0)
         if connections != self._connections:
             self._connections = connections
             self._csv.interrupt()
         samples = self._decode(data, now_ms)
         self.samples += len(samples)
+        if self._reader is self._csv:
+            samples = self._unit.convert(samples, now_ms, self._ended)
         self._tell(now_ms)
         return samples
 

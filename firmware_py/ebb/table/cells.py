@@ -147,6 +147,15 @@ def has_date(text: str) -> bool:
     return any(head.count(mark) >= 2 for mark in "/-.") or any(m in head for m in _MONTHS)
 
 
+def is_stamp(text: str) -> bool:
+    """Whether `text` is a date with a time of day."""
+    try:
+        Calendar().read(text)
+    except ValueError:
+        return False
+    return True
+
+
 class Calendar:
     """Turns dates into milliseconds since the first one.
 

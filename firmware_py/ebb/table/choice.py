@@ -2,7 +2,16 @@
 
 from ebb.common.text import printable
 from ebb.errors import EbbError
-from ebb.table.columns import ROLES, SPELLINGS, Column, is_plain, match, split_heading, unit_of
+from ebb.table.columns import (
+    CHOSEN,
+    ROLES,
+    SPELLINGS,
+    Column,
+    is_plain,
+    match,
+    split_heading,
+    unit_of,
+)
 
 
 class Choice:
@@ -65,5 +74,5 @@ class Choice:
                 unit = (
                     seen.unit if seen else unit_of(role, split_heading(name)[1] or units_cell) or ""
                 )
-            found[role] = Column(index, name, unit)
+            found[role] = Column(index, name, unit, CHOSEN)
         return found

@@ -62,6 +62,8 @@ _NOUNS = {
     "min_cell": "voltage volts volt u v",
 }
 _PACK = "battery:1 batt:1 bat:1 pack:2 terminal:1 measured:1 meas:1 total:1 main:1 "
+_PACK += "calibrated:2 corrected:2 calib:2 cal:2 "
+_REMARKS = ("calibrated", "corrected", "calib", "cal", "measured", "filtered", "avg")  # no units
 _QUALIFIERS = {
     "time": "cumulative:3 program:3 total:3 test:3 prog:3 elapsed:2 time:2 run:2 总:3 since:0 "
     "start:0 boot:0 log:0 sample:0 relative:-1 rel:-1 stamp:-1 unix:-2 epoch:-2 utc:-2 local:-2 "
@@ -86,6 +88,7 @@ _STATES = "state status md mode steptype stepname command 工步类型 状态"
 _BDF_TIME = ("testtime/s", "test_time_second")
 _BDF_LOAD = ("current/a", "current_ampere", "power/w", "power_watt")
 _PLAIN, _VAGUE, _UNIT_ONLY = 20, 10, 5  # ranks, before qualifiers
+CHOSEN = 98  # the rank of a column that the user named
 OF_CELLS = 99  # the rank of a column that is worked out from the cells' columns
 
 
@@ -129,7 +132,7 @@ def split_heading(name: str) -> "tuple[str, str]":
         start = name.rfind(opening)
         if start >= 0:
             unit, _, rest = name[start + 1 :].partition(closing)
-            if not unit.strip().isdigit():
+            if not unit.strip().isdigit() and _letters(unit) not in _REMARKS:
                 return name[:start] + rest, unit
     if _letters(name) != "datetime":
         for mark in ("/", ",", " in ", "#"):
@@ -252,7 +255,12 @@ def _candidates(role: str, names: "list[str]", units: "list[str]") -> "list[Colu
             column = match(role, index, name[:80], units[index] if index < len(units) else "")
         if column:
             found.append(column)
-    return sorted(found, key=lambda column: (-column.rank, column.name == "T", column.index))
+    return sorted(found, key=lambda c: (role == "time" and c.name == "T", -c.rank, c.index))
+
+
+def may_be_temperature(time: Column) -> bool:
+    """Whether the heading that was taken for the time's could as well be a temperature's."""
+    return time.name in ("T", "t") and not time.unit and time.rank != CHOSEN
 
 
 def _same_reading(one: Column, other: Column) -> bool:

@@ -31,8 +31,12 @@ def _has_load(columns: "Columns") -> bool:
     return "current" in columns or "power" in columns
 
 
-def _listed(names: "list[str]", width: int = 200) -> str:
-    return printable(", ".join([name for name in names if name]), width)
+def _listed(names: "list[str]", width: int = 400) -> str:
+    """As many whole headings as fit."""
+    names = [printable(name, 80) for name in names if name]
+    fitting = [name for k, name in enumerate(names[:width]) if len("".join(names[:k])) < width]
+    more = len(names) - len(fitting)
+    return ", ".join(fitting) + f" and {more} more" * bool(more)
 
 
 class Headers:

@@ -8,6 +8,7 @@ from ebb.table.columns import (
     Column,
     is_bdf,
     is_plain,
+    may_be_temperature,
     names_a_cell,
     unit_of,
 )
@@ -56,6 +57,7 @@ class Layout:
         self.bdf = bool(self.load and is_bdf(names, self.load))
         self.source = "Battery Data Format" if self.bdf else ""  # a format that fixes the sign
         self.sign = -1 if self.bdf else 0
+        self.serial = ""  # the pack's serial number, where the log carries one
         self.series: Series | None = None
         self.plan = False  # a plan has no unknown load, and its times are never dates in disguise
         self.numbers = text.Numbers()
@@ -150,6 +152,7 @@ class Layout:
                 raise ValueError("its load has no unit; head it 'load (A)' or 'load (W)'")
             if unit_of("current", suffix) and "power" in self.columns:
                 self.columns["current"] = self.columns.pop("power")
+        self._prefer_dates(cells)
         self.assumed = []
         try:
             self.times.settle(cells, may_be_days=not self.plan)
@@ -177,6 +180,17 @@ class Layout:
         if state and "".join(cells[state.index : state.index + 1]).strip().isdigit():
             del self.columns["state"]
         self.width = len(cells)
+
+    def _prefer_dates(self, cells: "list[str]") -> None:
+        """Beside a column of dates, however that is headed, a bare T is the temperature."""
+        columns, time = self.columns, self.columns["time"]
+        dated = [k for k, cell in enumerate(cells[: len(self.names)]) if text.is_stamp(cell)]
+        if dated and may_be_temperature(time) and ":" not in cells[time.index]:
+            if time.name == "T":
+                columns.setdefault("temperature", time)
+            columns.pop("date", None)
+            columns["time"] = Column(dated[0], self.names[dated[0]])
+            self.times = Times(columns["time"], None, self.numbers)
 
     def _settle_series(self, cells: "list[str]", series: Series, voltage: Column) -> None:
         """Let the cells stand in for the lowest, and for a pack voltage that the table lacks."""

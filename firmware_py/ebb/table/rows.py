@@ -52,7 +52,7 @@ class RowReader:
     def __init__(self, columns: "str | None", tally: Tally, need_voltage: bool = True) -> None:
         self._tally, self._plan = tally, not need_voltage
         self._headers = Headers(columns, tally, self._plan)
-        self._choice = self._headers.choice
+        self.choice = self._headers.choice
         # The core must see a pack being pulled out, or its protection tripping.
         self.keeps_no_pack, self._seen_pack = need_voltage, False
         self.needs_load = False  # set where a header with a current is known to come
@@ -187,7 +187,7 @@ class RowReader:
             return row
         if self._try_headers(line, above) or comment:
             return None
-        if self._choice.places and not (self.layout or self.candidate):
+        if self.choice.places and not (self.layout or self.candidate):
             return self._numbers(line, why)
         return self._skip(why)
 
@@ -208,9 +208,9 @@ class RowReader:
             return self._skip(why)
         self._complain(*self._doubt)
         where = f"line {self.line_number} ('{printable(line, 40)}')"
-        if self._choice.places:
+        if self.choice.places:
             for delimiter in _DELIMITERS:
-                layout = Layout(self._choice.find([], []), delimiter, [])
+                layout = Layout(self.choice.find([], []), delimiter, [])
                 try:
                     return self._accept(layout, layout.read(split(line, delimiter)))
                 except _BAD_ROW:
@@ -259,14 +259,14 @@ class RowReader:
 
     def _worse(self, columns: "dict[str, Column]") -> bool:
         """Whether only --columns makes a header of a line that follows a real one."""
-        return bool(self._choice.places) and not any(c.unit for c in columns.values())
+        return bool(self.choice.places) and not any(c.unit for c in columns.values())
 
     def _columns(self, names: "list[str]", units: "list[str]") -> "dict[str, Column] | None":
         loaded = any(layout and layout.load for layout in (self.layout, self.candidate))
         columns, doubt = self._headers.columns(
             names, units, self.line_number, self.layout is None, self.needs_load or loaded
         )
-        self._doubt = max(self._doubt, doubt)
+        self._doubt = doubt if doubt[0] > self._doubt[0] else self._doubt
         return columns
 
     def _complain(self, nearness: int, problem: str) -> None:

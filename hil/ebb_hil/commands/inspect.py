@@ -85,6 +85,7 @@ def _summary(log: Log) -> dict[str, Any]:
         "discharges": [_discharge(discharge) for discharge in log.discharges],
         "charge_ah": _rounded(log.net_charge_ah),
         "source": reading.source or None,
+        "serial_number": reading.serial or None,
     }
 
 
@@ -112,6 +113,8 @@ def _text(summary: dict[str, Any]) -> str:
     sign = f"the current is {summary['current_sign']}: {summary['current_sign_reason']}"
     net_ah = summary["charge_ah"]
     signs = [] if net_ah is None else [sign, f"the net charge drawn is {net_ah:.4g} Ah"]
+    if summary["serial_number"]:
+        signs.append(f"the pack's serial number is {printable(summary['serial_number'])}")
     notes = [*signs, *summary["notes"], *([] if summary["dropped"] else ["no rows were dropped"])]
     lines.append("")
     for note in notes:

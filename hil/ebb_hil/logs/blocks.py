@@ -29,30 +29,16 @@ from ebb_hil.logs.rows import (
 )
 
 _SHORT_RUN = 64  # lines, below which numpy gains nothing
-_LOOK_AHEAD = 500  # lines
 _COMMA_TO_POINT = bytes.maketrans(b",.", b".?")
 
 
-def table_blocks(texts: Iterable[bytes], parser: CsvParser, columns: str | None) -> Iterator[Array]:
+def table_blocks(texts: Iterable[bytes], parser: CsvParser) -> Iterator[Array]:
     """The rows in each block of whole lines."""
     reader = _BlockReader(parser)
-    for number, text in enumerate(texts):
-        if number == 0:
-            parser.reader.needs_load = _load_comes(text, columns)
+    for text in texts:
         parts = list(reader.read(text))
         if parts:
             yield np.concatenate(parts, axis=1)
-
-
-def _load_comes(text: bytes, columns: str | None) -> bool:
-    """Whether a table with a current starts soon, so that any table before it is a preamble."""
-    probe = CsvParser(columns).reader
-    probe.needs_load = True
-    for line in text.split(b"\n", _LOOK_AHEAD)[:-1]:
-        probe.read(line)
-        if probe.layout:
-            return probe.layout.load is not None
-    return False
 
 
 class _BlockReader:

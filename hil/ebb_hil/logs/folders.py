@@ -8,7 +8,8 @@ from ebb.common.text import harmless
 from ebb.errors import EbbError
 
 # Maccor numbers its exports, and a recording its older parts.
-_LOG_NAME = r"[^.~].*\.(ulg|bin|log|tlog|csv|tsv|txt|dat|mpt|bdf|jsonl|xlsx|bbl|bfl|\d+)(\.gz)?"
+_SUFFIXES = r"ulg|bin|log|tlog|csv|tsv|txt|dat|mpt|bdf|jsonl|xlsx|bbl|bfl|\d+"
+_LOG_NAME = rf"(?s)[^.~].*\.({_SUFFIXES})(\.gz)?\s*"
 _MOST_FILES = 100_000
 
 
@@ -25,8 +26,11 @@ def log_paths(paths: Iterable[str | os.PathLike[str]]) -> list[str]:
 
 
 def _in_folder(top: str) -> list[str]:
-    found, seen = [], 0
-    for folder, subfolders, names in os.walk(top):
+    """With the subfolders and links that cannot be opened, so that reading them says why."""
+    found: list[str] = []
+    closed: list[OSError] = []
+    seen = 0
+    for folder, subfolders, names in os.walk(top, onerror=closed.append):
         seen += len(names) + len(subfolders)
         if seen > _MOST_FILES:
             raise EbbError(
@@ -39,10 +43,16 @@ def _in_folder(top: str) -> list[str]:
             for name in names
             if re.fullmatch(_LOG_NAME, name.lower()) and not _is_conversion(name.lower(), lowered)
         ]
-    logs = sorted(filter(os.path.isfile, found), key=_order)
+    found += [error.filename for error in closed]
+    logs = sorted((path for path in found if not _is_device(path)), key=_order)
     if not logs:
         raise EbbError(f"the folder {harmless(top)} holds no file that is named like a log")
     return logs
+
+
+def _is_device(path: str) -> bool:
+    """A pipe or a port, on which a reader could wait for ever."""
+    return os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
 
 
 def _is_conversion(name: str, names: set[str]) -> bool:

@@ -2,19 +2,19 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from io import BufferedReader
 from itertools import chain
-from typing import cast
 
 from ebb.common.text import harmless
-from ebb.core.fields import Field
 from ebb.errors import EbbError, file_error
 from ebb.table import CsvParser
+from ebb_hil.logs import history
 from ebb_hil.logs.blocks import table_blocks
 from ebb_hil.logs.files import Progress, line_blocks, raw_pieces
+from ebb_hil.logs.preview import look_ahead
 from ebb_hil.logs.recordings import is_recording_head, samples_only
 from ebb_hil.logs.rows import Array
+from ebb_hil.logs.wishes import Wishes
 
 _AS_TEXT = "export it as text or CSV first"
 _BLACKBOX = b"H Product:Blackbox flight data"
@@ -43,22 +43,6 @@ _UNREAD: tuple[tuple[bytes | tuple[bytes, ...], str, str], ...] = (
     ),
 )
 _SNIFF_BYTES = 8192
-
-
-@dataclass(frozen=True)
-class Wishes:
-    """The values of --columns, --sheet and --battery."""
-
-    columns: str | None = None
-    sheet: str | None = None
-    battery: int | None = None
-
-    @classmethod
-    def of(cls, columns: str | None, sheet: object, battery: object) -> "Wishes":
-        """From a caller's arguments. A sheet may be given by its number."""
-        if battery is not None:
-            battery = Field("", 0, 255, "I").checked(battery, "battery")
-        return cls(columns, None if sheet is None else str(sheet), cast(int | None, battery))
 
 
 def row_blocks(
@@ -125,7 +109,13 @@ def _table(blocks: Iterable[bytes], parser: CsvParser, wishes: Wishes) -> Iterab
         raise EbbError(
             f"a table has only battery 0, not {wishes.battery}; choose its columns with --columns"
         )
-    return table_blocks(blocks, parser, wishes.columns)
+    texts = iter(blocks)
+    head = next(texts, b"")
+    if history.is_history(head):
+        texts = history.as_table(chain([head], texts), parser.tally)
+        head = next(texts, b"")
+    look_ahead(head, parser, wishes)
+    return table_blocks(chain([head], texts), parser)
 
 
 def _flight(

@@ -31,6 +31,7 @@ class Reading:
     dropped: dict[str, int] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # sentences for the user, losses included
     source: str = ""  # the format's name, where it is a known one
+    serial: str = ""  # the pack's serial number, where the log carries one
 
 
 @dataclass(frozen=True, eq=False)

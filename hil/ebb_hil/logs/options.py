@@ -1,12 +1,14 @@
 """The flags that every command which reads a log shares."""
 
 import argparse
+import contextlib
 import os
 import sys
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ebb.commands.help import advanced
+from ebb.commands.options import cell_from
 from ebb.common.text import harmless
 from ebb.errors import EbbError
 from ebb.table import SIGNS
@@ -53,7 +55,15 @@ def _say(path: str, notes: list[str]) -> None:
 
 def _reader_options(args: argparse.Namespace) -> dict[str, Any]:
     names = "columns", "current_sign", "sheet", "battery"
-    return {name: getattr(args, name, None) for name in names}
+    return {name: getattr(args, name, None) for name in names} | {"capacity_ah": _label_ah(args)}
+
+
+def _label_ah(args: argparse.Namespace) -> float | None:
+    """The pack's capacity, where the command was told it."""
+    if getattr(args, "cell", None) and hasattr(args, "parallel"):
+        with contextlib.suppress(EbbError):  # the command says what is wrong with its cell
+            return cell_from(args).capacity_ah
+    return getattr(args, "capacity", None)
 
 
 def open_log(path: str, args: argparse.Namespace, *, quiet: bool = False) -> Log:

@@ -21,7 +21,7 @@ from ebb.table.tally import (
     Tally,
 )
 from ebb_hil.logs.files import Progress
-from ebb_hil.logs.formats import Wishes, row_blocks
+from ebb_hil.logs.formats import row_blocks
 from ebb_hil.logs.jumps import note_jumps
 from ebb_hil.logs.log import Log, Reading
 from ebb_hil.logs.rows import (
@@ -34,8 +34,9 @@ from ebb_hil.logs.rows import (
     Array,
     as_block,
 )
-from ebb_hil.logs.stream import apply_sign
+from ebb_hil.logs.signs import apply_sign
 from ebb_hil.logs.units import check_units
+from ebb_hil.logs.wishes import Wishes
 
 _EVIDENCE_ROWS = 50_000
 
@@ -48,15 +49,17 @@ def read_log(
     progress: Progress | None = None,
     sheet: str | None = None,
     battery: int | None = None,
+    capacity_ah: float | None = None,
 ) -> Log:
     """Read a log. `columns`, `current_sign`, `sheet` and `battery` are as the flags of those names.
 
     `progress` is called with the share read so far. `Log.reading` tells what was decided.
+    The pack's `capacity_ah` settles whether a time with no unit is in seconds or milliseconds.
     """
     path = checks.path_of(path, "the path of a log")
     parser = CsvParser(columns, current_sign)
     parser.reader.keeps_no_pack = False
-    table = _whole_table(path, parser, Wishes.of(columns, sheet, battery), progress)
+    table = _whole_table(path, parser, Wishes.of(columns, sheet, battery, capacity_ah), progress)
     table = _drop_spikes(_with_or_without_current(table, parser.tally), parser.tally)
     layout = parser.reader.layout
     assert layout is not None  # or there would have been no rows
@@ -68,7 +71,9 @@ def read_log(
         if role not in ("date", "controllers", "total_current")
         or (role == "date" and layout.times.style == "date+clock")
     }
-    reading = Reading(described, sign, reason, parser.tally.dropped, source=layout.source)
+    reading = Reading(
+        described, sign, reason, parser.tally.dropped, [], layout.source, layout.serial
+    )
     name = harmless(os.path.basename(path))
     log = Log(
         name, table[TIME] / 1000, table[VOLTAGE], table[CURRENT], temperature_c, min_cell_v, reading

@@ -46,7 +46,9 @@ def find_discharges(
     """For each discharge: its first rested sample, the sample before its load, and its stop."""
     drawn = drawn_ah(time_s, voltage_v, current_a)
     charge = np.cumsum(drawn)
-    deepest = float((charge - np.minimum.accumulate(charge)).max())
+    # Counting errors add up over many cycles, so depth is measured from the last full charge.
+    cycles = np.split(charge, _full_charges(time_s, voltage_v, current_a))
+    deepest = max(float((part - np.minimum.accumulate(part)).max()) for part in cycles)
     if deepest <= 0:
         return []
     spans = []
@@ -91,6 +93,15 @@ def find_falls(voltage_v: Array) -> list[tuple[int, int, int]]:
         start = 0 if not found and smooth_v[0] > smooth_v[start] - 0.1 * deepest_v else start
         found.append((start, start, start + int(np.argmin(voltage_v[start : end + 1])) + 1))
     return [span for span in found if span[2] - span[1] > 1]
+
+
+def _full_charges(time_s: Array, voltage_v: Array, current_a: Array) -> np.ndarray:
+    """The last sample of each charge that is no braking, and ends near the log's top voltage."""
+    edges = np.flatnonzero(np.diff(current_a[1:] < 0, prepend=False, append=False))
+    before, last = edges[::2], edges[1::2]
+    full = voltage_v[last] > voltage_v.max() - 0.25 * np.ptp(voltage_v)
+    ends: np.ndarray = last[full & (time_s[last] - time_s[before] >= _BRAKING_S)]
+    return ends
 
 
 def _rises(charge: Array, reversal_ah: float) -> Iterator[tuple[int, int]]:

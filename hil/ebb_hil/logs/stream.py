@@ -9,13 +9,14 @@ from ebb.common.text import harmless
 from ebb.core.checks import path_of
 from ebb.errors import EbbError
 from ebb.table import CsvParser
-from ebb.table.sign import NEW_SCALE, Sign
 from ebb_hil.logs.files import Progress
-from ebb_hil.logs.formats import Wishes, row_blocks
+from ebb_hil.logs.formats import row_blocks
 from ebb_hil.logs.jumps import NAMED_JUMPS, is_loaded, jump_words, jumps
 from ebb_hil.logs.log import pack
 from ebb_hil.logs.rows import CURRENT, DIRECTION, TIME, VOLTAGE, Array
+from ebb_hil.logs.signs import apply_sign
 from ebb_hil.logs.units import check_units
+from ebb_hil.logs.wishes import Wishes
 
 
 class SampleStream:
@@ -33,9 +34,10 @@ class SampleStream:
         progress: Progress | None = None,
         sheet: str | None = None,
         battery: int | None = None,
+        capacity_ah: float | None = None,
     ) -> None:
         self._path, self._progress = path_of(path, "the path of a log"), progress
-        self._wishes = Wishes.of(columns, sheet, battery)
+        self._wishes = Wishes.of(columns, sheet, battery, capacity_ah)
         self.parser = CsvParser(columns, current_sign)
         self._jumps = 0
 
@@ -63,27 +65,12 @@ class SampleStream:
                 )
 
     @property
+    def serial(self) -> str:
+        """The pack's serial number, if the log has one and a chunk has been read."""
+        layout = self.parser.reader.layout
+        return layout.serial if layout else ""
+
+    @property
     def notes(self) -> list[str]:
         """What was decided and dropped so far, for the user to see."""
         return self.parser.tally.notes + self.parser.tally.losses()
-
-
-def apply_sign(sign: Sign, block: Array) -> None:
-    """Convert a block's currents in place, as `sign.convert` would row by row."""
-    voltage_v, current_a, direction = block[VOLTAGE], block[CURRENT], block[DIRECTION]
-    start, size = 0, 0 if np.isnan(current_a).all() else len(current_a)
-    while start < size:
-        rest = slice(start, size)
-        if (
-            sign.settled
-            and np.abs(current_a[rest]).max() <= NEW_SCALE * sign.scale_a
-            and (sign.signed or not direction[rest].any())
-        ):
-            sign.last = (float(voltage_v[-1]), float(current_a[-1]))
-            current_a[rest] = sign.sign * current_a[rest] + 0.0
-            return
-        part = slice(start, start + 512)
-        directions = direction[part].astype(int).tolist()
-        rows = voltage_v[part].tolist(), current_a[part].tolist(), directions
-        current_a[part] = list(map(sign.convert, *rows))
-        start += 512

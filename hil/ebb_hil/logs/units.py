@@ -23,6 +23,17 @@ def check_units(time_s: Array, voltage_v: Array, current_a: Array, layout: Layou
     if len(time_s) < 20:
         return
     step_s, current_a = np.diff(time_s), np.nan_to_num(current_a)
+    clock = layout.columns["time"]
+    if (
+        layout.times.assumed
+        and clock.name in ("T", "t")
+        and np.mean(step_s == 0) > 0.2
+        and time_s[-1] < 200
+    ):
+        raise EbbError(
+            f"'{clock.name}' often stands still, so it may be a temperature; name the time "
+            f"with --columns 'time=HEADING', or 'time:s={clock.name}' if this is it"
+        )
     swing_ah = float(np.ptp(np.cumsum(current_a[1:] * step_s))) / 3600
     together = step_s == 0
     if together.mean() > 0.4 and _median(np.abs(np.diff(voltage_v))[together]) > 0.01 * typical_v:

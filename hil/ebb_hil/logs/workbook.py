@@ -6,7 +6,7 @@ import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, Any
 
 from ebb.common.extras import require
 from ebb.common.text import printable
@@ -15,10 +15,8 @@ from ebb.table import CsvParser
 from ebb.table.rows import MAX_COLUMNS
 from ebb.table.tally import Tally
 from ebb_hil.logs.rows import MAX_PREAMBLE_LINES
+from ebb_hil.logs.wishes import Wishes
 from ebb_hil.logs.workbook_limits import check_size
-
-if TYPE_CHECKING:
-    from ebb_hil.logs.formats import Wishes
 
 MAX_SHEETS = 256
 _PREVIEW_ROWS = 200
@@ -35,7 +33,7 @@ class _Table:
     merit: tuple[bool, int, int]  # has a current, the voltage's rank, rows in the preview
 
 
-def workbook_text(file: IO[bytes], wishes: "Wishes", tally: Tally) -> Iterator[bytes]:
+def workbook_text(file: IO[bytes], wishes: Wishes, tally: Tally) -> Iterator[bytes]:
     """The wished sheet, or the one with the most rows of samples and those that continue it."""
     try:
         check_size(zipfile.ZipFile(file))
@@ -48,7 +46,7 @@ def workbook_text(file: IO[bytes], wishes: "Wishes", tally: Tally) -> Iterator[b
             lines = _lines(sheet, width, tally)
             while batch := list(islice(lines, 2000)):
                 yield "\n".join([*batch, ""]).encode()
-    except EbbError:
+    except (EbbError, MemoryError):
         raise
     except Exception as error:  # a damaged workbook fails in the zip, XML or cell layer
         raise EbbError(f"the workbook is damaged: {printable(str(error), 200)}") from None
@@ -58,7 +56,7 @@ def _titles(sheets: list[Any]) -> str:
     return printable(", ".join(f"'{sheet.title}'" for sheet in sheets), 200)
 
 
-def _chosen(sheets: list[Any], wishes: "Wishes", tally: Tally) -> list[tuple[Any, int]]:
+def _chosen(sheets: list[Any], wishes: Wishes, tally: Tally) -> list[tuple[Any, int]]:
     """The sheets to read, each with the number of columns worth reading."""
     offered = sheets if wishes.sheet is None else [_named(sheets, str(wishes.sheet))]
     previews = [_preview(sheet, wishes.columns) for sheet in offered]
