@@ -80,6 +80,14 @@ def patched(replies, command, at, data):
     return replies | {request: bytes(reply)}
 
 
+def readdressed(replies, host, board):
+    def moved(frame, address):
+        body = bytes([frame[0], address]) + frame[2:-1]
+        return body + bytes([sum(body) % 256])
+
+    return {moved(request, host): moved(reply, board) for request, reply in replies.items()}
+
+
 class Line(Wired):
     """Ebb, and a BMS whose replies pass through `wire` and then come ten bytes in each 10 ms."""
 
@@ -148,9 +156,25 @@ def test_dalys_sign_follows_what_it_says_it_is_doing_and_one_contradiction_does_
 
 
 def test_a_daly_that_answers_only_the_other_address():
-    other = {r[:1] + b"\x80" + r[2:-1] + bytes([r[-1] + 0x40]): a for r, a in DALY_16S.items()}
-    line = Line(Daly(), other, 16).run(4)
-    assert [sample[1] for sample in line.samples] == [52.2] * 3
+    line = Line(Daly(), readdressed(DALY_16S, 0x80, 1), 16).run(4)
+    assert [sample[1] for sample in line.samples] == [52.2] * 4
+
+
+@pytest.mark.parametrize("board", [2, 3, 9, 16])
+@pytest.mark.parametrize("echo", [False, True])
+def test_a_renumbered_daly_is_found(board, echo):
+    replies = readdressed(DALY_16S, 0x3F + board, board)
+    line = Line(Daly(), replies, 16, lambda request, reply: request * echo + reply).run(16)
+    assert {sample[1:3] for sample in line.samples} == {(52.2, 18.7)}
+    assert line.told("battery") == [f"reading board {board}"]
+    assert "no_samples" not in line.counts
+
+
+def test_one_of_several_dalys_is_chosen():
+    both = DALY_16S | readdressed(DALY_14S, 0x41, 2)
+    assert Line(Daly(), both, 16).run(2).samples[0][1] == 52.2
+    assert Line(Daly(board=2), both, 14).run(2).samples[0][1] == 53.0
+    assert not Line(Daly(board=3), both, 14).run(5).samples
 
 
 @each_maker
@@ -169,7 +193,7 @@ def test_echoes_and_noise_before_the_reply_cost_nothing(maker, replies, series):
 
 @each_maker
 def test_a_sleeping_bms_that_only_echoes_gives_no_sample_until_it_wakes(maker, replies, series):
-    line = Line(maker(), replies, series, lambda request, reply: request).run(6)
+    line = Line(maker(), replies, series, lambda request, reply: request).run(16)
     assert not line.samples
     assert "awake" in line.told("no_samples")[0]
     line.wire = lambda request, reply: reply

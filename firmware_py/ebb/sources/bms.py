@@ -14,6 +14,7 @@ if TYPE_CHECKING:
         """One maker's protocol. A reply is `start`, a command, and as many bytes as `size` says."""
 
         start: int
+        tries: int  # requests without a reply, before it is clear that no BMS is there
         commands: tuple[int, ...]  # for one sample; the first gives the voltage and the current
 
         def request(self, command: int, unanswered: int) -> bytes:
@@ -32,7 +33,6 @@ if TYPE_CHECKING:
 _HEAD_BYTES, _READ_BYTES = 4, 256
 _REPLY_MS = 500  # the longest reply takes 75 ms to send, after up to 80 ms of thought
 _PAUSE_MS = 20  # an RS-485 line needs a moment to turn round
-_PUZZLE_AFTER = 4  # requests: a sleeping board misses the first, and Daly has two addresses
 
 
 class Reading:
@@ -43,7 +43,7 @@ class Reading:
         self.temperature_c: float | None = None
         self.cells: Cells | None = None
         self.series: int | None = None
-        self.can_discharge = True
+        self.board, self.can_discharge = 1, True
 
 
 class BmsSource:
@@ -97,7 +97,8 @@ class BmsSource:
         else:
             self._give_up(self._asked)
         self._asked, self._due_ms = None, now_ms + _PAUSE_MS
-        if self._to_ask:
+        searching = not (self.samples or self._replies) and self._unanswered < self._dialect.tries
+        if self._to_ask or searching:
             return []
         self._due_ms = max(self._due_ms, self._round_ms + self._period_ms)
         return self._finish() if self._replies else []
@@ -140,7 +141,7 @@ class BmsSource:
             self._to_ask = []
         if self.samples or self._replies:
             self._events.note("no_reply", "the BMS did not answer command %02X" % command)
-        elif self._unanswered >= _PUZZLE_AFTER:
+        elif self._unanswered >= self._dialect.tries:
             self._events.note("no_samples", self.problem)
 
     def _finish(self) -> "list[Sample]":
@@ -150,6 +151,8 @@ class BmsSource:
             self._refusal = str(error)
             self._events.note("malformed", self._refusal)
             return []
+        if reading.board != 1 and not self.samples:
+            self._events.note("battery", "reading board %d" % reading.board)
         if reading.series:
             check_count(self._events, reading.series, self._series)
         if self._can_discharge and not reading.can_discharge:

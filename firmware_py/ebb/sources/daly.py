@@ -9,7 +9,13 @@ START, FRAME_BYTES = 0xA5, 13
 PACK, CELLS, TEMPERATURES, STATE, LAYOUT = 0x90, 0x91, 0x92, 0x93, 0x94
 ZERO_A, ZERO_C = 30000, 40
 CHARGING, DISCHARGING = 1, 2
-_HOSTS = (0x40, 0x80)  # some units answer only one of these addresses
+BOARDS = 16
+# Board 1 is asked as 0x40, board 2 as 0x41, and so on. Some units answer only 0x80.
+_FIRST_HOST, _OTHER_HOST = 0x40, 0x80
+_USUAL_HOSTS = [_FIRST_HOST, _OTHER_HOST]
+_HOSTS = list(_USUAL_HOSTS)
+for _host in range(_FIRST_HOST + 1, _FIRST_HOST + BOARDS, 3):
+    _HOSTS += _USUAL_HOSTS + [_host, _host + 1, _host + 2]
 _DATA_BYTES = 8
 _CLEAR_CURRENT = 5  # in 0.1 A
 _MOST_VOLTAGE, _MOST_CURRENT = 2500, 20000  # in 0.1 V and 0.1 A; it takes up to 48 cells
@@ -21,24 +27,32 @@ def frame(address: int, command: int, data: bytes = b"") -> bytes:
     return body + bytes([sum(body) & 255])
 
 
+def _board_at(host: int) -> int:
+    return 1 if host == _OTHER_HOST else host - _FIRST_HOST + 1
+
+
 class Daly:
     """A dialect for BmsSource. `discharge_sign` is the sign that the BMS gives a discharge.
 
     That differs between units, so by default it is taken from whether the BMS says that it is
     charging. The two come in separate replies, and a load can turn between them: hence a vote.
+    `board` is the board's number, from 1. By default each is tried until one answers, and board 1
+    most often, since that is the usual one and misses requests while it sleeps.
     """
 
     start = START
 
-    def __init__(self, discharge_sign: "int | None" = None) -> None:
+    def __init__(self, discharge_sign: "int | None" = None, board: "int | None" = None) -> None:
         self.commands: tuple[int, ...] = (PACK, CELLS, STATE, TEMPERATURES, LAYOUT)
         self._sign, self._votes = discharge_sign, 0
+        self._hosts = [host for host in _HOSTS if board in (None, _board_at(host))]
+        self.tries = max(len(self._hosts), 4)
         self._host, self._has_answered = 0, False
 
     def request(self, command: int, unanswered: int) -> bytes:
         if unanswered and command == PACK and not self._has_answered:
-            self._host = 1 - self._host
-        return frame(_HOSTS[self._host], command)
+            self._host = (self._host + 1) % len(self._hosts)
+        return frame(self._hosts[self._host], command)
 
     def size(self, head: bytes) -> int:
         """An echo of the request is a sound frame too, which would read as 0 V and 3,000 A."""
@@ -59,6 +73,7 @@ class Daly:
             self._votes = min(max(self._votes, -_MOST_VOTES), _MOST_VOTES)
         sign = self._sign or (-1 if self._votes < 0 else 1)
         reading = Reading(voltage / 10, sign * current / 10)
+        reading.board = _board_at(self._hosts[self._host])
         reading.can_discharge = state is None or bool(state[2])
         if CELLS in replies:
             highest_mv, _, lowest_mv, weakest = struct.unpack_from(">HBHB", replies[CELLS])

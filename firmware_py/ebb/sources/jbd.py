@@ -29,7 +29,7 @@ def _has_large_units(pack: bytes, extension: bytes) -> bool:
 class Jbd:
     """A dialect for BmsSource. `discharge_sign` is the sign that the BMS gives a discharge."""
 
-    start = START
+    start, tries = START, 4  # a board that sleeps misses the first request
     commands: "tuple[int, ...]" = (PACK, CELLS)
 
     def __init__(self, discharge_sign: "int | None" = None) -> None:
