@@ -46,7 +46,7 @@ def through_a_silence(bench):
 
 
 def test_the_fields():
-    bench, port = beside(GROUND_STATION, 42, reserve_s=600, critical_s=120)
+    bench, port = beside(Peer(system=42).beat(), 42, reserve_s=600, critical_s=120)
     bench.play(SAMPLES[:1001]).idle(1)
     messages = decoded(port.sent)
     assert [m.get_seq() for m in messages] == [k % 256 for k in range(len(messages))]
@@ -76,7 +76,7 @@ def test_the_fields():
 
 
 def test_a_high_voltage_spills_and_a_high_current_is_clamped():
-    bench, port = beside(GROUND_STATION)
+    bench, port = beside(Peer().beat())
     bench.play([(1000 * k, 100.0, 500.0, None, None) for k in range(6)])
     status = batteries(port)[-1]
     assert status.voltages[:3] == [65534, 100000 - 65534, 65535]
@@ -104,15 +104,16 @@ def test_px4_that_has_fallen_silent_is_still_px4():
     assert not batteries(port)
 
 
-def test_px4_that_boots_after_ebb_never_sees_minus_one():
-    bench, port = beside(b"")
+@pytest.mark.parametrize("words", [b"", GROUND_STATION], ids=["silence", "ground station"])
+@pytest.mark.parametrize("kind", [PX4, ARDUPILOT])
+def test_until_an_autopilot_is_heard_there_is_only_text(words, kind):
+    bench, port = beside(words)
     through_a_silence(bench)
-    early = batteries(port)
-    assert early and min(status.battery_remaining for status in early) > 90
+    assert texts(port.sent) and not batteries(port)
     assert bench.counts["mavlink_unheard"] == 1
-    port.words = Peer(PX4).beat()
-    bench.play(SAMPLES[46:70])
-    assert len(batteries(port)) == len(early)
+    port.words += Peer(kind).beat()
+    bench.play(SAMPLES[80:90])
+    assert bool(batteries(port)) == (kind == ARDUPILOT)
 
 
 def test_an_autopilot_whose_heartbeats_are_lost_may_be_px4():
@@ -125,17 +126,18 @@ def test_an_autopilot_whose_heartbeats_are_lost_may_be_px4():
 
 
 def test_a_replugged_port_is_listened_to_afresh():
-    bench, port = beside(GROUND_STATION)
+    bench, port = beside(Peer().beat())
     bench.play(SAMPLES[:10])
-    port.sent, port.connections = b"", 2
-    bench.play(SAMPLES[10:13])
+    port.sent, port.words, port.incoming, port.connections = b"", b"", b"", 2
+    bench.play(SAMPLES[10:20])
     port.words = Peer(PX4).beat()
-    bench.play(SAMPLES[13:30])
+    bench.play(SAMPLES[20:30])
     assert decoded(port.sent) and not batteries(port)
 
 
-def test_px4_gets_it_on_request_but_never_minus_one():
-    bench, port = beside(Peer(PX4).beat(), None, 3, "always")
+@pytest.mark.parametrize("words", [Peer(PX4).beat(), GROUND_STATION, b""])
+def test_what_may_be_px4_gets_it_on_request_but_never_minus_one(words):
+    bench, port = beside(words, None, 3, "always")
     through_a_silence(bench)
     assert 20 < len(batteries(port)) < 60
     for status in batteries(port):
@@ -144,7 +146,7 @@ def test_px4_gets_it_on_request_but_never_minus_one():
 
 
 def test_never_means_never():
-    bench, port = beside(GROUND_STATION, None, None, "never")
+    bench, port = beside(Peer().beat(), None, None, "never")
     through_a_silence(bench)
     assert texts(port.sent) and not batteries(port)
 
@@ -201,7 +203,7 @@ def test_a_link_that_comes_and_goes_is_told_of_sparingly():
 
 
 def test_a_slow_port_gets_whole_frames_and_a_stuck_one_gets_the_alarm_afterwards():
-    bench, port = beside(GROUND_STATION)
+    bench, port = beside(Peer().beat())
     bench.play(SAMPLES[:10])
     port.sent, port.room = b"", 20
     bench.play(SAMPLES[10:11])

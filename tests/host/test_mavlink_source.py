@@ -233,13 +233,28 @@ def test_armed_and_landed_states_say_what_is_flight():
         assert ebb.hear(words, after_ms).duties[-1][1] == duty
 
 
-def test_a_second_link_shares_the_vehicles_id_and_is_spared_if_it_may_lead_to_px4():
-    peer, ebb, silent, station = Peer(PX4, 6), Companion(), MemoryPort(), MemoryPort(GROUND_STATION)
-    ebb.loop.tasks += [Mavlink(port, vehicle=ebb.source.link) for port in (silent, station)]
+@pytest.mark.parametrize("kind, sent", [(PX4, set()), (ARDUPILOT, {(6, 1)})])
+def test_a_second_link_shares_the_vehicles_id_and_is_spared_if_it_may_lead_to_px4(kind, sent):
+    peer, ebb, ports = Peer(kind, 6), Companion(), [MemoryPort(), MemoryPort(GROUND_STATION)]
+    ebb.loop.tasks += [Mavlink(port, vehicle=ebb.source.link) for port in ports]
     for _ in range(9):
         ebb.hear(peer.beat() + peer.battery([16000], 100), 1000)
-    assert not decoded(silent.sent + ebb.port.sent, "BATTERY_STATUS")
-    assert {(m.get_srcSystem(), m.id) for m in decoded(station.sent, "BATTERY_STATUS")} == {(6, 1)}
+    for port in [ebb.port, *ports]:
+        assert {(m.get_srcSystem(), m.id) for m in decoded(port.sent, "BATTERY_STATUS")} == sent
+
+
+def test_the_only_battery_is_read_whatever_its_id():
+    peer, ebb, asked, several = Peer(PX4), Companion(), Companion(battery=0), Companion()
+    for _ in range(40):
+        words = peer.beat() + peer.battery([16000], 100, battery=255)
+        ebb.hear(words), asked.hear(words)
+        several.hear(words + peer.battery([8000], 100, battery=7))
+    assert len(ebb.samples) == 38 and ebb.told("battery") == ["reading battery 255, the only one"]
+    assert not asked.samples and "no battery 0, only 255" in asked.told("no_samples")[0]
+    assert not several.samples and "only 7, 255; check --battery" in several.told("no_samples")[0]
+    ebb.hear(peer.battery([8000], 100, battery=7)).hear(peer.battery([15900], 100, battery=255))
+    ebb.hear(peer.battery([15800], 100)).hear(peer.battery([15700], 100, battery=255))
+    assert [sample[1] for sample in ebb.samples[38:]] == [15.9, 15.8]
 
 
 def test_the_console_names_the_weakest_cell():

@@ -35,14 +35,16 @@ class Peer:
     def landed(self, state):
         return self.say("extended_sys_state", 0, state)
 
-    def battery(self, slots_mv, current=0, battery=0, temperature=32767, filler=0):
+    def battery(self, slots_mv, current=0, battery=0, temperature=32767, filler=0, state=0):
         first, more = (slots_mv + [65535] * 10)[:10], (slots_mv[10:] + [filler] * 4)[:4]
-        named = {"voltages_ext": more} if self.version == 2 else {}
+        named = {"voltages_ext": more, "charge_state": state} if self.version == 2 else {}
         fields = battery, 0, 0, temperature, first, current, -1, -1, 50
         return self.say("battery_status", *fields, **named)
 
-    def status(self, voltage_mv, current):
-        return self.say("sys_status", 0, 0, 0, 0, voltage_mv, current, 50, 0, 0, 0, 0, 0, 0)
+    def status(self, voltage_mv, current, healthy=True):
+        sensor = mav.MAV_SYS_STATUS_SENSOR_BATTERY
+        masks = sensor, sensor, sensor * healthy
+        return self.say("sys_status", *masks, 0, voltage_mv, current, 50, 0, 0, 0, 0, 0, 0)
 
 
 GROUND_STATION = Peer(mav.MAV_AUTOPILOT_INVALID, 255, 190).beat(vehicle=mav.MAV_TYPE_GCS)

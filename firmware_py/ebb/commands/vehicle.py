@@ -1,6 +1,7 @@
 """The flags of `ebb run` for autopilots and serial BMSs, and the parts that they describe."""
 
 import argparse
+import time
 from collections.abc import Callable
 
 from ebb.commands.help import advanced
@@ -10,6 +11,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ebb.common.interfaces import Port
     from ebb.mavlink.link import Link
+    from ebb.mavlink.signing import Signer
     from ebb.outputs.mavlink import Mavlink
     from ebb.pipeline import Pipeline
     from ebb.sources.bms import BmsSource
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
 
 BAUDS = {"mavlink": 57600, "jbd": 9600, "daly": 9600}  # of the protocols that Ebb also speaks
 _DISCHARGE_SIGNS = {"discharge-positive": 1, "discharge-negative": -1}
+_LONGEST_KEY = 1000
 
 
 def _id_from(lowest: int, highest: int) -> Callable[[str], int]:
@@ -34,7 +37,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         "--battery",
         type=_id_from(0, 255),
         metavar="N",
-        help="which of the autopilot's batteries to read, counted from 0 (default: 0)",
+        help="which of an autopilot's batteries, or of the Daly boards on a line, to read, counted "
+        "from 0 (default: 0, or else the only one)",
     )
     add(
         "--mavlink-system",
@@ -52,7 +56,12 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         "--mavlink-battery-status",
         choices=("auto", "always", "never"),
         help="whether to send BATTERY_STATUS. PX4 takes it for its own battery, and may land "
-        "(default: auto, which withholds it from PX4)",
+        "(default: auto, which sends it only once another autopilot has been heard)",
+    )
+    add(
+        "--mavlink-key",
+        metavar="FILE",
+        help="sign messages with the passphrase in this file, or its key of 64 hexadecimal digits",
     )
 
 
@@ -63,14 +72,41 @@ def settle_protocol(args: argparse.Namespace) -> None:
             raise EbbError(f"--port udp:HOST:PORT carries MAVLink, not --protocol {args.protocol}")
         args.protocol = "mavlink"
     if args.protocol != "mavlink":
-        if args.battery is not None:
-            raise EbbError("--battery picks an autopilot's battery, so needs --protocol mavlink")
+        if args.battery is not None and args.protocol != "daly":
+            raise EbbError("--battery picks one of several, so needs --protocol mavlink or daly")
+        if args.mavlink_key is not None and not args.mavlink:
+            raise EbbError("--mavlink-key needs --protocol mavlink or --mavlink")
         if args.mavlink == args.port:
             raise EbbError("to read an autopilot and answer it on one port, use --protocol mavlink")
     elif args.mavlink_battery_status == "always" and args.mavlink_battery_id == (args.battery or 0):
         raise EbbError(
             "--mavlink-battery-id must differ from --battery, or Ebb could read back its own answer"
         )
+
+
+def _signer(args: argparse.Namespace, link_id: int) -> "Signer | None":
+    """A passphrase gives its SHA-256, as in MAVProxy. No message repeats what the file holds."""
+    if args.mavlink_key is None:
+        return None
+    import hashlib
+    import re
+
+    from ebb.mavlink.signing import Signer
+
+    try:
+        with open(args.mavlink_key, encoding="utf-8-sig") as file:
+            text = file.read(_LONGEST_KEY + 1)
+    except UnicodeError:
+        text = ""
+    secret = text.strip()
+    if not secret or not secret.isprintable() or len(text) > _LONGEST_KEY:
+        raise EbbError(
+            f"--mavlink-key: {args.mavlink_key} must hold one line of UTF-8 text: the passphrase, "
+            "or the key as 64 hexadecimal digits"
+        )
+    is_key = re.fullmatch("[0-9a-fA-F]{64}", secret)
+    key = bytes.fromhex(secret) if is_key else hashlib.sha256(secret.encode()).digest()
+    return Signer(key, link_id, time.time)
 
 
 def open_source(
@@ -83,13 +119,16 @@ def open_source(
         from ebb.mavlink.link import Link
         from ebb.sources.mavlink import PERIOD_S, MavlinkSource
 
-        link, period_s = Link(port, args.mavlink_system), args.period or PERIOD_S
-        return MavlinkSource(link, events, series, args.battery or 0, period_s, sign == -1)
+        link, period_s = Link(port, args.mavlink_system, _signer(args, 0)), args.period or PERIOD_S
+        return MavlinkSource(link, events, series, args.battery, period_s, sign == -1)
     from ebb.sources.bms import BmsSource
-    from ebb.sources.daly import Daly
+    from ebb.sources.daly import BOARDS, Daly
     from ebb.sources.jbd import Jbd
 
-    dialect = Jbd(sign) if args.protocol == "jbd" else Daly(sign)
+    board = None if args.battery is None else args.battery + 1
+    if board and board > BOARDS:
+        raise EbbError(f"--battery counts Daly's boards from 0 to {BOARDS - 1}")
+    dialect = Jbd(sign) if args.protocol == "jbd" else Daly(sign, board)
     return BmsSource(port, events, dialect, series, args.period or 1.0)
 
 
@@ -106,6 +145,6 @@ def open_outputs(
     if args.mavlink and args.mavlink != args.port:
         ports.append(open_port(args.mavlink, args.mavlink_baud or BAUDS["mavlink"]))
     choices = args.mavlink_system, args.mavlink_battery_id, args.mavlink_battery_status or "auto"
-    outputs = [Mavlink(port, *choices, source_link) for port in ports]
+    outputs = [Mavlink(port, *choices, source_link, _signer(args, 1)) for port in ports]
     outputs[0].link.on_duty = pipeline.set_duty
     return outputs

@@ -6,8 +6,10 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from ebb.mavlink.signing import Signer
+
 HEARTBEAT, SYS_STATUS, SYSTEM_TIME, REQUEST_DATA_STREAM, COMMAND_LONG = 0, 1, 2, 66, 76
-BATTERY_STATUS, EXTENDED_SYS_STATE, STATUSTEXT = 147, 245, 253
+PARAM_VALUE, BATTERY_STATUS, EXTENDED_SYS_STATE, STATUSTEXT = 22, 147, 245, 253
 
 # The seed that a message's definition gives its checksum, its fields in the order of the wire,
 # and how many of their bytes MAVLink 1 has.
@@ -18,6 +20,8 @@ _MESSAGES = {
     SYS_STATUS: (124, "<3IHHh6Hb", 31),
     # time_unix_usec, time_boot_ms
     SYSTEM_TIME: (137, "<QI", 12),
+    # param_value, param_count, param_index, param_id, param_type
+    PARAM_VALUE: (220, "<fHH16sB", 25),
     # req_message_rate, target_system, target_component, req_stream_id, start_stop
     REQUEST_DATA_STREAM: (148, "<HBBBB", 6),
     # seven parameters, command, target_system, target_component, confirmation
@@ -48,15 +52,20 @@ def _crc(data: bytes, seed: int) -> int:
 
 
 class Frame:
-    """One message. `fields` are in the order of the wire, with arrays spread out."""
+    """One message. `fields` are in the order of the wire, with arrays spread out.
+
+    `signed` has all the bytes of a frame that came with a signature, and is otherwise empty.
+    """
 
     def __init__(
         self, message: int, fields: "tuple[Any, ...]", system: int, component: int, version: int = 2
     ) -> None:
         self.message, self.fields = message, fields
         self.system, self.component, self.version = system, component, version
+        self.signed = b""
 
-    def encode(self, sequence: int) -> bytes:
+    def encode(self, sequence: int, signer: "Signer | None" = None) -> bytes:
+        """MAVLink 1 has no room for a signature."""
         seed, layout, version_1_bytes = _MESSAGES[self.message]
         payload = struct.pack(layout, *self.fields)
         route = [sequence & 255, self.system, self.component, self.message]
@@ -65,9 +74,15 @@ class Frame:
             header = [_START_1, len(payload)] + route
         else:
             payload = payload.rstrip(b"\0") or b"\0"
-            header = [_START_2, len(payload), 0, 0] + route + [0, 0]
+            header = [_START_2, len(payload), _SIGNED if signer else 0, 0] + route + [0, 0]
         data = bytes(header) + payload
-        return data + struct.pack("<H", _crc(data[1:], seed))
+        data += struct.pack("<H", _crc(data[1:], seed))
+        return signer.signed(data) if signer and self.version == 2 else data
+
+
+def text_of(field: bytes) -> str:
+    """A field of characters, which ends at its first zero. MAVLink's are ASCII."""
+    return "".join([chr(byte) if 32 <= byte < 127 else "?" for byte in field.split(b"\0")[0]])
 
 
 class FrameReader:
@@ -125,5 +140,7 @@ class FrameReader:
         size = struct.calcsize(layout)  # MAVLink 2 leaves out zeros at the end, and adds fields
         fields = struct.unpack(layout, (data[body:checksum] + bytes(size))[:size])
         frames.append(Frame(message, fields, data[route], data[route + 1], version))
+        if flags:
+            frames[-1].signed = data[at:end]
         self._in_step = True
         return end - at

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
 
     from ebb.common.interfaces import Port
     from ebb.events import Events
+    from ebb.mavlink.signing import Signer
 
 ARDUPILOT, NO_AUTOPILOT, PX4 = 3, 8, 12  # MAV_AUTOPILOT
 ARMED, STANDBY, ACTIVE = 128, 3, 4  # a bit of base_mode; MAV_STATE
@@ -21,6 +22,8 @@ _NAMES = {ARDUPILOT: "ArduPilot", PX4: "PX4"}
 _READ_BYTES = 4096
 _LOST_MS = 5000  # five heartbeats
 _DETAILS = {"bad_checksum": "a damaged MAVLink message was dropped; check the wiring"}
+_NO_KEY = "the link is signed, so Ebb's alarms may be dropped unseen; give it --mavlink-key"
+_WRONG_KEY = "the link is signed with another key, so Ebb's alarms may be dropped unseen"
 
 
 class Autopilot:
@@ -61,10 +64,13 @@ class Link:
     """Follows the autopilot of `system`, or else the first that it hears.
 
     `on_duty` is called with "working", "idle" or None as the vehicle flies, stands or falls silent.
+    With a `signer`, all that Ebb sends is signed.
     """
 
-    def __init__(self, port: "Port", system: "int | None" = None) -> None:
-        self.port, self.wanted_system = port, system
+    def __init__(
+        self, port: "Port", system: "int | None" = None, signer: "Signer | None" = None
+    ) -> None:
+        self.port, self.wanted_system, self._signer = port, system, signer
         self.autopilot: Autopilot | None = None
         self.duty: str | None = None
         self.on_duty: Callable[[str | None], object] | None = None
@@ -79,6 +85,7 @@ class Link:
         self._others: set[int] = set()
         self._connections = self._sequence = 0
         self._unsent = b""
+        self._told_of_key = False
 
     @property
     def system(self) -> int:
@@ -89,6 +96,12 @@ class Link:
     def other_systems(self) -> "list[int]":
         return sorted(self._others)
 
+    @property
+    def hears_autopilot(self) -> bool:
+        """Whether its heartbeats are coming, and have come since the port was last opened."""
+        autopilot = self.autopilot
+        return bool(autopilot and autopilot.present and autopilot.heard_ms >= (self.opened_ms or 0))
+
     def receive(self, now_ms: int, events: "Events") -> "Iterator[Frame]":
         """The autopilot's frames, from at most one read. Those not taken wait for the next call."""
         if not self._frames:
@@ -97,6 +110,7 @@ class Link:
             frame = self._frames.pop()
             if frame.message == HEARTBEAT:
                 self._meet(frame, events)
+                self._check_signature(frame, events)
             autopilot = self.autopilot
             if autopilot is None:
                 stranger = frame.component == COMPONENT_AUTOPILOT and frame.message != HEARTBEAT
@@ -110,7 +124,7 @@ class Link:
         """Queue a message, in the version that the autopilot speaks."""
         version = self.autopilot.version if self.autopilot else 2
         frame = Frame(message, fields, system or self.system, _COMPONENT_BATTERY, version)
-        self._unsent += frame.encode(self._sequence)
+        self._unsent += frame.encode(self._sequence, self._signer)
         self._sequence = (self._sequence + 1) & 255
 
     def flush(self) -> None:
@@ -158,6 +172,15 @@ class Link:
         elif component == autopilot.component and not autopilot.present:
             words = (_NAMES.get(kind, "an autopilot"), system, heartbeat.version)
             events.note("autopilot", "%s, system %d, MAVLink %d" % words)
+
+    def _check_signature(self, heartbeat: Frame, events: "Events") -> None:
+        """A wrong signature costs no sample: that would only add blindness to a mistaken key."""
+        if not heartbeat.signed or (self._signer and self._signer.verifies(heartbeat.signed)):
+            return
+        is_ours = self.autopilot is None or heartbeat.system == self.autopilot.system
+        if is_ours and heartbeat.system not in self._others and not self._told_of_key:
+            self._told_of_key = True
+            events.note("mavlink_signed", _WRONG_KEY if self._signer else _NO_KEY)
 
     def _set_duty(self, duty: "str | None") -> None:
         if duty != self.duty:

@@ -52,7 +52,7 @@ class Announcer:
         if answer.alarm != self._alarm or (answer.alarm != "none" and remind):
             self._alarm, self._repeat = answer.alarm, False
             news = self._alarm_text(answer)
-        elif trouble and trouble != self._trouble and (may_chat or not self._trouble):
+        elif trouble and (took_off or trouble != self._trouble and (may_chat or not self._trouble)):
             self._trouble, news = trouble, (_WARNING, trouble)
         elif may_chat and (self._greet or self._trouble) and not trouble and percent >= 0:
             severity = _NOTICE if self._trouble else _INFO

@@ -16,6 +16,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ebb.common.interfaces import Port, Sample
     from ebb.loop.scheduler import Answer, Loop
+    from ebb.mavlink.signing import Signer
 
 _PERIOD_MS, _READ_EVERY_MS = 1000, 50
 _QUIET_MS = 1500  # for an autopilot's heartbeat, before Ebb's own: some peers wait to be spoken to
@@ -28,8 +29,8 @@ _WITHHELD = (
     "see docs/mavlink.md"
 )
 _UNHEARD = (
-    "nothing answers, so Ebb cannot tell whether PX4 is there. If it is, let Ebb hear it or use "
-    "--mavlink-battery-status never"
+    "no autopilot is heard, and PX4 might land on BATTERY_STATUS, so Ebb sends only text. With a "
+    "ground station alone, use --mavlink-battery-status always"
 )
 
 
@@ -73,8 +74,9 @@ def _battery_status(answer: "Answer", sample: "Sample | None", battery_id: int) 
 class Mavlink:
     """A task for the run loop. `system` is the vehicle's id, by default the autopilot's own.
 
-    `battery_status` is "auto" to withhold that message from PX4, "always" or "never". `vehicle` is
-    the link that the samples come from, if they do: its source reads it, and `port` may be its own.
+    `battery_status` is "always", "never", or "auto" to send that message only beside an autopilot
+    that is not PX4. `vehicle` is the link that the samples come from, if they do: its source reads
+    it, and `port` may be its own. `signer` is for a link that this task makes itself.
     """
 
     def __init__(
@@ -84,10 +86,11 @@ class Mavlink:
         battery_id: "int | None" = None,
         battery_status: str = "auto",
         vehicle: "Link | None" = None,
+        signer: "Signer | None" = None,
     ) -> None:
         if battery_status not in ("auto", "always", "never"):
             raise EbbError("battery_status must be auto, always or never")
-        self.link = vehicle if vehicle and vehicle.port is port else Link(port, system)
+        self.link = vehicle if vehicle and vehicle.port is port else Link(port, system, signer)
         self._reads, self._vehicle = self.link is not vehicle, vehicle or self.link
         self._battery_id, self._policy = battery_id, battery_status
         self._announcer = Announcer()
@@ -128,6 +131,8 @@ class Mavlink:
             fields = _battery_status(answer, None if loop.silent else loop.sample, self._free_id())
             link.send(BATTERY_STATUS, *fields, system=system)
         if has_listened or link.autopilot:  # until then, the system id is a guess
+            if answer.status == "waiting" and loop.silent and vehicle.duty == "working":
+                answer.status = "stale"  # to the pilot it is all one that there never was a sample
             news = self._announcer.news(answer, _percent(answer), vehicle.duty, loop.now_ms)
             if news:
                 link.send(STATUSTEXT, news[0], news[1].encode(), system=system)
@@ -135,21 +140,20 @@ class Mavlink:
     def _may_send_battery(self, loop: "Loop", percent: int) -> bool:
         """PX4 takes any such message from its vehicle as its own battery, and -1 as an emergency.
 
-        So -1 goes only to a link that has said who is on it, and has no PX4.
+        A ground station or a router may pass it on to a PX4 that Ebb has yet to hear. So it is
+        harmless only when the vehicle is known to have some other autopilot.
         """
-        link = self.link
-        is_px4 = link.has_px4 or (self._vehicle.has_px4 and not link.has_peer)
-        if self._policy == "never":
-            return False
-        if self._policy == "auto":
-            if is_px4:
-                self._note(loop, "mavlink_withheld", _WITHHELD)
-            if is_px4 or link.has_unknown_autopilot:
-                return False
-            if not link.has_peer:
-                self._note(loop, "mavlink_unheard", _UNHEARD)
-        may_be_px4 = is_px4 or link.has_unknown_autopilot or not link.has_peer
-        return percent != UNKNOWN or not may_be_px4
+        link, vehicle = self.link, self._vehicle
+        is_px4 = link.has_px4 or vehicle.has_px4
+        is_known = link.hears_autopilot or vehicle.hears_autopilot
+        harmless = is_known and not is_px4 and not link.has_unknown_autopilot
+        if self._policy != "auto":
+            return self._policy == "always" and (harmless or percent != UNKNOWN)
+        if is_px4:
+            self._note(loop, "mavlink_withheld", _WITHHELD)
+        elif not link.autopilot and not vehicle.autopilot:
+            self._note(loop, "mavlink_unheard", _UNHEARD)
+        return harmless
 
     def _free_id(self) -> int:
         """Ground stations tell batteries apart by id alone, so Ebb keeps clear of the vehicle's."""

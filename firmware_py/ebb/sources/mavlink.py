@@ -1,16 +1,10 @@
 """Samples from an autopilot's BATTERY_STATUS, or from SYS_STATUS if it sends none."""
 
-from ebb.mavlink.frames import (
-    BATTERY_STATUS,
-    NO_TEMPERATURE,
-    NO_VOLTAGE,
-    SYS_STATUS,
-    SYSTEM_TIME,
-    UNKNOWN,
-)
-from ebb.mavlink.link import PX4
+from ebb.mavlink.frames import BATTERY_STATUS, SYS_STATUS, SYSTEM_TIME
 from ebb.mavlink.streams import Streams
 from ebb.sources.cells import Cells, check_count
+from ebb.sources.mavlink_battery import BatteryDecoder, battery_id, monitors_are_healthy
+from ebb.sources.monitor import FROZEN, NOT_A_CELLS, Freshness, Thermometer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -19,10 +13,9 @@ if TYPE_CHECKING:
     from ebb.mavlink.frames import Frame
     from ebb.mavlink.link import Autopilot, Link
 
-    Reading = tuple[float, float, float | None, float | None]
+    Values = tuple[float, float, float | None, float | None]
 
 PERIOD_S = 0.2
-_NAN = float("nan")
 _SILENT = "nothing arrived; check the wiring or the address, and that the port is set to MAVLink"
 _PREFER_MS = 3000  # for BATTERY_STATUS, which PX4 sends every 2 s until it is asked
 _PUZZLE_MS, _PUZZLE_AGAIN_MS = 6000, 60000
@@ -30,9 +23,8 @@ _LEAST_STEP_MS = 10  # samples closer than this were held up on the way, and cam
 _REORDER_MS = 5000  # the furthest back that a late message can put the autopilot's clock
 _MOST_LAG_MS = 10000  # that clock falls no further behind Ebb's, unless it stood still
 _SYS_STATUS_CELLS = 15  # its 16 bits of millivolts wrap round with more
-_HIGHEST_CELL_MV = 4500
-_PX4_UNKNOWN = -100  # PX4 scales its own "unknown", -1 A, like any other current
-_MOST_CURRENT, _WRAP, _WRAP_FROM, _WRAP_TO = 32767, 65536, 15000, -10000  # in 0.01 A
+_ONLY_AFTER = 3  # messages about one battery and no other, to show that it is the only one
+_FROZEN_AFTER = 5  # repeats: a live monitor can give the same reading twice
 
 
 class _VehicleClock:
@@ -66,6 +58,7 @@ class _VehicleClock:
 class MavlinkSource:
     """Samples of the autopilot's battery with the id `battery`, timed from the first.
 
+    By default that is battery 0, or else the only one that the autopilot reports.
     `series` is the pack's count of cells. `reverse` turns round a sensor that is wired backwards.
     `cells` is the newest reading of single cells, if there is one.
     """
@@ -75,17 +68,21 @@ class MavlinkSource:
         link: "Link",
         events: "Events",
         series: int,
-        battery: int = 0,
+        battery: "int | None" = None,
         period_s: float = PERIOD_S,
         reverse: bool = False,
     ) -> None:
-        self.link, self._events, self._series, self._battery = link, events, series, battery
+        self.link, self._events, self._series = link, events, series
+        self._wanted, self._battery = battery, battery or 0
         self.samples = 0
         self.cells: Cells | None = None
         self._sign = -1 if reverse else 1
         self._streams = Streams(link, events, int(1000 * period_s + 0.5))
         self._clock = _VehicleClock()
-        self._first_ms = self._last_ms = self._last_current = 0
+        self._decoder = BatteryDecoder(series)
+        self._freshness, self._thermometer = Freshness(), Thermometer()
+        self._monitors_healthy = True
+        self._first_ms = self._last_ms = self._statuses = self._repeats = 0
         self._sys_status_ms: int | None = None
         self._puzzle_ms: int | None = None
 
@@ -106,6 +103,8 @@ class MavlinkSource:
                 self._battery,
                 ids,
             )
+        if self._repeats:
+            return FROZEN + "; check the monitor and its wiring"
         if not autopilot.batteries and self._series > _SYS_STATUS_CELLS:
             return "the autopilot sends no BATTERY_STATUS, and SYS_STATUS ends at 65.5 V"
         return "the autopilot reports no battery voltage; check the pack and its monitor's settings"
@@ -115,13 +114,13 @@ class MavlinkSource:
         self._streams.poll(now_ms)
         for frame in self.link.receive(now_ms, self._events):
             assert self.link.autopilot
-            reading = self._take(frame, self.link.autopilot, now_ms)
+            values = self._take(frame, self.link.autopilot, now_ms)
             time_ms = self._clock.time_ms(now_ms)
-            if reading and (not self.samples or time_ms >= self._last_ms + _LEAST_STEP_MS):
+            if values and (not self.samples or time_ms >= self._last_ms + _LEAST_STEP_MS):
                 if not self.samples:
                     self._first_ms = time_ms
                 self._last_ms, self.samples = time_ms, self.samples + 1
-                return [(time_ms - self._first_ms,) + reading]
+                return [(time_ms - self._first_ms,) + values]
         if self._puzzle_ms is None:
             self._puzzle_ms = now_ms + _PUZZLE_MS
         elif not self.samples and now_ms >= self._puzzle_ms:
@@ -132,72 +131,59 @@ class MavlinkSource:
     def idle_ms(self, now_ms: int) -> int:
         return 0 if self.link.busy else 1000
 
-    def _take(self, frame: "Frame", autopilot: "Autopilot", now_ms: int) -> "Reading | None":
+    def _take(self, frame: "Frame", autopilot: "Autopilot", now_ms: int) -> "Values | None":
         self._streams.count(frame.message)
+        time_ms = self._clock.time_ms(now_ms)
         if frame.message == SYSTEM_TIME and self._clock.set(frame.fields[1], now_ms):
             self._events.note("restarts", "the autopilot started again; time carries on")
             self._streams.ask_again()
-        elif frame.message == BATTERY_STATUS and frame.fields[14] == self._battery:
-            return self._battery_status(frame, autopilot)
-        elif frame.message == SYS_STATUS and not autopilot.batteries:
-            return self._sys_status(frame, autopilot, self._clock.time_ms(now_ms))
+        elif frame.message == BATTERY_STATUS:
+            self._choose(autopilot)
+            if battery_id(frame) == self._battery:
+                return self._values(frame, autopilot, time_ms)
+        elif frame.message == SYS_STATUS:
+            self._monitors_healthy = monitors_are_healthy(frame)
+            if not autopilot.batteries and self._may_use_sys_status(time_ms):
+                return self._values(frame, autopilot, time_ms)
         return None
 
-    def _sys_status(self, frame: "Frame", autopilot: "Autopilot", at_ms: int) -> "Reading | None":
+    def _choose(self, autopilot: "Autopilot") -> None:
+        """PX4 numbers a DroneCAN battery by its node, so its only one can have any id."""
+        self._statuses += 1
+        if self._wanted is not None or 0 in autopilot.batteries:
+            self._battery = self._wanted or 0
+        elif self._statuses == _ONLY_AFTER and len(autopilot.batteries) == 1:
+            self._battery = min(autopilot.batteries)
+            self._events.note("battery", "reading battery %d, the only one" % self._battery)
+
+    def _may_use_sys_status(self, time_ms: int) -> bool:
         """The second choice: it has no cells, and on PX4 it follows the emptiest battery."""
         if self._sys_status_ms is None:
-            self._sys_status_ms = at_ms
-        voltage_mv, current = frame.fields[4:6]
+            self._sys_status_ms = time_ms
         suits = self._battery == 0 and self._series <= _SYS_STATUS_CELLS
-        if not suits or at_ms - self._sys_status_ms < _PREFER_MS or voltage_mv in (0, NO_VOLTAGE):
-            return None
-        return voltage_mv / 1000, self._current_a(current, autopilot), None, None
+        return suits and time_ms - self._sys_status_ms >= _PREFER_MS
 
-    def _battery_status(self, frame: "Frame", autopilot: "Autopilot") -> "Reading | None":
-        fields, series = frame.fields, self._series
-        slots_mv = _used_slots(fields[3:13], fields[20:24], series)
-        count, voltage_mv = len(slots_mv), sum(slots_mv)
+    def _values(self, frame: "Frame", autopilot: "Autopilot", time_ms: int) -> "Values | None":
+        reading, events = self._decoder.read(frame, autopilot.kind), self._events
         self.cells = None
-        if not voltage_mv:
+        if not reading.voltage_v:
             return None
-        if count > 1 and max(slots_mv) <= _HIGHEST_CELL_MV:
-            if count == series:
-                # Older PX4 fills the slots with the pack's voltage over their number.
-                self.cells = Cells.of(slots_mv) if min(slots_mv) < max(slots_mv) else None
-            elif count < series and count == (10 if frame.version == 1 else 14):
-                # The rest did not fit. ArduPilot spreads them over all fourteen slots.
-                if frame.version == 1 or autopilot.kind == PX4:
-                    voltage_mv = voltage_mv * series // count
-            else:
-                check_count(self._events, count, series)
-        return (
-            voltage_mv / 1000,
-            self._current_a(fields[13], autopilot),
-            None if fields[2] == NO_TEMPERATURE else fields[2] / 100,
-            self.cells.lowest_mv / 1000 if self.cells else None,
-        )
-
-    def _current_a(self, current: int, autopilot: "Autopilot") -> float:
-        if current == UNKNOWN or (current == _PX4_UNKNOWN and autopilot.kind == PX4):
-            self._events.note("no_current", "the autopilot does not know the current")
-            return _NAN
-        if abs(current) == _MOST_CURRENT:  # ArduPilot stops there,
-            self._events.note("no_current", "the current is beyond MAVLink's 327 A")
-            return _NAN
-        if current < _WRAP_TO and self._last_current > _WRAP_FROM:  # and others wrap round
-            current += _WRAP
-        self._last_current = current
-        return self._sign * current / 100
-
-
-def _used_slots(
-    first_mv: "tuple[int, ...]", more_mv: "tuple[int, ...]", series: int
-) -> "list[int]":
-    """The voltages that sum to the pack's: its cells, or the whole in one or more pieces."""
-    slots_mv = list(first_mv)
-    for voltage_mv in more_mv:
-        slots_mv.append(voltage_mv or NO_VOLTAGE)
-    slots_mv = slots_mv[: (slots_mv + [NO_VOLTAGE]).index(NO_VOLTAGE)]
-    while len(slots_mv) > series and not slots_mv[-1]:  # a zero among the cells is a dead one
-        slots_mv.pop()
-    return slots_mv
+        healthy = reading.healthy and self._monitors_healthy
+        if not self._freshness.is_fresh(reading.voltage_v, reading.current_a, healthy):
+            self._repeats += 1
+            if self._repeats == _FROZEN_AFTER:
+                events.note("monitor_frozen", FROZEN)
+            return None
+        self._repeats, cells_mv = 0, reading.cells_mv
+        if cells_mv:
+            check_count(events, len(cells_mv), self._series)
+        # Older PX4 fills the slots with the pack's voltage over their number.
+        if len(cells_mv) == self._series and min(cells_mv) < max(cells_mv):
+            self.cells = Cells.of(cells_mv)
+        if reading.no_current:
+            events.note("no_current", reading.no_current)
+        temperature_c = self._thermometer.checked(time_ms, reading.temperature_c)
+        if self._thermometer.doubted and "temperature_unused" not in events.counts:
+            events.note("temperature_unused", NOT_A_CELLS)
+        lowest_v = self.cells.lowest_mv / 1000 if self.cells else None
+        return reading.voltage_v, self._sign * reading.current_a + 0.0, temperature_c, lowest_v

@@ -8,6 +8,7 @@ from math import nan
 import numpy as np
 
 from ebb.errors import EbbError
+from ebb.sources.monitor import FROZEN, NOT_A_CELLS, Freshness, Thermometer
 from ebb.table import CsvParser
 from ebb.table import layout as limits
 from ebb.table.columns import Column
@@ -29,15 +30,27 @@ _BLOCK_ROWS = 1 << 14
 class Battery:
     """One battery's readings in SI units, discharge positive, with NaN for unknown.
 
-    `fields` gives each role's name and unit in the log.
+    `fields` gives each role's name and unit in the log. `frozen` counts the readings that a dead
+    monitor left behind, which are kept as 0 V.
     """
 
     fields: dict[str, tuple[str, str]]
     values: "array[float]" = field(default_factory=lambda: array("d"))
+    frozen: int = 0
+    _freshness: Freshness = field(default_factory=Freshness)
 
-    def add(self, time_ms: float, voltage_v: float, current_a: float, temperature_c: float) -> None:
+    def add(
+        self,
+        time_ms: float,
+        voltage_v: float,
+        current_a: float,
+        temperature_c: float,
+        healthy: bool = True,
+    ) -> None:
         if len(self) >= MAX_ROWS:
             raise EbbError(f"too large to hold; the limit is {MAX_ROWS:,} readings of a battery")
+        if voltage_v > 0 and not self._freshness.is_fresh(voltage_v, current_a, healthy):
+            voltage_v, self.frozen = 0, self.frozen + 1
         self.values.extend((time_ms, voltage_v, current_a, temperature_c, nan, nan))
 
     def add_cells(self, cells_v: Iterable[float]) -> None:
@@ -61,6 +74,8 @@ def chosen_rows(
     """The rows of battery `wanted`, or of the first that was connected. Sets up `parser`."""
     tables = {number: battery.table() for number, battery in sorted(batteries.items())}
     present = {n: table for n, table in tables.items() if np.any(table[1] > 0)}
+    if not present and any(battery.frozen for battery in batteries.values()):
+        raise EbbError(f"no reading is usable: throughout this {source}, {FROZEN}")
     if not present:
         raise EbbError(f"this {source} holds no battery's voltage; was a battery monitor set up?")
     listed = ", ".join(
@@ -71,6 +86,8 @@ def chosen_rows(
         raise EbbError(f"it has no battery {number}; --battery takes {listed}")
     if wanted is None and list(present) != [0]:
         parser.tally.note(f"read battery {number}; --battery takes {listed}")
+    if batteries[number].frozen:
+        parser.tally.note(f"left out {batteries[number].frozen} readings in which {FROZEN}")
     with np.errstate(all="ignore"):
         table = _cleaned(present[number], parser.tally)
     held = {"current": table[2], "temperature": table[3], "min_cell": table[4]}
@@ -118,5 +135,18 @@ def _cleaned(table: Array, tally: Tally) -> Array:
         tally.note(f"in {np.isnan(current_a).sum()} of the readings {NO_CURRENT}")
     sensed = (temperature_c > limits.MIN_TEMPERATURE_C) & (temperature_c < limits.MAX_TEMPERATURE_C)
     temperature_c[~sensed | ~temperature_c[sensed].any()] = nan
+    _check_temperatures(time_ms, temperature_c, tally)
     lowest_v[~(highest_v < MAX_CELL_V) | ~np.any(highest_v - lowest_v > _EQUAL_V)] = nan
     return table
+
+
+def _check_temperatures(time_ms: Array, temperature_c: Array, tally: Tally) -> None:
+    """In place. A sensor that turns out to be elsewhere was not on a cell before that either."""
+    thermometer = Thermometer()
+    for place in np.flatnonzero(~np.isnan(temperature_c)).tolist():
+        if thermometer.checked(time_ms.item(place), temperature_c.item(place)) is None:
+            temperature_c[place] = nan
+        if thermometer.doubted:
+            temperature_c[:] = nan
+            tally.note(NOT_A_CELLS)
+            return

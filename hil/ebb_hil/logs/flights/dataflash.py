@@ -15,6 +15,7 @@ from math import nan
 from typing import Any
 
 from ebb.common.extras import require
+from ebb.errors import EbbError
 from ebb.table.tally import UNREADABLE, Tally
 from ebb_hil.logs.flights.batteries import CUT_SHORT, DAMAGED, Battery
 
@@ -51,6 +52,7 @@ class _Gatherer:
 
     def __init__(self) -> None:
         self.batteries: dict[int, Battery] = {}
+        self._untimed = 0
         self.needs_clock = False  # before 2014, CURR had no time of its own
         self._boot_ms: float | None = None
         self._gps_ms: float | None = None
@@ -69,7 +71,10 @@ class _Gatherer:
         elif form.name == "GPS" and values.get("Status", 0) >= _GPS_FIX:
             self._gps_ms = values.get("TimeMS", values.get("Time"))
         time_ms = self._gps_ms if self._boot_ms is None else self._boot_ms
-        if time_ms is None or not form.of_battery:
+        if not form.of_battery:
+            return
+        if time_ms is None:
+            self._untimed += 1
             return
         # With an instance, BCL2 holds cells 13 and 14; without, it is the second battery's.
         named = int(form.name[-1]) - 1 if form.name[-1].isdigit() else 0
@@ -85,6 +90,17 @@ class _Gatherer:
         if cells and number in self.batteries:
             self.batteries[number].add_cells((value - 1) / 1000 for value in cells)
             self.batteries[number].fields.setdefault("min_cell", (f"{form.name}.V1...", "mV"))
+
+    def finish(self, tally: Tally) -> dict[int, Battery]:
+        if self._untimed and not self.batteries:
+            raise EbbError(
+                f"this old DataFlash log has {self._untimed} battery records, but nothing to time "
+                "them by: they carry no time, and follow no IMU record or GPS fix. Read the "
+                "flight's telemetry log instead, or add IMU to LOG_BITMASK for the next flight"
+            )
+        if self._untimed:
+            tally.note(f"left out {self._untimed} battery records from before the log has a time")
+        return self.batteries
 
     def _add(
         self, number: int, form: _Format, values: Values, time_ms: float, volts: str, amps: str
@@ -102,14 +118,15 @@ class _Gatherer:
             )
         divisor = 100 if hundredths else 1
         readings = values[volts] / divisor, values.get(amps, nan) / divisor
-        self.batteries[number].add(time_ms, *readings, values.get("Temp") or nan)
+        healthy = values.get("H") != 0
+        self.batteries[number].add(time_ms, *readings, values.get("Temp") or nan, healthy)
 
 
 def read_binary(pieces: Iterable[bytes], tally: Tally) -> dict[int, Battery]:
     gatherer = _Gatherer()
     for form, values in _BinaryRecords(gatherer, tally).read(pieces):
         gatherer.take(form, values)
-    return gatherer.batteries
+    return gatherer.finish(tally)
 
 
 class _BinaryRecords:
@@ -207,4 +224,4 @@ def read_text(blocks: Iterable[bytes], tally: Tally) -> dict[int, Battery]:
                     tally.drop(UNREADABLE, f"line {number}, it does not fit its FMT")
                 continue
             gatherer.take(form, values)
-    return gatherer.batteries
+    return gatherer.finish(tally)

@@ -1,21 +1,29 @@
 """A ground station's telemetry log: MAVLink frames from all senders, each after its Unix time.
 
-pymavlink checks and decodes the frames. They are found here, so that damage costs only its own.
+The frames are found here, so that damage costs only its own, and decoded as on a live link.
 """
 
 import re
 from collections.abc import Iterable, Iterator
 from math import nan
-from typing import Any
 
-from ebb.common.extras import require
+from ebb.mavlink.frames import (
+    BATTERY_STATUS,
+    HEARTBEAT,
+    PARAM_VALUE,
+    SYS_STATUS,
+    Frame,
+    FrameReader,
+    text_of,
+)
+from ebb.mavlink.link import NO_AUTOPILOT
+from ebb.sources.mavlink_battery import BatteryDecoder, battery_id, monitors_are_healthy
 from ebb.table.tally import Tally
 from ebb_hil.logs.flights.batteries import CUT_SHORT, DAMAGED, Battery
 
 _RECORD = re.compile(rb"\0.{7}[\xfe\xfd]", re.DOTALL)
 _STAMP_BYTES, _HEAD_BYTES = 8, 18
-_HEARTBEAT, _SYS_STATUS, _PARAM_VALUE, _BATTERY_STATUS = 0, 1, 22, 147
-_NO_AUTOPILOT, _NO_VOLTAGE, _NO_TEMPERATURE, _NO_CURRENT = 8, 65535, 32767, -1
+_WANTED = (HEARTBEAT, SYS_STATUS, PARAM_VALUE, BATTERY_STATUS)
 _FULLEST_V = 65.5  # SYS_STATUS cannot hold more
 _RESTING_VOLTAGE = 1 << 6  # in ArduPilot's BATT_OPTIONS
 _MOST_SOURCES = 1024
@@ -33,28 +41,55 @@ _STATUS_FIELDS = {
     "min_cell": ("BATTERY_STATUS", "mV"),
 }
 
-Sources = dict[tuple[int, int, int], Battery]  # by system, component and battery
+Sender = tuple[int, int]  # a system and a component
+Sources = dict[tuple[int, int, int], Battery]  # by sender and battery
+
+
+class _Gatherer:
+    """Takes every sender's frames, in the log's order."""
+
+    def __init__(self) -> None:
+        self.sources: Sources = {}
+        self.autopilots: dict[Sender, int] = {}  # their MAV_AUTOPILOT
+        self._healthy: dict[Sender, bool] = {}
+        self._decoders: dict[tuple[int, int, int], BatteryDecoder] = {}
+
+    def take(self, time_ms: float, frame: Frame) -> None:
+        sender = frame.system, frame.component
+        if frame.message == HEARTBEAT and frame.fields[2] != NO_AUTOPILOT:
+            self.autopilots[sender] = frame.fields[2]
+        elif frame.message == SYS_STATUS:
+            self._healthy[sender] = monitors_are_healthy(frame)
+            self._add(time_ms, frame, _SUMMARY, _SUMMARY_FIELDS)
+        elif frame.message == BATTERY_STATUS:
+            self._add(time_ms, frame, battery_id(frame), _STATUS_FIELDS)
+
+    def _add(
+        self, time_ms: float, frame: Frame, number: int, fields: dict[str, tuple[str, str]]
+    ) -> None:
+        sender, key = (frame.system, frame.component), (frame.system, frame.component, number)
+        if key not in self.sources:
+            if len(self.sources) >= _MOST_SOURCES:
+                return
+            self.sources[key], self._decoders[key] = Battery(fields), BatteryDecoder()
+        reading = self._decoders[key].read(frame, self.autopilots.get(sender))
+        temperature_c = nan if reading.temperature_c is None else reading.temperature_c
+        healthy = reading.healthy and self._healthy.get(sender, True)
+        self.sources[key].add(time_ms, reading.voltage_v, reading.current_a, temperature_c, healthy)
+        self.sources[key].add_cells(millivolts / 1000 for millivolts in reading.cells_mv)
 
 
 def read_tlog(pieces: Iterable[bytes], tally: Tally) -> dict[int, Battery]:
-    mavlink = require("pymavlink.dialects.v20.common", "flight").MAVLink(None)
-    sources: Sources = {}
-    autopilots: set[tuple[int, int]] = set()
-    for time_us, frame in _frames(pieces, tally):
-        try:
-            message = mavlink.decode(bytearray(frame))
-        except Exception:  # MAVError for a bad checksum, and others for a bad length
+    gatherer = _Gatherer()
+    for time_us, data in _frames(pieces, tally):
+        frames = FrameReader().feed(data)
+        if not frames:
             tally.note(DAMAGED)
-            continue
-        sender, kind = (message.get_srcSystem(), message.get_srcComponent()), message.get_msgId()
-        if kind == _HEARTBEAT:
-            if message.autopilot != _NO_AUTOPILOT:
-                autopilots.add(sender)
-        elif kind == _PARAM_VALUE:
-            _check_option(message, tally)
-        elif len(sources) < _MOST_SOURCES:
-            _add(sources, sender, time_us / 1000, message)
-    return _of_vehicle(sources, autopilots, tally)
+        elif frames[0].message == PARAM_VALUE:
+            _check_option(frames[0], tally)
+        else:
+            gatherer.take(time_us / 1000, frames[0])
+    return _of_vehicle(gatherer.sources, set(gatherer.autopilots), tally)
 
 
 def _frames(pieces: Iterable[bytes], tally: Tally) -> Iterator[tuple[int, bytes]]:
@@ -78,7 +113,7 @@ def _frames(pieces: Iterable[bytes], tally: Tally) -> Iterator[tuple[int, bytes]
                 kind = int.from_bytes(data[start + 7 : start + 10], "little")
             if start + size > len(data):
                 break
-            if kind in (_HEARTBEAT, _SYS_STATUS, _PARAM_VALUE, _BATTERY_STATUS):
+            if kind in _WANTED:
                 yield int.from_bytes(data[place:start], "big"), data[start : start + size]
             place = start + size
         data = data[place:]
@@ -86,8 +121,8 @@ def _frames(pieces: Iterable[bytes], tally: Tally) -> Iterator[tuple[int, bytes]
         tally.note(CUT_SHORT)
 
 
-def _check_option(message: Any, tally: Tally) -> None:
-    name, value = str(message.param_id), message.param_value
+def _check_option(frame: Frame, tally: Tally) -> None:
+    name, value = text_of(frame.fields[3]), frame.fields[0]
     if (
         re.fullmatch(r"BATT\d?_OPTIONS", name)
         and 0 <= value < 2**24
@@ -99,30 +134,9 @@ def _check_option(message: Any, tally: Tally) -> None:
         )
 
 
-def _add(sources: Sources, sender: tuple[int, int], time_ms: float, message: Any) -> None:
-    current_a = nan if message.current_battery == _NO_CURRENT else message.current_battery / 100
-    if message.get_msgId() == _SYS_STATUS:
-        pack_mv = message.voltage_battery % _NO_VOLTAGE
-        battery = sources.setdefault((*sender, _SUMMARY), Battery(_SUMMARY_FIELDS))
-        battery.add(time_ms, pack_mv / 1000, current_a, nan)
-        return
-    slots_mv = _before(message.voltages, _NO_VOLTAGE)
-    slots_mv += _before(getattr(message, "voltages_ext", []), 0, _NO_VOLTAGE)
-    temperature_c = nan if message.temperature == _NO_TEMPERATURE else message.temperature / 100
-    battery = sources.setdefault((*sender, message.id), Battery(_STATUS_FIELDS))
-    battery.add(time_ms, sum(slots_mv) / 1000, current_a, temperature_c)
-    battery.add_cells(millivolts / 1000 for millivolts in slots_mv)
-
-
-def _before(values: list[int], *ends: int) -> list[int]:
-    return values[: next((k for k, value in enumerate(values) if value in ends), len(values))]
-
-
-def _of_vehicle(
-    sources: Sources, autopilots: set[tuple[int, int]], tally: Tally
-) -> dict[int, Battery]:
+def _of_vehicle(sources: Sources, autopilots: set[Sender], tally: Tally) -> dict[int, Battery]:
     """The batteries of the vehicle that says most, by its autopilot's word where there is one."""
-    live = [key for key in sources if sources[key].table()[1].any()]
+    live = [key for key in sources if sources[key].frozen or sources[key].table()[1].any()]
     live.sort(key=lambda key: (key[:2] in autopilots, len(sources[key])), reverse=True)
     if not live:
         return {}
@@ -133,9 +147,9 @@ def _of_vehicle(
     batteries = {key[2]: sources[key] for key in live if key[:2] == sender}
     summary = batteries.pop(_SUMMARY, None)
     if summary and (
-        not batteries or (list(batteries) == [0] and _is_better(summary, batteries[0]))
+        not batteries or (len(batteries) == 1 and _is_better(summary, *batteries.values()))
     ):
-        batteries[0] = summary
+        batteries[min(batteries, default=0)] = summary
     for key in live:  # such as a smart battery that speaks for itself
         if key[0] == sender[0] and key[2] != _SUMMARY:
             batteries.setdefault(key[2], sources[key])
