@@ -13,6 +13,7 @@ from ebb.console.queries import respond
 from ebb.sources.bms import BmsSource
 from ebb.sources.daly import Daly
 from ebb.sources.jbd import Jbd
+from ebb.sources.vedirect import VeDirectReader
 from support import ebb
 
 
@@ -130,6 +131,15 @@ def test_captured_frames(maker, replies, series, reading, weakest, imbalance_mv)
         reply = "\n".join(respond(line.loop, command))
         assert f"weakest      cell {weakest}, at {reading[3]:.3f} V" in reply
         assert f"imbalance    {imbalance_mv} mV" in reply
+
+
+def test_each_devices_own_state_of_charge():
+    assert Line(Jbd(), JBD_LOCKED, 4).run(1).source.reported_soc == 0.99
+    assert Line(Daly(), DALY_16S, 16).run(1).source.reported_soc == 0.88
+    shunt = VeDirectReader()
+    for text, soc in ((b"876", 0.876), (b"---", None), (b"1000", 1.0), (b"65535", None)):
+        block = b"\r\nV\t12800\r\nI\t-900\r\nSOC\t" + text + b"\r\nChecksum\t"
+        assert shunt.feed(block + bytes([-sum(block) % 256]), 0) and shunt.reported_soc == soc
 
 
 def test_jbds_currents():

@@ -43,13 +43,15 @@ class Reading:
         self.temperature_c: float | None = None
         self.cells: Cells | None = None
         self.series: int | None = None
+        self.soc: float | None = None
         self.board, self.can_discharge = 1, True
 
 
 class BmsSource:
     """Asks for a sample every `period_s`, one question at a time, and never waits for a reply.
 
-    It sends nothing but requests to read. `cells` is the newest reading of single cells.
+    It sends nothing but requests to read. `cells` is the newest reading of single cells, and
+    `reported_soc` the BMS's own state of charge.
     """
 
     def __init__(
@@ -64,6 +66,7 @@ class BmsSource:
         self._period_ms = max(int(1000 * period_s + 0.5), 1)
         self.samples = 0
         self.cells: Cells | None = None
+        self.reported_soc: float | None = None
         self._to_ask: list[int] = []
         self._asked: int | None = None
         self._replies: dict[int, bytes] = {}
@@ -158,6 +161,7 @@ class BmsSource:
         if self._can_discharge and not reading.can_discharge:
             self._events.note("bms_cut_off", "the BMS has switched the discharge off")
         self._can_discharge, self.cells = reading.can_discharge, reading.cells
+        self.reported_soc = reading.soc
         self.samples += 1
         lowest_v = self.cells.lowest_mv / 1000 if self.cells else None
         values = (reading.voltage_v, reading.current_a, reading.temperature_c, lowest_v)

@@ -62,7 +62,7 @@ class Daly:
         return (data[2], data[4:-1]) if data == frame(data[1], data[2], data[4:-1]) else None
 
     def read(self, replies: "dict[int, bytes]") -> Reading:
-        voltage, _, current, _ = struct.unpack(">4H", replies[PACK])
+        voltage, _, current, per_mille = struct.unpack(">4H", replies[PACK])
         current -= ZERO_A
         if voltage > _MOST_VOLTAGE or abs(current) > _MOST_CURRENT:  # noise passes one sum in 256
             raise ValueError("the BMS's voltage or current makes no sense; check the wiring")
@@ -73,6 +73,7 @@ class Daly:
             self._votes = min(max(self._votes, -_MOST_VOTES), _MOST_VOTES)
         sign = self._sign or (-1 if self._votes < 0 else 1)
         reading = Reading(voltage / 10, sign * current / 10)
+        reading.soc = per_mille / 1000 if per_mille <= 1000 else None
         reading.board = _board_at(self._hosts[self._host])
         reading.can_discharge = state is None or bool(state[2])
         if CELLS in replies:

@@ -55,6 +55,7 @@ class Jbd:
         per_ampere = 10 if _has_large_units(pack, pack[_PACK_BYTES + 2 * probes :]) else 100
         reading = Reading(voltage / 100, self._sign * current / per_ampere)
         reading.series, reading.can_discharge = series, bool(pack[20] & _DISCHARGE_ON)
+        reading.soc = pack[19] / 100 if pack[19] <= 100 else None
         # One probe is often on the switches, which run warmer than the cells.
         values = struct.unpack_from(">%dH" % probes, pack, _PACK_BYTES) if probes else ()
         connected = [value for value in values if value >= _COLDEST]

@@ -49,11 +49,13 @@ class VeDirectReader:
     """Turns the byte stream into samples. The protocol has no clock, so the caller gives one.
 
     A device that is not a battery monitor gives none, and `problem` says what it is.
+    `reported_soc` is the monitor's own state of charge at the newest sample, if it has one.
     """
 
     def __init__(self) -> None:
         self.counters = {"bad_checksum": 0, "malformed": 0, "overlong": 0}
         self.problem = ""
+        self.reported_soc: float | None = None
         self._block = bytearray()
         self._checksum_next = False
         self._hex_left = 0
@@ -101,5 +103,8 @@ class VeDirectReader:
                     self.counters["malformed"] += 1
                     return None
                 numbers[label] = int(value.decode())
+        per_mille = fields.get(b"SOC", b"")
+        is_soc = per_mille.isdigit() and int(per_mille.decode()) <= 1000
+        self.reported_soc = int(per_mille.decode()) / 1000 if is_soc else None
         temperature_c = float(numbers[b"T"]) if b"T" in numbers else None
         return (time_ms, numbers[b"V"] / 1000, -numbers[b"I"] / 1000, temperature_c, None)
