@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 
 from ebb.commands.help import advanced
+from ebb.commands.options import duration
 from ebb.errors import EbbError
 
 TYPE_CHECKING = False
@@ -20,6 +21,28 @@ if TYPE_CHECKING:
 BAUDS = {"mavlink": 57600, "jbd": 9600, "daly": 9600}  # of the protocols that Ebb also speaks
 _DISCHARGE_SIGNS = {"discharge-positive": 1, "discharge-negative": -1}
 _LONGEST_KEY = 1000
+
+
+class FromHome(float):
+    """The TIME of `--reserve home+TIME`, in seconds."""
+
+    @classmethod
+    def parse(cls, text: str) -> "FromHome":
+        word, _, time_text = text.partition("+")
+        seconds = duration(time_text) if time_text.strip() else 0
+        if word.strip().lower() != "home" or seconds <= 0:
+            raise argparse.ArgumentTypeError(
+                f"'{text}' needs the time to have in hand on landing, as in home+1m"
+            )
+        return cls(seconds)
+
+    @classmethod
+    def check(cls, args: argparse.Namespace) -> None:
+        if isinstance(args.reserve, cls) and getattr(args, "protocol", None) != "mavlink":
+            raise EbbError(
+                "--reserve home+TIME needs an autopilot's position, so `ebb run --protocol "
+                "mavlink`. A recording of such a run replays its reserve when none is given"
+            )
 
 
 def _id_from(lowest: int, highest: int) -> Callable[[str], int]:
