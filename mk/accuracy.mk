@@ -1,13 +1,26 @@
 # docs/accuracy.md describes these. DATA is a folder of suites and lives.
 LOGS = $(if $(filter file,$(origin DATA)),../shared/data,$(DATA))
 
-.PHONY: accuracy conditions holdout
+SCORE := OPENBLAS_NUM_THREADS=1 $(PYTHON) -m benchmarks.accuracy
+
+.PHONY: accuracy scores baseline ablate conditions holdout
 
 accuracy: core
-	$(PYTHON) -m benchmarks.accuracy $(LOGS)
+	$(SCORE) $(LOGS)
+
+# Fails if a score is clearly worse than in benchmarks/accuracy/baseline.json, which `make baseline` rewrites.
+scores: core
+	$(SCORE).baseline $(LOGS)
+
+baseline: core
+	$(SCORE).baseline $(LOGS) --write
+
+# ABLATE names some of the mechanisms in csrc/src/mechanisms.h.
+ablate: core
+	$(SCORE).ablate $(LOGS) $(ABLATE)
 
 conditions: core
-	$(PYTHON) -m benchmarks.accuracy.conditions $(LOGS)
+	$(SCORE).conditions $(LOGS)
 
 holdout: core
 	@mkdir -p build/holdout

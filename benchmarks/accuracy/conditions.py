@@ -7,7 +7,6 @@ Each condition cuts or spoils the logs of every group, and the group is then fit
 
 import argparse
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,9 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from benchmarks.accuracy import discharges
-from benchmarks.accuracy.playing import table
+from benchmarks.accuracy.playing import Figures, in_parallel, mean_of, table
 from benchmarks.suite import Case, Group, read_suite
-from ebb_hil.fitting.solver import Array
 from ebb_hil.logs import Log
 
 UNSEEN_SHARE = 0.3
@@ -128,11 +126,11 @@ CONDITIONS: dict[str, Callable[[Group], Group]] = {
 }
 
 
-def _score(groups: list[Group], condition: str) -> Array:
-    """The groups' mean figures, with a row for each mode."""
+def _score(groups: list[Group], condition: str) -> dict[str, Figures]:
+    """The groups' mean figures in each mode."""
     changed = [CONDITIONS[condition](group) for group in groups]
-    scores = [discharges.score_group(group) for group in changed if group.lessons and group.cases]
-    return np.array([np.mean([s[mode] for s in scores], axis=0) for mode in discharges.MODES])
+    scores = [discharges.score_group(g, g.fit()) for g in changed if g.lessons and g.cases]
+    return {mode: mean_of([s[mode] for s in scores]) for mode in discharges.MODES}
 
 
 def main() -> None:
@@ -142,12 +140,12 @@ def main() -> None:
     groups = [g for path in sorted(suites) for g in read_suite(path.parent).values() if g.label]
     if not groups:
         parser.error("there is no suite.json with a labelled group in those folders")
-    with ProcessPoolExecutor() as pool:
-        scores = dict(zip(CONDITIONS, pool.map(partial(_score, groups), CONDITIONS), strict=True))
-    for name in ("error", "covered", "late"):
-        column = discharges.COLUMNS.index(name)
-        rows = {condition: found[:, column] for condition, found in scores.items()}
-        print(name, table(discharges.MODES, rows), sep="\n\n", end="\n\n")
+    scores = in_parallel({name: partial(_score, groups, name) for name in CONDITIONS})
+    for column in ("error", "covered", "late"):
+        rows = {
+            name: {mode: found[mode][column] for mode in found} for name, found in scores.items()
+        }
+        print(column, table(rows), sep="\n\n", end="\n\n")
 
 
 if __name__ == "__main__":

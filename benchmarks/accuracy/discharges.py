@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks import suite
-from benchmarks.accuracy.playing import newest, play, prognoser_of, taught
+from benchmarks.accuracy.playing import Figures, mean_of, newest, play, prognoser_of, taught
 from benchmarks.suite import Case, Group, judge
 from ebb import Cell, Prognoser
+from ebb.alarms import Alarms
 from ebb.pipeline import Report
-from ebb_hil.fitting.solver import Array
 from ebb_hil.logs import Log
 from ebb_hil.logs.log import SAMPLE
 
@@ -58,7 +58,7 @@ def score_case(prognoser: Prognoser, case: Case) -> list[float]:
     """In the order of COLUMNS."""
     end_s, reserve_s = case.end_s, RESERVE_SHARE * case.end_s
     every_s = round(end_s / PREDICTIONS, 1)
-    reports = play(prognoser, case.log.packed(), every_s, round(reserve_s, 1))
+    reports = play(prognoser, case.log.packed(), every_s, Alarms(round(reserve_s, 1)))
     judged = [newest(reports, share * end_s) for share in CHECKPOINTS]
     alarm_s = next((report.time_s for report in reports if report.alarm != "none"), end_s)
     return [
@@ -70,9 +70,11 @@ def score_case(prognoser: Prognoser, case: Case) -> list[float]:
     ]
 
 
-def score_group(group: Group) -> dict[str, Array]:
+def score_group(group: Group, fitted: Cell) -> dict[str, Figures]:
     """The mean figures of each mode."""
-    rows: dict[str, list[list[float]]] = {}
-    for mode, case, prognoser in trials(group, group.fit()):
-        rows.setdefault(mode, []).append(score_case(prognoser, case))
-    return {mode: np.mean(found, axis=0) for mode, found in rows.items()}
+    rows: dict[str, list[Figures]] = {}
+    for mode, case, prognoser in trials(group, fitted):
+        rows.setdefault(mode, []).append(
+            dict(zip(COLUMNS, score_case(prognoser, case), strict=True))
+        )
+    return {mode: mean_of(found) for mode, found in rows.items()}

@@ -97,7 +97,8 @@ def main() -> None:
     }
     print(f"{len(groups)} groups, {len(shipped)} constants, {SETTINGS} settings")
     for k, column in enumerate(COLUMNS):
-        print(table(MODES, {f"{column}, {name}": row[:, k] for name, row in figures.items()}))
+        rows = {f"{column}, {name}": row[:, k] for name, row in figures.items()}
+        print(table({name: dict(zip(MODES, row, strict=True)) for name, row in rows.items()}))
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 import functools
 
 import pytest
-from random_lives import FAULTS, alarm_changes, story, verdicts, with_fault
+from benchmarks.accuracy.simulated import FAULTS, Lived, story, verdicts, with_fault
 
 STORIES = 240  # each is lived twice: with a sound sensor, and with one fault
 
@@ -13,8 +13,8 @@ def outcomes():
     problems, warned = [], []
     for seed in range(STORIES):
         sound = story(seed)
-        for told in (sound, with_fault(sound, list(FAULTS)[seed % len(FAULTS)])):
-            found, in_time = verdicts(told, alarm_changes(told))
+        for told in (sound, with_fault(sound, FAULTS[seed % len(FAULTS)])):
+            found, in_time = verdicts(told, Lived(told).changes)
             problems += found
             warned += in_time
     return problems, warned
@@ -56,4 +56,4 @@ def test_the_verdicts_find_an_alarm_that_is_never_or_always_on():
 )
 def test_awkward_lives(seed, fault):
     told = with_fault(story(seed), fault)
-    assert verdicts(told, alarm_changes(told))[0] == []
+    assert verdicts(told, Lived(told).changes)[0] == []

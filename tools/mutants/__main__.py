@@ -8,6 +8,7 @@ import argparse
 import hashlib
 import os
 import signal
+import subprocess
 import sys
 import tempfile
 import time
@@ -18,7 +19,7 @@ from pathlib import Path
 import pytest
 from _pytest.runner import runtestprotocol
 
-from tools.mutants.build import Build, use
+from tools.extension import Build, use
 from tools.mutants.changes import Change, all_changes
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -49,7 +50,7 @@ class Trial:
     def pytest_runtestloop(self, session: pytest.Session) -> bool:
         if session.testsfailed:
             pytest.exit("the tests could not be collected", 2)
-        use(self.build.link(self.build.tree, []))
+        use(self.build.sound)
         self._sort_out(session.items)
         print(f"{len(self._cost_s)} tests, {sum(self._cost_s.values()):.0f} s of processor time")
         self._share_out()
@@ -101,8 +102,9 @@ class Trial:
 
     def _verdict(self, change: Change) -> bytes:
         """Caught, survived, or - if it does not compile."""
-        library = self.build.mutant(change)
-        if library is None:
+        try:
+            library = self.build.edited(change.path, change.applied)
+        except subprocess.CalledProcessError:
             return b"-"
         catcher = self._catcher(library, change.path)
         print(f"caught by {catcher.name}" if catcher else "SURVIVED", f"at {change}", flush=True)
@@ -165,7 +167,7 @@ def main() -> int:
 
     os.chdir(ROOT)
     with tempfile.TemporaryDirectory() as folder:
-        build = Build(ROOT, Path(folder), args.jobs)
+        build = Build(ROOT, Path(folder), "-O1")
         changes = sorted(all_changes(build.tree), key=draw)
         trial = Trial(build, changes, args.count, args.jobs)
         ignored = [f"--ignore-glob=*/test_{name}.py" for name in _LEFT_OUT.split()]

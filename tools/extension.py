@@ -1,4 +1,4 @@
-"""The extension, built in a copy of the sources one object file at a time."""
+"""The extension, built in a copy of the sources one object file at a time, and variants of it."""
 
 import importlib.util
 import os
@@ -8,13 +8,13 @@ import shutil
 import subprocess
 import sysconfig
 import tempfile
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from ebb.core import binding
-from tools.mutants.changes import Change
 
-_FLAGS = "-std=c11 -O1 -ffp-contract=off -fno-math-errno -Icsrc/include -MMD -MP"
+_FLAGS = "-std=c11 -ffp-contract=off -fno-math-errno -Icsrc/include -MMD -MP"
 _SHARED = "-fPIC -fno-semantic-interposition"
 
 
@@ -25,8 +25,8 @@ def _compile(folder: Path, source: str, built: str, *flags: str) -> None:
 
 
 class Build:
-    def __init__(self, root: Path, tree: Path, jobs: int) -> None:
-        self.tree = tree
+    def __init__(self, root: Path, tree: Path, level: str) -> None:
+        self.tree, self._level = tree, level
         shutil.copytree(root / "csrc", tree / "csrc")
         glue = tree / "native.c"
         runpy.run_path(str(root / "csrc/build_binding.py"))["ffi"].emit_c_code(str(glue))
@@ -34,42 +34,41 @@ class Build:
         self._objects = {
             f"csrc/src/{path.name}": f"{path.stem}.o" for path in sorted(tree.glob("csrc/src/*.c"))
         }
-        with ThreadPoolExecutor(jobs) as pool:
+        self.sound = self._make(tree, list(self._objects))
+
+    def _make(self, folder: Path, sources: list[str]) -> Path:
+        """Compile `sources` in `folder`, and link them with the sound objects of the others."""
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
             compiling = [
-                pool.submit(_compile, tree, source, built)
-                for source, built in self._objects.items()
+                pool.submit(_compile, folder, source, self._objects[source], self._level)
+                for source in sources
             ]
         for done in compiling:
             done.result()
-
-    def link(self, folder: Path, changed: list[str]) -> Path:
-        """From the sound objects, but for those of the `changed` sources, which are in `folder`."""
         library = folder / "native.so"
         parts = [
-            (folder if source in changed else self.tree) / built
+            (folder if source in sources else self.tree) / built
             for source, built in self._objects.items()
         ]
         subprocess.run(["cc", "-shared", self.tree / "native.o", *parts, "-o", library], check=True)
         return library
 
-    def mutant(self, change: Change) -> Path | None:
-        """None if the change does not compile."""
+    def _includers(self, path: str) -> list[str]:
+        def included(built: str) -> list[str]:
+            return [
+                *map(os.path.normpath, (self.tree / built).with_suffix(".d").read_text().split())
+            ]
+
+        return [source for source, built in self._objects.items() if path in included(built)]
+
+    def edited(self, path: str, edit: Callable[[str], str]) -> Path:
+        """A build with one file changed. Raises CalledProcessError if it does not compile."""
         folder = Path(tempfile.mkdtemp(dir=self.tree))
-        shutil.copytree(self.tree / "csrc", folder / "csrc", copy_function=os.symlink)
-        text = (folder / change.path).read_text()
-        (folder / change.path).unlink()
-        (folder / change.path).write_text(change.applied(text))
-        changed = [
-            source
-            for source, built in self._objects.items()
-            if change.path in (self.tree / built).with_suffix(".d").read_text().split()
-        ]
-        try:
-            for source in changed:
-                _compile(folder, source, self._objects[source])
-        except subprocess.CalledProcessError:
-            return None
-        return self.link(folder, changed)
+        shutil.copytree(self.tree / "csrc", folder / "csrc", copy_function=os.link)
+        text = (folder / path).read_text()
+        (folder / path).unlink()
+        (folder / path).write_text(edit(text))
+        return self._make(folder, self._includers(path))
 
 
 def use(library: Path) -> None:

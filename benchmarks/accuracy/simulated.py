@@ -1,16 +1,31 @@
-"""Random lives of the rig's simulated pack, one fault in each, and what the alarm made of them."""
+"""Random lives of the rig's simulated pack, one fault in each, and what Ebb made of them.
 
+    python -m benchmarks.accuracy.simulated --first 100000 --stories 1800
+
+Each story is lived twice: with a sound sensor, and with one fault.
+"""
+
+import argparse
 import math
 import random
 import struct
 from bisect import bisect_right
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
+from statistics import fmean
+from typing import Any
 
+from benchmarks.accuracy.playing import Figures, in_parallel, table
+from benchmarks.suite import COLUMNS, judge
 from ebb import Cell, Prognoser
 from ebb.alarms import Alarms
-from ebb.pipeline import Pipeline
+from ebb.pipeline import Pipeline, Report
 from ebb_hil.logs.replaying import replay
 from ebb_hil.plant import Duty, Life, Pack, Sensor, constant, pulsed
+
+Sample = tuple[Any, ...]
+Changes = list[tuple[int, str]]  # the index of a true sample, and the alarm's level from then on
 
 NAN = math.nan
 SAMPLES_IN_A_DISCHARGE = 300
@@ -24,7 +39,8 @@ KINDS = (
 
 # Each takes a sample, the last before the fault, the count since, the mean load and some dice.
 # It gives the samples that arrive.
-CURRENT_FAULTS = {
+Fault = Callable[[Sample, Sample, int, float, random.Random], list[Sample]]
+CURRENT_FAULTS: dict[str, Fault] = {
     "current zero": lambda s, *_: [(s[0], s[1], 0.0, *s[3:])],
     "current noise": lambda s, _, k, a, dice: [(s[0], s[1], dice.gauss(0, 0.01 * a), *s[3:])],
     "current missing": lambda s, *_: [(s[0], s[1], NAN, *s[3:])],
@@ -42,14 +58,14 @@ CURRENT_FAULTS = {
     "lines repeated": lambda s, *_: [s, s],
     "lines lost": lambda s, _, k, a, dice: [s] if k % 3 else [],
 }
-VOLTAGE_FAULTS = {
+VOLTAGE_FAULTS: dict[str, Fault] = {
     "voltage stuck": lambda s, last, *_: [(s[0], last[1], *s[2:])],
     "voltage missing": lambda s, *_: [(s[0], NAN, *s[2:])],
     "voltage in mV": lambda s, *_: [(s[0], 1000 * s[1], *s[2:])],
     "voltage spikes": lambda s, _, k, *__: [(s[0], s[1] * (1 if k % 23 else 0.6), *s[2:])],
     "silence": lambda *_: [],
 }
-FAULTS = CURRENT_FAULTS | VOLTAGE_FAULTS | {"voltage late": None}
+FAULTS = [*CURRENT_FAULTS, *VOLTAGE_FAULTS, "voltage late"]
 
 
 @dataclass
@@ -65,7 +81,7 @@ class Story:
     about: str = ""
 
 
-def _duty(dice, mean_a, usual_v, period_s):
+def _duty(dice: random.Random, mean_a: float, usual_v: float, period_s: float) -> tuple[str, Duty]:
     shape = dice.choice(["current", "power", "pulses", "steps"])
     if shape == "pulses":
         high_s, low_s = period_s * dice.randint(1, 3), period_s * dice.randint(2, 5)
@@ -74,7 +90,7 @@ def _duty(dice, mean_a, usual_v, period_s):
         return shape, pulsed(f"{high_a:f}A", f"{low_a:f}A", high_s, low_s)
     if shape == "steps":
 
-        def steps():
+        def steps() -> Iterator[tuple[float, float]]:
             while True:
                 yield period_s * dice.randint(1, 4), mean_a * dice.uniform(0.4, 1.6)
 
@@ -82,10 +98,10 @@ def _duty(dice, mean_a, usual_v, period_s):
     return shape, constant(f"{mean_a:f}A" if shape == "current" else f"{mean_a * usual_v:f}W")
 
 
-def story(seed):
+def story(seed: int) -> Story:
     dice = random.Random(seed)
-    preset, chemistry, resistance, usual_v, hours = dice.choice(KINDS)
-    hours = math.exp(dice.uniform(*map(math.log, hours)))
+    preset, chemistry, resistance, usual_v, range_h = dice.choice(KINDS)
+    hours = math.exp(dice.uniform(*map(math.log, range_h)))
     pack = Pack(
         chemistry,
         capacity_ah=dice.choice([1.5, 5, 40]),
@@ -134,14 +150,20 @@ def story(seed):
     return told
 
 
-def with_fault(told, fault):
+def with_fault(told: Story, fault: str) -> Story:
     dice, count = random.Random(told.about + fault), len(told.life.samples)
     start = 0 if dice.random() < 0.2 else dice.randrange(count)
     during = range(start, start + dice.choice([10, 100, count]))
     return replace(told, fault=fault, during=during, about=f"{told.about}, {fault} in {during}")
 
 
-def arrivals(told):
+def stories(seeds: Iterable[int]) -> list[Story]:
+    sound = in_parallel({seed: partial(story, seed) for seed in seeds})
+    faulty = [with_fault(told, FAULTS[seed % len(FAULTS)]) for seed, told in sound.items()]
+    return [*sound.values(), *faulty]
+
+
+def arrivals(told: Story) -> Iterator[list[Sample]]:
     """The samples that arrive for each that the sensor took."""
     samples, dice = told.life.samples, random.Random(0)
     for k, sample in enumerate(samples):
@@ -151,53 +173,59 @@ def arrivals(told):
         elif told.fault == "voltage late":
             yield [(sample[0], samples[max(k - 1, 0)][1], *sample[2:])]
         else:
-            yield FAULTS[told.fault](sample, before, k - told.during.start, told.mean_a, dice)
+            spoil = (CURRENT_FAULTS | VOLTAGE_FAULTS)[told.fault]
+            yield spoil(sample, before, k - told.during.start, told.mean_a, dice)
 
 
-def _packed(sample):
+def _packed(sample: Sample) -> bytes:
     return struct.pack("<qffff", *sample[:3], *(NAN if v is None else v for v in sample[3:]))
 
 
-class Listener:
-    """Stands between a pipeline and its prognoser, to count the samples that have gone in."""
+class _Counting(Prognoser):
+    """Counts the samples that a replay has given it."""
 
-    def __init__(self, prognoser):
-        self.count, self._feed = 0, prognoser.feed_to_news
-        prognoser.feed_to_news = self.feed
+    count = 0
 
-    def feed(self, samples):
-        taken = self._feed(samples)
+    def feed_to_news(self, samples: Any) -> int:
+        taken = super().feed_to_news(samples)
         self.count += taken
         return taken
 
 
-def alarm_changes(told, outputs=(), events=None):
-    """Each (index of the true sample, level), from the first to the last."""
-    changes, memory = [], None
-    arrived = [(k, sample) for k, some in enumerate(arrivals(told)) for sample in some]
-    for start, stop in zip([0, *told.reboots], [*told.reboots, math.inf], strict=True):
-        part = [(k, sample) for k, sample in arrived if start <= k < stop]
-        prognoser, alarms = Prognoser(told.cell), Alarms(told.reserve_s, told.reserve_s / 3)
-        if memory:
-            prognoser.restore(memory)
-        listener = Listener(prognoser)
-        changes.append((start, "none"))
-        alarms.listeners.append(
-            lambda level, part=part, fed=listener: changes.append((part[fed.count - 1][0], level))
-        )
+class Lived:
+    """The alarm's `changes` and the `reports` of a story, each by the index of its true sample."""
+
+    def __init__(self, told: Story) -> None:
+        self.changes: Changes = []
+        self.reports: list[tuple[int, Report]] = []
+        arrived = [(k, sample) for k, some in enumerate(arrivals(told)) for sample in some]
+        memory = None
+        for start, stop in zip([0, *told.reboots], [*told.reboots, math.inf], strict=True):
+            prognoser = _Counting(told.cell)
+            if memory:
+                prognoser.restore(memory)
+            self.changes.append((start, "none"))
+            self._run(told, prognoser, [(k, sample) for k, sample in arrived if start <= k < stop])
+            memory = prognoser.memory()
+
+    def _run(self, told: Story, prognoser: _Counting, part: list[tuple[int, Sample]]) -> None:
+        def index() -> int:
+            return part[prognoser.count - 1][0]
+
+        alarms = Alarms(told.reserve_s, told.reserve_s / 3)
+        alarms.listeners.append(lambda level: self.changes.append((index(), level)))
+        outputs = [lambda report: self.reports.append((index(), report))]
         falls = [n for n in range(1, len(part)) if part[n][1][0] < part[n - 1][1][0]]
         pieces = zip([0, *falls], [*falls, len(part)], strict=True)
         chunks = [b"".join(_packed(sample) for _, sample in part[a:b]) for a, b in pieces]
-        replay(Pipeline(prognoser, outputs, told.every_s, alarms, events), filter(None, chunks))
-        memory = prognoser.memory()
-    return changes
+        replay(Pipeline(prognoser, outputs, told.every_s, alarms), filter(None, chunks))
 
 
-def level_at(changes, index):
+def level_at(changes: Changes, index: int) -> str:
     return changes[bisect_right(changes, index, key=lambda change: change[0]) - 1][1]
 
 
-def verdicts(told, changes):
+def verdicts(told: Story, changes: Changes) -> tuple[list[str], list[bool]]:
     """The faults of the alarm in this life, and whether each sound discharge was warned of."""
     life, problems, warned = told.life, [], []
     times_s = [sample[0] / 1000 for sample in life.samples]
@@ -227,3 +255,53 @@ def verdicts(told, changes):
     if not told.fault and life.soc[start] > 0.9 and level_at(changes, start + 5) != "none":
         problems.append(f"the last alarm is still on at sample {start + 5}")
     return [f"{told.about}: {problem}" for problem in problems], warned
+
+
+def _judged(told: Story, reports: list[tuple[int, Report]]) -> list[list[float]]:
+    """The figures of each report from 10% to 90% of a discharge that reached cut-off."""
+    rows, samples = [], told.life.samples
+    for use in told.life.uses:
+        start_s = samples[use.samples[0]][0] / 1000
+        for index, report in reports:
+            report.time_s = samples[index][0] / 1000  # the sensor's clock may be at fault
+            if use.cutoff_s and 0.1 <= (report.time_s - start_s) / (use.cutoff_s - start_s) <= 0.9:
+                rows.append(judge(report, use.cutoff_s, start_s))
+    return rows
+
+
+def _outcome(told: Story) -> tuple[list[str], list[bool], list[list[float]]]:
+    lived = Lived(told)
+    return *verdicts(told, lived.changes), _judged(told, lived.reports)
+
+
+def score(told: list[Story]) -> tuple[Figures, list[str]]:
+    """The figures of all these lives, and each fault of the alarm in words."""
+    outcomes = list(in_parallel({k: partial(_outcome, one) for k, one in enumerate(told)}).values())
+    problems = [problem for found, _, _ in outcomes for problem in found]
+    figures = {}
+    for kind, faulty in (("sound", False), ("faulty", True)):
+        rows = [
+            row
+            for one, found in zip(told, outcomes, strict=True)
+            for row in found[2]
+            if bool(one.fault) == faulty
+        ]
+        for column in ("error", "interval"):
+            figures[f"{kind} {column}"] = fmean(row[COLUMNS.index(column)] for row in rows)
+    figures["warned"] = 100 * fmean(in_time for _, warned, _ in outcomes for in_time in warned)
+    for column, words in (("silent", "silent at"), ("panic", "critical at"), ("stuck", "still on")):
+        figures[column] = sum(words in problem for problem in problems)
+    return figures, problems
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--first", type=int, default=0, help="the first story's seed")
+    parser.add_argument("--stories", type=int, default=500)
+    args = parser.parse_args()
+    figures, problems = score(stories(range(args.first, args.first + args.stories)))
+    print(*problems, table({f"{2 * args.stories} lives": figures}), sep="\n")
+
+
+if __name__ == "__main__":
+    main()
