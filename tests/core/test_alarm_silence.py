@@ -6,7 +6,7 @@ import struct
 
 import pytest
 from alarm_support import CRITICAL_S, RESERVE_S, Watch, cell, discharge, held, life, spoil
-from internals import ffi
+from c_api import ffi
 from snapshots import sealer
 
 from ebb import EbbError, Load, Prognoser

@@ -1,62 +1,43 @@
-"""A cell sixteen times as large, under sixteen times the current, lives the very same life.
-
-So each member of the prognoser and of a prediction must scale as the unit in its name does.
-"""
+"""A cell sixteen times as large, under sixteen times the current, lives the very same life. So do
+sixteen cells side by side. All that Ebb says must scale as the unit in its name does."""
 
 import math
 
-import numpy as np
 import pytest
-from internals import FAST, SLOW, WIRING, Inside, core, ffi, floats
-from random_lives import FAULTS, arrivals, story, with_fault
+from benchmarks.accuracy.simulated import FAULTS, arrivals, story, with_fault
+
+from ebb import Prognoser
 
 SIZE = 16
-POWERS = {"a": 1, "ah": 1, "w": 1, "wh": 1, "va": 1, "amps": 1, "a2": 2, "ohm": -1}
-# Scratch, and the cell itself.
-LEFT_OUT = {"block", "cell"}
+POWERS = {"a": 1, "ah": 1, "wh": 1, "ohm": -1}
+ESTIMATE = "soc soc_sd capacity_ratio capacity_sd resistance_ratio resistance_sd current_a counters"
+PREDICTION = """status warnings rul_p05_s rul_p50_s rul_p95_s rul_sd_s level remaining_wh
+ready_p05_s time_to_full_s"""
 
 
-def members(value, path=()):
-    """Each number within a struct, by the names that lead to it."""
-    if not isinstance(value, ffi.CData):
-        yield path, [value]
-    elif (kind := ffi.typeof(value)).kind == "struct":
-        for name, _ in kind.fields:
-            if name not in LEFT_OUT:
-                yield from members(getattr(value, name), (*path, name))
-    elif kind.kind == "array" and kind.cname.startswith("float"):
-        yield path, floats(value).ravel().tolist()
-    elif kind.kind == "array" and kind.item.kind == "struct":
-        for k in (0, len(value) // 2):
-            yield from members(value[k], path)
+def said(told, size, cell):
+    prognoser = Prognoser(cell)
+    prognoser.set_limits(told.reserve_s, told.reserve_s / 3)
+    samples = [sample for some in arrivals(told) for sample in some]
+    for k, (time_ms, voltage_v, current_a, *others) in enumerate(samples):
+        prognoser.feed((time_ms, voltage_v, size * current_a, *others))
+        if k % 20 == 0:
+            prediction, estimate = prognoser.predict(), prognoser.estimate()
+            figures = {name: getattr(prediction, name) for name in PREDICTION.split()}
+            figures |= {name: getattr(estimate, name) for name in ESTIMATE.split()}
+            for name, value in (figures | prognoser.learned() | {"alarm": prognoser.alarm}).items():
+                scale = size ** POWERS.get(name.split("_")[-1], 0)
+                yield k, name, value / scale if isinstance(value, float) else value
 
 
-def states(told, size):
-    pack = Inside(told.cell.resized(capacity_ah=size * told.cell.capacity_ah))
-    core.ebb_prognoser_set_limits(pack.p, told.reserve_s, told.reserve_s / 3)
-    rows = [
-        (ms, volts, size * amps, *(math.nan if x is None else x for x in rest))
-        for some in arrivals(told)
-        for ms, volts, amps, *rest in some
-    ]
-    samples, names, values = ffi.new("ebb_sample[]", rows), [], []
-    for start in range(0, len(rows) - 60, 60):
-        core.ebb_prognoser_feed(pack.p, samples + start, 60)
-        predictor = pack.predict()
-        core.ebb_prognoser_judge(pack.p, predictor.prediction)
-        parts = pack.p[0], predictor.prediction, predictor.forecast
-        for path, numbers in (member for part in parts for member in members(part)):
-            scale = size ** POWERS.get(path[-1].split("_")[-1], 0)
-            if path[-2:] == ("belief", "mean"):
-                numbers[WIRING] *= size
-                numbers[FAST : SLOW + 1] = np.divide(numbers[FAST : SLOW + 1], size)
-            names += [".".join(path)] * len(numbers)
-            values += [number if number == -1 else number / scale for number in numbers]
-    return np.array(names), np.array(values, float)
-
-
-@pytest.mark.parametrize("seed", range(len(FAULTS)))
-def test_a_larger_cell_lives_the_same_life(seed):
-    told = with_fault(story(seed), list(FAULTS)[seed])
-    (names, small), (_, large) = states(told, 1), states(told, SIZE)
-    assert list(names[~np.isclose(small, large, rtol=1e-3, atol=1e-5)][:5]) == []
+@pytest.mark.parametrize("seed", range(2 * len(FAULTS)))
+def test_a_larger_pack_lives_the_same_life(seed):
+    told = with_fault(story(seed), FAULTS[seed // 2])
+    cell = told.cell
+    larger = (
+        cell.resized(parallel=SIZE)
+        if seed % 2
+        else cell.resized(capacity_ah=SIZE * cell.capacity_ah)
+    )
+    for small, large in zip(said(told, 1, cell), said(told, SIZE, larger), strict=True):
+        assert small == large or math.isclose(small[2], large[2], rel_tol=1e-3, abs_tol=1e-5), small

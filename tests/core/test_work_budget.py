@@ -1,7 +1,7 @@
 """The default budget is enough, and all of a prediction's work is counted."""
 
 import pytest
-from internals import Inside
+from twin import rest_v
 
 from ebb import Cell, Load, Prognoser
 
@@ -50,7 +50,7 @@ def test_a_density_interval_counts_its_work(interval):
 
 def young(cell, heavy_a):
     """Its few seconds of load leave the mean in wide doubt."""
-    full_v, prognosers = Inside(cell).full_v, (Prognoser(cell), Prognoser(cell, step_s=5))
+    full_v, prognosers = rest_v(1, cell), (Prognoser(cell), Prognoser(cell, step_s=5))
     for prognoser in prognosers:
         prognoser.assume(1, 25)
         for k in range(16):
