@@ -166,13 +166,20 @@ def test_a_name_makes_the_first_prediction_better(state):
     assert error_s("worn") < error_s(None) / 2
 
 
-def test_the_longest_unused_pack_makes_room():
-    pipeline = Pipeline(prognoser())
-    for number in [*range(MOST_PACKS), 0, MOST_PACKS]:
+def test_a_pack_beyond_the_limit_is_refused_and_none_is_forgotten(state):
+    pipeline, autosave = started(state)
+    assert MOST_PACKS >= 1000
+    for number in [*range(3, MOST_PACKS + 1), 3, MOST_PACKS]:
         pipeline.new_pack(f"p{number}")
-    names = [name for name, _ in pipeline.packs.known]
-    assert len(names) == MOST_PACKS and "p0" in names and "p1" not in names
-    assert pipeline.events.counts["pack_forgotten"] == 1
+    with pytest.raises(EbbError, match="no room for pack more"):
+        pipeline.new_pack("more")
+    pipeline.feed(use(0.7).samples[0])
+    autosave.save()
+    with pytest.raises(EbbError, match="no room for pack more"):
+        started(state, pack="more")
+    again = started(state, pack="worn")[0]
+    assert len(again.packs.known) == MOST_PACKS
+    assert again.prognoser.learned()["capacity_ah"] == pytest.approx(true_ah(0.7), rel=0.1)
     for name in ("", "two words", "x" * 25, "é", "a@b", 3):
         with pytest.raises(EbbError, match="one word"):
             pipeline.new_pack(name)

@@ -8,8 +8,8 @@ examples:
 import argparse
 import sys
 
-from ebb.commands.pipeline_options import check_writable
 from ebb.commands.stored import stored_cell
+from ebb.commands.targets import CELL_FILE, check_target
 from ebb.common.text import harmless
 from ebb.core.prognoser import Prognoser
 from ebb.errors import EbbError
@@ -17,7 +17,7 @@ from ebb.events import Events
 from ebb.outputs.learning import learned_rows, pack_lines
 from ebb.pipeline import Pipeline
 from ebb.state.recall import recall
-from ebb.state.store import Store
+from ebb.state.store import ENDINGS, Store
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -46,8 +46,8 @@ def run(args: argparse.Namespace) -> int:
             "\nnamed packs, the last used first", *pack_lines(prognoser, pipeline.packs), sep="\n"
         )
     if args.output is not None:
-        kept = [args.state + ending for ending in ("", ".old", ".new", ".aside")]
-        check_writable("--output", args.output, *kept)
+        kept = [args.state + ending for ending in ENDINGS]
+        check_target("--output", args.output, CELL_FILE, *kept)
         if not prognoser.learned()["uses"]:
             raise EbbError(f"nothing has been learned yet, so {args.output} is not written")
         prognoser.learned_cell().save(args.output)

@@ -1,5 +1,6 @@
 """Packs that have names, each with its own health. All else that is learned is shared."""
 
+import sys
 from binascii import hexlify, unhexlify
 
 from ebb.core.layout import MEMORY
@@ -12,7 +13,7 @@ if TYPE_CHECKING:
     from ebb.core.prognoser import Prognoser
     from ebb.events import Events
 
-MOST_PACKS = 32
+MOST_PACKS = 64 if sys.implementation.name == "micropython" else 2000
 _LONGEST_NAME = 24
 _MOST_RISE_PERCENT, _MOST_FALL_PERCENT = 5, 25  # over a gap, in the charge of one and the same pack
 _LETTERS = "abcdefghijklmnopqrstuvwxyz0123456789-_.#"
@@ -39,7 +40,7 @@ def written_packs(known: "list[tuple[str, dict[str, Any]]]") -> "list[list[str]]
 def read_packs(saved: "list[list[str]]") -> "list[tuple[str, dict[str, Any]]]":
     """The `known` of what `written_packs` gave. Raises EbbError, TypeError or ValueError."""
     known = []
-    for name, text in saved[-MOST_PACKS:]:
+    for name, text in saved:
         data = unhexlify(text)
         if len(data) != MEMORY.size:
             raise ValueError("a pack's health is cut short")
@@ -81,6 +82,7 @@ class Packs:
 
     def change(self, name: "str | None") -> None:
         """Start again with the pack of that name, or with one that has none."""
+        self.check_room(name)
         self.known = self.now()
         memory = dict(self.known).get(name or "")
         if memory is None:
@@ -95,9 +97,14 @@ class Packs:
         if name is not None:
             self._seen = self._look()
             self.known = [pack for pack in self.known if pack[0] != name] + [(name, self._health())]
-            if len(self.known) > MOST_PACKS:
-                detail = "%s, the longest unused of %d" % (self.known.pop(0)[0], MOST_PACKS)
-                self._events.note("pack_forgotten", detail)
+
+    def check_room(self, name: "str | None") -> None:
+        """Refuse a new name when there are as many as can be kept."""
+        if name is not None and len(self.known) >= MOST_PACKS and name not in dict(self.known):
+            raise EbbError(
+                "there is no room for pack %s, since %d have names; forget one with `ebb packs`"
+                % (name, len(self.known))
+            )
 
     def checkpoint(self) -> "list[Any]":
         return [self.name, self._seen, written_packs(self.known)]

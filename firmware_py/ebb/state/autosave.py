@@ -26,6 +26,7 @@ class Autosave:
 
     `date_s` gives the time of day in seconds. With it, the charge that may have been drawn while
     Ebb was not running is allowed for. `defer` is given the disk work. `pack` names the pack.
+    Unless it `may_forget`, a state that would lose cycles or packs to this cell is refused.
     """
 
     def __init__(
@@ -36,6 +37,7 @@ class Autosave:
         date_s: "Callable[[], float] | None" = None,
         defer: "Defer" = at_once,
         pack: "str | None" = None,
+        may_forget: bool = True,
     ) -> None:
         self._pipeline, self._store, self._date_s, self._defer = pipeline, store, date_s, defer
         self._every_ms = int(1000 * every_s)
@@ -44,7 +46,10 @@ class Autosave:
         self._failure = ""
         self._expected: tuple[float, float] | None = None
         name = None if pack is None else pack_name(pack)
-        if recall(pipeline, store, name, date_s() if date_s else None):
+        self.recalled = recall(
+            pipeline, store, name, date_s() if date_s else None, False, may_forget
+        )
+        if self.recalled:
             memory = pipeline.prognoser.memory()
             if memory["soc"] is not None:
                 self._expected = (memory["soc"], memory["soc_sd"] or 0.0)

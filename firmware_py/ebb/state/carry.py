@@ -11,14 +11,13 @@ from ebb.core.cell import Cell
 from ebb.core.ecm import SOC_GRID
 from ebb.core.layout import LEARNED, MEMORY
 from ebb.core.learned import MIDDLE_ROW, row_ohms
+from ebb.core.prognoser import Prognoser
 from ebb.errors import EbbError
 from ebb.loop.packs import read_packs
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
-
-    from ebb.core.prognoser import Prognoser
 
     Values = dict[str, Any]
 
@@ -36,13 +35,15 @@ class Carried:
     reason if nothing suits.
 
     `lost` names what does not carry over, and `changes` how the cell differs, or is empty.
+    `emptied` says that the count of cycles is among what is lost.
     """
 
-    def __init__(self, content: "Values", prognoser: "Prognoser") -> None:
+    def __init__(self, content: "Values", prognoser: Prognoser) -> None:
         self.learned: bytes | None = None
         self.packs: list[tuple[str, Values]] = []
         self.pack_name: str | None = None
         self.lost = self.changes = ""
+        self.emptied = False
         try:
             self.memory: Values = dict(content["memory"])
             self.current_a, self.date_s = float(content["current_a"]), content["date_s"]
@@ -66,15 +67,16 @@ class Carried:
             self.memory.update(resistance_ratio=1.0, resistance_sd=1.0, soc=None)
             self.changes, self.lost = "the cell is now '%s'" % cell.name, "the resistance"
 
-    def _take(self, content: "Values", prognoser: "Prognoser") -> None:
+    def _take(self, content: "Values", prognoser: Prognoser) -> None:
         old, new = Cell(content["cell"]), prognoser.cell
         _refuse_stranger(old, new)
         self.packs, self.pack_name = read_packs(content["packs"]), content["pack_name"]
         self.changes = _changes(old, new)
-        before = _read(content["learned"])
+        before = _read(content["learned"], old)
         if before is None and content["learned"]:
             self.changes = self.changes or "its learned part is damaged or of a later release"
             self.lost = "all but each pack's health"
+            self.emptied = True
         if _alike(_tables(old), _tables(new)):
             self.learned = a2b_base64(content["learned"]) if before else None
         elif before is None:
@@ -99,6 +101,7 @@ class Carried:
             self.memory, self.packs = _within(after, "pack."), []
             self.memory["soc"] = self.pack_name = None
             self.lost = "all but the sensor's offset and the vehicle's load"
+            self.emptied = True
             return
         ohm = None if relabelled else _carry_curve(before, after, old, new)
         if ohm is None:
@@ -122,8 +125,10 @@ class Carried:
 def uses_in(content: "Values") -> int:
     """How much a state has to lose, whatever its cell."""
     try:
-        learned = _read(content.get("learned"))
-        return int(learned["uses"] if learned else content["memory"]["capacity_sd"] < 1)
+        data = _sound(content.get("learned"))  # every version has the count in its second word
+        return int(
+            struct.unpack_from("<I", data, 4)[0] if data else content["memory"]["capacity_sd"] < 1
+        )
     except (LookupError, TypeError, ValueError):
         return 0
 
@@ -154,10 +159,25 @@ def _sealed(values: "Values") -> bytes:
     return data + _checksum(data)
 
 
-def _read(text: "str | None") -> "Values | None":
+def _sound(text: "str | None") -> bytes:
+    """Stored learning of any version, or nothing if it fails its checksum."""
     data = a2b_base64(text or "")
-    sound = len(data) == LEARNED.size and data[-4:] == _checksum(data[:-4])
-    return LEARNED.unpack(data) if sound else None
+    return (
+        data if len(data) > 8 and len(data) % 4 == 0 and data[-4:] == _checksum(data[:-4]) else b""
+    )
+
+
+def _read(text: "str | None", cell: Cell) -> "Values | None":
+    """Only the core knows the layouts of earlier releases, so it brings them up to date."""
+    data = _sound(text)
+    if data and len(data) != LEARNED.size:
+        reader = Prognoser(cell)
+        try:
+            reader.restore_learned(data)
+        except EbbError:
+            return None
+        data = reader.save_learned()
+    return LEARNED.unpack(data) if data else None
 
 
 def _alike(one: "Any", other: "Any") -> bool:

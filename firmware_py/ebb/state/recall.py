@@ -22,15 +22,23 @@ def recall(
     name: "str | None" = None,
     date_s: "float | None" = None,
     read_only: bool = False,
+    may_forget: bool = True,
 ) -> bool:
     """`name` is the pack's, if it has one, and `date_s` the time of day. Nothing is written,
-    and with `read_only` no save will follow. Returns whether the store had anything of use."""
-    carried = _choose(pipeline, store, read_only)
+    and with `read_only` no save will follow. Returns whether the store had anything of use.
+
+    Unless it `may_forget`, a state whose cycles or packs would be lost raises EbbError.
+    """
+    carried = _choose(pipeline, store, read_only, may_forget)
     if carried:
+        pipeline.packs.known = carried.packs
+        pipeline.packs.check_room(name)
         try:
             _restore(pipeline, carried, name, date_s)
             return True
         except (EbbError, KeyError, TypeError) as error:
+            if not may_forget:
+                raise EbbError("%s: %s; name another state file" % (store.path, error))
             store.set_aside()
             pipeline.events.note("state_ignored", "%s: %s" % (store.path, error))
     if name is not None:
@@ -45,7 +53,9 @@ def _carried(content: "dict[str, Any]", prognoser: "Prognoser") -> "tuple[Carrie
         return None, str(error)
 
 
-def _choose(pipeline: "Pipeline", store: "Store", read_only: bool) -> "Carried | None":
+def _choose(
+    pipeline: "Pipeline", store: "Store", read_only: bool, may_forget: bool
+) -> "Carried | None":
     """A mistyped flag must not cost what has been learned. So a state that does not carry over
     whole is set aside, and taken up again when its cell comes back."""
     events, path, content = pipeline.events, store.path, store.load()
@@ -58,7 +68,18 @@ def _choose(pipeline: "Pipeline", store: "Store", read_only: bool) -> "Carried |
         return carried
     aside = store.load_aside()
     earlier = aside and _carried(aside, pipeline.prognoser)[0]
-    if earlier and not earlier.lost:
+    suits = earlier and not earlier.lost
+    if not may_forget and (uses_in(content) or content.get("packs")):
+        regained = suits and aside and uses_in(aside) >= uses_in(content)
+        if not regained and (aside or not carried or carried.emptied):
+            cause = (
+                "%s, so it would lose %s" % (carried.changes, carried.lost) if carried else reason
+            )
+            raise EbbError(
+                "%s does not suit this cell: %s. Leave out --cell and the pack's label to use the "
+                "state's own, or name another state file" % (path, cause)
+            )
+    if earlier and suits:
         store.set_aside()
         detail = "%s.aside suits this cell, and is used in place of %s" % (path, path)
         events.note("state_adapted", detail)
@@ -91,7 +112,6 @@ def _restore(
     if prognoser.memory()["capacity_sd"] == 1 and memory["capacity_sd"] < 1:
         detail = "no pack has a health of %s, so it will be learned afresh; check --capacity"
         pipeline.events.note("state_bounded", detail % percent(memory["capacity_ratio"]))
-    packs.known = carried.packs
     is_new = name is not None and name not in dict(carried.packs)
     if name is None or name == carried.pack_name:
         packs.take(name)

@@ -31,6 +31,11 @@ def _is_current(head: bytes) -> bool:
     return form.HEADER.encode().startswith(head)
 
 
+def _is_version_1(head: bytes) -> bool:
+    mark = form.VERSION_1_MARK.encode()
+    return mark.startswith(head[: len(mark)])
+
+
 class Recorder:
     """Records what `pipeline` is fed, in at most `limit_bytes`. Also a task of the run loop."""
 
@@ -57,11 +62,13 @@ class Recorder:
             detail = "to %d kB, so that each file holds a checkpoint" % (least_bytes // 1000 + 1)
             pipeline.events.note("record_limit_raised", detail)
         self._size = self._files.size(path) or 0
-        head = self._files.read(path, len(form.HEADER)) if self._size else b""
+        for name in self._names():
+            start = self._head(name)
+            if not (_is_current(start) or _is_version_1(start)):
+                raise EbbError("%s exists and is not a recording; name another file" % name)
+        head = self._head(path)
         if head.startswith(form.VERSION_1_MARK.encode()):
             self._size = self._part_bytes  # it becomes FILE.1
-        elif not (_is_current(head) or form.VERSION_1_MARK.encode().startswith(head)):
-            raise EbbError("%s exists and is not a recording; name another file" % path)
         elif head:
             self._written_ms = form.last_time_ms(self._files.tail(path, _TAIL_BYTES))
         self._size = max(self._size, len(form.HEADER))
@@ -177,8 +184,17 @@ class Recorder:
             self._rotate()
         return form.HEADER.encode()
 
+    def _names(self) -> "list[str]":
+        return [self._path] + ["%s.%d" % (self._path, k) for k in range(1, PARTS)]
+
+    def _head(self, name: str) -> bytes:
+        """Zeros are what a power cut can leave of a part, and no one's data."""
+        size = self._files.size(name)
+        head = self._files.read(name, len(form.HEADER)) if size else b""
+        return head if name == self._path else head.rstrip(b"\0")
+
     def _rotate(self) -> None:
-        names = [self._path] + ["%s.%d" % (self._path, k) for k in range(1, PARTS)]
+        names = self._names()
         for older in range(PARTS - 1, 0, -1):
             if self._files.size(names[older - 1]):
                 self._files.rename(names[older - 1], names[older])

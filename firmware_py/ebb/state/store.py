@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ebb.events import Events
 
 VERSION = 2
+ENDINGS = ("", ".old", ".new", ".aside")  # of the files that one state is kept in
 _KIND = "ebb-state"  # anything else that is sealed is of version 1
 _MOST_BYTES = 1 << 24
 _START = b'{"crc32": "'
@@ -25,6 +26,11 @@ _BODY_AT = len(_START) + len('12345678", ')
 
 def _newest(kind: str) -> int:
     return VERSION if kind == _KIND else 1
+
+
+def is_state_head(head: bytes) -> bool:
+    """Whether a file that starts so is a state, even one that is cut short or damaged."""
+    return _START.startswith(head[: len(_START)]) or ('"%s"' % _KIND).encode() in head[:80]
 
 
 def seal(kind: str, content: "dict[str, Any]") -> bytes:

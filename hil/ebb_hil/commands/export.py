@@ -18,6 +18,7 @@ import numpy as np
 
 from ebb import Cell, EbbError, __version__
 from ebb.commands.options import add_cell_options, cell_from
+from ebb.commands.targets import C_HEADER, check_target
 from ebb.core.cell import cell_members
 from ebb_hil.commands.c_names import objection
 
@@ -117,8 +118,6 @@ def run(args: argparse.Namespace) -> int:
     if args.output is None:
         sys.stdout.write(header)
         return 0
-    output = Path(args.output)
-    if output.exists() and Path(args.cell).exists() and output.samefile(args.cell):
-        raise EbbError(f"--output would overwrite the cell file {args.cell}")
-    output.write_text(header, encoding="ascii")
+    check_target("--output", args.output, C_HEADER)
+    Path(args.output).write_text(header, encoding="ascii")
     return 0

@@ -14,8 +14,8 @@ import argparse
 import os
 import sys
 
-from ebb import EbbError
 from ebb.commands.help import advanced
+from ebb.commands.targets import CELL_FILE, check_target
 from ebb.common.text import harmless
 from ebb_hil.fitting.job import FITTED_MODELS, fit_cell
 from ebb_hil.fitting.review import table
@@ -37,18 +37,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_log_options(parser)
 
 
-def _check_output(output: str, logs: list[str]) -> None:
-    """Refuse before the work, and never write over a log."""
-    folder = os.path.dirname(output) or "."
-    if not os.path.isdir(folder) or os.path.isdir(output):
-        raise EbbError(f"--output {output} must name a file in a folder that exists")
-    if any(os.path.realpath(output) == os.path.realpath(log) for log in logs):
-        raise EbbError(f"--output {output} is one of the logs")
-
-
 def run(args: argparse.Namespace) -> int:
     paths = log_paths(args.logs)
-    _check_output(args.output, paths)
+    check_target("--output", args.output, CELL_FILE, *paths)
     if args.plot:
         from ebb_hil.reporting.canvas import check_output
 

@@ -10,7 +10,8 @@ examples:
 import argparse
 import sys
 
-from ebb.commands.pipeline_options import add_pipeline_options, check_writable, pipeline_from
+from ebb.commands.pipeline_options import add_pipeline_options, pipeline_from
+from ebb.commands.targets import own_state
 from ebb.errors import EbbError
 from ebb.events import Events
 from ebb.outputs.lines import LineOutput
@@ -34,15 +35,24 @@ def _tell(text: str) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.state is None:
+        return _play(args)
+    with own_state(args.state, args.log, args.cell, args.load):
+        return _play(args)
+
+
+def _play(args: argparse.Namespace) -> int:
     pipeline = pipeline_from(args, Events(_tell))
     style = args.format or "human"
     pipeline.outputs.append(LineOutput(sys.stdout.write, style, args.print_every or 0))
     keeper = None
     if args.state is not None:
-        check_writable("--state", args.state, args.log, args.cell, args.load)
-        keeper = Autosave(pipeline, Store(args.state, pipeline.events), pack=args.pack)
+        store = Store(args.state, pipeline.events)
+        keeper = Autosave(pipeline, store, pack=args.pack, may_forget=False)
     if is_recording(args.log) and not args.discharge:
         given = {"every": args.every, "load": args.load, "limits": args.reserve or args.critical}
+        if keeper and (keeper.recalled or args.pack):
+            given |= {"learning": True, "pack": args.pack}
         Playback(pipeline, args.log, [name for name in given if given[name] is not None]).run()
     else:
         replay(pipeline, open_stream(args.log, args))

@@ -35,7 +35,8 @@ class Playback:
     """Plays the file at `path`, made by `ebb run --record`, into `pipeline`.
 
     `kept` names the settings for which the pipeline's own values stand, in place of the recorded
-    ones: any of "every", "load" and "limits".
+    ones: any of "every", "load" and "limits". With "learning" the pipeline also keeps what it has
+    learned, and only adds to it; with "pack", the name of its pack.
     """
 
     def __init__(self, pipeline: Pipeline, path: str, kept: Iterable[str] = ()) -> None:
@@ -82,7 +83,8 @@ class Playback:
     def _resume(self, checkpoint: dict[str, Any] | None) -> None:
         pipeline, kept = self._pipeline, self._kept
         if checkpoint is None:
-            pipeline.new_pack()
+            if "learning" not in kept:
+                pipeline.new_pack()
             raise ValueError
         if "load" in kept:
             checkpoint["load"] = None
@@ -92,4 +94,19 @@ class Playback:
             checkpoint["every_ms"] = pipeline.every_ms
         if "limits" in kept:
             checkpoint["alarms"][:2] = pipeline.alarms.reserve_s, pipeline.alarms.critical_s
-        pipeline.resume(checkpoint)
+        if "learning" in kept:
+            self._go_on(checkpoint)
+        else:
+            pipeline.resume(checkpoint)
+
+    def _go_on(self, checkpoint: dict[str, Any]) -> None:
+        """Take the checkpoint's settings, and nothing of what was known when it was made."""
+        pipeline, name = self._pipeline, (checkpoint.get("packs") or [None])[0]
+        pipeline.finish()
+        if "pack" not in self._kept and name != pipeline.packs.in_use():
+            pipeline.new_pack(name)
+        pipeline.every_ms, pipeline.due_ms = checkpoint["every_ms"], checkpoint["clock"][0]
+        if checkpoint["load"]:
+            pipeline.prognoser.load = Load.parse(checkpoint["load"])
+        pipeline.alarms.set_limits(*checkpoint["alarms"][:2])
+        pipeline.set_duty(checkpoint.get("duty"))

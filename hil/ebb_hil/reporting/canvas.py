@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ebb.commands.pipeline_options import check_writable
+from ebb.commands.targets import PAGE, check_target
 from ebb.common.extras import require
 from ebb.common.text import printable
 from ebb.errors import EbbError
@@ -47,7 +47,7 @@ def check_output(flag: str, path: str, *inputs: str | None) -> None:
     """Fail before the long work if a picture could not be made or saved."""
     if not path.lower().endswith(ENDINGS):
         raise EbbError(f"{flag}: name a file that ends in .html or .png, not '{path}'")
-    check_writable(flag, path, *inputs)
+    check_target(flag, path, PAGE, *inputs)
     require("matplotlib", "bench")
 
 

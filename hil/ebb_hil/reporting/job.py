@@ -46,7 +46,7 @@ def make_page(request: Request, progress: Progress = lambda _: None) -> Page:
         found, strangers = _life(request, progress)
         if strangers:
             about.append(f"Left out, as their voltage is not this pack's: {listed(strangers)}.")
-        return found.page(request.title, about, cell, bool(request.packs))
+        return found.page(request.title, about, cell)
     trials: list[Trial] = []
     for method in request.methods:
         trials.append(
@@ -102,4 +102,4 @@ def _life(request: Request, progress: Progress) -> tuple[Life, list[str]]:
             break
     if not uses:
         raise _unsuited(request.title)
-    return Life(uses), strangers
+    return Life(uses, bool(request.packs)), strangers

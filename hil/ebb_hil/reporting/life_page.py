@@ -42,10 +42,13 @@ def _numbers(uses: list[Use]) -> str:
 
 
 class Life:
-    def __init__(self, uses: list[Use]) -> None:
-        self.uses = uses
+    """Without `named_packs` it knows flights, and one pack may lie behind any number of them."""
+
+    def __init__(self, uses: list[Use], named_packs: bool = False) -> None:
+        self.uses, self.named_packs = uses, named_packs
         self._x = np.array([use.number for use in uses])
         self._latest = {use.pack: use for use in uses}
+        self._knows_packs = named_packs or len(self._latest) == 1
         ohms = [use.health.resistance_ohm for use in uses if use.health.resistance_ohm]
         # An ageing pack raises the median of all, and a bad start that of the first.
         self._usual_ohm = min(np.median(ohms[:_FIRST_USES]), np.median(ohms)) if ohms else None
@@ -77,6 +80,8 @@ class Life:
         if self.to_retire:
             tone = "bad" if failed else "doubtful"
             packs = f"{_count(len(self.to_retire), 'pack')} should be retired."
+            if not self._knows_packs:
+                packs = f"{len(self.to_retire)} of {len(self._latest)} flights showed a worn pack."
         else:
             packs = "No pack needs retiring."
         return Verdict(tone, f"{alarms} {packs}", self._findings(ends), self._advice())
@@ -109,10 +114,10 @@ class Life:
         advice = retire[:_FIRST_USES]
         if rest := list(self.to_retire)[len(advice) :]:
             advice.append(f"Also retire {listed(rest)}.")
+        if self.to_retire and not self._knows_packs:
+            advice.append("One pack may have flown several of these. Name the packs to count them.")
         if len(self.to_retire) > max(len(self._latest) / 2, 1):
-            advice.append(
-                "As most packs fall short, check --capacity and the current sensor first."
-            )
+            advice.append("As most fall short, check --capacity and the current sensor first.")
         if self.to_watch:
             advice.append(f"Watch {listed(list(self.to_watch))}: probably worn, but not surely.")
         wrong = self._with_alarm("missed", "late") or self._with_alarm("early")
@@ -135,7 +140,8 @@ class Life:
             rows += [[word, p, why, str(self._latest[p].number)] for p, why in packs.items()]
         return rows
 
-    def use_table(self, named_packs: bool) -> Table:
+    def use_table(self) -> Table:
+        named_packs = self.named_packs
         header = (
             "Use",
             "Ended",
@@ -233,21 +239,21 @@ class Life:
         top = 100 * np.nanmax([*error, *width, 0.01])
         self._over_uses(axes, "Learning, in uses to cut-off", "% of the use", top)
 
-    def page(self, title: str, about: list[str], cell: Cell, named_packs: bool) -> Page:
+    def page(self, title: str, about: list[str], cell: Cell) -> Page:
         plots = [Plot("The capacity found in each use", self.capacity)]
         if self._usual_ohm:
             plots.append(Plot("The resistance found in each use", self.resistance))
         plots.append(Plot("How long before the end of each use its alarm came", self.alarms))
         if any(use.outcome.accuracy for use in self.uses):
             plots.append(Plot("The error and the interval's width in each use", self.accuracy))
-        packs, uses = self.pack_table(), self.use_table(named_packs)
+        packs, uses = self.pack_table(), self.use_table()
         rule = (
             f"A pack is to be retired if its last use showed, with 95% confidence, under "
             f"{LEAST_CAPACITY:.0%} of {cell.capacity_ah:.4g} Ah, or showed over "
             f"{MOST_RESISTANCE:g} times the usual resistance. Cold raises that too, where no "
             "temperature is logged."
         )
-        if not named_packs and len(self._latest) > 1:
+        if not self._knows_packs:
             rule += (
                 " These logs do not say which pack was used, so one pack may be listed several "
                 "times. Give each pack a folder, and add --by-pack."
@@ -259,7 +265,10 @@ class Life:
         )
         sections: dict[str, list[Block]] = {
             "Over the uses": [Plots(plots)],
-            "Packs to retire": [packs if len(packs) > 1 else "None.", rule],
+            "Packs to retire" if self._knows_packs else "Flights that showed a worn pack": [
+                packs if len(packs) > 1 else "None.",
+                rule,
+            ],
             "Each use": [method, uses],
         }
         return Page(title, about, sections, self.verdict(), self._briefly(uses))
