@@ -15,6 +15,7 @@ from ebb.core.load import Load
 from ebb.core.results import Prediction, known
 from ebb.errors import EbbError
 from ebb.events import Events
+from ebb.loop.energy import Energy
 from ebb.loop.packs import Packs, pack_name
 
 TYPE_CHECKING = False
@@ -85,6 +86,7 @@ class Pipeline:
         self.alarms, self.events = alarms or Alarms(), events or Events()
         self.every_ms = int(checks.duration_s(every_s, "every_s") * 1000 + 0.5)
         self.packs = Packs(prognoser, self.events)
+        self.energy = Energy()
         self.duty: str | None = None
         self.recorder: Journal | None = None
         self.latest: Report | None = None
@@ -119,7 +121,8 @@ class Pipeline:
             self._record("overtake", None)
         if self.recorder:
             self.recorder.sample(sample)
-        self.prognoser.feed(sample)
+        if self.prognoser.feed(sample):
+            self.energy.add(sample)
         self.events.time_ms = time_ms + self._shift_ms
         rank, wanted = self.prognoser.alarm_details()[:2]
         if self.busy or not (due or wanted or rank != self.alarms.rank):
@@ -293,6 +296,7 @@ class Pipeline:
             cell = self.prognoser.cell
             if 0 < estimate.voltage_v <= cell.cutoff_v and status != "charging":
                 self.events.note("starts_empty", "if the pack is not, check --series and --cutoff")
+        self.energy.guessed_a = estimate.current_a
         report = self.latest = Report(time_ms, prediction, estimate)
         self._hear_alarm(self.prognoser.alarm_details()[0])
         report.alarm = self.alarms.level
