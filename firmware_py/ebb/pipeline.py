@@ -195,6 +195,12 @@ class Pipeline:
         self._record("limits", [reserve_s, critical_s])
         self.events.note("alarms_changed", self.alarms.describe())
 
+    def move_reserve(self, reserve_s: float) -> None:
+        """For a reserve that changes all the time, such as the way home: this makes no event."""
+        self.finish()
+        self.alarms.set_limits(reserve_s, self.alarms.critical_s)
+        self._record("limits", [reserve_s, self.alarms.critical_s])
+
     def set_duty(self, duty: "str | None") -> None:
         """Say that the vehicle is "working" or "idle" until the next call, or None if unknown."""
         if duty != self.duty:

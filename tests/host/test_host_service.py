@@ -1,6 +1,5 @@
 """The settings file, the systemd unit and its watchdog."""
 
-import argparse
 import os
 import re
 import shutil
@@ -14,16 +13,14 @@ import pytest
 from host_support import PATIENCE_S, Running, as_csv, truth, wait_for
 
 from ebb import EbbError
-from ebb.commands import run
-from support import ROOT
+from ebb.commands.settings import Settings
+from support import ROOT, parser_of
 
 LINUX = ROOT / "boards" / "linux"
 
 
 def parsed(*words):
-    parser = argparse.ArgumentParser(prog="ebb run")
-    run.configure(parser)
-    return parser.parse_args(list(map(str, words)))
+    return Settings(parser_of("run").parse_args(list(map(str, words)))).merged()
 
 
 def test_the_shipped_settings_are_valid_with_every_line_switched_on(tmp_path):
@@ -35,12 +32,12 @@ def test_the_shipped_settings_are_valid_with_every_line_switched_on(tmp_path):
             assert parsed("--settings", tmp_path / "one") != parsed()
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_settings_as_people_save_them(tmp_path, encoding):
     (tmp_path / "zelle ä.json").write_text("{}")
     text = (
         '[ebb]\r\n; Größe\r\nCell = "zelle ä.json"  # mine\r\n\r\n--Record_Limit=2 MB\r\n'
-        "on-empty = logger 'pack #1'\r\nFORMAT = JSONL\r\nstate = s\r\nonce = No\r\n"
+        "on-empty = logger 'pack #1'\r\n  FORMAT = JSONL\r\nstate = s\r\nonce = No\r\n"
     )
     (tmp_path / "s.conf").write_bytes(text.encode(encoding))
     args = parsed("--settings", tmp_path / "s.conf")
@@ -65,6 +62,9 @@ def test_a_flag_wins_over_the_file_on_either_side(tmp_path):
         ("wait = maybe", "not yes or no"),
         ("protocol = morse", "not one of auto"),
         ("port =", "missing"),
+        ("wait", "line 1: expected"),
+        ("= 1", "line 1: expected"),
+        ("[other]\nwait = yes", "line 1: expected"),
         ("version = 2", "version 1"),
         ("settings = other", "no setting"),
     ],

@@ -7,13 +7,12 @@ A flag is in both unless it, or its group, is marked:
 """
 
 import argparse
-import os
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any, NoReturn, TypeVar
 
-    Part = TypeVar("Part", argparse.Action, argparse._ArgumentGroup)
+    Part = TypeVar("Part")
 
 _TIMES = "A TIME is 90, 90s, 5m, 1.5h or 1:30:00."
 
@@ -24,31 +23,56 @@ def advanced(part: "Part") -> "Part":
     return part
 
 
-def _formatter(prog: str) -> argparse.HelpFormatter:
-    # Left to find the width itself, argparse imports shutil and three compressors.
-    width = max(os.get_terminal_size(1).columns - 2, 78) if os.isatty(1) else 78
-    return argparse.RawDescriptionHelpFormatter(prog, width=width)
-
-
 class _HelpAll(argparse.Action):
     def __call__(self, parser: "Any", *_: object, **__: object) -> None:
         print(parser.format_help_all(), end="")
         parser.exit()
 
 
+class _Group:
+    """One of argparse's groups, which also tells its parser of each argument."""
+
+    def __init__(self, parser: "Parser", group: "Any", advanced: bool = False) -> None:
+        self._parser, self._group, self.advanced = parser, group, advanced
+
+    def __getattr__(self, name: str) -> "Any":
+        return getattr(self._group, name)
+
+    def add_argument(self, *names: str, **details: "Any") -> argparse.Action:
+        action: argparse.Action = self._group.add_argument(*names, **details)
+        self._parser.declared.append(
+            (advanced(action) if self.advanced else action, names, details)
+        )
+        return action
+
+    def add_mutually_exclusive_group(self, **options: "Any") -> "_Group":
+        group = self._group.add_mutually_exclusive_group(**options)
+        return _Group(self._parser, group, self.advanced)
+
+
 class Parser(argparse.ArgumentParser):
-    """The parser of every command. The parsers of a command's actions inherit it."""
+    """The parser of every command. The parsers of a command's actions inherit it.
+
+    argparse does not list its arguments, so `declared` holds each with the call that made it.
+    """
 
     def __init__(self, **options: "Any") -> None:
         # An abbreviation would break when a later release adds a flag.
-        super().__init__(formatter_class=_formatter, allow_abbrev=False, add_help=False, **options)
-        add, unstored = self.add_argument, argparse.SUPPRESS
-        self._own = [
-            advanced(add("-h", "--help", action="help", help="show the usual options")),
-            advanced(
-                add("--help-all", action=_HelpAll, nargs=0, default=unstored, help="show all")
-            ),
-        ]
+        formatter = argparse.RawDescriptionHelpFormatter
+        super().__init__(formatter_class=formatter, allow_abbrev=False, add_help=False, **options)
+        add = super().add_argument
+        add("-h", "--help", action="help", help="show the usual options")
+        add("--help-all", action=_HelpAll, nargs=0, default=argparse.SUPPRESS, help="show all")
+        self.declared: list[tuple[argparse.Action, tuple[str, ...], dict[str, Any]]] = []
+
+    def add_argument(self, *names: str, **details: "Any") -> argparse.Action:
+        return _Group(self, super()).add_argument(*names, **details)
+
+    def add_argument_group(self, *words: "Any", **options: "Any") -> "Any":
+        return _Group(self, super().add_argument_group(*words, **options))
+
+    def add_mutually_exclusive_group(self, **options: "Any") -> "Any":
+        return _Group(self, super()).add_mutually_exclusive_group(**options)
 
     def error(self, message: str) -> "NoReturn":
         from ebb.common.text import harmless
@@ -56,32 +80,31 @@ class Parser(argparse.ArgumentParser):
         super().error(harmless(message))  # it quotes the arguments, such as a folder's file names
 
     def format_help_all(self) -> str:
-        self.epilog = " ".join(self._notes(self._actions)) or None
+        self.epilog = " ".join(_notes([action for action, _, _ in self.declared])) or None
         return super().format_help()
 
     def format_help(self) -> str:
+        """The help of a parser that has only the usual arguments."""
+        if not self.declared:
+            return self.format_help_all()
+        short = argparse.ArgumentParser(
+            self.prog,
+            self.usage,
+            self.description,
+            formatter_class=self.formatter_class,
+            add_help=False,
+        )
         usual = [
-            action
-            for group in self._action_groups
-            for action in group._group_actions
-            if not hasattr(group, "advanced") and not hasattr(action, "advanced")
+            short.add_argument(*names, **details)
+            for action, names, details in self.declared
+            if not hasattr(action, "advanced")
         ]
-        formatter = self._get_formatter()
-        formatter.add_usage(self.usage, usual, self._mutually_exclusive_groups)
-        formatter.add_text(self.description)
-        arguments = [action for action in usual if not action.option_strings]
-        flags = [action for action in usual if action.option_strings]
-        for title, actions in (("arguments", arguments), ("options", flags)):
-            formatter.start_section(title)
-            formatter.add_arguments(actions)
-            formatter.end_section()
-        notes = self._notes(usual)
-        more = len(self._actions) - len(usual) - len(self._own)
+        notes, more = _notes(usual), len(self.declared) - len(usual)
         if more:
             notes.append(f"--help-all shows {more} more option{'s' * (more > 1)}.")
-        formatter.add_text(" ".join(notes) or None)
-        return formatter.format_help()
+        short.epilog = " ".join(notes) or None
+        return short.format_help()
 
-    @staticmethod
-    def _notes(actions: list[argparse.Action]) -> list[str]:
-        return [_TIMES] if any(action.metavar == "TIME" for action in actions) else []
+
+def _notes(actions: list[argparse.Action]) -> list[str]:
+    return [_TIMES] if any(action.metavar == "TIME" for action in actions) else []

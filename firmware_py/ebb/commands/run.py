@@ -12,10 +12,10 @@ examples:
 import argparse
 
 from ebb.commands import vehicle
-from ebb.commands.help import advanced
+from ebb.commands.help import Parser, advanced
 from ebb.commands.mqtt import add_mqtt_options
 from ebb.commands.pipeline_options import add_pipeline_options, duration
-from ebb.commands.settings import add_settings_option
+from ebb.commands.settings import Settings, add_settings_option
 from ebb.loop.scheduler import SLICE_STEPS
 from ebb.sources.stream import PROTOCOLS
 from ebb.table import SIGNS
@@ -99,7 +99,7 @@ def _add_service_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def configure(parser: argparse.ArgumentParser) -> None:
+def configure(parser: Parser) -> None:
     parser.usage = "%(prog)s --port DEV --cell CELL [options]"
     add_settings_option(parser)
     _add_source_options(parser)
@@ -112,4 +112,4 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from ebb.commands.service import serve
 
-    return serve(args)
+    return serve(Settings(args).merged())

@@ -1,19 +1,23 @@
 """`--settings FILE`: a command's flags as `name = value` lines."""
 
 import argparse
+import configparser
 import os
 
+from ebb.commands.help import Parser
+from ebb.common.text import read_text
 from ebb.errors import EbbError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterator
     from typing import Any
 
 VERSION = "1"
 _SWITCH = {"yes": True, "true": True, "on": True, "1": True}
 _SWITCH |= {"no": False, "false": False, "off": False, "0": False}
 _QUOTES = {'"': '"', "'": "'", "“": "”", "‘": "’"}
-_ALWAYS_PATHS = ("state", "record")
+_ALWAYS_PATHS = ("state", "record", "mavlink-key")
 _PERHAPS_PATHS = ("cell", "load")
 
 
@@ -38,26 +42,43 @@ def _bare(value: str) -> str:
     return value
 
 
+class _Reader(configparser.RawConfigParser):
+    """Reads a file that needs no section, and remembers the line of each name."""
+
+    def __init__(self, path: str) -> None:
+        self.path, self.where = path, path
+        self.places: dict[str, str] = {}
+        super().__init__(delimiters="=", allow_no_value=True)
+        self.read_file(self._lines())
+
+    def _lines(self) -> "Iterator[str]":
+        yield "[ebb]"
+        for number, line in enumerate(read_text(self.path).replace("\xa0", " ").splitlines(), 1):
+            line, self.where = line.strip(), f"{self.path}, line {number}"
+            if line.startswith("[") and line.lower() != "[ebb]":
+                raise EbbError(f"{self.where}: expected 'name = value'")
+            yield "" if line.startswith("[") else line
+
+    def optionxform(self, optionstr: str) -> str:
+        name = optionstr.lstrip("-").lower().replace("_", "-")
+        if not name.replace("-", "").isalnum():
+            # The line is not repeated, since it may hold a password.
+            raise EbbError(f"{self.where}: expected 'name = value'")
+        if name in self.places:
+            raise EbbError(f"{self.where}: '{name}' is set twice; see also {self.places[name]}")
+        self.places[name] = self.where
+        return name
+
+
 def read_settings(path: str) -> dict[str, tuple[str, str]]:
     """Each name in the file, with its value and its place."""
-    from ebb.common.text import decode, looks_garbled, read_bytes, wide_encoding
-
-    data = read_bytes(path)
-    guessed = not wide_encoding(data) and data.decode(errors="ignore").encode() != data
-    settings: dict[str, tuple[str, str]] = {}
-    for number, line in enumerate(decode(data, path).replace("\xa0", " ").splitlines(), 1):
-        line, where = line.strip(), f"{path}, line {number}"
-        if not line or line[0] in "#;" or line.lower() == "[ebb]":
-            continue
-        name, equals, value = line.partition("=")
-        name = name.strip().lstrip("-").lower().replace("_", "-")
-        if not equals or not name.replace("-", "").isalnum():
-            # The line is not repeated, since it may hold a password.
+    reader, settings = _Reader(path), {}
+    for name, value in reader.items("ebb"):
+        where = reader.places[name]
+        if value is None:
             raise EbbError(f"{where}: expected 'name = value'")
-        if name in settings:
-            raise EbbError(f"{where}: '{name}' is set twice; see also {settings[name][1]}")
-        if guessed and looks_garbled(_bare(value)):
-            raise EbbError(f"{where}: the value's encoding is in doubt; save the file as UTF-8")
+        if "\ufffd" in _bare(value):
+            raise EbbError(f"{where}: the value is not UTF-8; save the file as UTF-8")
         settings[name] = (_bare(value), where)
     version, where = settings.pop("version", (VERSION, ""))
     if version != VERSION:
@@ -84,44 +105,52 @@ def _convert(action: argparse.Action, value: str) -> "Any":
         raise ValueError(f"'{value}' is not {kind}") from None
     if action.choices is not None and converted not in action.choices:
         raise ValueError(f"'{value}' is not one of {', '.join(map(str, action.choices))}")
-    return [converted] if isinstance(action, argparse._AppendAction) else converted
+    return converted
 
 
-class _Settings(argparse.Action):
-    def __call__(
-        self,
-        parser: argparse.ArgumentParser,
-        namespace: argparse.Namespace,
-        path: "Any",
-        option_string: str | None = None,
-    ) -> None:
-        flags = {flag[2:]: action for action in parser._actions for flag in action.option_strings}
-        for name in ("", "help", "help-all", "settings"):
-            flags.pop(name, None)
-        for name, (value, where) in read_settings(path).items():
-            if name not in flags:
+class Settings:
+    """The command line and the settings file, each as the values that it gives by their names."""
+
+    def __init__(self, args: argparse.Namespace) -> None:
+        self.path: str | None = args.settings
+        self.actions = {action.option_strings[0][2:]: action for action in args.arguments()}
+        del self.actions["settings"]
+        self.flags = {
+            name: getattr(args, action.dest)
+            for name, action in self.actions.items()
+            if getattr(args, action.dest) is not action.default
+        }
+        self.file = self.read()
+
+    def read(self) -> "dict[str, Any]":
+        """What the file says now."""
+        if self.path is None:
+            return {}
+        values = {}
+        for name, (value, where) in read_settings(self.path).items():
+            if name not in self.actions:
                 from difflib import get_close_matches
 
-                near = get_close_matches(name, flags, 1)
-                hint = f"did you mean '{near[0]}'?" if near else f"see '{parser.prog} --help-all'"
+                near = get_close_matches(name, self.actions, 1)
+                hint = f"did you mean '{near[0]}'?" if near else "see 'ebb run --help-all'"
                 raise EbbError(f"{where}: no setting '{name}'; {hint}")
-            beside = os.path.join(os.path.dirname(path), value)
+            beside = os.path.join(os.path.dirname(self.path), value)
             is_path = name in _ALWAYS_PATHS or name in _PERHAPS_PATHS and os.path.isfile(beside)
-            action = flags[name]
             try:
-                converted = _convert(action, beside if value and is_path else value)
+                values[name] = _convert(self.actions[name], beside if value and is_path else value)
             except ValueError as error:
                 raise EbbError(f"{where}: {name}: {error}") from None
-            action.required = False
-            # A flag before --settings has changed this already; one after it will overwrite it.
-            if getattr(namespace, action.dest) is action.default:
-                setattr(namespace, action.dest, converted)
+        return values
+
+    def merged(self, file: "dict[str, Any] | None" = None) -> argparse.Namespace:
+        """The flags over the file, or over another reading of it, over the defaults."""
+        given = (self.file if file is None else file) | self.flags
+        values = {a.dest: given.get(name, a.default) for name, a in self.actions.items()}
+        return argparse.Namespace(settings=self.path, **values)
 
 
-def add_settings_option(parser: argparse.ArgumentParser) -> None:
+def add_settings_option(parser: Parser) -> None:
     parser.add_argument(
-        "--settings",
-        action=_Settings,
-        metavar="FILE",
-        help="read any of these flags from lines of 'name = value'",
+        "--settings", metavar="FILE", help="read any of these flags from lines of 'name = value'"
     )
+    parser.set_defaults(arguments=lambda: [action for action, _, _ in parser.declared])
