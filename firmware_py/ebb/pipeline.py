@@ -213,8 +213,8 @@ class Pipeline:
         `name` starts from the health that it had when it was last used."""
         name = None if name is None else pack_name(name)
         self.finish()
-        self._record("new_pack", name)
         self.packs.change(name)
+        self._record("new_pack", name)
         self.latest = self.due_ms = None
         self._started = False
         self.events.note("new_pack", name or "by request")

@@ -57,14 +57,30 @@ def add_prognoser_options(parser: argparse.ArgumentParser) -> None:
         group.add_argument(flag, dest=field.name, help=field.about, **details)  # type: ignore[arg-type]
 
 
-def cell_from(args: argparse.Namespace) -> Cell:
-    if args.cell is None:
+def _stored_cell(args: argparse.Namespace) -> Cell:
+    """The cell that --state was saved with."""
+    from ebb.commands.stored import is_stored, stored_cell
+
+    state = getattr(args, "state", None)
+    cell = stored_cell(state) if state and is_stored(state) else None
+    if cell is None:
         raise EbbError(f"--cell is needed: a file from `ebb fit`, or one of {', '.join(presets())}")
+    if (args.series, args.parallel, args.capacity) != (None, None, None):
+        raise EbbError("--series, --parallel and --capacity need --cell")
+    return cell
+
+
+def _named_cell(args: argparse.Namespace) -> Cell:
     if args.cell.startswith("generic-") and args.cell in presets() and args.capacity is None:
         raise EbbError(f"{args.cell} needs --capacity AH, and --series N for more than one cell")
     cell = Cell.load(args.cell)
     if (args.series, args.parallel, args.capacity) != (None, None, None):
         cell = cell.resized(series=args.series, parallel=args.parallel, capacity_ah=args.capacity)
+    return cell
+
+
+def cell_from(args: argparse.Namespace) -> Cell:
+    cell = _stored_cell(args) if args.cell is None else _named_cell(args)
     if args.cutoff is None:
         return cell
     if 0 < args.cutoff < 0.55 * cell.cutoff_v and cell.series > 1:

@@ -7,6 +7,7 @@ from ebb.alarms import Alarms
 from ebb.commands.help import advanced
 from ebb.commands.options import add_prognoser_options, prognoser_from
 from ebb.commands.options import duration as duration
+from ebb.commands.vehicle import FromHome
 from ebb.errors import EbbError
 from ebb.events import Events
 from ebb.loop.packs import pack_name
@@ -23,6 +24,10 @@ class _Limit(float):
 def _limit(text: str) -> float:
     seconds = duration(text)
     return _Limit(seconds) if text.strip().replace(".", "").isdigit() else seconds
+
+
+def _reserve(text: str) -> float:
+    return FromHome.parse(text) if text.strip().lower().startswith("home") else _limit(text)
 
 
 def pack(text: str) -> str:
@@ -52,7 +57,10 @@ def add_pipeline_options(parser: argparse.ArgumentParser) -> None:
         )
     )
     group.add_argument(
-        "--reserve", type=_limit, metavar="TIME", help="raise an alarm at this 5%% bound"
+        "--reserve",
+        type=_reserve,
+        metavar="TIME",
+        help="raise an alarm at this 5%% bound; home+TIME adds the flight home",
     )
     group.add_argument(
         "--critical", type=_limit, metavar="TIME", help="and a second one at this shorter bound"
@@ -66,6 +74,7 @@ def add_pipeline_options(parser: argparse.ArgumentParser) -> None:
 
 
 def pipeline_from(args: argparse.Namespace, events: Events) -> Pipeline:
+    FromHome.check(args)
     if getattr(args, "pack", None) is not None and args.state is None:
         raise EbbError("--pack needs --state FILE, where each pack's health is kept")
     every_s = EVERY_S if args.every is None else args.every

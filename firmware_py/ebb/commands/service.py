@@ -11,6 +11,7 @@ from contextlib import ExitStack
 from ebb.commands import vehicle
 from ebb.commands.mqtt import add_mqtt
 from ebb.commands.pipeline_options import check_writable, pipeline_from
+from ebb.commands.targets import own_state, sole_writer
 from ebb.errors import EbbError
 from ebb.events import Events
 from ebb.linux import ports
@@ -191,7 +192,8 @@ class _Service:
         from ebb.state.store import Store
 
         args, disk = self.args, Worker(_DISK_CHORES)
-        check_writable("--state", args.state, args.cell, args.load, args.port, args.record)
+        others = args.cell, args.load, args.port, args.record
+        self.stack.enter_context(own_state(args.state, *others))
         every_s = SAVE_EVERY_S if args.save_every is None else args.save_every
         store = Store(args.state, self.events)
         autosave = Autosave(self.pipeline, store, every_s, time.time, disk.defer, args.pack)
@@ -204,6 +206,7 @@ class _Service:
 
         args, disk = self.args, Worker(_DISK_CHORES)
         check_writable("--record", args.record, args.port)
+        self.stack.enter_context(sole_writer("--record", args.record))
         limit_bytes = LIMIT_BYTES if args.record_limit is None else args.record_limit
         recorder = Recorder(self.pipeline, args.record, limit_bytes, defer=disk.defer)
         self.loop.tasks.append(recorder)
