@@ -18,6 +18,7 @@ from ebb import EbbError, Load, Prognoser
 from ebb.alarms import Alarms
 from ebb.cli import COMMANDS
 from ebb.pipeline import Pipeline
+from ebb.state.recording import Recorder
 from ebb_hil.plant import Sensor, flight, write_discharge
 
 PORTABLE = {
@@ -166,11 +167,6 @@ def keywords():
 
 def write_recording(samples):
     """Two parts, so that one starts in mid-flight, with changes as the console makes them."""
-    try:
-        from ebb.state.recording import Recorder
-    except ImportError:
-        from ebb.recording import Recorder
-
     reports = []
     pipeline = Pipeline(Prognoser("cell.json"), [reports.append], 30, Alarms(240, 90))
     half = len(samples) // 2
