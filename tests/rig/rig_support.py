@@ -34,7 +34,7 @@ alarm_early_s = 1000
 """
 
 
-def oracle_line(flaw, time_s, cutoff_s, reserve_s):
+def oracle_line(flaw, time_s, cutoff_s, reserve_s, critical_s=None):
     left_s = max(cutoff_s - time_s, 0)
     median_s, half_s = left_s + 0.005 * cutoff_s, 0.02 * cutoff_s
     alarm = left_s <= reserve_s
@@ -59,7 +59,8 @@ def oracle_line(flaw, time_s, cutoff_s, reserve_s):
     if flaw == "unknowing" and 0.3 < time_s / cutoff_s < 0.9:
         bounds = [None] * 3
     fields = dict(zip(("rul_p05_s", "rul_p50_s", "rul_p95_s"), bounds, strict=True))
-    fields.update(time_s=time_s, alarm="reserve" if alarm else "none")
+    level = "critical" if critical_s and left_s <= critical_s else "reserve"
+    fields.update(time_s=time_s, alarm=level if alarm else "none")
     return json.dumps(fields).encode() + b"\n"
 
 

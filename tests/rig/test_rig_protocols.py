@@ -1,4 +1,4 @@
-"""The rig as an autopilot and as a BMS."""
+"""The rig as an autopilot, a BMS and a shunt."""
 
 import shlex
 import subprocess
@@ -11,6 +11,7 @@ from ebb.commands import vehicle
 from ebb.commands.pipeline_options import pipeline_from
 from ebb.events import Events
 from ebb.loop.scheduler import Loop
+from ebb.sources.vedirect import VeDirectReader
 from ebb_hil.rig import protocols
 from ebb_hil.rig.options import parse_run_flags
 from ebb_hil.rig.scenario import load_scenario
@@ -97,8 +98,21 @@ def test_a_bms_pack_ends_by_its_lowest_cell(name, scenario, tmp_path):
     assert pipeline.events.counts["no_reply"]
 
 
-@pytest.mark.parametrize("name", protocols.BMSS)
-def test_the_rigs_bms_answers_ebb_run_in_real_time_only(name, scenario):
+@pytest.mark.parametrize("period_s", [0.25, 7])
+def test_the_rigs_shunt_sends_each_second_and_keeps_the_charge(period_s, scenario, tmp_path):
+    text = SHORT.replace("period_s = 2", f"period_s = {period_s}")
+    scenario.write_text(text.replace('constant = "15A"', 'cycle = [[0.3, "30A"], [0.7, "8A"]]'))
+    trial, _ = protocols.spoken_by("vedirect", prepare(load_scenario(str(scenario)), tmp_path))
+    reader = VeDirectReader()
+    read = [reader.feed(message.data, k)[0] for k, message in enumerate(trial.messages)]
+    assert [message.time_s for message in trial.messages] == list(range(len(read)))
+    assert sum(sample[2] for sample in read) == pytest.approx(14.6 * trial.cutoff_s, rel=0.01)
+    assert read[-1][1] == pytest.approx(trial.samples[-1][1], abs=0.001)
+    assert not any(reader.counters.values())
+
+
+@pytest.mark.parametrize("name", protocols.CLOCKLESS)
+def test_a_device_with_no_clock_plays_to_ebb_run_in_real_time_only(name, scenario):
     words = ["rig", "pack", scenario, "--protocol", name]
     assert "no clock" in ebb(*words, "--speed", "10", status=2).stderr
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}

@@ -53,6 +53,8 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding, ending):
         ("[limits]", '[[fault]]\nkind = "nan"\nat_s = 1\nsize = 2\n[limits]', "takes no size"),
         ("[limits]", '[[fault]]\nkind = "nan"\nat_s = 9999\n[limits]', "after the cut-off"),
         ("[limits]", '[log]\npath = "a.csv"\n[limits]', r"has no \[load\]"),
+        ("every_s = 10", "critical_s = 60", "shorter than reserve_s"),
+        ("[limits]", "[limits]\ncritical_lead_s = 0", "need critical_s"),
         ("every_s = 10", "every_s = 100", "ten times every_s"),
         ("every_s = 10", 'cell = "Fit"', "did you mean 'fit'"),
         ("every_s = 10", "every_s =\xa010", r"every_s =\\xa010"),

@@ -25,7 +25,7 @@ class Oracle:
         self.heard.append((message.time_s, time.monotonic()))
         if message.sound and message.time_s >= self.due_s:
             self.due_s = (message.time_s // scenario.every_s + 1) * scenario.every_s
-            facts = message.time_s, self.trial.cutoff_s, scenario.reserve_s
+            facts = message.time_s, self.trial.cutoff_s, scenario.reserve_s, scenario.critical_s
             self.output += self.line(self.flaw, *facts)
 
     def receive(self, timeout_s):
@@ -84,7 +84,26 @@ def drone(tmp_path_factory):
 )
 def test_each_flaw_fails_its_own_checks(trial, flaw, checks):
     verdict = verdict_on(trial, flaw)
+    if trial.scenario.critical_s and "alarm lead" in checks:
+        checks = checks | {"critical lead"}
     assert failed(verdict.checks) == checks and not verdict.transcript.failure
+
+
+@pytest.mark.parametrize(
+    "given_s, limits, checks",
+    [
+        (60, {}, set()),
+        (None, {}, {"critical lead"}),
+        (30, {}, {"critical lead"}),
+        (30, {"critical_lead_s": 20}, set()),
+        (110, {"critical_early_s": 90}, {"first critical"}),
+    ],
+)
+def test_the_critical_alarm_has_limits_of_its_own(drone, given_s, limits, checks):
+    limits = replace(drone.scenario.limits, **limits)
+    trial = replace(drone, scenario=replace(drone.scenario, critical_s=60, limits=limits))
+    verdict = verdict_on(trial, line=lambda *facts: oracle_line(*facts[:-1], given_s))
+    assert failed(verdict.checks) == checks
 
 
 def test_a_slow_device_misses_the_deadline(trial):

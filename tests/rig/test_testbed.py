@@ -13,7 +13,8 @@ from ebb_hil.rig.testbed import command
 from ebb_hil.rig.testbed.clock import RehearsalClock
 from ebb_hil.rig.testbed.control import Safety, Testbed
 from ebb_hil.rig.testbed.emulated import EmulatedLoad
-from ebb_hil.rig.testbed.scpi import DIALECTS, ElectronicLoad, NoReading
+from ebb_hil.rig.testbed.load import DIALECTS, ElectronicLoad
+from ebb_hil.rig.testbed.scpi import NoReading
 from ebb_hil.rig.testbed.thermometer import Thermometer
 from serial_server import SerialServer
 from support import parser_of

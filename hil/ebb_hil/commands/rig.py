@@ -6,6 +6,7 @@ examples:
   ebb rig list
   ebb rig test drone cold --junit rig.xml
   ebb rig test drone --board /dev/ttyACM0
+  ebb rig supply --help
   ebb rig testbed --help
 """
 
@@ -16,6 +17,7 @@ from ebb.common.text import read_text
 from ebb.errors import EbbError
 from ebb_hil.rig import command_judge, command_pack
 from ebb_hil.rig.scenario import load_scenario, locate, shipped
+from ebb_hil.rig.supply import command as command_supply
 from ebb_hil.rig.testbed import command as command_testbed
 
 
@@ -41,7 +43,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
             description=text,
         )
 
-    modules = {"test": command_judge, "pack": command_pack, "testbed": command_testbed}
+    modules = {
+        "test": command_judge,
+        "pack": command_pack,
+        "supply": command_supply,
+        "testbed": command_testbed,
+    }
     for name, module in modules.items():
         action = add(name, module.__doc__ or "")
         module.configure(action)

@@ -11,7 +11,6 @@ examples:
 
 import argparse
 import contextlib
-import shlex
 import tempfile
 import time
 from collections.abc import Iterator
@@ -61,23 +60,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add(
         "--command",
         help="a program that reads {port} and prints JSON lines; "
-        "it may also name {cell}, {load}, {every} and {reserve}",
+        "it may also name {cell}, {load}, {every}, {reserve} and {critical}",
     )
     group.add_argument(
         "--baud", type=options.baud, default=DEFAULT_BAUD, help="(default: %(default)s)"
     )
 
 
-def _words(flag: str, text: str) -> list[str]:
-    try:
-        return shlex.split(text)
-    except ValueError as error:
-        raise EbbError(f"{flag}: {str(error).lower()}") from None
-
-
 @contextlib.contextmanager
 def _connect(args: argparse.Namespace, trial: Trial) -> Iterator[devices.Device]:
-    flags = trial.flags + _words("--run-options", args.run_options)
+    flags = trial.flags + options.words("--run-options", args.run_options)
     with contextlib.ExitStack() as stack:
         if args.emulator or args.board:
             port = args.board or stack.enter_context(emulator.boot(args.emulator))
@@ -85,7 +77,7 @@ def _connect(args: argparse.Namespace, trial: Trial) -> Iterator[devices.Device]
         elif args.port:
             connection = devices.computer(args.port, args.baud)
         elif args.command:
-            words = _words("--command", args.command)
+            words = options.words("--command", args.command)
             for name, value in trial.settings.items():
                 words = [word.replace(f"{{{name}}}", value) for word in words]
             connection = devices.program(words)
@@ -102,9 +94,11 @@ def _check_flags(args: argparse.Namespace, scenarios: list[Scenario]) -> None:
         raise EbbError(f"two scenarios are called '{max(names, key=names.count)}'")
     if args.command is not None and "{port}" not in args.command:
         raise EbbError("--command must name {port}, where the samples arrive")
+    if "{critical}" in (args.command or "") and None in (s.critical_s for s in scenarios):
+        raise EbbError("--command names {critical}, so each scenario needs a critical_s")
     if args.run_options and (args.port or args.command):
         raise EbbError("--run-options has no effect with --port or --command")
-    options.parse_run_flags(_words("--run-options", args.run_options))
+    options.parse_run_flags(options.words("--run-options", args.run_options))
     if args.protocol and (args.emulator or args.board):
         raise EbbError("--protocol has no effect on the firmware, which reads wire frames")
     if args.port and len(scenarios) > 1:

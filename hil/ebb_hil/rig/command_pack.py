@@ -29,8 +29,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--protocol",
-        choices=protocols.AUTOPILOTS + protocols.BMSS,
-        help="play this autopilot or BMS (default: the scenario's line)",
+        choices=protocols.AUTOPILOTS + protocols.CLOCKLESS,
+        help="play this autopilot, BMS or shunt (default: the scenario's line)",
     )
     options.add_seed(parser)
 
@@ -40,8 +40,8 @@ def _ground_station(text: str) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    if args.protocol in protocols.BMSS and args.speed != 1:
-        raise EbbError("a BMS has no clock of its own, so it plays only at --speed 1")
+    if args.protocol in protocols.CLOCKLESS and args.speed != 1:
+        raise EbbError(f"{args.protocol} has no clock of its own, so it plays only at --speed 1")
     scenario = load_scenario(args.scenario, args.seed)
     with tempfile.TemporaryDirectory() as scratch:
         trial, speaker = prepare(scenario, Path(scratch)), None

@@ -3,9 +3,11 @@
 import argparse
 import contextlib
 import math
+import shlex
 from collections.abc import Callable, Sequence
 
 from ebb.commands import run
+from ebb.errors import EbbError
 
 
 def number(least: float, most: float = math.inf) -> Callable[[str], float]:
@@ -48,6 +50,13 @@ def add_seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seed", type=whole(0, 2**32), metavar="N", help="other noise, gusts and faults"
     )
+
+
+def words(flag: str, text: str) -> list[str]:
+    try:
+        return shlex.split(text)
+    except ValueError as error:
+        raise EbbError(f"{flag}: {str(error).lower()}") from None
 
 
 def parse_run_flags(flags: Sequence[str]) -> argparse.Namespace:

@@ -1,40 +1,20 @@
 """Send a trial's messages to a device, and take down what it answers and when."""
 
 import bisect
-import json
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
 from typing import Any
 
 from ebb.common.text import printable
+from ebb_hil.rig.answers import AnswerLines, answer_from, parse
 from ebb_hil.rig.devices import Device, DeviceFailure
 from ebb_hil.rig.trial import Trial
-from ebb_hil.rig.verdict import Answer, Transcript
+from ebb_hil.rig.verdict import Transcript
 
 START_S = 30.0  # on the wall clock, for a device's first answer
 _PATIENCE = 5  # deadlines that an answer may be overdue before the device counts as silent
 _MOST_MISSED = 3  # deadlines; after that the verdict is settled, and waiting would take long
-_LONGEST_LINE = 1 << 16
-_BOUNDS = ("rul_p05_s", "rul_p50_s", "rul_p95_s")
-
-
-def _is_number(value: object) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e12
-
-
-def _parse(line: bytes) -> dict[str, Any]:
-    """A prediction. One that breaks the format fails the device, since a user would act on it."""
-    try:
-        fields: dict[str, Any] = json.loads(line)
-        given = [fields[key] for key in _BOUNDS if fields[key] is not None]
-        sound = all(map(_is_number, [fields["time_s"], *given]))
-        if sound and given == sorted(given) and min(given, default=0) >= 0:
-            return fields
-    except (ValueError, KeyError, RecursionError):
-        pass
-    shown = printable(line.decode(errors="replace"), 120)
-    raise DeviceFailure(f"this is not a prediction with a time and bounds in order: {shown}")
 
 
 class _Player:
@@ -44,7 +24,7 @@ class _Player:
         self._times_s = [message.time_s for message in trial.messages]
         self._sent_at: list[float] = []
         self._claims: dict[int, int] = {}  # from the time that a message claims to its index
-        self._partial = b""
+        self._lines = AnswerLines()
         self._awake_at: float | None = None
         self._overdue_at: float | None = None
         self._answered_s, self._missed = 0.0, 0
@@ -88,13 +68,10 @@ class _Player:
             raise DeviceFailure(f"the device fell silent after {self._answered_s:.0f} s")
 
     def _listen(self, timeout_s: float) -> None:
-        *lines, self._partial = (self._partial + self._device.receive(timeout_s)).split(b"\n")
-        if len(self._partial) > _LONGEST_LINE:
-            raise DeviceFailure("the device is writing an endless line")
-        for line in lines:
-            if line.lstrip().startswith(b"{") and self._sent_at:  # the rest are banners and such
-                self._take(_parse(line))
-                self._transcript.lines.append(line.strip())
+        for line in self._lines.feed(self._device.receive(timeout_s)):
+            if self._sent_at:
+                self._take(parse(line))
+                self._transcript.lines.append(line)
 
     def _index_of(self, time_s: float) -> int:
         """The message that an answer is to. After a restart of the sensor's clock, a device may
@@ -115,11 +92,7 @@ class _Player:
         while asked + 1 < len(self._sent_at) and not messages[asked + 1].sound:
             asked += 1
         delay_s = now - max(self._sent_at[asked], self._awake_at)
-        low_s, median_s, high_s = (fields[key] for key in _BOUNDS)
-        known = None not in (low_s, median_s, high_s)
-        alarm = fields.get("alarm") not in (None, False, "", "none")
-        left_s = (low_s, median_s, high_s) if known else None
-        self._transcript.answers.append(Answer(self._times_s[index], left_s, alarm, delay_s))
+        self._transcript.answers.append(answer_from(fields, self._times_s[index], delay_s))
         if self._times_s[asked] > self._answered_s or len(self._transcript.answers) == 1:
             self._answered_s, self._overdue_at = self._times_s[asked], None
         if len(self._transcript.answers) > 2 * len(self._sent_at) + 1000:

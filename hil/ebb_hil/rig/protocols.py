@@ -4,12 +4,13 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from ebb.core.cell import Cell
-from ebb_hil.rig import autopilot, bms
+from ebb_hil.rig import autopilot, bms, vedirect
 from ebb_hil.rig.faults import transmit
 from ebb_hil.rig.pack import Speaker
 from ebb_hil.rig.trial import Trial
 
 AUTOPILOTS, BMSS = tuple(autopilot.KINDS), tuple(bms.KINDS)
+CLOCKLESS = (*BMSS, "vedirect")
 
 
 def spoken_by(
@@ -20,6 +21,10 @@ def spoken_by(
     speaker: Speaker
     if name in BMSS:
         speaker = bms.Bms(name, series)
+    elif name == "vedirect":
+        speaker, samples = vedirect.Shunt(), vedirect.each_second(trial.samples)
+        messages = transmit(samples, scenario.faults, vedirect.encode, scenario.seed)
+        trial = replace(trial, messages=messages)
     else:
         speaker = pilot = autopilot.Autopilot(name, series, show)
         messages = transmit(trial.samples, scenario.faults, pilot.encode, scenario.seed)

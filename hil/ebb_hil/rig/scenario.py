@@ -31,7 +31,7 @@ _TOP: dict[str, Rule] = {
     "line": list(ENCODINGS),
     "seed": (0, 2**32),
     "every_s": (0.1, 3600.0),
-    "reserve_s": (1.0, float(_DAY_S)),
+    **dict.fromkeys(("reserve_s", "critical_s"), (1.0, float(_DAY_S))),
     **dict.fromkeys(("pack", "sensor", "load", "log", "limits"), dict),
     "before": list,
     "fault": list,
@@ -90,8 +90,8 @@ _STAGE: dict[str, Rule] = {
 _LIMITS: dict[str, Rule] = {
     **{f"{name}_percent": _PERCENT for name in ("error", "width", "covered", "late", "answered")},
     "deadline_s": (0.001, 3600.0),
-    "alarm_lead_s": _SECONDS,
-    "alarm_early_s": _SECONDS,
+    **dict.fromkeys(("alarm_lead_s", "alarm_early_s"), _SECONDS),
+    **dict.fromkeys(("critical_lead_s", "critical_early_s"), _SECONDS),
 }
 _TYPE_NAMES = {str: "text in quotes", bool: "true or false", dict: "a [table]", list: "a list"}
 
@@ -108,6 +108,8 @@ class Limits:
     deadline_s: float = 2.0
     alarm_lead_s: float | None = None  # None is two thirds of the reserve
     alarm_early_s: float | None = None  # None is twice the reserve and a fifth of the discharge
+    critical_lead_s: float | None = None  # likewise, of critical_s
+    critical_early_s: float | None = None
 
 
 @dataclass(frozen=True)
@@ -141,6 +143,7 @@ class Scenario:
     seed: int = 0
     every_s: float = 10.0
     reserve_s: float = 300.0
+    critical_s: float | None = None  # None leaves that alarm off, and unjudged
 
 
 def _refuse_name(what: str, name: str, known: Iterable[str]) -> NoReturn:
@@ -230,6 +233,10 @@ def _build(document: dict[str, Any], path: Path, seed: int | None) -> Scenario:
     del top["version"]
     top["seed"] = top.get("seed", 0) if seed is None else seed
     limits = Limits(**_checked(top.pop("limits", {}), _LIMITS, "limits"))
+    if top.get("critical_s", 0) >= top.get("reserve_s", Scenario.reserve_s):
+        raise EbbError("critical_s must be shorter than reserve_s")
+    if "critical_s" not in top and {limits.critical_lead_s, limits.critical_early_s} != {None}:
+        raise EbbError("limits on the critical alarm need critical_s, above the first [table]")
     faults = tuple(_fault(table, k) for k, table in enumerate(top.pop("fault", []), 1))
     if top.get("cell", "fit") not in (names := ("fit", "generic", *presets())):
         if not (top["cell"].endswith(".json") or (path.parent / top["cell"]).is_file()):

@@ -21,11 +21,13 @@ HEADING = _row("scenario", _COLUMNS, "")
 
 
 def describe(verdict: Verdict) -> str:
-    """A row under HEADING, and a line for each thing that went wrong."""
+    """A row under HEADING, and a line for each thing that went wrong, or for `critical`."""
     measured = {check.name: check.measured for check in verdict.checks}
-    cells = [measured[column] for column in _COLUMNS]
+    cells = [measured.get(column, "-") for column in _COLUMNS]
     row = _row(verdict.scenario, cells, "FAIL" if verdict.problems else "pass")
-    return "\n".join([row, *(f"    {_NOT_IN_XML.sub('?', text)}" for text in verdict.problems)])
+    notes = [f"critical lead {measured['critical lead']}"] if "critical lead" in measured else []
+    notes = verdict.problems or notes
+    return "\n".join([row, *(f"    {_NOT_IN_XML.sub('?', text)}" for text in notes)])
 
 
 def junit(verdicts: Sequence[Verdict], device: str) -> bytes:

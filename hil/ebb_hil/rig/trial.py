@@ -28,7 +28,7 @@ class Trial:
     scenario: Scenario
     messages: list[Message]
     cutoff_s: float
-    settings: dict[str, str]  # the values of --cell, --load, --every and --reserve
+    settings: dict[str, str]  # the values of --cell, --load, --every and the alarms' limits
     samples: Sequence[Sample] = ()  # before any fault
     work_s: Sequence[tuple[float, float]] = ()  # each spell's start and end; the last is judged
 
@@ -152,5 +152,7 @@ def prepare(scenario: Scenario, folder: Path) -> Trial:
         "every": f"{scenario.every_s:g}",
         "reserve": f"{scenario.reserve_s:g}",
     }
+    if scenario.critical_s is not None:
+        settings["critical"] = f"{scenario.critical_s:g}"
     messages = transmit(samples, scenario.faults, scenario.line, scenario.seed)
     return Trial(scenario, messages, cutoff_s, settings, samples, work_s)

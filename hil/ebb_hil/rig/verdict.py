@@ -3,7 +3,7 @@
 import bisect
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from statistics import fmean
 
 from ebb_hil.rig.scenario import Scenario
@@ -18,6 +18,7 @@ class Answer:
     left_s: tuple[float, float, float] | None  # the 5, 50 and 95% points
     alarm: bool
     delay_s: float  # on the wall clock, since that sample was sent
+    critical: bool = False  # the alarm is at that level, or above
 
 
 @dataclass
@@ -93,6 +94,17 @@ def _needless_s(answers: Sequence[Answer], work_s: Spans, grace_s: float) -> flo
     return None
 
 
+def _alarm_times_s(
+    answers: Sequence[Answer], cutoff_s: float, work_s: Spans, grace_s: float
+) -> tuple[float | None, float]:
+    """The lead of the alarm that stayed, and of the first, which a needless one counts as."""
+    start_s = work_s[-1][0] if work_s else 0.0
+    lasting_s, first_s = _alarm_lead_s([a for a in answers if a.time_s >= start_s], cutoff_s)
+    if start_s and (needless_s := _needless_s(answers, work_s, grace_s)) is not None:
+        first_s = cutoff_s - needless_s
+    return lasting_s, first_s or 0.0
+
+
 def judge(
     answers: Sequence[Answer], cutoff_s: float, scenario: Scenario, work_s: Spans = ()
 ) -> list[Check]:
@@ -101,7 +113,7 @@ def judge(
     A fault may excuse "unknown". It never excuses a wrong number. `work_s` has the start and end of
     each spell of work, if the discharge is not all there is.
     """
-    limits, reserve_s = scenario.limits, scenario.reserve_s
+    limits = scenario.limits
     answers = sorted(answers, key=lambda answer: answer.time_s)
     start_s = work_s[-1][0] if work_s else 0.0
     length_s, misses, unanswered = cutoff_s - start_s, [], 0
@@ -121,18 +133,29 @@ def judge(
     late = mean([100 * (low > 0) for low, _, _ in misses])
     answered = mean([100] * len(misses) + [0] * unanswered)
     slowest_s = max((answer.delay_s for answer in answers), default=None)
-    lasting_s, first_s = _alarm_lead_s([a for a in answers if a.time_s >= start_s], cutoff_s)
-    if start_s and (needless_s := _needless_s(answers, work_s, scenario.every_s)) is not None:
-        first_s = cutoff_s - needless_s
-    lead_s = reserve_s * 2 / 3 if limits.alarm_lead_s is None else limits.alarm_lead_s
-    early_s = 2 * reserve_s + length_s / 5 if limits.alarm_early_s is None else limits.alarm_early_s
-    return [
+    checks = [
         Check("error", error, "%", most=limits.error_percent),
         Check("width", width, "%", most=limits.width_percent),
         Check("covered", covered, "%", least=limits.covered_percent),
         Check("late", late, "%", most=limits.late_percent),
         Check("answered", answered, "%", least=limits.answered_percent),
         Check("deadline", slowest_s, " s", most=limits.deadline_s),
-        Check("alarm lead", lasting_s, " s", least=lead_s),
-        Check("first alarm", first_s or 0.0, " s", most=early_s),
     ]
+    criticals = [replace(answer, alarm=answer.critical) for answer in answers]
+    for name, given, limit_s, lead_s, early_s in (
+        ("alarm", answers, scenario.reserve_s, limits.alarm_lead_s, limits.alarm_early_s),
+        (
+            "critical",
+            criticals,
+            scenario.critical_s,
+            limits.critical_lead_s,
+            limits.critical_early_s,
+        ),
+    ):
+        if limit_s is not None:
+            lasting_s, first_s = _alarm_times_s(given, cutoff_s, work_s, scenario.every_s)
+            lead_s = limit_s * 2 / 3 if lead_s is None else lead_s
+            early_s = 2 * limit_s + length_s / 5 if early_s is None else early_s
+            checks.append(Check(f"{name} lead", lasting_s, " s", least=lead_s))
+            checks.append(Check(f"first {name}", first_s, " s", most=early_s))
+    return checks

@@ -14,7 +14,6 @@ examples:
 import argparse
 import contextlib
 import math
-import os
 import shlex
 import sys
 from collections.abc import Callable
@@ -22,8 +21,7 @@ from pathlib import Path
 
 from ebb.commands.help import advanced
 from ebb.commands.options import add_cell_options, cell_from, load_from
-from ebb.commands.pipeline_options import check_writable, duration
-from ebb.common.figures import hms
+from ebb.commands.pipeline_options import duration
 from ebb.core.cell import Cell
 from ebb.core.profile import read_profile
 from ebb.core.prognoser import Prognoser
@@ -32,13 +30,13 @@ from ebb.events import Events
 from ebb.outputs.lines import FORMATS, LineOutput
 from ebb.pipeline import Pipeline
 from ebb_hil import plant
-from ebb_hil.plant.discharge import bdf_header, bdf_row
 from ebb_hil.plant.sensor import Sample
 from ebb_hil.rig import options
 from ebb_hil.rig.testbed.clock import Clock, RehearsalClock
-from ebb_hil.rig.testbed.control import Ending, Safety, Testbed
+from ebb_hil.rig.testbed.control import Safety, Testbed
 from ebb_hil.rig.testbed.emulated import EmulatedLoad
-from ebb_hil.rig.testbed.scpi import DIALECTS, ElectronicLoad
+from ebb_hil.rig.testbed.load import DIALECTS, ElectronicLoad
+from ebb_hil.rig.testbed.reporting import check_new, recorder, say, show_readings, tell_ending
 from ebb_hil.rig.testbed.thermometer import Thermometer
 
 # For one cell: the lowest cut-off, the highest, and the most that a full one reads at rest.
@@ -101,11 +99,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _say(text: str) -> None:
-    with contextlib.suppress(OSError):  # the terminal may be gone
-        print(text, file=sys.stderr, flush=True)
-
-
 def _duty(spec: str) -> plant.Duty:
     if load_from(spec).kind != "profile":
         duty = plant.constant(spec)
@@ -121,7 +114,7 @@ def _duty(spec: str) -> plant.Duty:
             "shift its times, or add a row at 0"
         )
     if min(profile.values) < 0:
-        _say("The profile charges at times. A load cannot, so the pack will rest then.")
+        say("The profile charges at times. A load cannot, so the pack will rest then.")
     rows = zip(times_s, times_s[1:], profile.values, strict=False)
     steps = [(end_s - start_s, level) for start_s, end_s, level in rows]
     return plant.Duty(profile.unit, lambda: iter(steps))
@@ -184,17 +177,7 @@ def _display(args: argparse.Namespace, cell: Cell | None) -> Callable[[Sample], 
             pipeline.finish()
 
         return predict
-    due_ms = 0.0
-
-    def show(sample: Sample) -> None:
-        nonlocal due_ms
-        time_ms, voltage_v, current_a, temperature_c, _ = sample
-        if time_ms >= due_ms:
-            due_ms += 1000 * args.every
-            warmth = "" if temperature_c is None else f" {temperature_c:6.1f} C"
-            _say(f"{hms(time_ms / 1000):>9} {voltage_v:8.3f} V {current_a:8.3f} A{warmth}")
-
-    return show
+    return show_readings(args.every)
 
 
 def _connect(
@@ -216,43 +199,26 @@ def _connect(
     else:
         clock, load = Clock(), ElectronicLoad(args.port, dialect, args.baud)
     stack.callback(load.close)
-    _say(f"Connected to {load.prepare()}")
+    say(f"Connected to {load.prepare()}")
     return Testbed(load, safety, read_c, clock, args.period)
-
-
-def _record(path: str, stack: contextlib.ExitStack) -> Callable[[Sample], None]:
-    file = stack.enter_context(open(path, "xb", buffering=0))  # noqa: SIM115
-
-    def record(sample: Sample) -> None:
-        file.write((bdf_header(sample) * (file.tell() == 0) + bdf_row(sample)).encode())
-
-    return record
-
-
-def _tell_ending(ending: Ending) -> None:
-    _say(f"Stopped after {hms(ending.duration_s)} and {ending.charge_ah:.3f} Ah: {ending.reason}.")
-    alarm = "\aTHE LOAD MAY STILL BE ON: it did not confirm. SWITCH IT OFF BY HAND NOW."
-    _say("The load is off." if ending.confirmed_off else alarm)
 
 
 def run(args: argparse.Namespace) -> int:
     _check_sizes(args)
     cell = cell_from(args) if args.cell else None
     safety, duty, display = _safety(args, cell), _duty(args.load), _display(args, cell)
-    if os.path.lexists(args.output):
-        raise EbbError(f"{args.output} exists already; name a new file for this discharge")
-    check_writable("--output", args.output)
+    check_new(args.output)
     with contextlib.ExitStack() as stack:
         testbed = _connect(args, safety, cell, stack)
         testbed.check()
-        ending = testbed.run(duty, [_record(args.output, stack), display])
+        ending = testbed.run(duty, [recorder(args.output, stack), display])
         if not ending.confirmed_off:
-            _tell_ending(ending)  # before waiting for anything
+            tell_ending(ending, "load")  # before waiting for anything
         error = testbed.finish()
-    _tell_ending(ending)
+    tell_ending(ending, "load")
     if error:
-        _say(f"The recording or the display is incomplete: {error}")
+        say(f"The recording or the display is incomplete: {error}")
     elif ending.planned:
         pack = f"--cutoff {safety.cutoff_v * safety.series:g} --series {safety.series}"
-        _say(f"To make a cell file: ebb fit {shlex.quote(args.output)} {pack} --output cell.json")
+        say(f"To make a cell file: ebb fit {shlex.quote(args.output)} {pack} --output cell.json")
     return 0 if ending.planned and ending.confirmed_off and not error else 1

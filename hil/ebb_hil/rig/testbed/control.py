@@ -1,23 +1,18 @@
 """Drive the load through a duty, and switch it off whatever happens."""
 
-import contextlib
 import math
-import queue
-import signal
-import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ebb.errors import EbbError
 from ebb_hil.plant import Duty
 from ebb_hil.plant.sensor import Sample
 from ebb_hil.rig.testbed.clock import Clock
-from ebb_hil.rig.testbed.scpi import ElectronicLoad, NoReading
+from ebb_hil.rig.testbed.load import ElectronicLoad
+from ebb_hil.rig.testbed.scpi import NoReading
+from ebb_hil.rig.testbed.vigil import NAP_S, Ending, Vigil
 
 _STRIKES = 3  # bad readings in a row that end the test
-_NAP_S = 0.1  # how often a wait looks for a reason to stop
-# Every signal that would end or suspend the process and that a Python handler can serve.
-_SIGNALS = "INT TERM HUP QUIT TSTP ALRM VTALRM PROF USR1 USR2 XCPU PWR BREAK"
 
 
 @dataclass(frozen=True)
@@ -28,54 +23,6 @@ class Safety:
     duration_s: float = math.inf
     max_charge_ah: float = math.inf  # the last resort against a frozen voltage reading
     fullest_v: float = 4.5  # per cell
-
-
-@dataclass(frozen=True)
-class Ending:
-    reason: str
-    planned: bool  # the cut-off or the end of the duty, as against a fault or a signal
-    confirmed_off: bool = False
-    duration_s: float = 0.0
-    charge_ah: float = 0.0
-
-
-class _Consumer:
-    """Hands samples on from a thread, so a stuck disk or terminal cannot delay the cut-off."""
-
-    def __init__(self, consume: Callable[[Sample], None]) -> None:
-        self.error: Exception | None = None
-        self.samples: queue.SimpleQueue[Sample | None] = queue.SimpleQueue()
-        self._thread = threading.Thread(target=self._work, args=(consume,), daemon=True)
-        self._thread.start()
-
-    def _work(self, consume: Callable[[Sample], None]) -> None:
-        try:
-            for sample in iter(self.samples.get, None):
-                consume(sample)
-        except Exception as error:
-            self.error = error
-
-    def finish(self) -> None:
-        self.samples.put(None)
-        self._thread.join()
-
-
-@contextlib.contextmanager
-def _signals_noted(caught: list[str]) -> Iterator[None]:
-    """Only note signals, so that not even a second Ctrl-C interrupts switching off."""
-
-    def note(number: int, _: object) -> None:
-        caught.append(signal.Signals(number).name)
-
-    numbers = [getattr(signal, f"SIG{name}", None) for name in _SIGNALS.split()]
-    # Under nohup the hang-up is ignored, and stays so.
-    wanted = [n for n in numbers if n is not None and signal.getsignal(n) != signal.SIG_IGN]
-    before = {number: signal.signal(number, note) for number in wanted}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
 
 
 class _Schedule:
@@ -111,12 +58,8 @@ class Testbed:
         period_s: float = 1.0,
     ) -> None:
         self._load, self._safety, self._thermometer = load, safety, thermometer
-        self._clock, self._period_s = clock, period_s
-        self._started_s = clock.now_s()
-        self._last: Sample = (0, 0.0, 0.0, None, None)
-        self._charge_ah = 0.0
-        self._signals: list[str] = []
-        self._consumers: list[_Consumer] = []
+        self._vigil, self._period_s = Vigil(load, clock), period_s
+        self.finish = self._vigil.finish
 
     def check(self) -> None:
         """Refuse a pack that should not be discharged. The input is still off."""
@@ -131,36 +74,13 @@ class Testbed:
 
     def run(self, duty: Duty, consumers: Sequence[Callable[[Sample], None]]) -> Ending:
         """Discharge until there is a reason to stop. Each consumer gets every sample."""
-        self._consumers = [_Consumer(consume) for consume in consumers]
-        with _signals_noted(self._signals):
-            try:
-                ending = self._discharge(duty)
-            except Exception as error:
-                ending = Ending(str(error) or repr(error), planned=False)
-            finally:
-                off = self._load.switch_off()
-        return Ending(ending.reason, ending.planned, off, self._last[0] / 1000, self._charge_ah)
-
-    def finish(self) -> Exception | None:
-        """Wait for the consumers to catch up. Returns what stopped one, if anything did."""
-        for consumer in self._consumers:
-            consumer.finish()
-        return next((c.error for c in self._consumers if c.error), None)
-
-    def _elapsed_s(self) -> float:
-        return self._clock.now_s() - self._started_s
+        return self._vigil.run(lambda: self._discharge(duty), consumers)
 
     def _read(self) -> Sample:
-        time_ms = round(self._elapsed_s() * 1000)
+        time_ms = round(self._vigil.elapsed_s() * 1000)
         voltage_v, current_a = self._load.measure()
         temperature_c = self._thermometer() if self._thermometer else None
         return time_ms, voltage_v, current_a, temperature_c, None
-
-    def _publish(self, sample: Sample) -> None:
-        self._charge_ah += sample[2] * (sample[0] - self._last[0]) / 3.6e6
-        self._last = sample
-        for consumer in self._consumers:
-            consumer.samples.put(sample)
 
     def _limit_reached(self, sample: Sample) -> Ending | None:
         time_ms, voltage_v, _, temperature_c, _ = sample
@@ -173,50 +93,38 @@ class Testbed:
             return Ending(f"the pack reads {voltage_v:.3f} V, as if disconnected", planned=False)
         if voltage_v <= cutoff_v:
             return Ending(f"the pack is at its cut-off of {cutoff_v:g} V", planned=True)
-        if self._charge_ah > safety.max_charge_ah:
+        if self._vigil.charge_ah > safety.max_charge_ah:
             doubt = "the pack has given far more than its capacity, so a reading may be frozen"
             return Ending(doubt, planned=False)
         if time_ms >= safety.duration_s * 1000:
             return Ending(f"{safety.duration_s:g} s have passed", planned=True)
         return None
 
-    def _wait(self, until_s: float) -> None:
-        while True:
-            if self._signals:
-                raise EbbError(f"stopped by {self._signals[0]}")
-            for consumer in self._consumers:
-                if consumer.error:
-                    raise EbbError(f"cannot record or show the readings: {consumer.error}")
-            if (left_s := until_s - self._elapsed_s()) <= 1e-9:
-                return
-            self._clock.sleep(min(left_s, _NAP_S))
-
     def _discharge(self, duty: Duty) -> Ending:
-        self._started_s = self._clock.now_s()
-        self._publish(self._read())
+        self._vigil.publish(self._read())
         self._load.switch_on()
         schedule, missed, astray = _Schedule(duty), 0, 0
         while True:
-            now_s = self._elapsed_s()
+            now_s = self._vigil.elapsed_s()
             due_s = (math.floor(now_s / self._period_s + 0.5) + 1) * self._period_s
             level = schedule.mean(now_s, due_s)
             if level is None:
                 return Ending("the profile has ended", planned=True)
-            wanted_a = max(level if duty.unit == "A" else level / self._last[1], 0.0)
+            wanted_a = max(level if duty.unit == "A" else level / self._vigil.last[1], 0.0)
             try:
                 self._load.set_current(wanted_a)
                 if not self._load.is_on():
                     return Ending("the instrument switched its input off", planned=False)
-                self._wait(due_s)
+                self._vigil.wait(due_s)
                 sample = self._read()
             except NoReading as error:
                 missed += 1
                 if missed == _STRIKES:
                     return Ending(f"readings were lost: {error}", planned=False)
-                self._wait(self._elapsed_s() + _NAP_S)
+                self._vigil.wait(self._vigil.elapsed_s() + NAP_S)
                 continue
             missed = 0
-            self._publish(sample)
+            self._vigil.publish(sample)
             if ending := self._limit_reached(sample):
                 return ending
             astray = astray + 1 if abs(sample[2] - wanted_a) > 0.05 + 0.2 * wanted_a else 0

@@ -9,6 +9,7 @@ import random
 import re
 import select
 import threading
+from abc import ABC, abstractmethod
 from typing import Self
 
 from ebb_hil.plant import Plant
@@ -28,24 +29,10 @@ _RANGES_A = {"rigol-dl3000": (4.0, 40.0), "bk-8600": (3.0, 30.0), "korad-kel103"
 _PROGRAM_A = 20.0  # what a stored list or the transient generator draws
 
 
-class EmulatedLoad:
-    """Serves `path` from a thread, inside a `with` block."""
+class Emulation(ABC):
+    """An instrument that serves `path` from a thread, inside a `with` block."""
 
-    def __init__(self, instrument: str, plant: Plant, clock: Clock) -> None:
-        self.plant = plant
-        self.input_on = False
-        self.refused: list[str] = []
-        self._instrument, self._clock = instrument, clock
-        self._korad = instrument == "korad-kel103"
-        self._remote = instrument != "bk-8600"
-        # The last user left it in the low range, in another mode, and with its programs on.
-        self._range_a = _RANGES_A[instrument][0]
-        self._constant_current = False
-        self._program = "FIX" if self._korad else "LIST"
-        self._transient = instrument == "bk-8600"
-        self._level_a = 0.0
-        self._time_s = clock.now_s()
-        self._noise = random.Random(0)
+    def __init__(self) -> None:
         self._terminal = PseudoTerminal()
         self.path = self._terminal.path
         self._stop = threading.Event()
@@ -60,22 +47,9 @@ class EmulatedLoad:
         self._thread.join()
         self._terminal.close()
 
-    @property
-    def current_a(self) -> float:
-        if self.input_on and (self._program != "FIX" or self._transient):
-            return _PROGRAM_A
-        return min(self._level_a, self._range_a) if self.input_on and self._constant_current else 0
-
+    @abstractmethod
     def answer(self, line: str) -> str | None:
         """Carry out one command, and return the reply if it has one."""
-        now_s = self._clock.now_s()
-        while (step_s := min(now_s - self._time_s, 2.0)) > 1e-9:
-            self.plant.step(self.current_a, step_s)
-            self._time_s += step_s
-        reply = self._query(line[:-1]) if line.endswith("?") else None
-        if line and reply is None and not self._obey(line):
-            self.refused.append(line)
-        return reply
 
     def _serve(self) -> None:
         fd, pending = self._terminal.fd, b""
@@ -85,6 +59,41 @@ class EmulatedLoad:
                 reply = self.answer(line.decode("ascii", "replace").strip().upper())
                 if reply is not None:
                     os.write(fd, reply.encode() + b"\n")
+
+
+class EmulatedLoad(Emulation):
+    def __init__(self, instrument: str, plant: Plant, clock: Clock) -> None:
+        super().__init__()
+        self.plant = plant
+        self.input_on = False
+        self.refused: list[str] = []
+        self._instrument, self._clock = instrument, clock
+        self._korad = instrument == "korad-kel103"
+        self._remote = instrument != "bk-8600"
+        # The last user left it in the low range, in another mode, and with its programs on.
+        self._range_a = _RANGES_A[instrument][0]
+        self._constant_current = False
+        self._program = "FIX" if self._korad else "LIST"
+        self._transient = instrument == "bk-8600"
+        self._level_a = 0.0
+        self._time_s = clock.now_s()
+        self._noise = random.Random(0)
+
+    @property
+    def current_a(self) -> float:
+        if self.input_on and (self._program != "FIX" or self._transient):
+            return _PROGRAM_A
+        return min(self._level_a, self._range_a) if self.input_on and self._constant_current else 0
+
+    def answer(self, line: str) -> str | None:
+        now_s = self._clock.now_s()
+        while (step_s := min(now_s - self._time_s, 2.0)) > 1e-9:
+            self.plant.step(self.current_a, step_s)
+            self._time_s += step_s
+        reply = self._query(line[:-1]) if line.endswith("?") else None
+        if line and reply is None and not self._obey(line):
+            self.refused.append(line)
+        return reply
 
     def _query(self, header: str) -> str | None:
         if header == "*IDN":
