@@ -64,3 +64,12 @@ def test_nonsense_is_refused_before_anything_starts(
                 status = error.code
             assert status == 2 and capsys.readouterr().err
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("flag, place", [("--keep", ""), ("--junit", "steady/cell.json")])
+def test_no_file_of_the_users_is_replaced(flag, place, tmp_path, capsys):
+    (tmp_path / "steady").mkdir()
+    (tmp_path / "steady/cell.json").write_text("mine")
+    assert main(["rig", "test", "steady", flag, str(tmp_path / place)]) == 2
+    assert "name another" in capsys.readouterr().err
+    assert (tmp_path / "steady/cell.json").read_text() == "mine"

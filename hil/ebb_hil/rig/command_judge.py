@@ -18,7 +18,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ebb.commands.help import advanced
-from ebb.commands.pipeline_options import check_writable
+from ebb.commands.targets import JUNIT, check_target
 from ebb.errors import EbbError
 from ebb.linux.ports import DEFAULT_BAUD
 from ebb_hil import emulator
@@ -28,6 +28,8 @@ from ebb_hil.rig.player import play
 from ebb_hil.rig.scenario import Scenario, load_scenario, shipped
 from ebb_hil.rig.trial import EBB, Trial, prepare
 from ebb_hil.rig.verdict import Verdict, judge
+
+_ANSWERS = "answers.jsonl"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -104,17 +106,22 @@ def _check_flags(args: argparse.Namespace, scenarios: list[Scenario]) -> None:
     if args.port and len(scenarios) > 1:
         raise EbbError("--port takes one scenario, since the device must be set up for its pack")
     if args.junit:
-        check_writable("--junit", args.junit, *args.scenarios, args.cell)
+        check_target("--junit", args.junit, JUNIT, *args.scenarios, args.cell)
+    for folder in (Path(args.keep, name) for name in names if args.keep):
+        if any(folder.glob("*")) and not (folder / _ANSWERS).exists():
+            raise EbbError(f"--keep: {folder} holds files that are not the rig's; name another")
 
 
 def _test(args: argparse.Namespace, scenario: Scenario, folder: Path) -> Verdict:
     started = time.monotonic()
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / _ANSWERS).write_bytes(b"")  # the folder is the rig's, even if this is cut short
     with progress_line(scenario.name) as progress:
         trial = prepare(scenario, folder)
         if args.protocol:
             trial, _ = protocols.spoken_by(args.protocol, trial)
         transcript = play(trial, _connect(args, trial), args.speed, progress)
-    (folder / "answers.jsonl").write_bytes(b"".join(line + b"\n" for line in transcript.lines))
+    (folder / _ANSWERS).write_bytes(b"".join(line + b"\n" for line in transcript.lines))
     (folder / "device.log").write_text(transcript.log, "utf-8")
     checks = judge(transcript.answers, trial.cutoff_s, scenario, trial.work_s)
     return Verdict(scenario.name, checks, transcript, time.monotonic() - started)

@@ -7,6 +7,8 @@ import shlex
 from collections.abc import Callable, Sequence
 
 from ebb.commands import run
+from ebb.commands.help import Parser
+from ebb.commands.settings import Settings
 from ebb.errors import EbbError
 
 
@@ -61,6 +63,6 @@ def words(flag: str, text: str) -> list[str]:
 
 def parse_run_flags(flags: Sequence[str]) -> argparse.Namespace:
     """Read flags as `ebb run` would."""
-    parser = argparse.ArgumentParser("ebb run", allow_abbrev=False)
+    parser = Parser(prog="ebb run")
     run.configure(parser)
-    return parser.parse_args(flags)
+    return Settings(parser.parse_args(flags)).merged()

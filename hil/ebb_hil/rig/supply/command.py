@@ -19,7 +19,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ebb.commands.help import advanced
-from ebb.commands.pipeline_options import check_writable, duration, pipeline_from
+from ebb.commands.pipeline_options import duration, pipeline_from
+from ebb.commands.targets import JUNIT, check_target
 from ebb.errors import EbbError
 from ebb.events import Events
 from ebb.linux.ports import DEFAULT_BAUD, SerialPort
@@ -158,7 +159,7 @@ def run(args: argparse.Namespace) -> int:
     if args.junit:
         if not is_judged:
             raise EbbError("--junit needs answers to judge, from --device or --command")
-        check_writable("--junit", args.junit, args.scenario, args.output)
+        check_target("--junit", args.junit, JUNIT, args.scenario, args.output)
     if args.output:
         check_new(args.output)
     with contextlib.ExitStack() as stack:
