@@ -6,11 +6,13 @@ READY ?= $(VENV)/.testing
 BASE := $(if $(READY),$(VENV)/.base)
 
 CORE_SOURCES := $(wildcard csrc/src/*.c)
-CORE_INCLUDED := $(wildcard csrc/include/ebb/*.h csrc/src/*.h csrc/src/kernels/*.h \
-	csrc/src/optional/*/*.[ch])
+CORE_INCLUDED := $(shell find csrc/include csrc/src -name '*.[ch]')
 CORE_CFLAGS := -std=c11 -ffp-contract=off -fno-math-errno -Icsrc/include \
 	-Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wdouble-promotion -Wvla -Werror
 C_FILES = $(shell git ls-files '*.c' '*.h')
+# A file's tests share caches, so they stay on one processor. JOBS=0 runs all in one process.
+JOBS ?= auto
+PYTEST := OPENBLAS_NUM_THREADS=1 $(PYTHON) -m pytest -q -n $(JOBS) --dist loadfile
 
 .PHONY: demo test core lint sanitize install-check clean
 
@@ -18,7 +20,7 @@ demo: build/extension
 	$(PYTHON) -m ebb demo
 
 test: core
-	$(PYTHON) -m pytest -q
+	$(PYTEST)
 
 core: build/extension $(READY)
 
@@ -54,7 +56,7 @@ sanitize: core
 		--build-lib build/sanitize/lib
 	PYTHONPATH=build/sanitize/lib ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc \
 		LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
-		$(PYTHON) -m pytest -q --capture=sys tests/core
+		$(PYTEST) --capture=sys tests/core
 
 install-check: core
 	$(PYTHON) -m tools.install_check

@@ -11,7 +11,7 @@ FIRMWARE = build/firmware/$(BOARD)$(if $(filter all,$(METHODS)),-all).elf
 
 ifeq ($(METHODS),default)
 SWITCHES = -DEBB_WITH_ALL=0
-STACK_BYTES = 1536
+STACK_BYTES = 2048
 SPARE_BYTES = 256
 else ifeq ($(METHODS),all)
 SWITCHES = -DEBB_WITH_ALL=1

@@ -9,10 +9,9 @@
 
 #define CHUNK_BYTES 64u
 
-/* The oldest host that can drive this firmware, and the sizes that it takes for granted. */
-#define FIRST_RELEASE          "0.1.0"
-#define FIRST_MEMORY_BYTES     24u
-#define FIRST_ESTIMATE_BYTES   104u
+/* The oldest host that can drive this firmware. */
+#define OLDEST_RELEASE "0.2.0"
+/* The start of a prediction, which is all that an interval reads. */
 #define FIRST_PREDICTION_BYTES 40u
 
 /* For the predictor, or for a snapshot, which is the prognoser without its filter's lanes and its
@@ -148,7 +147,7 @@ static void serve_hello(void) {
         sizeof(ebb_cell),      sizeof(ebb_filter_config), sizeof(ebb_predictor_config),
         sizeof(ebb_load),      sizeof(ebb_memory),        sizeof(ebb_estimate),
         sizeof(ebb_prediction)};
-    ebb_wire_put_word(&reply, FIRST_RELEASE);
+    ebb_wire_put_word(&reply, OLDEST_RELEASE);
     ebb_wire_put_word(&reply, EBB_VERSION);
     say(ebb_layout_hash());
     for (size_t i = 0; i < sizeof sizes / sizeof *sizes; i++) {
@@ -201,9 +200,9 @@ static void serve_put(void) {
     refuse("unknown");
 }
 
-/* Sends no more than the host knows of: the size that it names, or else `known`. */
-static void send_chunk(const void *bytes, size_t size, size_t known) {
-    size_t offset;
+/* Sends no more than the host knows of, if it names a size. */
+static void send_chunk(const void *bytes, size_t size) {
+    size_t offset, known = size;
     if (get_count(size, &offset) && (!ebb_wire_more(&request) || get_count(UINT32_MAX, &known))) {
         const size_t sent = known < size ? known : size;
         const size_t left = offset < sent ? sent - offset : 0u;
@@ -242,14 +241,10 @@ static void serve_sample(void) {
         refuse("malformed");
     } else if (get_float(&sample.voltage_v) && get_float(&sample.current_a) &&
                get_float(&sample.temperature_c) && get_float(&sample.min_cell_v)) {
-        uint32_t before = board_ticks();
-        ebb_result result = ebb_prognoser_update(&core.prognoser, &sample);
+        const uint32_t before = board_ticks();
+        const ebb_result result =
+            ebb_prognoser_feed(&core.prognoser, &sample, 1u) == 1u ? EBB_OK : EBB_DROPPED;
         (void)time_since(before, &ticks.worst_update);
-        if (result != EBB_OK) {
-            before = board_ticks();
-            result = ebb_prognoser_catch_up(&core.prognoser);
-            (void)time_since(before, &ticks.worst_update);
-        }
         say(result);
         put_alarm();
     }
@@ -300,13 +295,13 @@ static void serve_assume(void) {
 static void serve_estimate(void) {
     ebb_estimate estimate;
     (void)ebb_prognoser_estimate(&core.prognoser, &estimate);
-    send_chunk(&estimate, sizeof estimate, FIRST_ESTIMATE_BYTES);
+    send_chunk(&estimate, sizeof estimate);
 }
 
 static void serve_save(void) {
     ebb_memory memory;
     (void)ebb_prognoser_save(&core.prognoser, &memory);
-    send_chunk(&memory, sizeof memory, FIRST_MEMORY_BYTES);
+    send_chunk(&memory, sizeof memory);
 }
 
 static void serve_restore(void) {
@@ -325,7 +320,7 @@ static void serve_snapshot(void) {
         return;
     }
     (void)ebb_prognoser_snapshot(&core.prognoser, place, size);
-    send_chunk(place, size, size);
+    send_chunk(place, size);
 }
 
 static void serve_resume(void) {
@@ -354,7 +349,7 @@ _Static_assert(sizeof(ebb_learned) <= sizeof(ebb_predictor) &&
 static void serve_learned(void) {
     ebb_learned *learned = borrow();
     (void)ebb_prognoser_save_learned(&core.prognoser, learned);
-    send_chunk(learned, sizeof *learned, sizeof *learned);
+    send_chunk(learned, sizeof *learned);
 }
 
 static void serve_relearn(void) {
@@ -368,7 +363,7 @@ static void serve_relearn(void) {
 static void serve_typical(void) {
     ebb_cell *cell = borrow();
     const ebb_result result = ebb_prognoser_learned_cell(&core.prognoser, cell);
-    send_chunk(cell, result == EBB_OK ? sizeof *cell : 0u, sizeof *cell);
+    send_chunk(cell, result == EBB_OK ? sizeof *cell : 0u);
 }
 #endif
 
@@ -383,7 +378,7 @@ static void serve_plan(void) {
         const ebb_leg *legs = borrow();
         void *points = core.spare.bytes + LEGS_BYTES;
         (void)ebb_plan_from_now(&core.prognoser, legs, (uint32_t)count, EBB_AMPERES, &load, points);
-        send_chunk(points, load.point_count * sizeof(ebb_load_point), UINT32_MAX);
+        send_chunk(points, load.point_count * sizeof(ebb_load_point));
     }
 }
 
@@ -465,7 +460,7 @@ static void serve_advance(void) {
 static void serve_result(void) {
     ebb_prediction prediction;
     (void)ebb_predictor_result(predictor(), &prediction);
-    send_chunk(&prediction, sizeof prediction, FIRST_PREDICTION_BYTES);
+    send_chunk(&prediction, sizeof prediction);
 }
 
 static void serve_chance(void) {
@@ -508,7 +503,7 @@ static void serve_apply(void) {
 }
 
 static void serve_interval(void) {
-    send_chunk(&interval, sizeof interval, sizeof interval);
+    send_chunk(&interval, sizeof interval);
 }
 #endif
 

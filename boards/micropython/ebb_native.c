@@ -64,7 +64,6 @@ static ebb_result plan(const void *prognoser, const void *legs, size_t size, voi
     X(MP_QSTR_judge, 2, (ebb_prognoser_judge(ARG(0), ARG(1)), 0))                                  \
     X(MP_QSTR_coast, 2, (ebb_prognoser_coast(ARG(0), WORD(1)), 0))                                 \
     X(MP_QSTR_alarm, 2, (ebb_prognoser_alarm(ARG(0), ARG(1)), 0))                                  \
-    X(MP_QSTR_weigh, 4, ebb_alarm_weigh(ARG(0), WORD(2), FLOAT(0), FLOAT(1), WORD(3)))             \
     X(MP_QSTR_assume, 2, ebb_prognoser_assume(ARG(0), FLOAT(0), FLOAT(1)))                         \
     X(MP_QSTR_estimate, 2, ebb_prognoser_estimate(ARG(0), ARG(1)))                                 \
     X(MP_QSTR_save, 2, ebb_prognoser_save(ARG(0), ARG(1)))                                         \

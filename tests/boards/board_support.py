@@ -1,5 +1,6 @@
 """Building C and firmware for the tests in this folder."""
 
+import fcntl
 import os
 import shutil
 import subprocess
@@ -31,8 +32,17 @@ def needs(*tools):
 needs_emulator = needs("arm-none-eabi-gcc", "qemu-system-arm")
 
 
+@contextmanager
+def sole_builder():
+    """Tests on other processors build into the same folders."""
+    with (ROOT / "Makefile").open() as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        yield
+
+
 def make(*arguments):
-    done = subprocess.run(["make", *arguments], cwd=ROOT, capture_output=True, text=True)
+    with sole_builder():
+        done = subprocess.run(["make", *arguments], cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
 
 

@@ -23,7 +23,7 @@ from functools import cache
 from pathlib import Path
 
 import pytest
-from board_support import compile_for_test
+from board_support import compile_for_test, sole_builder
 
 from ebb_hil.plant import Pack, Sensor, simulate
 from support import ROOT
@@ -45,7 +45,7 @@ needs_rp2040js = pytest.mark.skipif(
 
 
 def _built(name, sources):
-    folder = BUILD / "pico-host"
+    folder = BUILD / "pico-host" / os.environ.get("PYTEST_XDIST_WORKER", "")
     folder.mkdir(parents=True, exist_ok=True)
     subprocess.run([sys.executable, PICO / "tables.py", folder], check=True)
     flags = [f"-I{PICO}/app", f"-I{folder}", "-DEBB_WITH_ALL=0", "-DEBB_WITH_VECTOR=0"]
@@ -63,7 +63,8 @@ def _core():
 
 
 def _cmake(*words):
-    done = subprocess.run(["cmake", *words], capture_output=True, text=True)
+    with sole_builder():
+        done = subprocess.run(["cmake", *words], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
 
 

@@ -15,8 +15,6 @@ from ebb.core import handshake, layout, wire
 from ebb.remote import RemoteCore
 from support import ROOT
 
-FIRST_HELLO = ["0.1.0"]
-FIRST_SIZES = {"ESTIMATE": 104, "SAVE": 24, "RESULT": 40}
 # ebb_memory is part of the stored ebb_learned, so it grows only with a new version of that.
 GROWING = "cell filter_config predictor_config load estimate prediction guess"
 GROWN = [(f"}} ebb_{name};", f"uint32_t later[2];}} ebb_{name};") for name in GROWING.split()]
@@ -82,14 +80,13 @@ def test_a_board_with_longer_structs_answers_alike(grown_firmware, options):
     assert seen == session(Prognoser(CELL, **options))
 
 
-def test_a_host_of_the_first_release_gets_the_sizes_that_it_expects(grown_firmware):
+def test_a_host_gets_no_more_of_a_struct_than_it_knows(grown_firmware):
     with connected(grown_firmware) as core:
         board = Prognoser(CELL, core=core)
         board.assume(1)
         board.predict("2A")
-        assert core._link.ask("HELLO")[:1] == FIRST_HELLO
-        for kind, size in FIRST_SIZES.items():
-            stated, last = core._link.ask(kind, size - 4)
+        for kind, size in {"ESTIMATE": 104, "SAVE": 20, "RESULT": 40}.items():
+            stated, last = core._link.ask(kind, size - 4, size)
             assert (wire.parse_integer(stated), len(last)) == (size, 8)
 
 

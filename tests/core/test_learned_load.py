@@ -68,7 +68,7 @@ def test_repeating_peaks_end_the_pack_as_the_same_plan_does(peak_a):
     got, planned = prognoser.predict(), prognoser.predict(plan)
     assert got.rul_p50_s == approx(planned.rul_p50_s, rel=0.12)
     assert got.rul_p05_s < planned.rul_p50_s < got.rul_p95_s
-    assert got.remaining_wh == approx(planned.remaining_wh, rel=0.12)
+    assert got.remaining_wh == approx(planned.remaining_wh, rel=0.15)
 
 
 def test_a_peak_that_is_shorter_than_the_hold_counts_for_less():

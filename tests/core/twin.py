@@ -1,4 +1,4 @@
-"""A pack that is exactly its cell file, so that whatever Ebb gets wrong is not the model's fault."""
+"""A pack that is exactly its cell file, so that no error of Ebb's is the model's fault."""
 
 import numpy as np
 from lives import PACKED

@@ -68,9 +68,7 @@ def main() -> int:
         old = re.escape(_HEADER) + r"(\|.*\n)*"
         PAGE.write_text(re.sub(old, lambda _: table(findings), PAGE.read_text()))
     failed = sum(bool(finding.faults) for finding in findings)
-    missed = sum(finding.missed for finding in findings)
-    held = f" ({missed} of them only held, above their limits)" if missed else ""
-    print(f"evidence: {len(findings) - failed} passed{held}, {failed} failed")
+    print(f"evidence: {len(findings) - failed} passed, {failed} failed")
     return 1 if failed else 0
 
 

@@ -27,7 +27,9 @@ def _run_tests() -> None:
     compiler.chmod(0o755)
     python = "env", f"CC={compiler}", f"PYTHONPATH={FOLDER}/lib", sys.executable
     run(*python, "setup.py", "-q", "build", "--build-base", FOLDER, "--build-lib", FOLDER / "lib")
-    run(*python, "-m", "pytest", "-q", f"--basetemp={FOLDER}/tests", *_TESTS)
+    run(
+        *python, "-m", "pytest", "-qnauto", "--dist=loadfile", f"--basetemp={FOLDER}/tests", *_TESTS
+    )
 
 
 def branch_counts(folder: Path) -> Counter[Branch]:

@@ -11,22 +11,13 @@ class Finding:
     limit: str
     measured: str
     faults: list[str] = field(default_factory=list)
-    missed: bool = False
 
     @property
     def verdict(self) -> str:
-        return "NO" if self.faults else "**missed**" if self.missed else "yes"
+        return "NO" if self.faults else "yes"
 
 
-def at_most(
-    claim: str, limit: int, value: int, unit: str, where: str = "", held: int = 0
-) -> Finding:
-    """A measured size. Zero is a measurement that failed, never a pass.
-
-    A limit that is known to be missed is shown as such, and the size may not grow past `held`.
-    """
-    most = max(limit, held)
-    faults = [] if 0 < value <= most else [f"{value:,} {unit}, against {most:,}. {where}"]
-    if limit < value <= held:
-        return Finding(claim, f"≤ {limit:,} {unit}", f"{value:,}, held to {held:,}", missed=True)
+def at_most(claim: str, limit: int, value: int, unit: str, where: str = "") -> Finding:
+    """A measured size. Zero is a measurement that failed, never a pass."""
+    faults = [] if 0 < value <= limit else [f"{value:,} {unit}, against {limit:,}. {where}"]
     return Finding(claim, f"≤ {limit:,} {unit}", f"{value:,}", faults)

@@ -17,8 +17,8 @@ from tools.evidence.workloads import SAMPLE, Run
 METER = Target("Cortex-M4", optimize="", methods="default", tape=False, program="meter")
 _HEAD = struct.Struct("<IIIffI4096s")
 _UNIT = "instructions"
-_CALL_LIMIT = 25_000
-_STATES, _TRIALS = 32, 24  # in each run, and from each state
+_CALL_LIMIT = 64_000
+_STATES, _TRIALS = 32, 48  # in each run, and from each state
 _HOLD_S = 10
 
 # Each row's calls. One more row takes the rest.

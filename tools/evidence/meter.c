@@ -3,7 +3,6 @@
  * tries awkward things on it. instructions.py writes the tape and reads the report. */
 #include <stdbool.h>
 
-#include "../../csrc/src/prognoser.h"
 #include "board.h"
 #include "ebb/plan.h"
 #include "ebb/search.h"
@@ -38,9 +37,7 @@ typedef struct {
 
 static tally tallies[32];
 static uint32_t began;
-typedef enum { USUAL, HOLDING, CATCHING_UP, KINDS } update_kind;
-static update_kind kind; /* of the last update */
-static ebb_prognoser prognoser, aside, twin;
+static ebb_prognoser prognoser, aside;
 static ebb_predictor predictor;
 static ebb_load_point plan[PLAN_POINTS];
 
@@ -60,34 +57,6 @@ static uint32_t note(const char *name, uint32_t ticks) {
 
 #define TIMED(call, ...)                                                                           \
     (began = board_ticks(), (void)ebb_##call(__VA_ARGS__), note(#call, board_ticks() - began))
-
-/* Each call that takes a held sample, from the same state. */
-static void try_held(void) {
-    static ebb_learned learned;
-    twin = prognoser;
-    TIMED(prognoser_save_learned, &twin, &learned);
-    TIMED(prognoser_restore_learned, &prognoser, &learned, sizeof learned);
-    prognoser = twin;
-    TIMED(prognoser_restore, &prognoser, NULL);
-    prognoser = twin;
-    TIMED(prognoser_assume, &prognoser, 0.5f, 25.0f);
-    prognoser = twin;
-    TIMED(prognoser_coast, &prognoser, 3600000u);
-    prognoser = twin;
-    TIMED(prognoser_catch_up, &prognoser);
-    prognoser = twin;
-}
-
-/* A held sample is left to the next update, which is the longer way. */
-static uint32_t update(const ebb_sample *sample) {
-    const bool was_held = prognoser.pace == EBB_PACE_HELD;
-    const uint32_t ticks = TIMED(prognoser_update, &prognoser, sample);
-    kind = was_held ? CATCHING_UP : prognoser.pace == EBB_PACE_HELD ? HOLDING : USUAL;
-    if (prognoser.pace == EBB_PACE_HELD) {
-        try_held();
-    }
-    return ticks;
-}
 
 static void predict(const ebb_load *load, uint32_t slices) {
     ebb_prediction prediction;
@@ -214,8 +183,8 @@ static void crowd(void) {
     }
 }
 
-/* Returns the ticks of its worst sample, among the updates of one kind. */
-static uint32_t play(const trick *chosen, const ebb_sample *last, update_kind wanted) {
+/* Returns the ticks of its worst sample. */
+static uint32_t play(const trick *chosen, const ebb_sample *last) {
     static const int32_t gaps_ms[] = {1, 1000, 1000, 20000, 599000, 3600000, 2000000000, -4000000};
     const float cutoff_v = CELL->cutoff_v * (float)CELL->series,
                 full_v = TAPE->samples[0].voltage_v;
@@ -231,19 +200,18 @@ static uint32_t play(const trick *chosen, const ebb_sample *last, update_kind wa
         sample.voltage_v = volts[chosen->choice[k][1] % COUNT(volts)];
         sample.current_a = currents[chosen->choice[k][2] % COUNT(currents)];
         crowd();
-        const uint32_t ticks = update(&sample);
-        worst = kind == wanted && ticks > worst ? ticks : worst;
+        const uint32_t ticks = TIMED(prognoser_update, &prognoser, &sample);
+        worst = ticks > worst ? ticks : worst;
     }
     return worst;
 }
 
 /* Hill climbing from the trick that was worst for the state before, with fresh ones in between. */
-static void try_samples(const ebb_sample *last, update_kind wanted) {
-    static trick worst_tricks[KINDS];
-    trick *best = &worst_tricks[wanted];
-    uint32_t most = play(best, last, wanted);
+static void try_samples(const ebb_sample *last) {
+    static trick best;
+    uint32_t most = play(&best, last);
     for (uint32_t trial = 0; trial < TAPE->trials; trial++) {
-        trick next = *best;
+        trick next = best;
         for (uint32_t part = 0; part < 3u; part++) {
             const bool changed = trial % 2u == 0u || part == trial / 2u % 3u;
             for (uint32_t k = dice() % 3u; changed && k < TRICK_LENGTH; k += 1u + dice() % 2u) {
@@ -253,10 +221,10 @@ static void try_samples(const ebb_sample *last, update_kind wanted) {
                 next.choice[k][part] = part == 0u ? 1u : next.choice[0][part]; /* a lasting one */
             }
         }
-        const uint32_t ticks = play(&next, last, wanted);
+        const uint32_t ticks = play(&next, last);
         if (ticks >= most) {
             most = ticks;
-            *best = next;
+            best = next;
             predict(&LEARNED, 4u);
         }
         if (trial % 8u == 0u) {
@@ -276,8 +244,8 @@ static void follow(void) {
     TIMED(prognoser_set_limits, &prognoser, TAPE->reserve_s, 0.5f * TAPE->reserve_s);
     for (uint32_t k = 0; k < TAPE->count; k++) {
         const ebb_sample *sample = &TAPE->samples[k];
-        update(sample);
-        /* The widest doubt, and so the longest prediction, is at the very start. */
+        TIMED(prognoser_update, &prognoser, sample);
+        /* The widest interval, and so the longest prediction, is at the very start. */
         if (TAPE->trials > 0u && k < EARLY_SAMPLES) {
             predict_whole();
         }
@@ -288,9 +256,7 @@ static void follow(void) {
         if (TAPE->trials > 0u) {
             aside = prognoser;
             try_storage();
-            for (update_kind wanted = USUAL; wanted < KINDS; wanted++) {
-                try_samples(sample, wanted);
-            }
+            try_samples(sample);
             prognoser = aside;
             try_loads(sample);
             try_lone_lanes(sample);

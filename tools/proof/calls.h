@@ -98,9 +98,7 @@ void prove_other_calls(void) {
     case 13: ebb_prognoser_restore(p, any ? &memory : NULL); break;
     case 14: ebb_prognoser_restore_learned(p, &learned, any); break;
     case 15: ebb_prognoser_snapshot(p, bytes, ebb_prognoser_snapshot_size(p)); break;
-    case 16: ebb_prognoser_resume(p, bytes, ebb_prognoser_snapshot_size(p)); break;
-    case 17: ebb_prognoser_catch_up(p); break;
-    default: ebb_alarm_weigh(&p->alarm, any, any_float, any_float, any);
+    default: ebb_prognoser_resume(p, bytes, ebb_prognoser_snapshot_size(p));
     }
     /* clang-format on */
     check_sound();
