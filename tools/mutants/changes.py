@@ -1,5 +1,6 @@
 """Every small change that could be made to the default path."""
 
+import os
 import re
 import subprocess
 from collections.abc import Iterator
@@ -8,6 +9,7 @@ from pathlib import Path
 
 # Not on the path from a sample to a prediction.
 _ELSEWHERE = ("optional_", "kernels_wide", "layout", "switches", "wire")
+_CHANGED = re.compile(r"csrc/src/(?!.*optional)(.*\.c|.*kernels/(?!lanes)\w+\.h)")
 _DEFAULT = ["-Icsrc/include", "-DEBB_WITH_ALL=0", "-DEBB_WITH_VECTOR=0"]
 # Swapping < for <= is left out: between floats it almost never makes another program.
 _SWAPS = {
@@ -67,10 +69,9 @@ def _compiled_lines(tree: Path) -> set[tuple[str, int]]:
     kept, path, number = set(), "", 0
     for line in output.split("\n"):
         if marker := re.match(r'# (\d+) "(.*)"', line):
-            number, path = int(marker[1]), marker[2]
+            number, path = int(marker[1]), os.path.normpath(marker[2])
             continue
-        kernel = re.fullmatch(r"csrc/src/kernels/(?!lanes)\w+\.h", path)
-        if line.strip() and (kernel or path in sources):
+        if line.strip() and _CHANGED.fullmatch(path):
             kept.add((path, number))
         number += 1
     return kept
