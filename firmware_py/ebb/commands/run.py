@@ -14,6 +14,7 @@ import argparse
 from ebb.commands import vehicle
 from ebb.commands.help import Parser, advanced
 from ebb.commands.mqtt import add_mqtt_options
+from ebb.commands.nut import add_nut_options
 from ebb.commands.pipeline_options import add_pipeline_options, duration
 from ebb.commands.settings import Settings, add_settings_option
 from ebb.loop.scheduler import SLICE_STEPS
@@ -42,7 +43,7 @@ def _add_source_options(parser: argparse.ArgumentParser) -> None:
         "--port",
         metavar="DEV",
         help="a serial device, a pyserial URL, hwmon:NAME, power_supply:NAME, a sensor's folder "
-        "under /sys, udp:HOST:PORT to listen for MAVLink, or - for standard input",
+        "under /sys, nut:UPS@HOST, udp:HOST:PORT to listen for MAVLink, or - for standard input",
     )
     add("--baud", type=_count, help="(default: the protocol's usual rate, else 115200)")
     add(
@@ -107,6 +108,7 @@ def configure(parser: Parser) -> None:
     _add_service_options(parser)
     vehicle.add_options(parser)
     add_mqtt_options(parser)
+    add_nut_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -10,6 +10,7 @@ from contextlib import ExitStack
 
 from ebb.commands import vehicle
 from ebb.commands.mqtt import add_mqtt
+from ebb.commands.nut import add_nut, open_ups
 from ebb.commands.pipeline_options import check_writable, pipeline_from
 from ebb.commands.targets import own_state, sole_writer
 from ebb.errors import EbbError
@@ -24,6 +25,7 @@ from ebb.sources.stream import StreamSource
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ebb.common.interfaces import Port
+    from ebb.linux.nut_client import NutSource
     from ebb.linux.udp import UdpListener, UdpPort
     from ebb.outputs.view import LiveView
     from ebb.sources.bms import BmsSource
@@ -79,7 +81,7 @@ class _Service:
         if self.output and self.output.broken:
             hooks = any(getattr(args, f"on_{name}") for name in _HOOKS.values())
             mavlink = args.mavlink or args.protocol == "mavlink"
-            if not (hooks or mavlink or args.mqtt or args.console or args.record):
+            if not (hooks or mavlink or args.mqtt or args.nut or args.console or args.record):
                 raise BrokenPipeError
 
     def _open_sensor(self) -> PolledSource:
@@ -97,8 +99,10 @@ class _Service:
                 raise EbbError(f"cannot read the sensor {args.port}: {error}") from None
         return PolledSource(sensor.read, self.events, period_s)
 
-    def _open_stream(self) -> "StreamSource | MavlinkSource | BmsSource":
+    def _open_stream(self) -> "StreamSource | MavlinkSource | BmsSource | NutSource":
         args = self.args
+        if args.port.startswith("nut:"):
+            return open_ups(args, self.events, self.stack)
         port: ports.FilePort | ports.SerialPort | UdpListener
         if args.port.startswith("udp:"):
             from ebb.linux import udp
@@ -228,6 +232,7 @@ def serve(args: argparse.Namespace) -> int:
     vehicle.settle_protocol(args)
     with ExitStack() as stack:
         service = _Service(args, stack)
+        add_nut(args, service.loop, stack)  # first, so that it answers until all else has closed
         service.add_commands()
         service.add_ports()
         add_mqtt(args, service.loop, stack)
