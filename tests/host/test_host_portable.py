@@ -31,6 +31,7 @@ def test_a_session_prints_the_same_and_leaves_files_that_cpython_reads(tmp_path)
         assert sign in expected
 
     flags = ["--cell", ours / "cell.json", "--format", "jsonl"]
-    replayed = ebb("replay", theirs / "record", *flags, "--state", theirs / "state")
-    assert "state_loaded" in replayed.stderr
+    loaded = ebb("replay", theirs / "record", *flags, "--state", theirs / "state")
+    assert "state_loaded" in loaded.stderr
+    replayed = ebb("replay", theirs / "record", *flags)
     assert replayed.stdout.splitlines() == [x for x in expected.split("\n") if x.startswith("{")]
