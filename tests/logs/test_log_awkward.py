@@ -35,13 +35,20 @@ def test_bare_milliseconds_are_settled_by_the_label_or_refused(tmp_path, step):
         assert read_log(path, **options).net_charge_ah == pytest.approx(charge_ah)
 
 
+def test_bare_milliseconds_are_settled_by_dates_or_with_no_header(tmp_path):
+    text = text_of("time,U,I,at", lambda t, v, i: f"{t}000,{v},{i},{when(t, '%F %T')}")
+    assert_is_cycle(read_log(save(tmp_path, text)))
+    path = save(tmp_path, text_of("", lambda t, v, i: f"{t}000,{v},{i}"))
+    assert_is_cycle(read_log(path, columns="time,voltage,current", capacity_ah=2))
+
+
 def test_replay_takes_the_label_from_its_cell(tmp_path, capsys):
     path = save(tmp_path, counted(250))
     words = ["replay", str(path), "--cell", "samsung-30q", "--every", "30", "--format", "jsonl"]
     assert main(words) == 0
     said = capsys.readouterr()
     assert 60 < json.loads(said.out.splitlines()[-1])["time_s"] < 92
-    assert "took 'Timestamp' for milliseconds" in said.err
+    assert "took 'Timestamp' for time:ms" in said.err
 
 
 @pytest.mark.parametrize("period_s", [1, 10, 30, 120, 600])

@@ -83,6 +83,20 @@ def test_a_small_workbook_that_is_huge_inside_is_refused(tmp_path, row, count, m
         read_log(with_rows(workbook(tmp_path, Run=[HEADER]), row * count))
 
 
+@pytest.mark.parametrize("codec", ["utf-8", "utf-16"])
+def test_a_workbook_that_defines_entities_is_refused(tmp_path, codec):
+    part = "xl/worksheets/sheet1.xml"
+    path = workbook(tmp_path, Run=[HEADER, *CYCLE])
+    with zipfile.ZipFile(path) as old:
+        members = {name: old.read(name) for name in old.namelist()}
+    members[part] = ('<!DOCTYPE x [<!ENTITY a "b">]>' + members[part].decode()).encode(codec)
+    with zipfile.ZipFile(path, "w") as new:
+        for name, data in members.items():
+            new.writestr(name, data)
+    with pytest.raises(EbbError, match="workbook is damaged"):
+        read_log(path)
+
+
 def test_endless_nothing_is_refused_but_a_loggers_padding_is_not(tmp_path):
     for path in ("/dev/zero", save(tmp_path, gzip.compress(bytes(20 << 20), 1))):
         with pytest.raises(EbbError, match="over 16 MiB"):

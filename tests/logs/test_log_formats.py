@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from log_support import CYCLE, bdf_text, hms, packed, parse, save, text_of
 
+from ebb.core.profile import read_profile
 from ebb_hil.logs import SampleStream, read_log
 from support import SHARED, ebb, needs_data
 
@@ -133,6 +134,8 @@ FORMATS = {
     "month first": dated("%m/%d/%y %I:%M:%S %p"),
     "month names": dated("%d-%b-%Y %H:%M:%S"),
 }
+_ONLY_FILES = ("maccor", "neware nested", "day numbers")
+SERIAL = {name: text for name, text in FORMATS.items() if not name.startswith(_ONLY_FILES)}
 
 
 def assert_is_cycle(log):
@@ -147,7 +150,10 @@ def test_format(tmp_path, name):
     path = save(tmp_path, FORMATS[name])
     log = read_log(path)
     assert_is_cycle(log)
-    assert b"".join(SampleStream(path)) == packed(parse(FORMATS[name])[0]) == log.packed()
+    assert b"".join(SampleStream(path)) == log.packed()
+    assert list(read_profile(path).values) == pytest.approx([row[2] for row in CYCLE])
+    if name in SERIAL:
+        assert packed(parse(SERIAL[name])[0]) == log.packed()
 
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r", "\r\r\n"])
@@ -157,6 +163,24 @@ def test_encodings_and_line_endings(tmp_path, codec, ending):
     log = read_log(save(tmp_path, text.replace("\n", ending).encode(codec)))
     assert_is_cycle(log)
     assert set(log.temperature_c) == {25.0}
+
+
+@pytest.mark.parametrize("form", ["{}d {}", "{} days {}", "{}.{}", "{}-{}", "{}:{}", "{} {}"])
+def test_durations_of_days(tmp_path, form):
+    def row(t, v, i):
+        days, seconds = divmod(t + 86000, 86400)
+        return f"{form.format(days, hms(seconds))};{v};{i}"
+
+    log = read_log(save(tmp_path, text_of("Test Time;Volts;Amps", row)))
+    assert_is_cycle(log)
+    assert log.time_s[-1] == 86000 + CYCLE[-1][0]
+
+
+def test_a_no_break_space_from_windows_is_no_micro_sign(tmp_path):
+    def row(t, v, i):
+        return f"{t:,};{comma(v)}\xa0V;{i}\xa0A".replace(",", "\xa0", t >= 1000)
+
+    assert_is_cycle(read_log(save(tmp_path, text_of("t (s);U;I", row).encode("cp1252"))))
 
 
 def test_gzip(tmp_path):

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from log_support import bdf_text, packed, parse, save, schedule
-from test_log_formats import FORMATS
+from test_log_formats import FORMATS, SERIAL
 
 from ebb import EbbError
 from ebb.table import cells
@@ -121,11 +121,11 @@ for path in sys.argv[2:]:
 
 
 @pytest.mark.skipif(not MICROPYTHON, reason="no micropython")
-def test_micropython_reads_every_format(tmp_path):
-    paths = [save(tmp_path, text, f"{k}.csv") for k, text in enumerate(FORMATS.values())]
+def test_micropython_reads_every_serial_format(tmp_path):
+    paths = [save(tmp_path, text, f"{k}.csv") for k, text in enumerate(SERIAL.values())]
     command = [MICROPYTHON, save(tmp_path, ON_BOARD, "main.py"), ROOT / "firmware_py", *paths]
     done = subprocess.run(command, capture_output=True, text=True, timeout=300)
-    samples = [sample for text in FORMATS.values() for sample in parse(text)[0]]
+    samples = [sample for text in SERIAL.values() for sample in parse(text)[0]]
     expected = [f"{t} {round(v * 1e4)} {round(i * 1e4)}" for t, v, i, *_ in samples]
     assert done.stdout.splitlines() == expected, done.stdout[-500:] + done.stderr
 

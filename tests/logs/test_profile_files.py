@@ -7,7 +7,7 @@ from log_support import CYCLE, bdf_text, save
 
 from ebb import EbbError
 from ebb.commands.settings import read_settings
-from ebb.common.text import decode, printable, read_text
+from ebb.common.text import printable, read_text
 from ebb.core.profile import read_profile
 from support import ebb
 
@@ -121,16 +121,17 @@ def test_a_plan_is_never_read_in_part(tmp_path, text, message):
         read_profile(save(tmp_path, text))
 
 
-@pytest.mark.parametrize("codec", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"])
-def test_decoding(codec):
-    assert decode("name = “25 °C” €\r\nb\rc\n".encode(codec)) == "name = “25 °C” €\nb\nc\n"
+@pytest.mark.parametrize("codec", ["utf-8", "utf-8-sig", "utf-16", "utf-32"])
+def test_decoding(tmp_path, codec):
+    path = save(tmp_path, "name = “25 °C” €\r\nb\rc\n".encode(codec))
+    assert read_text(path) == "name = “25 °C” €\nb\nc\n"
 
 
 def test_text_limits(tmp_path):
     with pytest.raises(EbbError, match="limit is 8 KiB"):
         read_text(save(tmp_path, "x" * 9000), 8192)
     with pytest.raises(EbbError, match="save it as UTF-8"):
-        decode("ab".encode("utf-16") + b"c")
+        read_profile(save(tmp_path, "ab".encode("utf-16") + b"c"))
     assert printable("a\x1b[2J\x9b" + "b" * 99, 8) == "a [2J bb..."
 
 
@@ -141,5 +142,5 @@ def test_text_limits(tmp_path):
 def test_a_setting_is_never_taken_in_the_wrong_code_page(tmp_path, value, codec):
     with pytest.raises(EbbError, match="line 1.*save the file as UTF-8"):
         read_settings(str(save(tmp_path, f"state = {value}".encode(codec))))
-    text = f"# {value}\n".encode(codec) + "on-empty = say\xa0Größe".encode("cp1252")
+    text = f"# {value}\n".encode(codec) + "on-empty = say Größe".encode()
     assert read_settings(str(save(tmp_path, text)))["on-empty"][0] == "say Größe"

@@ -1,19 +1,22 @@
 """Load profiles: files of time and current or power, in which a row is the load since the last."""
 
+import sys
 from array import array
 
+from ebb.common.extras import require
 from ebb.common.text import harmless, read_text
+from ebb.core.profile_numbers import without_thousands
 from ebb.core.profile_words import ENDLESS_MS, describe, level_words
 from ebb.errors import EbbError
 from ebb.table.columns import DIVISORS, MILLISECONDS
+from ebb.table.headers import Headers
 from ebb.table.layout import MAX_TIME_MS, Layout
 from ebb.table.rows import RowReader
 from ebb.table.sign import parse_sign
 from ebb.table.tally import Tally
-from ebb.table.thousands import without_thousands
-from ebb.table.timeline import Timeline
 
 MAX_BYTES = 64 << 20
+_TOO_SHORT = "a load profile needs rows at two times or more"
 _BULK_ROWS = 1000  # shorter files are read line by line
 _TYPED_ROWS = 50  # a plan this short was typed, and not logged
 _RISING_ROWS = 10  # more lengths than this do not stand in order by chance
@@ -54,14 +57,16 @@ def read_profile(path: object, current_sign: "str | None" = None) -> Profile:
     Battery Data Format's names fix the sign. Under other names, the sign that prevails is taken
     for discharge. A bad row is an error in a plan, and is dropped from a measured log.
     """
-    lines, name = read_text(path, MAX_BYTES).rstrip().split("\n"), harmless(str(path))
+    lines = read_text(path, MAX_BYTES, "surrogateescape").rstrip().split("\n")
+    name, tally = harmless(str(path)), Tally()
+    if measured := _measured(path, lines, current_sign):
+        return measured
     try:
-        tally = Tally()
         layout, times, values = _read(
             lines if len(lines) > _BULK_ROWS else without_thousands(lines), tally
         )
         if len(times) < 2 or times[-1] == times[0]:
-            raise EbbError("a load profile needs rows at two times or more")
+            raise EbbError(_TOO_SHORT)
     except EbbError as error:
         raise EbbError(f"{name}: {error}") from None
     net = sum(values[k] * (times[k] - times[k - 1]) for k in range(1, len(times)))
@@ -75,10 +80,32 @@ def read_profile(path: object, current_sign: "str | None" = None) -> Profile:
         tally.note(f"this load charges the pack more than it drains it{why}")
     signed = array("f", values if sign > 0 else [0.0 - value for value in values])
     unit = "W" if "power" in layout.columns and "voltage" not in layout.columns else "A"
-    if "voltage" not in layout.columns:
-        _check_first_row(times, signed, unit, tally)
-    notes = [f"{name}: {note}" for note in tally.notes + tally.losses()]
-    return Profile(array("q", times), signed, unit, notes)
+    _check_first_row(times, signed, unit, tally)
+    return Profile(array("q", times), signed, unit, [f"{name}: {note}" for note in tally.notes])
+
+
+def _measured(path: object, lines: "list[str]", current_sign: "str | None") -> "Profile | None":
+    """The load of a measured log, which the bench's reader knows best. None for a plan."""
+    reader = _reader(None, Tally())
+    any(reader.read(line) for line in lines[:_TYPED_ROWS])
+    layout = reader.layout
+    if (layout and layout.width == 2) or sys.implementation.name == "micropython":
+        return None
+    try:
+        log = require("ebb_hil.logs", "bench").read_log(path, current_sign=current_sign)
+    except EbbError:
+        if layout and "voltage" in layout.columns:
+            raise
+        return None
+    if not log.has_current or log.time_s[-1] == log.time_s[0]:
+        raise EbbError(f"{log.name}: {_TOO_SHORT}, with a current or a power")
+    times = array("q", [round(1000 * time_s) for time_s in log.time_s.tolist()])
+    notes = [f"{log.name}: {note}" for note in log.reading.notes]
+    return Profile(times, array("f", log.current_a), "A", notes)
+
+
+def _reader(columns: "str | None", tally: Tally) -> RowReader:
+    return RowReader(Headers(columns, tally, plan=True), tally)
 
 
 def _check_first_row(times: "list[int]", values: "array[float]", unit: str, tally: Tally) -> None:
@@ -95,7 +122,7 @@ def _check_first_row(times: "list[int]", values: "array[float]", unit: str, tall
 def _meaning(layout: Layout) -> str:
     """What a plan's times are: each load's "end", its "start" or its "length"."""
     name = layout.columns["time"].name.lower()
-    if "voltage" in layout.columns or "since" in name or "total" in name:
+    if "since" in name or "total" in name:
         return "end"
     starts = name.startswith("from") or (
         "from" not in name and ("start" in name or "begin" in name)
@@ -125,40 +152,32 @@ def _as_ends(
 
 def _read(lines: "list[str]", tally: Tally) -> "tuple[Layout, list[int], list[float]]":
     headed = any(c.isalpha() and c not in "eE" for c in "".join(lines[:20]))
-    reader = RowReader(None if headed else "time,current", tally, need_voltage=False)
-    timeline = Timeline(tally)
+    reader = _reader(None if headed else "time,current", tally)
     times: list[int] = []
     values: list[float] = []
     for number, line in enumerate(lines, 1):
-        rows, layout = reader.read(line), reader.layout
-        if not rows or not layout:
+        row, layout = reader.read(line), reader.layout
+        if not row or not layout:
             continue
-        if "voltage" in layout.columns:
-            timeline.local_ms = layout.times.local_ms
-            rows = timeline.push(rows[0], number)
-        elif times and rows[0][0] < times[-1] and _meaning(layout) != "length":
+        if times and row[0] < times[-1] and _meaning(layout) != "length":
             raise EbbError(
                 f"line {number}: the time goes backwards; if the rows give how long each load "
                 "lasts, head that column 'duration', with its unit"
             )
-        for row in rows:
-            times.append(row[0])
-            values.append(row[2])
+        times.append(row[0])
+        values.append(row[2])
         if len(times) == 2 and len(lines) > _BULK_ROWS:
             bulk = _bulk(layout, lines[number:], times[-1])
             if bulk:
                 times, values = times + bulk[0], values + bulk[1]
                 break
-    for row in timeline.finish():
-        times.append(row[0])
-        values.append(row[2])
     if not reader.layout:
         header = "'time (s),current (A)' or 'duration (min),power (W)'"
         detail = "" if "--columns" in reader.problem else f" ({reader.problem})"
         raise EbbError(f"found no load profile{detail}; it needs a header such as {header}")
     if not headed and reader.layout.width > 2:
         raise EbbError("it has several columns and no header to say which is the load")
-    if tally.dropped and "voltage" not in reader.layout.columns:
+    if tally.dropped:
         raise EbbError("cannot use " + min(tally.examples.values()))
     tally.notes = [note.replace("with --columns", "in the header") for note in tally.notes]
     meaning = _meaning(reader.layout)

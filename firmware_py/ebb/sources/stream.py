@@ -150,6 +150,11 @@ class StreamSource:
         return (hint or "what arrives is not a sample") + "; check --baud and --protocol"
 
     @property
+    def reported_soc(self) -> "float | None":
+        """The device's own state of charge, if its protocol has one."""
+        return getattr(self._reader, "reported_soc", None)
+
+    @property
     def _refusal(self) -> str:
         """Why the reader, though it understands the sender, takes no samples from it."""
         return getattr(self._reader, "problem", "")

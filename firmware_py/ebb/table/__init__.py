@@ -1,4 +1,4 @@
-"""Samples from lines of delimited text. Serial streams and log files follow these same rules.
+"""Samples from a serial logger's lines of text. The bench's file reader builds on these rules.
 
 A line passes three stages, each of which uses only the past: `rows` reads its numbers,
 `timeline` keeps time running forwards, and `sign` makes discharge positive.

@@ -4,6 +4,7 @@ from ebb.table.columns import MILLISECONDS
 
 DAY_MS = 86400000
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_RAW_BLANK = chr(0xDCA0)  # a no-break space in a file that is not UTF-8
 _SINGLE_PRECISION = float("16777217") == float("16777216")  # as on most MicroPython boards
 
 
@@ -40,7 +41,7 @@ def is_grouped(text: str, mark: str) -> bool:
 
 def bare(text: str) -> str:
     """A number without the dress that spreadsheets give it."""
-    for blank in "\u00a0\u202f\u2009'’":
+    for blank in "\u00a0\u202f\u2009'’" + _RAW_BLANK:
         text = text.replace(blank, "")
     text = "".join([chr(ord(c) - 0xFEE0) if "！" <= c <= "～" else c for c in text])  # full width
     text = text.strip().lstrip("=").replace("\u2212", "-").replace("\u2013", "-")
@@ -91,29 +92,20 @@ def to_ms(text: str, unit: str) -> int:
 
 
 def clock_ms(text: str, pair_unit: str = "s") -> int:
-    """Read `1:02:03.5`, `2d 01:02:03`, `1.02:03:04` or `1:02:03 PM`.
+    """Read `1:02:03.5`, `1:02:03:500` or `1:02:03 PM`.
 
     `pair_unit` is the unit of the second number where there are only two, as in `12:30`.
     """
     text = text.strip().lower().replace(",", ".")
     half = text[-2:] if text[-2:] in ("am", "pm") else ""
     parts = (text[:-2] if half else text).split(":")
-    days = 0
-    for mark in ("days.", "days", "day.", "day", "d", ".", "-", " "):
-        if mark in parts[0]:
-            count, _, parts[0] = parts[0].partition(mark)
-            days = int(count)
-            break
-    if len(parts) == 4:
-        if len(parts[3]) == 3 and parts[3].isdigit():  # h:m:s:ms
-            parts[2:] = [parts[2] + "." + parts[3]]
-        else:
-            days = int(parts.pop(0))
+    if len(parts) == 4 and len(parts[3]) == 3 and parts[3].isdigit():
+        parts[2:] = [parts[2] + "." + parts[3]]
     if len(parts) == 2:
         parts = parts + ["0"] if half or pair_unit == "min" else ["0"] + parts
     hours, minutes, seconds = parts
     hour = int(hours) % 12 + 12 * (half == "pm") if half else int(hours)
-    return days * DAY_MS + (hour * 60 + int(minutes)) * 60000 + to_ms(seconds, "s")
+    return (hour * 60 + int(minutes)) * 60000 + to_ms(seconds, "s")
 
 
 def _day_number(year: int, month: int, day: int) -> "int | None":

@@ -29,7 +29,6 @@ SPELLINGS = {
     "min_cell": _VOLTS,
     "current": _AMPS,
     "charging": _AMPS,
-    "total_current": _AMPS,
     "power": _table(("W", "w watt watts"), ("mW", "mw milliwatts"), ("kW", "kw")),
     "temperature": _table(
         ("degC", "c degc celsius oc gradc"), ("degF", "f degf fahrenheit"), ("K", "k kelvin")

@@ -16,7 +16,6 @@ from ebb.table.columns import (
 from ebb.table.layout import Layout
 from ebb.table.series import Series
 from ebb.table.tally import NO_CURRENT, Tally
-from ebb.table.vehicles import known
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -42,9 +41,11 @@ def _listed(names: "list[str]", width: int = 400) -> str:
 class Headers:
     """A log needs a time and a voltage, and a `plan` a time and a load."""
 
-    def __init__(self, columns: "str | None", tally: Tally, plan: bool) -> None:
+    _LAYOUT = Layout
+
+    def __init__(self, columns: "str | None", tally: Tally, plan: bool = False) -> None:
         self._needs = ("time", "current") if plan else ("time", "voltage")
-        self.choice, self._tally, self._plan = Choice(columns, 2 if plan else 3), tally, plan
+        self.choice, self._tally, self.plan = Choice(columns, 2 if plan else 3), tally, plan
         if self.choice.places and self._missing(self.choice.places):
             missing = " or ".join(self._missing(self.choice.places))
             raise EbbError(f"--columns names no {missing}; write, for example, {EXAMPLE}")
@@ -63,16 +64,7 @@ class Headers:
             if any(role in own and own[role].index != c.index for role, c in chosen.items()):
                 self._tally.note("the header disagrees with --columns, and was followed")
                 return own, _NO_DOUBT
-        source = known(names)
-        if source:
-            columns, doubt = source.columns(names), ""
-            if "current" in chosen:
-                columns.pop("controllers", None)
-            columns.update(chosen)
-            if self._missing(columns) and source.refusal:
-                return None, (NEARLY + 1, source.refusal)
-        else:
-            columns, doubt = recognise(names, units, chosen)
+        columns, doubt = self._recognise(names, units, chosen)
         missing = self._missing(columns)
         if not (missing or _has_load(columns)):
             # It may be a banner or a summary, or have a current in a unit that we do not know.
@@ -95,18 +87,21 @@ class Headers:
         for role, unit in self.choice.units.items():
             if role in columns:
                 columns[role].unit = unit
-        layout = Layout(columns, delimiter, names)
-        layout.plan = self._plan
-        source, cells = known(names), cell_columns(names, units)
-        if source:
-            layout.source, layout.sign = source.source, 1
-        elif cells and "voltage" in columns and not _is_one_of(columns["voltage"], cells):
+        layout = self._LAYOUT(columns, delimiter, names)
+        layout.plan = self.plan
+        cells = [] if layout.sign > 0 else cell_columns(names, units)
+        if cells and "voltage" in columns and not _is_one_of(columns["voltage"], cells):
             for role in ("voltage", "min_cell"):
                 if role not in columns or columns[role].rank == OF_CELLS:
                     for column in cells:
                         column.unit = self.choice.units.get(role, column.unit)
             layout.series = Series(cells)
         return layout
+
+    def _recognise(
+        self, names: "list[str]", units: "list[str]", chosen: "Columns"
+    ) -> "tuple[Columns, str]":
+        return recognise(names, units, chosen)
 
     def _missing(self, columns: "Columns") -> "list[str]":
         present = list(columns) + (["current"] if "power" in columns else [])
@@ -157,6 +152,4 @@ def _decisions(layout: Layout) -> "list[str]":
         notes.append("took each cell's column to be measured from the pack's negative end")
     if counts_steps(time) and "voltage" in layout.columns:
         notes.append(f"no total time is recognised, so joined the steps of '{time.name}'")
-    if layout.times.dated_unit and time.unit != "s":
-        notes.append(f"the dates show that '{time.name}' is in {time.unit}")
     return notes

@@ -51,6 +51,8 @@ def direction_of(state: str) -> int:
 class Layout:
     """The columns, units and number style of a table. Its first row settles what is left open."""
 
+    _TIMES = Times
+
     def __init__(self, columns: "dict[str, Column]", delimiter: str, names: "list[str]") -> None:
         self.columns, self.delimiter, self.names = columns, delimiter, names
         self.load = columns.get("current") or columns.get("power")
@@ -59,20 +61,20 @@ class Layout:
         self.sign = -1 if self.bdf else 0
         self.serial = ""  # the pack's serial number, where the log carries one
         self.series: Series | None = None
-        self.plan = False  # a plan has no unknown load, and its times are never dates in disguise
+        self.plan = False  # a plan has no unknown load
         self.numbers = text.Numbers()
-        self.times = Times(columns["time"], columns.get("date"), self.numbers)
+        self.times = self._TIMES(columns["time"], columns.get("date"), self.numbers)
         self.width = 0  # cells in the first row
         self.assumed: list[str] = []  # the readings whose unit is a guess
-        # Nested exports indent their records under rows that sum up each cycle and step.
-        indent = min([k for k, name in enumerate(names) if name] or [0])
-        self.indent = indent if indent > 1 else 0
         self.labelled = False  # each cell carries its name, and there is no header
         self.direction = 0
         self.sensor_seen = self.bdf  # cyclers write a temperature of 0 when they have no probe
 
-    def read(self, cells: "list[str]") -> "Row":
-        """One row. Raises ValueError, IndexError or OverflowError if it is unreadable."""
+    def read(self, cells: "list[str]") -> "Row | None":
+        """One row, or None for a line that belongs to the table and is no row.
+
+        Raises ValueError, IndexError or OverflowError if it is unreadable.
+        """
         if self.labelled:
             labels, cells = text.unlabel(cells)
             if labels != self.names:
@@ -103,18 +105,12 @@ class Layout:
         try:
             if "current" not in columns:
                 return self._number(cells, "power") / (voltage or 1.0)
-            if "controllers" in columns and self._has_total(cells):
-                return self._number(cells, "total_current")
             load = self._number(cells, "current")
         except ValueError:
             if self.plan or cells[self.load.index].strip().lower() not in _BLANKS:
                 raise
             return UNKNOWN
         return abs(load) - abs(self._number(cells, "charging")) if "charging" in columns else load
-
-    def _has_total(self, cells: "list[str]") -> bool:
-        """Whether several motor controllers share the pack, so that one's current is a part."""
-        return "total_current" in self.columns and self._number(cells, "controllers") > 1
 
     def _check_width(self, cells: "list[str]") -> None:
         """Refuse lines that ran together or were cut inside a number that we use."""
@@ -155,7 +151,7 @@ class Layout:
         self._prefer_dates(cells)
         self.assumed = []
         try:
-            self.times.settle(cells, may_be_days=not self.plan)
+            self.times.settle(cells)
             voltage = self.columns.get("voltage")
             if self.series and voltage:
                 self._settle_series(cells, self.series, voltage)
@@ -190,7 +186,7 @@ class Layout:
                 columns.setdefault("temperature", time)
             columns.pop("date", None)
             columns["time"] = Column(dated[0], self.names[dated[0]])
-            self.times = Times(columns["time"], None, self.numbers)
+            self.times = self._TIMES(columns["time"], None, self.numbers)
 
     def _settle_series(self, cells: "list[str]", series: Series, voltage: Column) -> None:
         """Let the cells stand in for the lowest, and for a pack voltage that the table lacks."""

@@ -2,6 +2,7 @@
 
 from ebb.errors import EbbError
 from ebb.table.columns import counts_steps
+from ebb.table.headers import Headers
 from ebb.table.rows import RowReader
 from ebb.table.sign import Sign, parse_sign
 from ebb.table.tally import Tally
@@ -22,12 +23,14 @@ class CsvParser:
     `tally.notes`, and until the first row `problem` says what is missing.
     """
 
+    _HEADERS = Headers
+
     def __init__(self, columns: "str | None" = None, current_sign: "str | None" = None) -> None:
         for name, text in (("columns", columns), ("current_sign", current_sign)):
             if text is not None and not isinstance(text, str):
                 raise EbbError(f"{name} must be text, as for the flag of that name")
         self.tally = Tally()
-        self.reader = RowReader(columns, self.tally)
+        self.reader = RowReader(self._HEADERS(columns, self.tally), self.tally)
         self.timeline = Timeline(self.tally)
         self.stated_sign = parse_sign(current_sign)
         self.sign = Sign(self.stated_sign, self.tally)
@@ -53,17 +56,17 @@ class CsvParser:
     def rows(self, line: "str | bytes") -> "list[Row]":
         """As `feed`, but the current keeps the file's sign."""
         reader = self.reader
-        rows = reader.read(line)
-        if reader.layout and rows:
-            if reader.layout is not self._layout:
-                self.follow(reader.layout)
-            self.timeline.local_ms = reader.layout.times.local_ms
-        push = self.timeline.push
-        return [taken for row in rows for taken in push(row, reader.line_number, self._per_step)]
+        row, layout = reader.read(line), reader.layout
+        if not (row and layout):
+            return []
+        if layout is not self._layout:
+            self.follow(layout)
+        return self.timeline.push(row, reader.line_number, self._per_step)
 
     def follow(self, layout: "Layout") -> None:
         """Take the sign and the kind of clock from this layout."""
         self.reader.layout = self._layout = layout
         self._per_step = counts_steps(layout.columns["time"])
+        self.timeline.local_ms = layout.times.local_ms
         self.sign.stated = self.stated_sign or layout.sign
         self.sign.sign = self.sign.stated or self.sign.sign

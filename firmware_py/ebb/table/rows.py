@@ -1,13 +1,10 @@
 """Finds the table in a run of lines, past preambles and banners, and reads its rows."""
 
-from ebb.common.text import decode_narrow, printable
+from ebb.common.text import printable
 from ebb.table.cells import split, unlabel
-from ebb.table.columns import (
-    Column,
-    is_units_row,
-)
+from ebb.table.columns import Column, is_units_row
 from ebb.table.headers import EXAMPLE, NEARLY, Headers, guesses
-from ebb.table.layout import MAX_CURRENT_A, MAX_TIME_MS, MAX_VOLTAGE_V, Layout, direction_of
+from ebb.table.layout import MAX_CURRENT_A, MAX_TIME_MS, MAX_VOLTAGE_V, Layout
 from ebb.table.tally import IMPOSSIBLE, NO_BATTERY, NO_CURRENT, UNREADABLE, Tally
 
 TYPE_CHECKING = False
@@ -49,12 +46,11 @@ class RowReader:
     Until the first row arrives, `problem` says what is missing.
     """
 
-    def __init__(self, columns: "str | None", tally: Tally, need_voltage: bool = True) -> None:
-        self._tally, self._plan = tally, not need_voltage
-        self._headers = Headers(columns, tally, self._plan)
+    def __init__(self, headers: Headers, tally: Tally) -> None:
+        self._headers, self._tally, self._plan = headers, tally, headers.plan
         self.choice = self._headers.choice
         # The core must see a pack being pulled out, or its protection tripping.
-        self.keeps_no_pack, self._seen_pack = need_voltage, False
+        self.keeps_no_pack, self._seen_pack = not headers.plan, False
         self.needs_load = False  # set where a header with a current is known to come
         self.layout: Layout | None = None
         self.candidate: Layout | None = None  # a header under which no row has been read yet
@@ -68,28 +64,17 @@ class RowReader:
         self._doubt = (0, "")  # what is wrong with the last line of text, should it be the header
         self._above = ""  # the last line that may have been a header
         self._header: list[str] = []  # the lines that made the layout
-        self._waiting: list[Row] = []  # a first row whose time the second may yet correct
         self._without_current = _BRIEF_LOSS  # rows in a row
 
-    def read(self, line: "str | bytes") -> "list[Row]":
-        """The rows that this line releases: usually its own, or none."""
-        row, layout = self._read(line), self.layout
-        if row is None or layout is None:
-            return []
-        if layout.times.doubts_days:
-            self._waiting = [row]
-            return []
-        if not self._waiting:
-            return [row]
-        first = self._waiting.pop()
-        return [(0,) + first[1:] if layout.times.origin_ms else first, row]
-
-    def _read(self, line: "str | bytes") -> "Row | None":
+    def read(self, line: "str | bytes") -> "Row | None":
         self.line_number += 1
         if len(line) > MAX_LINE:
             return self._skip(f"it is over {MAX_LINE} characters long")
         if not isinstance(line, str):
-            line = decode_narrow(bytes(line))
+            try:
+                line = str(line, "utf-8", "surrogateescape")
+            except UnicodeError:  # on MicroPython
+                return self._skip("it is not UTF-8")
         if "\0" in line or "\ufeff" in line:
             line = line.replace("\0", "").replace("\ufeff", "")
         line = line.rstrip("\r\n")
@@ -104,22 +89,20 @@ class RowReader:
         for layout in (self.candidate, self.layout) if self.candidate else (self.layout,):
             if layout is None:
                 continue
-            cells = split(line, layout.delimiter)
-            if layout.indent and "".join(cells[: layout.indent]).strip():
-                layout.direction = ([d for d in map(direction_of, cells) if d] or [0])[0]
-                return None
             try:
-                return self._accept(layout, layout.read(cells))
+                return self._accept(layout, layout.read(split(line, layout.delimiter)))
             except _BAD_ROW as error:
                 why = str(error) if str(error).startswith("it") else "a value is missing or bad"
         return self._other_line(line, why)
 
-    def _accept(self, layout: Layout, row: "Row") -> "Row | None":
+    def _accept(self, layout: Layout, row: "Row | None") -> "Row | None":
+        if row is None:
+            return None
         if layout is not self.layout:
             if self._early:
                 self._tally.drop(UNREADABLE, self._early_example, self._early)
             self.layout, self.problem, self._early, self._stated = layout, "", 0, None
-        if self._stated != len(layout.assumed) and layout.times.settled:
+        if self._stated != len(layout.assumed):
             for note in guesses(layout, self._stated):
                 self._tally.note(note)
             self._stated = len(layout.assumed)
@@ -210,7 +193,7 @@ class RowReader:
         where = f"line {self.line_number} ('{printable(line, 40)}')"
         if self.choice.places:
             for delimiter in _DELIMITERS:
-                layout = Layout(self.choice.find([], []), delimiter, [])
+                layout = self._headers.layout(self.choice.find([], []), delimiter, [], [])
                 try:
                     return self._accept(layout, layout.read(split(line, delimiter)))
                 except _BAD_ROW:

@@ -27,6 +27,7 @@ from ebb_hil.logs.rows import (
     Array,
     as_block,
 )
+from ebb_hil.logs.tables import FileLayout
 
 _SHORT_RUN = 64  # lines, below which numpy gains nothing
 _COMMA_TO_POINT = bytes.maketrans(b",.", b".?")
@@ -62,17 +63,13 @@ class _BlockReader:
     def _plain_layout(self) -> Layout | None:
         reader = self._parser.reader
         layout = reader.layout
-        if not layout or reader.candidate or reader.deferred:
+        if not isinstance(layout, FileLayout) or reader.candidate or reader.deferred:
             return None
-        if layout.times.style != "number" or layout.indent or layout.series:
+        if layout.times.style != "number" or layout.times.local_ms is not None:
             return None
-        if (
-            not layout.times.settled
-            or layout.times.local_ms is not None
-            or "controllers" in layout.columns
-        ):
+        if layout.indent or layout.series or layout.labelled:
             return None
-        if layout.labelled or "charging" in layout.columns:
+        if "charging" in layout.columns or "controllers" in layout.columns:
             return None
         return layout if self._signed or "state" not in layout.columns else None
 
@@ -184,7 +181,6 @@ def _convert(cells: dict[str, Array], layout: Layout) -> Array | None:
     table = np.full((6, len(cells["time"])), np.nan)
     table[DIRECTION] = 0
     table[TIME] = np.floor(cells.pop("time") * MILLISECONDS[layout.columns["time"].unit] + 0.5)
-    table[TIME] += layout.times.origin_ms
     for role, values in cells.items():
         unit = layout.columns[role].unit
         cells[role] = (values - ZEROS.get(unit, 0.0)) / DIVISORS.get(unit, 1.0)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from io import BufferedReader
 from itertools import chain
 
-from ebb.common.text import wide_encoding
+from ebb.common.text import UTF_16_MARKS
 from ebb.errors import EbbError
 from ebb.table import MAX_LINE
 
@@ -74,9 +74,9 @@ def _has_long_line(block: bytes) -> bool:
 
 def _narrow(pieces: Iterator[bytes]) -> Iterator[bytes]:
     first = next(pieces, b"")
-    codec = wide_encoding(first)
-    if not codec and sum(0 < byte < 8 for byte in first[:4096]) > 64:
+    pieces = chain([first], pieces)
+    if first.startswith(UTF_16_MARKS):
+        return map(str.encode, codecs.iterdecode(pieces, "utf-16", "replace"))
+    if sum(0 < byte < 8 for byte in first[:4096]) > 64:
         raise EbbError("this is binary data; export it as text or CSV first")
-    decoder = codecs.getincrementaldecoder(codec)("replace") if codec else None
-    for piece in chain([first], pieces):
-        yield decoder.decode(piece).encode() if decoder else piece
+    return pieces

@@ -14,7 +14,8 @@ from ebb_hil.logs.rows import MAX_ROWS
 
 Change = tuple[float, int, str]  # seconds, the entity's column, and its new value
 
-_HEADER = re.compile(rb'(?im)^\W*entity_id"?([,;\t]) ?"?state\W+last_changed\b.*\n')
+_HEADER = re.compile(rb"(?im)^(?=.*entity.?id)(?=.*\bstate\b)(?=.*last.?changed).*?([,;\t]).*\n")
+_NAMES = ("entityid", "state", "lastchanged")
 _MOST_ENTITIES = 200
 _TOGETHER_S = 0.5  # changes this close came from one reading of the device
 _FILL_S, _LONGEST_FILL_S = 60, 86400
@@ -48,16 +49,18 @@ def _changes(texts: Iterator[bytes], entities: dict[str, int], tally: Tally) -> 
     head = next(texts)
     header = _HEADER.search(head)
     assert header
-    lines = (line for text in chain([head[header.end() :]], texts) for line in text.splitlines())
-    for row in csv.reader(
+    lines = (line for text in chain([head[header.start() :]], texts) for line in text.splitlines())
+    rows = csv.reader(
         (str(line, "utf-8", "replace") for line in lines), delimiter=chr(header[1][0])
-    ):
+    )
+    names = [re.sub("[^a-z]", "", name.lower()) for name in next(rows)]
+    for row in rows:
         try:
-            entity, state, stamp = (cell.strip() for cell in row[:3])
+            entity, state, stamp = (row[names.index(name)].strip() for name in _NAMES)
             moment = datetime.fromisoformat(stamp)
             time_s = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-        except (ValueError, OverflowError):
-            if any(row):
+        except (ValueError, IndexError, OverflowError):
+            if "".join(row).strip():
                 tally.drop(UNREADABLE, f"the change '{printable(','.join(row), 80)}'")
             continue
         entity, value = printable(entity, 80), _number(state)

@@ -1,15 +1,20 @@
 """Looks at the start of a file, to settle what a stream has to guess from its first row."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from ebb.common.figures import hms
 from ebb.errors import EbbError
 from ebb.table import CsvParser
+from ebb.table.cells import Calendar, split, unlabel
+from ebb.table.columns import MILLISECONDS
 from ebb.table.layout import Layout
 from ebb_hil.logs.blocks import table_blocks
 from ebb_hil.logs.log import Log
 from ebb_hil.logs.rows import CURRENT, TIME, VOLTAGE
 from ebb_hil.logs.signs import apply_sign
+from ebb_hil.logs.tables import DAY_NUMBERS, FileParser
 from ebb_hil.logs.wishes import Wishes
 
 _LOOK_AHEAD = 500  # lines
@@ -21,37 +26,75 @@ _MOST_SAG = 0.5  # of the voltage: no pack loses this much under a load of 1C
 def look_ahead(head: bytes, parser: CsvParser, wishes: Wishes) -> None:
     """Tell `parser` what the whole lines in `head` show about its table and its unit of time."""
     lines = head.split(b"\n", _LOOK_AHEAD)[:-1]
-    layout = _first_layout(lines, wishes, needs_load=True)
+    layout, rows = _first_rows(lines, wishes, needs_load=True)
     # If a table with a current starts soon, any table before it is a preamble.
     parser.reader.needs_load = bool(layout and layout.load)
-    layout = layout or _first_layout(lines, wishes, needs_load=False)
-    if not (layout and layout.times.assumed and layout.times.style == "number"):
+    if not layout:
+        layout, rows = _first_rows(lines, wishes, needs_load=False)
+    if not (layout and layout.times.assumed and layout.columns["time"].unit == "s"):
         return
-    probe = CsvParser(wishes.columns)
-    probe.reader.needs_load = parser.reader.needs_load
-    for table in table_blocks([head], probe):
-        layout = probe.reader.layout
-        if not layout or not layout.times.assumed or layout.columns["time"].unit != "s":
-            return
-        apply_sign(probe.sign, table)
-        log = Log("", table[TIME] / 1000, table[VOLTAGE], table[CURRENT])
-        name = layout.columns["time"].name
-        if _counts_milliseconds(log, name, wishes.capacity_ah):
-            parser.reader.choice.units["time"] = "ms"
-            parser.tally.note(
-                f"took '{name}' for milliseconds: in seconds, the log would draw far more than "
-                f"the pack's {wishes.capacity_ah:.3g} Ah"
-            )
+    time = layout.columns["time"]
+    numbers = [layout.numbers.plain(cells[time.index], time.index) for cells in rows]
+    if unit := _unit_by_dates(numbers, rows):
+        why = "the dates beside it show"
+    elif _are_day_numbers(numbers, time.name):
+        unit, why = "d", "a spreadsheet writes dates"
+    elif _counts_milliseconds(_log_of(head, parser, wishes), time.name, wishes.capacity_ah):
+        unit, why = "ms", "the pack's capacity shows"
+    if unit:
+        parser.reader.choice.units["time"] = unit
+        parser.tally.note(f"took '{time.name}' for time:{unit}, as {why}")
 
 
-def _first_layout(lines: list[bytes], wishes: Wishes, needs_load: bool) -> Layout | None:
-    probe = CsvParser(wishes.columns).reader
+def _first_rows(
+    lines: list[bytes], wishes: Wishes, needs_load: bool
+) -> tuple[Layout | None, list[list[str]]]:
+    """The first table's layout and, if its time has no unit, the cells of its rows."""
+    probe, layout, rows = FileParser(wishes.columns).reader, None, []
     probe.needs_load = needs_load
     for line in lines:
-        probe.read(line)
-        if probe.layout:
-            break
-    return probe.layout
+        if probe.read(line) and probe.layout:
+            layout = layout or probe.layout
+            if layout is not probe.layout or not layout.times.assumed:
+                break
+            cells = split(line.decode("utf-8-sig", "surrogateescape").strip("{}"), layout.delimiter)
+            rows.append(unlabel(cells)[1] if layout.labelled else cells)
+    return layout, rows
+
+
+def _unit_by_dates(numbers: list[str], rows: list[list[str]]) -> str:
+    """Maccor, for one, writes minutes under a heading with no unit."""
+    for place in (k for k, cell in enumerate(rows[0]) if cell.count(":") > 1):
+        calendar = Calendar()
+        with suppress(ValueError, IndexError):
+            dates_ms = (calendar.read(cells[place]) for cells in rows)
+            row, passed_ms = next((pair for pair in enumerate(dates_ms) if pair[1] >= 4000), (0, 0))
+            passed = float(numbers[row]) - float(numbers[0])
+            for unit in ("ms", "s", "min", "h") if row else ():
+                if abs(passed * MILLISECONDS[unit] - passed_ms) <= 1000 + 0.1 * passed_ms:
+                    return unit
+    return ""
+
+
+def _are_day_numbers(numbers: list[str], name: str) -> bool:
+    """They look like seconds of the day, but their steps are far too fine for that."""
+    with suppress(ValueError):
+        values = np.array(numbers, float)
+        step = np.ptp(values) / max(len(values) - 1, 1)
+        digits = max(len(number.partition(".")[2]) for number in numbers)
+        fine = step < 0.002 and digits > 3 or step < 0.05 and digits > 7
+        return bool(
+            DAY_NUMBERS[0] < values[0] < DAY_NUMBERS[1] and (fine or "date" in name.lower())
+        )
+    return False
+
+
+def _log_of(head: bytes, parser: CsvParser, wishes: Wishes) -> Log:
+    probe = FileParser(wishes.columns)
+    probe.reader.needs_load = parser.reader.needs_load
+    table = next(table_blocks([head], probe))
+    apply_sign(probe.sign, table)
+    return Log("", table[TIME] / 1000, table[VOLTAGE], table[CURRENT])
 
 
 def _counts_milliseconds(log: Log, name: str, label_ah: float | None) -> bool:

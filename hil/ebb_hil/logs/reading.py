@@ -35,6 +35,7 @@ from ebb_hil.logs.rows import (
     as_block,
 )
 from ebb_hil.logs.signs import apply_sign
+from ebb_hil.logs.tables import FileParser
 from ebb_hil.logs.units import check_units
 from ebb_hil.logs.wishes import Wishes
 
@@ -57,7 +58,7 @@ def read_log(
     The pack's `capacity_ah` settles whether a time with no unit is in seconds or milliseconds.
     """
     path = checks.path_of(path, "the path of a log")
-    parser = CsvParser(columns, current_sign)
+    parser = FileParser(columns, current_sign)
     parser.reader.keeps_no_pack = False
     table = _whole_table(path, parser, Wishes.of(columns, sheet, battery, capacity_ah), progress)
     table = _drop_spikes(_with_or_without_current(table, parser.tally), parser.tally)

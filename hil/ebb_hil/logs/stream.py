@@ -8,13 +8,13 @@ import numpy as np
 from ebb.common.text import harmless
 from ebb.core.checks import path_of
 from ebb.errors import EbbError
-from ebb.table import CsvParser
 from ebb_hil.logs.files import Progress
 from ebb_hil.logs.formats import row_blocks
 from ebb_hil.logs.jumps import NAMED_JUMPS, is_loaded, jump_words, jumps
 from ebb_hil.logs.log import pack
 from ebb_hil.logs.rows import CURRENT, DIRECTION, TIME, VOLTAGE, Array
 from ebb_hil.logs.signs import apply_sign
+from ebb_hil.logs.tables import FileParser
 from ebb_hil.logs.units import check_units
 from ebb_hil.logs.wishes import Wishes
 
@@ -22,7 +22,7 @@ from ebb_hil.logs.wishes import Wishes
 class SampleStream:
     """Iterates over chunks of samples, each sample packed as `<qffff`.
 
-    They are the samples that `CsvParser` makes of the same lines: nothing looks ahead.
+    Of a serial logger's lines, they are the samples that `CsvParser` makes.
     """
 
     def __init__(
@@ -38,7 +38,7 @@ class SampleStream:
     ) -> None:
         self._path, self._progress = path_of(path, "the path of a log"), progress
         self._wishes = Wishes.of(columns, sheet, battery, capacity_ah)
-        self.parser = CsvParser(columns, current_sign)
+        self.parser = FileParser(columns, current_sign)
         self._jumps = 0
 
     def __iter__(self) -> Iterator[bytes]:

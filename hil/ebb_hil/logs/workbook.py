@@ -15,6 +15,7 @@ from ebb.table import CsvParser
 from ebb.table.rows import MAX_COLUMNS
 from ebb.table.tally import Tally
 from ebb_hil.logs.rows import MAX_PREAMBLE_LINES
+from ebb_hil.logs.tables import FileParser
 from ebb_hil.logs.wishes import Wishes
 from ebb_hil.logs.workbook_limits import check_size
 
@@ -37,6 +38,7 @@ def workbook_text(file: IO[bytes], wishes: Wishes, tally: Tally) -> Iterator[byt
     """The wished sheet, or the one with the most rows of samples and those that continue it."""
     try:
         check_size(zipfile.ZipFile(file))
+        require("defusedxml", "bench")  # with it, openpyxl refuses XML that defines entities
         openpyxl = require("openpyxl", "bench")
         with warnings.catch_warnings(action="ignore"):  # about styles, which we do not read
             sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
@@ -88,7 +90,7 @@ def _named(sheets: list[Any], wish: str) -> Any:
 
 
 def _preview(sheet: Any, columns: str | None) -> tuple[_Table | None, CsvParser]:
-    parser, rows = CsvParser(columns), 0
+    parser, rows = FileParser(columns), 0
     for line in islice(_lines(sheet, MAX_COLUMNS + 1, parser.tally), MAX_PREAMBLE_LINES):
         rows += len(parser.rows(line))
         if rows >= _PREVIEW_ROWS:

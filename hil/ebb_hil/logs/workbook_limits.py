@@ -32,8 +32,6 @@ def check_size(archive: zipfile.ZipFile) -> None:
             for piece in iter(lambda: file.read(MAX_CELL_BYTES), b""):
                 if is_text and len(piece) == MAX_CELL_BYTES and b"<" not in piece:
                     raise EbbError(f"a cell is over the limit of {MAX_CELL_BYTES >> 10} KiB")
-                if b"<!ENTITY" in piece:
-                    raise EbbError("the workbook defines XML entities, as no spreadsheet does")
                 cells, tags = cells + len(_CELL.findall(piece)), tags + piece.count(b"<")
                 size += len(piece)
                 if max(cells, tags / _TAGS_PER_CELL, size / _BYTES_PER_CELL) > most_cells:
