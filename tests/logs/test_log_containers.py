@@ -9,7 +9,7 @@ import pytest
 from log_support import CYCLE, bdf_text, save, schedule
 from test_log_formats import assert_is_cycle
 
-from ebb import EbbError
+from ebb import Cell, EbbError
 from ebb_hil.logs import SampleStream, log_paths, read_log
 from support import ebb
 
@@ -126,12 +126,12 @@ def test_fit_takes_a_folder_and_says_what_it_left_out_and_replaced(tmp_path):
         "LASTLOG.TXT": "2\n",
     }.items():
         save(tmp_path / "flights", text, name)
-    save(tmp_path, "{}", "cell.json")
+    Cell.load("samsung-30q").save(tmp_path / "cell.json")
     done = ebb("fit", "flights", "--cutoff", 3.1, cwd=tmp_path)
     assert "1.csv" in done.stdout and "replacing the file that was there" in done.stdout
     assert "2.csv holds no discharge" in done.stderr and "left out flights/LASTLOG" in done.stderr
     words = "fit", "flights", "--cutoff", 3.1, "--output", "flights/2.csv"
-    assert "is one of the logs" in ebb(*words, cwd=tmp_path, status=2).stderr
+    assert "flights/2.csv is already in use" in ebb(*words, cwd=tmp_path, status=2).stderr
     listed = json.loads(ebb("inspect", tmp_path / "flights", "--format", "json").stdout)
     assert [log["file"] for log in listed["logs"]] == ["1.csv", "2.csv"]
 
