@@ -61,7 +61,6 @@ REFUSED = {
     "blackbox log; run blackbox_decode": b"H Product:Blackbox flight data recorder by N\n\x01",
     "make it with blackbox_decode": "loopIteration,time,vbatLatest,amperageLatest\n1,5,1620,310\n",
     r"recognised as the current among.*\(10 mA\)": "time,voltage,current (10 mA)\n0,4,150\n",
-    "a ROS bag": b"#ROSBAG V2.0\n",
     "'Time to Depletion' is a time left": text_of(
         "Sample,Voltage,Current,Time to Depletion", lambda t, v, i: f"{t},{v},{i},{9000 - t}"
     ),

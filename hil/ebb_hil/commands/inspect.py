@@ -9,7 +9,6 @@ examples:
 import argparse
 import json
 import math
-import os
 import textwrap
 from typing import Any
 
@@ -18,6 +17,7 @@ import numpy as np
 from ebb.common.figures import hms
 from ebb.common.text import printable
 from ebb_hil.logs import Discharge, Log, add_log_options, open_logs
+from ebb_hil.logs.folders import holds_logs
 
 FORMAT_VERSION = 1
 
@@ -27,7 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "logs",
         nargs="+",
         metavar="LOG",
-        help="a table, workbook or flight log, or a folder of them",
+        help="a table, workbook, flight log or ROS bag, or a folder of them",
     )
     parser.add_argument("--format", choices=["text", "json"], default="text")
     add_log_options(parser, discharge=False)
@@ -38,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
     if args.format == "text":
         for place, summary in enumerate(summaries):
             print("\n" * bool(place) + _text(summary))
-    elif len(args.logs) == 1 and not os.path.isdir(args.logs[0]):
+    elif len(args.logs) == 1 and not holds_logs(args.logs[0]):
         print(json.dumps(next(summaries), indent=2))
     else:
         print(json.dumps({"version": FORMAT_VERSION, "logs": list(summaries)}, indent=2))

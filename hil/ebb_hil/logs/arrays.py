@@ -14,7 +14,7 @@ from ebb.errors import EbbError
 from ebb.table.sign import CLEAR
 from ebb_hil.logs import Log, log_paths, read_log
 from ebb_hil.logs.log import Reading
-from ebb_hil.logs.reading import sign_score
+from ebb_hil.logs.signs import sign_score
 from ebb_hil.metrics import Array
 
 NAMES = ("time_s", *READINGS)

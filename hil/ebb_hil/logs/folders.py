@@ -8,7 +8,7 @@ from ebb.common.text import harmless
 from ebb.errors import EbbError
 
 # Maccor numbers its exports, and a recording its older parts.
-_SUFFIXES = r"ulg|bin|log|tlog|csv|tsv|txt|dat|mpt|bdf|jsonl|xlsx|bbl|bfl|\d+"
+_SUFFIXES = r"ulg|bin|log|tlog|csv|tsv|txt|dat|mpt|bdf|jsonl|xlsx|bbl|bfl|bag|mcap|db3|\d+"
 _LOG_NAME = rf"(?s)[^.~].*\.({_SUFFIXES})(\.gz)?\s*"
 _MOST_FILES = 100_000
 
@@ -21,8 +21,22 @@ def log_paths(paths: Iterable[str | os.PathLike[str]]) -> list[str]:
     """
     found = []
     for path in paths:
-        found += _in_folder(os.fspath(path)) if os.path.isdir(path) else [os.fspath(path)]
+        found += _in_folder(os.fspath(path)) if holds_logs(path) else [os.fspath(path)]
     return found
+
+
+def is_bag_folder(path: str | os.PathLike[str]) -> bool:
+    """ROS 2 records one log as a folder, in which metadata.yaml lists the parts."""
+    metadata = os.path.join(path, "metadata.yaml")
+    if not (os.path.isfile(metadata) and os.access(metadata, os.R_OK)):
+        return False
+    with open(metadata, "rb") as file:
+        return b"rosbag2_bagfile_information" in file.read(4096)
+
+
+def holds_logs(path: str | os.PathLike[str]) -> bool:
+    """Whether `path` is a folder of logs, and not itself one log."""
+    return os.path.isdir(path) and not is_bag_folder(path)
 
 
 def _in_folder(top: str) -> list[str]:
@@ -36,6 +50,10 @@ def _in_folder(top: str) -> list[str]:
             raise EbbError(
                 f"{harmless(top)} holds over {_MOST_FILES:,} files; name a smaller folder"
             )
+        if is_bag_folder(folder):
+            found.append(folder)
+            subfolders.clear()
+            continue
         subfolders[:] = [name for name in subfolders if not name.startswith(".")]
         lowered = {name.lower() for name in names}
         found += [

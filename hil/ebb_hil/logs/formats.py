@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
 from io import BufferedReader
 from itertools import chain
 
@@ -11,6 +12,7 @@ from ebb.table import CsvParser
 from ebb_hil.logs import history
 from ebb_hil.logs.blocks import table_blocks
 from ebb_hil.logs.files import Progress, line_blocks, raw_pieces
+from ebb_hil.logs.folders import is_bag_folder
 from ebb_hil.logs.preview import look_ahead
 from ebb_hil.logs.recordings import is_recording_head, samples_only
 from ebb_hil.logs.rows import Array
@@ -31,8 +33,6 @@ _UNREAD: tuple[tuple[bytes | tuple[bytes, ...], str, str], ...] = (
     (b"TDSm", "a LabVIEW TDMS file", _AS_TEXT),
     (b"MDF     ", "an MDF measurement file", _AS_TEXT),
     (b"SQLite format", "an SQLite database", _AS_TEXT),
-    (b"#ROSBAG V", "a ROS bag", "export the battery's topic with `rostopic echo -p -b`"),
-    (b"\x89MCAP", "an MCAP recording", "export the battery's topic as CSV first"),
     (b"ULogEnc", "an encrypted PX4 ULog", "decrypt it first"),
     (b"%PDF", "a PDF document", _AS_TEXT),
     ((b"\x89PNG", b"\xff\xd8\xff"), "a picture", _AS_TEXT),
@@ -42,6 +42,11 @@ _UNREAD: tuple[tuple[bytes | tuple[bytes, ...], str, str], ...] = (
         "unpack it first",
     ),
 )
+_BAGS = {
+    ".bag": rb"#ROSBAG V",
+    ".mcap": rb"\x89MCAP",
+    ".db3": rb"(?s)SQLite format.*serialization_format",
+}
 _SNIFF_BYTES = 8192
 
 
@@ -50,8 +55,12 @@ def row_blocks(
 ) -> Iterator[Array]:
     """The file's rows, as arrays of six by n with the file's own sign and NaN for unknown."""
     try:
-        with open(path, "rb") as file:
-            blocks = (block for block in _read(file, parser, wishes, progress) if block.size)
+        with ExitStack() as stack:
+            if is_bag_folder(path):
+                read = _bag(path, "", (), parser, wishes)
+            else:
+                read = _read(stack.enter_context(open(path, "rb")), parser, wishes, progress)
+            blocks = (block for block in read if block.size)
             first = next(blocks, None)
             if first is None:
                 losses = "; ".join(parser.tally.losses())
@@ -77,6 +86,9 @@ def _read(
     rest = raw_pieces(file, progress)
     head = next(rest, b"")
     pieces, head = chain([head], rest), head[:_SNIFF_BYTES]
+    for suffix, pattern in _BAGS.items():
+        if re.match(pattern, head):
+            return _bag(file.name, suffix, pieces, parser, wishes)
     if head.startswith(b"ULog\x01\x12\x35"):
         return _flight("PX4 ULog", pieces, parser, wishes)
     if b"\xa3\x95\x80" in head and head.count(b"\xa3\x95") > 2:
@@ -116,6 +128,16 @@ def _table(blocks: Iterable[bytes], parser: CsvParser, wishes: Wishes) -> Iterab
         head = next(texts, b"")
     look_ahead(head, parser, wishes)
     return table_blocks(chain([head], texts), parser)
+
+
+def _bag(
+    path: str, suffix: str, pieces: Iterable[bytes], parser: CsvParser, wishes: Wishes
+) -> Iterable[Array]:
+    from ebb_hil.logs.bags import bag_rows
+
+    if wishes.columns:
+        parser.tally.note("this is a ROS bag, so --columns does not apply")
+    return bag_rows(path, suffix, pieces, wishes.battery, parser)
 
 
 def _flight(

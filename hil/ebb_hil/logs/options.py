@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import os
 import sys
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -12,7 +11,7 @@ from ebb.commands.options import cell_from
 from ebb.common.text import harmless
 from ebb.errors import EbbError
 from ebb.table import SIGNS
-from ebb_hil.logs.folders import log_paths
+from ebb_hil.logs.folders import holds_logs, log_paths
 from ebb_hil.logs.log import Discharge, Log
 from ebb_hil.logs.reading import read_log
 from ebb_hil.logs.stream import SampleStream
@@ -83,7 +82,7 @@ def open_logs(
 ) -> Iterator[Log]:
     """The logs that `paths` name, in order. In a folder, a file that is no log is passed over."""
     for path in paths:
-        if not os.path.isdir(path):
+        if not holds_logs(path):
             yield open_log(path, args, quiet=quiet)
             continue
         found = False
@@ -108,7 +107,7 @@ def open_discharges(paths: Iterable[str], args: argparse.Namespace) -> list[Disc
             try:
                 found += chosen_discharges(log, args.discharge)
             except EbbError as error:
-                if not os.path.isdir(path):
+                if not holds_logs(path):
                     raise
                 print(f"left out: {error}", file=sys.stderr)
         if len(found) == count:

@@ -10,7 +10,7 @@ from ebb.errors import EbbError
 from ebb.table import CsvParser
 from ebb.table.columns import is_countdown, is_plain
 from ebb.table.layout import Layout
-from ebb.table.sign import CLEAR, SIGN_NAMES, Evidence, Sign, contradiction
+from ebb.table.sign import CLEAR, SIGN_NAMES, Sign, contradiction
 from ebb.table.tally import (
     BACKWARD,
     IMPOSSIBLE,
@@ -34,12 +34,10 @@ from ebb_hil.logs.rows import (
     Array,
     as_block,
 )
-from ebb_hil.logs.signs import apply_sign
+from ebb_hil.logs.signs import EVIDENCE_ROWS, apply_sign, sign_score
 from ebb_hil.logs.tables import FileParser
 from ebb_hil.logs.units import check_units
 from ebb_hil.logs.wishes import Wishes
-
-_EVIDENCE_ROWS = 50_000
 
 
 def read_log(
@@ -75,7 +73,7 @@ def read_log(
     reading = Reading(
         described, sign, reason, parser.tally.dropped, [], layout.source, layout.serial
     )
-    name = harmless(os.path.basename(path))
+    name = harmless(os.path.basename(os.path.normpath(path)))
     log = Log(
         name, table[TIME] / 1000, table[VOLTAGE], table[CURRENT], temperature_c, min_cell_v, reading
     )
@@ -142,22 +140,6 @@ def _drop_spikes(table: Array, tally: Tally) -> Array:
     return table[:, ~spikes]
 
 
-def sign_score(voltage_v: Array, current_a: Array) -> float:
-    stride = len(voltage_v) // _EVIDENCE_ROWS + 1
-    rows = list(zip(voltage_v[::stride].tolist(), current_a[::stride].tolist(), strict=True))
-    for notch in (
-        0.015,
-        0.004,
-        0.001,
-    ):  # the coarsest that sees enough is the least fooled by noise
-        evidence = Evidence(notch, float(np.percentile(np.abs(current_a), 99)))
-        for row in rows:
-            evidence.add(*row)
-        if abs(evidence.score) >= 2 * CLEAR:
-            break
-    return evidence.score
-
-
 def _convert_sign(table: Array, parser: CsvParser, layout: Layout) -> tuple[str, str]:
     """Make discharge positive, in place. Returns the file's convention and how we know it."""
     current_a, direction = table[CURRENT], table[DIRECTION]
@@ -187,12 +169,12 @@ def _convert_sign(table: Array, parser: CsvParser, layout: Layout) -> tuple[str,
                 f"the voltage does not show which sign discharges; took {SIGN_NAMES[sign]}, "
                 "which --current-sign overrides"
             )
-    streamed = table[:, :_EVIDENCE_ROWS].copy()
+    streamed = table[:, :EVIDENCE_ROWS].copy()
     current_a[:] = sign * current_a + 0.0
     if not stated:
         apply_sign(Sign(0, Tally()), streamed)
         sizes = np.abs(streamed[CURRENT])
-        if sizes[streamed[CURRENT] != current_a[:_EVIDENCE_ROWS]].sum() > 0.02 * sizes.sum():
+        if sizes[streamed[CURRENT] != current_a[:EVIDENCE_ROWS]].sum() > 0.02 * sizes.sum():
             parser.tally.note(
                 "replay and run cannot look ahead, and would mistake the sign at first; "
                 f"give them --current-sign {SIGN_NAMES[sign]}"

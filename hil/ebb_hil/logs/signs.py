@@ -1,9 +1,28 @@
-"""Makes the currents of a block of rows discharge-positive."""
+"""Which sign of current discharges, for whole blocks of rows."""
 
 import numpy as np
 
-from ebb.table.sign import NEW_SCALE, Sign
+from ebb.table.sign import CLEAR, NEW_SCALE, Evidence, Sign
 from ebb_hil.logs.rows import CURRENT, DIRECTION, VOLTAGE, Array
+
+EVIDENCE_ROWS = 50_000
+
+
+def sign_score(voltage_v: Array, current_a: Array) -> float:
+    """Positive if the voltage falls under a positive current; beyond CLEAR, surely so."""
+    stride = len(voltage_v) // EVIDENCE_ROWS + 1
+    rows = list(zip(voltage_v[::stride].tolist(), current_a[::stride].tolist(), strict=True))
+    for notch in (
+        0.015,
+        0.004,
+        0.001,
+    ):  # the coarsest that sees enough is the least fooled by noise
+        evidence = Evidence(notch, float(np.percentile(np.abs(current_a), 99)))
+        for row in rows:
+            evidence.add(*row)
+        if abs(evidence.score) >= 2 * CLEAR:
+            break
+    return evidence.score
 
 
 def apply_sign(sign: Sign, block: Array) -> None:
