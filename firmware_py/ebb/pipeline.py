@@ -6,7 +6,7 @@ Only the samples' clock is read here, so a live run and a replay give the same r
 from binascii import a2b_base64, b2a_base64
 
 from ebb.alarms import Alarms
-from ebb.common.figures import hms
+from ebb.common.figures import fixed, hms, percent
 from ebb.core import checks
 from ebb.core.counters import FAULTS
 from ebb.core.handshake import completed
@@ -15,6 +15,7 @@ from ebb.core.load import Load
 from ebb.core.results import Prediction, known
 from ebb.errors import EbbError
 from ebb.events import Events
+from ebb.loop.charge import Anchor, start_from_reported
 from ebb.loop.energy import Energy
 from ebb.loop.packs import Packs, pack_name
 
@@ -41,6 +42,11 @@ _UNSEEING = ("no_data", "sensor_fault")
 def learned_text(prognoser: "Prognoser") -> str:
     """What has been learned, in base 64."""
     return b2a_base64(prognoser.save_learned()).decode().strip()
+
+
+def recorded_limits(checkpoint: "dict[str, Any]") -> "list[float | None]":
+    """The arguments of `set_limits`, from a checkpoint of any release."""
+    return list(checkpoint["alarms"][:2]) + list(checkpoint.get("charge_limits") or ())
 
 
 class Report:
@@ -86,7 +92,7 @@ class Pipeline:
         self.alarms, self.events = alarms or Alarms(), events or Events()
         self.every_ms = int(checks.duration_s(every_s, "every_s") * 1000 + 0.5)
         self.packs = Packs(prognoser, self.events)
-        self.energy = Energy()
+        self.energy, self.anchor = Energy(), Anchor()
         self.duty: str | None = None
         self.recorder: Journal | None = None
         self.latest: Report | None = None
@@ -94,6 +100,7 @@ class Pipeline:
         self.busy = False
         self.due_ms: int | None = None
         self.bound_s: float | None = None  # when the alarm last changed
+        self.alarm_text = "none"  # its level then, with the reason and the readings
         self._job: tuple[Job, int, Estimate, bool] | None = None
         self._shown = "none"  # the alarm that the outputs last had
         self._shift_ms = 0  # the core's clock less the source's, once that has restarted
@@ -189,17 +196,44 @@ class Pipeline:
         self.prognoser.load = load
         self.events.note("load_changed", load.text)
 
-    def set_limits(self, reserve_s: "float | None", critical_s: "float | None") -> None:
+    def set_limits(self, *limits: "float | None") -> None:
+        """Takes the arguments of `Alarms.set_limits`."""
         self.finish()
-        self.alarms.set_limits(reserve_s, critical_s)
-        self._record("limits", [reserve_s, critical_s])
+        self.alarms.set_limits(*limits)
+        self._record("limits", self.alarms.limits)
         self.events.note("alarms_changed", self.alarms.describe())
 
     def move_reserve(self, reserve_s: float) -> None:
         """For a reserve that changes all the time, such as the way home: this makes no event."""
         self.finish()
-        self.alarms.set_limits(reserve_s, self.alarms.critical_s)
-        self._record("limits", [reserve_s, self.alarms.critical_s])
+        self.alarms.set_limits(reserve_s, *self.alarms.limits[1:])
+        self._record("limits", self.alarms.limits)
+
+    def set_every(self, every_s: float) -> None:
+        """Predict at the next sample, and this often after it."""
+        self.finish()
+        self.every_ms = int(checks.duration_s(every_s, "every_s") * 1000 + 0.5)
+        self._record("every", every_s)
+        self.due_ms = None
+
+    def set_charge(self, soc: float) -> None:
+        """State the charge, and predict from it at the next sample."""
+        self.finish()
+        self.prognoser.assume(soc, self.prognoser.estimate().temperature_c)
+        self._record("charge", soc)
+        self._restart_charge("stated", "to %s, by hand" % percent(soc))
+
+    def start_from(self, reported_soc: float) -> None:
+        """Start again from the charge that a shunt or a BMS reports."""
+        self.finish()
+        start_from_reported(self.prognoser, reported_soc)
+        self._record("reported", reported_soc)
+        self._restart_charge("reported", "to about %s, as the monitor says" % percent(reported_soc))
+
+    def _restart_charge(self, kind: str, detail: str) -> None:
+        self.anchor.tell(kind)
+        self.latest = self.due_ms = None
+        self.events.note("charge_set", detail)
 
     def set_duty(self, duty: "str | None") -> None:
         """Say that the vehicle is "working" or "idle" until the next call, or None if unknown."""
@@ -217,6 +251,7 @@ class Pipeline:
         self._record("new_pack", name)
         self.latest = self.due_ms = None
         self._started = False
+        self.anchor.tell("voltage")
         self.events.note("new_pack", name or "by request")
         self.alarms.enter(0)
 
@@ -230,6 +265,8 @@ class Pipeline:
             "clock": [self.due_ms, None, self._shift_ms],
             "counters": self._counters,
             "alarms": [self.alarms.reserve_s, self.alarms.critical_s],
+            "charge_limits": self.alarms.limits[2:],
+            "anchor": self.anchor.checkpoint(),
             "memory": self.prognoser.memory(),
             "learned": learned_text(self.prognoser),
             "packs": self.packs.checkpoint(),
@@ -255,9 +292,10 @@ class Pipeline:
         load = Load.parse(checkpoint["load"]) if checkpoint["load"] else self.prognoser.load
         if load.kind != "profile":  # the snapshot knows which clock a plan is on
             self.prognoser.load = load
-        self.alarms.set_limits(*checkpoint["alarms"][:2])
+        self.alarms.set_limits(*recorded_limits(checkpoint))
+        self.anchor.resume(checkpoint.get("anchor") or [None, 0, "remembered", 0])
         self.alarms.rank = self.prognoser.alarm_details()[0]
-        self.alarms.level = self._shown = self.prognoser.alarm
+        self.alarms.level = self._shown = self.alarm_text = self.prognoser.alarm
 
     def _recall(self, checkpoint: "dict[str, Any]") -> None:
         """Take from a checkpoint what every release can read."""
@@ -303,6 +341,7 @@ class Pipeline:
             if 0 < estimate.voltage_v <= cell.cutoff_v and status != "charging":
                 self.events.note("starts_empty", "if the pack is not, check --series and --cutoff")
         self.energy.guessed_a = estimate.current_a
+        self.anchor.follow(time_ms, estimate)
         report = self.latest = Report(time_ms, prediction, estimate)
         self._hear_alarm(self.prognoser.alarm_details()[0])
         report.alarm = self.alarms.level
@@ -335,4 +374,8 @@ class Pipeline:
             detail = "%s, with %s left at the 5%% bound" % (level, hms(self.bound_s))
         else:
             detail = "cleared" if level == "none" else "empty, the cut-off is reached"
+        now = self.prognoser.estimate()
+        if now.voltage_v > 0:
+            detail += "; at %s V and %s A" % (fixed(now.voltage_v, 2), fixed(now.current_a, 2))
+        self.alarm_text = detail
         self.events.note("alarm", detail, always=True)

@@ -19,7 +19,7 @@ from ebb.state.store import Store
 
 TYPED = {
     10: "help\rstatus\rstate\rtiming\rleft 2A\rchance 6A 5m, 1A 20m\rmax 20m W\r\xff\rfly\r",
-    20: "load 4A\rreserve 50m\rcritical 1:00\r",
+    20: "why\rversion\rcharge\rload 4A\rreserve 50m\rcritical 1:00\r",
     50: "faults\revents\rlearned\rnew pack one\rpacks\r",
 }
 

@@ -42,9 +42,10 @@ def test_every_command_in_the_help_answers_within_80_columns():
     session = Session(reserve_s=300)
     listed = session.ask("help").splitlines()
     assert max(map(len, listed)) < 80
-    examples = {"new": "new pack", "chance": "chance 5m", "max": "max 5m"}
+    examples = {"new": "new pack", "chance": "chance 5m", "max": "max 5m", "until": "until 7:00"}
     names = [line.split()[0] for line in listed if line[0].islower()]
-    assert len(names) == 16
+    assert len(names) == 22
+    names = [name for name in names if name not in ("history", "settings")]  # of `ebb run` only
     for name in sorted(names, key="new".__eq__):
         reply = session.ask(examples.get(name, name))
         assert reply
@@ -160,7 +161,8 @@ def test_ebb_console_talks_to_a_running_ebb(tmp_path):
         running.reaches(600)
         assert "at 2A, 90% interval" in ebb("console", "--port", console, "left", "2A").stdout
         script = ebb("console", "--port", console, input="load 1A\nfly\nquit\nhelp\n", status=2)
-        assert (script.stdout, script.stderr[:6]) == ("load         1A\n", "error:")
+        assert script.stdout.startswith("load         1A\nthis lasts until Ebb restarts")
+    assert script.stderr.startswith("error:")
         running.finish()
 
 

@@ -3,7 +3,7 @@
 import argparse
 import os
 
-from ebb.alarms import Alarms
+from ebb.alarms import Alarms, parse_limit
 from ebb.commands.help import advanced
 from ebb.commands.options import add_prognoser_options, prognoser_from
 from ebb.commands.options import duration as duration
@@ -14,6 +14,10 @@ from ebb.loop.packs import pack_name
 from ebb.outputs.lines import FORMATS
 from ebb.pipeline import EVERY_S, Pipeline
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 _LEAST_LIKELY_LIMIT_S = 15
 
 
@@ -21,13 +25,33 @@ class _Limit(float):
     """Seconds that remember being written without a unit."""
 
 
-def _limit(text: str) -> float:
-    seconds = duration(text)
-    return _Limit(seconds) if text.strip().replace(".", "").isdigit() else seconds
+def _limit(text: str) -> tuple[float | None, float | None]:
+    try:
+        seconds, soc = parse_limit(text)
+    except EbbError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+    is_bare = seconds is not None and text.strip().replace(".", "").isdigit()
+    return _Limit(seconds or 0) if is_bare else seconds, soc
 
 
-def _reserve(text: str) -> float:
-    return FromHome.parse(text) if text.strip().lower().startswith("home") else _limit(text)
+def _reserve(text: str) -> tuple[float | None, float | None]:
+    return (FromHome.parse(text), None) if text.strip().lower().startswith("home") else _limit(text)
+
+
+class _StoreLimit(argparse.Action):
+    """Stores a time and a charge, in `dests`. The flag may be given once for each."""
+
+    @property
+    def dests(self) -> tuple[str, str]:
+        return self.dest, self.dest + "_soc"
+
+    def __call__(
+        self, _: object, args: argparse.Namespace, limit: "Any", flag: object = None
+    ) -> None:
+        for dest, value in zip(self.dests, limit):
+            if value is not None or limit == (None, None):
+                setattr(args, dest, value)
+        setattr(args, self.dest + "_given", True)  # `off` leaves no other trace
 
 
 def pack(text: str) -> str:
@@ -56,21 +80,27 @@ def add_pipeline_options(parser: argparse.ArgumentParser) -> None:
             help="print only this often, and when the status or alarm changes",
         )
     )
-    group.add_argument(
-        "--reserve",
-        type=_reserve,
-        metavar="TIME",
-        help="raise an alarm at this 5%% bound; home+TIME adds the flight home",
-    )
-    group.add_argument(
-        "--critical", type=_limit, metavar="TIME", help="and a second one at this shorter bound"
-    )
+    for flag, kind, about in (
+        (
+            "reserve",
+            _reserve,
+            "raise an alarm at a 5%% bound (15m), a charge (50%%), either (15m,50%%), or home+TIME",
+        ),
+        ("critical", _limit, "and a second one at this lower limit"),
+    ):
+        group.add_argument(f"--{flag}", action=_StoreLimit, type=kind, metavar="LIMIT", help=about)
+    parser.set_defaults(reserve_soc=None, critical_soc=None)
     group.add_argument(
         "--state", metavar="FILE", help="remember the charge and all that is learned between runs"
     )
     group.add_argument(
         "--pack", type=pack, metavar="NAME", help="keep this pack's own health, under that name"
     )
+
+
+def limits_from(args: argparse.Namespace) -> list[float | None]:
+    """The arguments of `Alarms`."""
+    return [args.reserve, args.critical, args.reserve_soc, args.critical_soc]
 
 
 def pipeline_from(args: argparse.Namespace, events: Events) -> Pipeline:
@@ -85,7 +115,7 @@ def pipeline_from(args: argparse.Namespace, events: Events) -> Pipeline:
                 f"--{flag} {limit_s:g} means {limit_s:g} seconds; write {limit_s:g}m for minutes, "
                 f"or {limit_s:g}s if seconds are meant",
             )
-    alarms = Alarms(args.reserve, args.critical)
+    alarms = Alarms(*limits_from(args))
     return Pipeline(prognoser_from(args), every_s=every_s, alarms=alarms, events=events)
 
 

@@ -77,6 +77,8 @@ def _add_service_options(parser: argparse.ArgumentParser) -> None:
     add("--on-critical", metavar="COMMAND", help="to run when it becomes critical")
     advanced(add("--on-empty", metavar="COMMAND", help="to run when it becomes empty"))
     advanced(add("--on-clear", metavar="COMMAND", help="to run when it falls"))
+    advanced(add("--on-supply-lost", metavar="COMMAND", help="to run when the pack takes the load"))
+    advanced(add("--on-supply-back", metavar="COMMAND", help="to run when it charges again"))
 
     add = parser.add_argument_group("other ports and files").add_argument
     add("--console", metavar="DEV", help="serve the console on a port, or on pty:PATH")
@@ -114,4 +116,4 @@ def configure(parser: Parser) -> None:
 def run(args: argparse.Namespace) -> int:
     from ebb.commands.service import serve
 
-    return serve(Settings(args).merged())
+    return serve(Settings(args))

@@ -12,19 +12,23 @@ from ebb.commands import vehicle
 from ebb.commands.mqtt import add_mqtt
 from ebb.commands.nut import add_nut, open_ups
 from ebb.commands.pipeline_options import check_writable, pipeline_from
+from ebb.commands.settings import Settings
 from ebb.commands.targets import own_state, sole_writer
 from ebb.errors import EbbError
 from ebb.events import Events
 from ebb.linux import ports
 from ebb.linux.background import Stream, Worker
 from ebb.loop.scheduler import SLICE_STEPS, Loop
+from ebb.loop.supply import Supply
 from ebb.outputs.lines import LineOutput
+from ebb.pipeline import EVERY_S
 from ebb.sources.polled import PolledSource
 from ebb.sources.stream import StreamSource
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ebb.common.interfaces import Port
+    from ebb.linux.actions import Actions
     from ebb.linux.nut_client import NutSource
     from ebb.linux.udp import UdpListener, UdpPort
     from ebb.outputs.view import LiveView
@@ -34,6 +38,8 @@ if TYPE_CHECKING:
 _BAUDS = {"vedirect": 19200, **vehicle.BAUDS}
 _DISK_CHORES = 256
 _HOOKS = {"reserve": "reserve", "critical": "critical", "empty": "empty", "none": "clear"}
+_HOOKS |= {"supply_lost": "supply_lost", "supply_back": "supply_back"}
+_RELOADED = ("every", "print-every", *(f"on-{name}".replace("_", "-") for name in _HOOKS.values()))
 
 
 def live_view(
@@ -50,6 +56,24 @@ def live_view(
     return LiveView(write, title, colour=not os.environ.get("NO_COLOR"), unicode=unicode, rows=rows)
 
 
+def _commands(args: argparse.Namespace) -> dict[str, list[str]]:
+    """The words of each command that is given, by what it answers."""
+    given = {cause: getattr(args, f"on_{name}") for cause, name in _HOOKS.items()}
+    if all(command is None for command in given.values()):
+        return {}
+    from ebb.linux.actions import split_command
+
+    for level in ("reserve", "critical"):
+        limits = getattr(args, level), getattr(args, f"{level}_soc")
+        if given[level] is not None and limits == (None, None):
+            raise EbbError(f"--on-{level} needs --{level} LIMIT")
+    return {
+        cause: split_command(f"--on-{_HOOKS[cause]}".replace("_", "-"), command)
+        for cause, command in given.items()
+        if command is not None
+    }
+
+
 class _Service:
     """Everything that one run opens. `stack` closes it all, last opened first."""
 
@@ -62,12 +86,15 @@ class _Service:
         self.clock = ports.PortClock()
         self.live = True
         self.output: Stream | None = None
+        self.lines: LineOutput | None = None
+        self.actions: Actions | None = None
+        self.supply = Supply()
         is_sensor = args.port.startswith(("hwmon:", "power_supply:")) or os.path.isdir(args.port)
         self.source = self._open_sensor() if is_sensor else self._open_stream()
         self.loop = Loop(
             self.pipeline,
             self.source,
-            [self],
+            [self, self.supply],
             self.clock,
             slice_steps=args.slice or SLICE_STEPS,
             deadline_s=args.deadline,
@@ -79,7 +106,7 @@ class _Service:
         """Stop when the reader of the output has left, unless the run has other purposes."""
         args = self.args
         if self.output and self.output.broken:
-            hooks = any(getattr(args, f"on_{name}") for name in _HOOKS.values())
+            hooks = self.actions and self.actions.commands
             mavlink = args.mavlink or args.protocol == "mavlink"
             if not (hooks or mavlink or args.mqtt or args.nut or args.console or args.record):
                 raise BrokenPipeError
@@ -151,8 +178,8 @@ class _Service:
             if sys.stderr.isatty():
                 self.events.write = None  # the view shows them
         else:
-            lines = LineOutput(write, args.format or "human", args.print_every or 0)
-            self.pipeline.outputs.append(lines)
+            self.lines = LineOutput(write, args.format or "human", args.print_every or 0)
+            self.pipeline.outputs.append(self.lines)
 
     def _cell_rows(self) -> list[tuple[str, str]]:
         from ebb.console.cells import cell_rows
@@ -174,22 +201,46 @@ class _Service:
             self.loop.tasks += vehicle.open_outputs(args, link, self._open_port, self.pipeline)
 
     def add_commands(self) -> None:
-        given = {level: getattr(self.args, f"on_{name}") for level, name in _HOOKS.items()}
-        if not any(command is not None for command in given.values()):
-            return
-        from ebb.linux.actions import Actions, split_command
+        commands = _commands(self.args)
+        if commands or self.args.settings:  # which may gain some
+            from ebb.linux.actions import Actions
 
-        for level in ("reserve", "critical"):
-            if given[level] is not None and getattr(self.args, level) is None:
-                raise EbbError(f"--on-{level} needs --{level} TIME")
-        commands = {
-            level: split_command(f"--on-{_HOOKS[level]}", command)
-            for level, command in given.items()
-            if command is not None
-        }
-        actions = Actions(self.pipeline, commands)
-        self.loop.tasks.append(actions)
-        self.stack.callback(actions.close)
+            self.actions = Actions(self.pipeline, {})
+            self._use_commands(commands)
+            self.supply.listeners.append(self.actions.run)
+            self.loop.tasks.append(self.actions)
+            self.stack.callback(self.actions.close)
+
+    def _use_commands(self, commands: dict[str, list[str]]) -> None:
+        if self.actions:
+            self.actions.commands = commands
+        if self.supply.present is None and commands.keys() & {"supply_lost", "supply_back"}:
+            self.supply.present = True  # so that a start during an outage is a loss
+
+    def add_tuning(self, settings: Settings) -> Callable[[], None]:
+        """Returns what asks for the settings file to be read again."""
+        from ebb.commands.tuning import Tuning
+
+        tuning = self.loop.settings = Tuning(settings, self.loop, _RELOADED, self._prepare)
+        self.loop.tasks.append(tuning)
+        self.stack.callback(tuning.close)
+        return tuning.ask_to_reload
+
+    def _prepare(self, args: argparse.Namespace) -> Callable[[], None]:
+        """Check the settings in _RELOADED, and return what puts them to use."""
+        commands = _commands(args)
+        if self.args.nut and (args.critical, args.critical_soc) == (None, None):
+            raise EbbError("--nut needs --critical LIMIT, at which its clients shut down")
+
+        def commit() -> None:
+            self._use_commands(commands)
+            if args.every != self.args.every:
+                self.args.every = args.every
+                self.pipeline.set_every(EVERY_S if args.every is None else args.every)
+            if self.lines:
+                self.lines.set_every(args.print_every or 0)
+
+        return commit
 
     def add_state(self) -> None:
         from ebb.state.autosave import SAVE_EVERY_S, Autosave
@@ -225,8 +276,27 @@ class _Service:
         self.stack.callback(notifier.close)
 
 
-def serve(args: argparse.Namespace) -> int:
+def _handle_signals(stop: Callable[[], None], reload: Callable[[], None] | None) -> None:
+    """SIGHUP asks for a `reload`, if there is one, unless it tells that the terminal has gone."""
+    terminals = [descriptor for descriptor in (0, 1, 2) if os.isatty(descriptor)]
+    immune = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN  # under nohup
+
+    def hang_up(*_: object) -> None:
+        if reload and all(map(os.isatty, terminals)):
+            reload()
+        elif not immune:
+            stop()
+
+    if reload or not immune:
+        signal.signal(signal.SIGHUP, hang_up)
+    signal.signal(signal.SIGTERM, lambda *_: stop())
+    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
+        signal.signal(signal.SIGINT, lambda *_: stop())
+
+
+def serve(settings: Settings) -> int:
     """Run until the source ends or a signal asks for a stop. Either way, the state is saved."""
+    args = settings.merged()
     if not args.port:
         raise EbbError("--port is needed: a serial device, a pyserial URL or a sensor")
     vehicle.settle_protocol(args)
@@ -238,14 +308,13 @@ def serve(args: argparse.Namespace) -> int:
         add_mqtt(args, service.loop, stack)
         if args.state is not None:
             service.add_state()
+        reload = service.add_tuning(settings)
         if args.record is not None:
             service.add_recording()
         service.add_output()
         if os.environ.get("NOTIFY_SOCKET"):
             service.add_watchdog(os.environ["NOTIFY_SOCKET"])
-        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-            if number == signal.SIGTERM or signal.getsignal(number) != signal.SIG_IGN:  # nohup
-                signal.signal(number, lambda *_: service.loop.stop())
+        _handle_signals(service.loop.stop, reload if args.settings else None)
         service.events.note("started", f"reading {args.port}")
         service.loop.run()
         service.pipeline.note_faults(service.pipeline.prognoser.estimate().counters)

@@ -108,6 +108,13 @@ def _convert(action: argparse.Action, value: str) -> "Any":
     return converted
 
 
+def _stored(args: argparse.Namespace, action: argparse.Action) -> "Any":
+    """A flag's value. That of an alarm's limit is a pair, which is stored under two names."""
+    if hasattr(action, "dests"):
+        return tuple(getattr(args, dest) for dest in action.dests)
+    return getattr(args, action.dest)
+
+
 class Settings:
     """The command line and the settings file, each as the values that it gives by their names."""
 
@@ -116,9 +123,9 @@ class Settings:
         self.actions = {action.option_strings[0][2:]: action for action in args.arguments()}
         del self.actions["settings"]
         self.flags = {
-            name: getattr(args, action.dest)
+            name: _stored(args, action)
             for name, action in self.actions.items()
-            if getattr(args, action.dest) is not action.default
+            if getattr(args, action.dest) is not action.default or action.dest + "_given" in args
         }
         self.file = self.read()
 
@@ -145,8 +152,13 @@ class Settings:
     def merged(self, file: "dict[str, Any] | None" = None) -> argparse.Namespace:
         """The flags over the file, or over another reading of it, over the defaults."""
         given = (self.file if file is None else file) | self.flags
-        values = {a.dest: given.get(name, a.default) for name, a in self.actions.items()}
-        return argparse.Namespace(settings=self.path, **values)
+        args = argparse.Namespace(settings=self.path)
+        for name, action in self.actions.items():
+            if hasattr(action, "dests"):
+                vars(args).update(zip(action.dests, given.get(name, (None, None))))
+            else:
+                setattr(args, action.dest, given.get(name, action.default))
+        return args
 
 
 def add_settings_option(parser: Parser) -> None:

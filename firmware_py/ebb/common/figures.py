@@ -40,6 +40,18 @@ def hms(duration_s: "float | None") -> str:
     return "%s%d:%02d:%02d" % (sign, whole // 3600, whole // 60 % 60, whole % 60)
 
 
+def parse_share(text: str) -> float:
+    """Read `50%` or `12.5 %` as a share from 0 to 1."""
+    number = text.strip()
+    try:
+        share = float(number[:-1]) / 100 if number.endswith("%") else -1.0
+    except ValueError:
+        share = -1.0
+    if not 0 <= share <= 1:
+        raise EbbError("'%s' is not a charge from 0%% to 100%%, with its %% sign" % text)
+    return share
+
+
 def parse_duration_s(text: str, bare_unit: str = "s") -> float:
     """Read `90`, `90s`, `5m`, `5 min`, `1.5h`, `2d`, `5:00` or `1:30:00`."""
     lowered = text.strip().lower()

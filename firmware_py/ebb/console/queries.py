@@ -3,14 +3,25 @@
 Each is a generator of lines. It yields None after each slice of prediction, to let sampling go on.
 """
 
+import time
+
+from ebb import __version__
 from ebb.common.figures import fixed, hms, parse_duration_s, percent
 from ebb.console.cells import cell_lines, cell_rows
+from ebb.console.changes import (
+    change_critical,
+    change_load,
+    change_reserve,
+    set_charge,
+    show_settings,
+)
+from ebb.console.why import why_lines, wrapped
 from ebb.core.load import Load
 from ebb.core.questions import Search, plan_from_now
 from ebb.errors import EbbError
 from ebb.events import describe
 from ebb.outputs.learning import learned_rows, pack_lines
-from ebb.outputs.lines import energy, interval, standby
+from ebb.outputs.lines import beside_monitor, energy, interval, standby
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -22,6 +33,8 @@ if TYPE_CHECKING:
     Reply = Iterator[str | None]
 
 _NUMBERS_A_LINE = 5
+_DAY_S = 86400
+_FIRST_YEAR = 2024  # a clock that reads an earlier one was never set
 _DOUBTFUL = ("extrapolating", "model_mismatch")
 
 
@@ -37,12 +50,15 @@ def _help(loop: "Loop", rest: str) -> "Reply":
     for name, argument, about, _ in _COMMANDS:
         yield "%-25s%s" % (name + " " + argument, about)
     yield "LOAD is 2A, 8W or 0.75..2A. TIME is 90s, 5m, 1.5h, 1:30:00, or plain minutes."
+    yield "LIMIT is a time left, a charge, or both: 15m, 50%, or 15m,50%."
 
 
 def _status(loop: "Loop", rest: str) -> "Reply":
     answer, pipeline = loop.answer(), loop.pipeline
     yield _row("status", answer.status)
     yield _row("charge", percent(answer.level))
+    if answer.reported_soc is not None:
+        yield _row("monitor", beside_monitor(answer))
     yield _row("energy", energy(answer.remaining_wh))
     yield _row("time left", hms(answer.rul_p50_s))
     yield _row("90% interval", interval(answer.rul_p05_s, answer.rul_p95_s))
@@ -109,28 +125,19 @@ def _events(loop: "Loop", rest: str) -> "Reply":
     yield from [describe(event) for event in loop.events.recent] or ["none"]
 
 
-def _load(loop: "Loop", rest: str) -> "Reply":
-    if rest:
-        load = Load.parse(rest)
-        loop.pipeline.prognoser.work_bound(load)  # refuses one that the predictor cannot take
-        loop.pipeline.set_load(load)
-    yield _row("load", loop.pipeline.prognoser.load.text)
+def _why(loop: "Loop", rest: str) -> "Reply":
+    for sentence in why_lines(loop):
+        yield from wrapped(sentence) if sentence else [None]
 
 
-def _limit_s(text: str) -> "float | None":
-    return None if text.lower() == "off" else parse_duration_s(text, "m")
+def _history(loop: "Loop", rest: str) -> "Reply":
+    if loop.history is None:
+        raise EbbError("no history is kept without --state")
+    yield from loop.history(rest)
 
 
-def _reserve(loop: "Loop", rest: str) -> "Reply":
-    if rest:
-        loop.pipeline.set_limits(_limit_s(rest), loop.pipeline.alarms.critical_s)
-    yield loop.pipeline.alarms.describe()
-
-
-def _critical(loop: "Loop", rest: str) -> "Reply":
-    if rest:
-        loop.pipeline.set_limits(loop.pipeline.alarms.reserve_s, _limit_s(rest))
-    yield loop.pipeline.alarms.describe()
+def _version(loop: "Loop", rest: str) -> "Reply":
+    yield "ebb " + __version__
 
 
 def _new(loop: "Loop", rest: str) -> "Reply":
@@ -169,7 +176,7 @@ def _learned(loop: "Loop", rest: str) -> "Reply":
             yield "      " * (at > 0) + ", ".join(numbers[at : at + _NUMBERS_A_LINE]) + "," * more
 
 
-def _predict(loop: "Loop", load: "Load | None") -> "Generator[None, None, Job]":
+def _predict(loop: "Loop", load: Load) -> "Generator[None, None, Job]":
     if loop.pipeline.latest is None or loop.stale:
         raise EbbError("no answer: the status is " + loop.answer().status)
     job = loop.pipeline.prognoser.start(load)
@@ -211,21 +218,49 @@ def _plan(loop: "Loop", words: "list[str]") -> "tuple[Load, float]":
 
 def _chance(loop: "Loop", rest: str) -> "Reply":
     words = [word for word in rest.replace(",", " ").split() if word.lower() not in ("for", "then")]
-    load: Load | None = None
     if len(words) in (1, 2):
-        load = Load.parse(words[0]) if len(words) == 2 else None
+        load = Load.parse(words[0]) if len(words) == 2 else loop.pipeline.prognoser.load
         duration_s = parse_duration_s(words[-1], "m")
     elif words and len(words) % 2 == 0:
         load, duration_s = _plan(loop, words)
     else:
         raise EbbError("give each leg a load and a time, as in: chance 10A 2m, 4A 15m")
+    yield from _odds(loop, load, duration_s, hms(duration_s))
+
+
+def _seconds_until(text: str) -> int:
+    """From now to the next such time of day, by this machine's clock and time zone."""
+    hours, _, minutes = text.partition(":")
+    is_time = hours.isdigit() and minutes.isdigit() and len(minutes) == 2
+    if not (is_time and int(hours) < 24 and int(minutes) < 60):
+        raise EbbError("give the time of day on a 24-hour clock, as in: until 07:00")
+    now_s = int(time.time())
+    if time.localtime(now_s)[0] < _FIRST_YEAR:
+        raise EbbError("this machine's clock is not set; ask 'chance 8h' instead")
+
+    def short_by_s(ahead_s: int) -> int:
+        hour, minute, second = time.localtime(now_s + ahead_s)[3:6]
+        return 3600 * (int(hours) - hour) + 60 * (int(minutes) - minute) - second
+
+    ahead_s = short_by_s(0) % _DAY_S or _DAY_S
+    mended_s = ahead_s + (short_by_s(ahead_s) + _DAY_S // 2) % _DAY_S - _DAY_S // 2
+    return ahead_s if short_by_s(mended_s) else mended_s  # the clocks may change meanwhile
+
+
+def _until(loop: "Loop", rest: str) -> "Reply":
+    duration_s = _seconds_until(rest)
+    span = "until %s, which is %s from now" % (rest, hms(duration_s))
+    yield from _odds(loop, loop.pipeline.prognoser.load, duration_s, span)
+
+
+def _odds(loop: "Loop", load: Load, duration_s: float, span: str) -> "Reply":
     job = yield from _predict(loop, load)
     chance, status = job.chance(duration_s), job.result().status
     if chance is None:
         raise EbbError("no answer: the status is " + status)
     # The tails rest on assumptions that no log can check.
     text = "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else "%d%%" % (100 * chance)
-    yield "%s to last %s%s" % (text, hms(duration_s), _caveat(status) * (status in _DOUBTFUL))
+    yield "%s to last %s%s" % (text, span, _caveat(status) * (status in _DOUBTFUL))
 
 
 def _max(loop: "Loop", rest: str) -> "Reply":
@@ -250,19 +285,25 @@ def _max(loop: "Loop", rest: str) -> "Reply":
 _COMMANDS = (
     ("help", "", "this list", _help),
     ("status", "", "charge, time left, its age, the alarm", _status),
+    ("why", "", "what the answer and the alarm rest on", _why),
     ("state", "", "the filter's estimate, health and residual", _state),
     ("cells", "", "the weakest cell, the imbalance, each cell", _cells),
     ("timing", "", "time and budget used, missed deadlines", _timing),
     ("faults", "", "every counter", _faults),
     ("events", "", "what happened lately", _events),
-    ("load", "[LOAD | learned]", "show or change the future load", _load),
-    ("reserve", "[TIME | off]", "show or change the reserve alarm", _reserve),
-    ("critical", "[TIME | off]", "show or change the critical alarm", _critical),
+    ("history", "[TOPIC]", "cycles, outages, alarms, days or capacity", _history),
+    ("settings", "[reset]", "each setting, and where it came from", show_settings),
+    ("version", "", "this release of Ebb", _version),
+    ("load", "[LOAD | learned]", "show or change the future load", change_load),
+    ("reserve", "[LIMIT | off]", "show or change the reserve alarm", change_reserve),
+    ("critical", "[LIMIT | off]", "show or change the critical alarm", change_critical),
+    ("charge", "[PERCENT]", "show or set the state of charge, as in: charge 100%", set_charge),
     ("new", "pack [NAME]", "the pack is changed; a name keeps its own health", _new),
     ("packs", "", "the health of each named pack", _packs),
     ("learned", "[cell]", "what has been learned, or that as a cell file", _learned),
     ("left", "[LOAD]", "how long at this load?", _left),
     ("chance", "LOAD TIME, ...", "what is the chance that this plan finishes?", _chance),
+    ("until", "HH:MM", "what is the chance of lasting until then?", _until),
     ("max", "TIME [A | W]", "what is the highest load that lasts this long?", _max),
 )
 

@@ -10,6 +10,7 @@ from collections import deque
 
 from ebb.common.figures import fixed
 from ebb.common.files import reason
+from ebb.core.results import LEVELS
 from ebb.errors import EbbError
 from ebb.linux.background import Worker
 from ebb.loop.scheduler import Loop
@@ -34,14 +35,15 @@ def split_command(flag: str, command: str) -> list[str]:
 
 
 class Actions:
-    """Starts `commands[level]` whenever the alarm enters a level. Also a task for the run loop."""
+    """Starts `commands[level]` whenever the alarm enters a level, and any other of them when
+    `run` is given its name. Also a task for the run loop."""
 
     def __init__(self, pipeline: Pipeline, commands: dict[str, list[str]]) -> None:
-        self._pipeline, self._commands = pipeline, commands
+        self._pipeline, self.commands = pipeline, commands
         self._worker = Worker(_MOST_RUNNING)
         self._running: deque[subprocess.Popen[bytes]] = deque()
         self._failures: deque[str] = deque()
-        pipeline.alarms.listeners.append(self._enter)
+        pipeline.alarms.listeners.append(self.run)
 
     def poll(self, loop: Loop | None = None) -> None:
         if self._running:
@@ -66,21 +68,21 @@ class Actions:
             time.sleep(0.02)
         self.poll()
 
-    def _enter(self, level: str) -> None:
-        if level not in self._commands:
+    def run(self, name: str) -> None:
+        words = self.commands.get(name)
+        if words is None:
             return
         report = self._pipeline.latest
         environment = {k: v for k, v in os.environ.items() if k != "NOTIFY_SOCKET"} | {
-            "EBB_ALARM": level,
+            "EBB_ALARM": name if name in LEVELS else self._pipeline.alarms.level,
             "EBB_SOC": fixed(report.soc if report else None, 4, ""),
             "EBB_RUL_P05_S": fixed(self._pipeline.bound_s, 1, ""),
         }
-        crowded = len(self._running) >= _MOST_RUNNING and level == "none"
-        if crowded or not self._worker.defer(lambda: self._start(level, environment)):
+        crowded = len(self._running) >= _MOST_RUNNING and name not in LEVELS[1:]
+        if crowded or not self._worker.defer(lambda: self._start(words, environment)):
             self._failures.append("earlier commands have not finished")
 
-    def _start(self, level: str, environment: dict[str, str]) -> None:
-        words = self._commands[level]
+    def _start(self, words: list[str], environment: dict[str, str]) -> None:
         try:
             self._running.append(
                 subprocess.Popen(

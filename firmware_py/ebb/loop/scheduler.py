@@ -7,10 +7,11 @@ each task a turn. Nothing in it blocks, given a source and tasks that do not.
 from ebb.common.clock import Clock
 from ebb.common.figures import fixed
 from ebb.core import checks
+from ebb.loop.charge import is_of_use
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Callable, Iterator, Sequence
     from typing import Protocol
 
     from ebb.common.interfaces import Sample
@@ -26,6 +27,13 @@ if TYPE_CHECKING:
     class Task(Protocol):
         def poll(self, loop: "Loop") -> bool | None:
             """Do a bounded piece of work, and say whether more is waiting."""
+
+    class Settings(Protocol):
+        """What a host with files does for the console's settings."""
+
+        def rows(self) -> Iterator[tuple[str, str, str]]: ...
+        def keep(self, name: str, text: str) -> bool: ...
+        def reset(self) -> None: ...
 
 
 SLICE_STEPS = 20000
@@ -63,6 +71,10 @@ class Answer:
         measured = celsius is not None and celsius == celsius
         believed = measured and "temperature_ignored" not in self.warnings
         self.temperature_c = shown.estimate.temperature_c if shown and believed else None
+        self.power_w = None
+        if shown and shown.soc is not None and shown.estimate.voltage_v > 0:
+            self.power_w = shown.estimate.voltage_v * shown.estimate.current_a
+        self.reported_soc = None if loop.silent else loop.reported_soc()
 
 
 class Loop:
@@ -93,7 +105,9 @@ class Loop:
         self.tasks = checks.items(tasks, "tasks")
         self.clock = clock or Clock()
         self.slice_steps = int(min(max(checks.number(slice_steps, "slice_steps"), 0), 1 << 32))
-        self.deadline_ms = int(1000 * deadline_s) if deadline_s else max(pipeline.every_ms, 1000)
+        self.history: Callable[[str], Iterator[str | None]] | None = None  # for the console
+        self.settings: Settings | None = None
+        self._deadline_ms = int(1000 * deadline_s) if deadline_s else None
         self.now_ms = self.started_ms = self.clock.now_ms()
         self.sample: Sample | None = None  # the newest, as it arrived
         self.samples = self.cycles = 0
@@ -108,6 +122,11 @@ class Loop:
         self._offset_ms: int | None = None  # wall clock less samples' clock, when last caught up
         self.ended = False  # the source has
         self._late = self._stopped = False
+        self._compared_ms: int | None = None  # the anchor last held against the monitor's charge
+
+    @property
+    def deadline_ms(self) -> int:
+        return max(self.pipeline.every_ms, 1000) if self._deadline_ms is None else self._deadline_ms
 
     @property
     def stale(self) -> bool:
@@ -117,6 +136,10 @@ class Loop:
 
     def answer(self) -> Answer:
         return Answer(self)
+
+    def reported_soc(self) -> "float | None":
+        """The state of charge that a shunt or a BMS itself gives."""
+        return getattr(self.source, "reported_soc", None)
 
     def run(self) -> None:
         """Cycle until the source ends or `stop` is called, then finish what has been read."""
@@ -200,6 +223,18 @@ class Loop:
             self.answered_ms, self._delivered_ms = self._asked_ms - self.pipeline.lag_ms, now_ms
             self.latency_ms = latency_ms
             self.worst_latency_ms = max(self.worst_latency_ms, latency_ms)
+            self._compare_charges()
+
+    def _compare_charges(self) -> None:
+        """Once for each start, take the monitor's charge if the voltage tells too little."""
+        pipeline, soc = self.pipeline, self.reported_soc()
+        anchor, report = pipeline.anchor, pipeline.latest
+        if soc is None or report is None or anchor.time_ms == self._compared_ms:
+            return
+        if anchor.kind in ("start", "voltage"):
+            self._compared_ms = anchor.time_ms
+            if is_of_use(soc, report.estimate):
+                pipeline.start_from(soc)
 
     def _patience_ms(self) -> int:
         return self._silence_ms or max(_SILENCE_MS, 3 * self._period_ms)

@@ -19,6 +19,8 @@ _TITLES = {
     "remaining_wh": "Energy left",
     "ready_p05_s": "Ready for at least",
     "time_to_full_s": "Time to full",
+    "energy_in_wh": "Energy charged",
+    "energy_out_wh": "Energy discharged",
 }
 # By the ending of a field's name: its device class, its unit and the decimals to show.
 _UNITS = {
@@ -31,6 +33,7 @@ _UNITS = {
     "ratio": (None, None, 2),
 }
 _SHARES = ("soc", "level", "soh")
+_TOTALS = ("energy_in_wh", "energy_out_wh")
 _LISTS = ("warnings",)
 _FOR_EXPERTS = ("rul_mean_s", "rul_sd_s", "resistance_ratio")
 
@@ -52,6 +55,8 @@ def _sensor(field: str) -> "dict[str, Any]":
         keys = ("device_class", "unit_of_measurement", "suggested_display_precision")
         config.update({key: value for key, value in zip(keys, measure) if value is not None})
         config["state_class"] = "measurement"
+    if field in _TOTALS:  # this class takes the fall to zero at a restart for a new meter
+        config.update(device_class="energy", state_class="total_increasing")
     if field in _FOR_EXPERTS:
         config["entity_category"] = "diagnostic"
     config["value_template"] = _template(field, shown)

@@ -82,6 +82,14 @@ def standby(answer: "Answer | Report") -> "list[tuple[str, str]]":
     return rows
 
 
+def beside_monitor(answer: "Answer") -> str:
+    """A shunt's or BMS's own figure is a state of charge, so it goes beside that, not the level."""
+    return "says %s; Ebb's state of charge is %s" % (
+        percent(answer.reported_soc),
+        percent(answer.soc),
+    )
+
+
 def _warnings(report: "Report", unknown: str) -> str:
     if not unknown:
         return " ".join(report.warnings)
@@ -127,9 +135,12 @@ class LineOutput:
             raise EbbError("style must be one of " + ", ".join(FORMATS))
         self._write, self._style = write, style
         self._heading = _HEADINGS[style]
-        self._every_ms = int(1000 * checks.duration_s(every_s, "every_s"))
+        self.set_every(every_s)
         self._first_ms: int | None = None
         self._shown = (0, "", "")
+
+    def set_every(self, every_s: float) -> None:
+        self._every_ms = int(1000 * checks.duration_s(every_s, "every_s"))
 
     def __call__(self, report: "Report") -> None:
         if self._first_ms is None:

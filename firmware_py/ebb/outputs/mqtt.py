@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _LEAST_MS, _MOST_MS = 1000, 30000  # between states, unless the status or the alarm changes
 _EXPIRE_S = 3 * _MOST_MS // 1000
+_MORE_FIELDS = ("power_w", "temperature_c", "energy_in_wh", "energy_out_wh")
 _COUNTDOWNS = ("rul_p05_s", "rul_p50_s", "rul_p95_s", "rul_mean_s", "time_to_full_s")
 
 
@@ -41,6 +42,10 @@ def _state(loop: "Loop") -> "dict[str, Any]":
             if state.get(field) is not None:
                 state[field] = round(max(state[field] - age_s, 0.0), 1)
     state["status"], state["alarm"] = answer.status, answer.alarm
+    energy = loop.pipeline.energy
+    more = (answer.power_w, answer.temperature_c, energy.in_wh, energy.out_wh)
+    for field, value in zip(_MORE_FIELDS, more):
+        state[field] = None if value is None else round(value, 3)
     return state
 
 
@@ -56,7 +61,7 @@ class Mqtt:
         self._link, self._topic = link, topic
         model = pipeline.prognoser.cell.name or "Battery"
         configs = (
-            home_assistant.discovery(discovery, topic, FIELDS, model, _EXPIRE_S)
+            home_assistant.discovery(discovery, topic, FIELDS + _MORE_FIELDS, model, _EXPIRE_S)
             if discovery
             else {}
         )

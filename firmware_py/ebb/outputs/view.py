@@ -2,7 +2,7 @@
 
 from ebb.common.figures import fixed, hms, percent
 from ebb.events import describe
-from ebb.outputs.lines import MEANINGS, energy, interval, standby
+from ebb.outputs.lines import MEANINGS, beside_monitor, energy, interval, standby
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -117,12 +117,13 @@ class LiveView:
             band = "90% interval " + interval(low_s, high_s)
         report = loop.pipeline.latest
         sd = report.estimate.soc_sd if report and level else 0.0
+        monitor = [] if answer.reported_soc is None else [("Monitor", beside_monitor(answer))]
         return [
             ("Time left", self._paint(_BOLD, "%-13s" % hms(answer.rul_p50_s)) + band),
             ("", " " * 13 + self._bar(tone, (low_s or 0) / self._scale_s, reach)),
             ("Charge", "%-13s" % percent(answer.level) + self._bar(tone, level - sd, level + sd)),
             ("Energy", energy(answer.remaining_wh)),
-        ]
+        ] + monitor
 
     def _readings(self, answer: "Answer", loop: "Loop") -> "list[tuple[str, str]]":
         sample = None if loop.silent else loop.sample
