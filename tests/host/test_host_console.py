@@ -162,7 +162,7 @@ def test_ebb_console_talks_to_a_running_ebb(tmp_path):
         assert "at 2A, 90% interval" in ebb("console", "--port", console, "left", "2A").stdout
         script = ebb("console", "--port", console, input="load 1A\nfly\nquit\nhelp\n", status=2)
         assert script.stdout.startswith("load         1A\nthis lasts until Ebb restarts")
-    assert script.stderr.startswith("error:")
+        assert script.stderr.startswith("error:")
         running.finish()
 
 
