@@ -74,8 +74,8 @@ def add_nut(args: argparse.Namespace, loop: "Loop", stack: "ExitStack") -> None:
     from ebb.linux.nut_server import NutServer
     from ebb.outputs.ups import UpsOutput
 
-    if args.critical is None:
-        raise EbbError("--nut needs --critical TIME, at which its clients shut down")
+    if (args.critical, args.critical_soc) == (None, None):
+        raise EbbError("--nut needs --critical, such as 5m or 20%, at which its clients shut down")
     place = f"127.0.0.1:{args.nut}" if args.nut.isdecimal() else args.nut
     server = NutServer(*_address(place, None, _SERVER_FORM))
     stack.callback(server.close)

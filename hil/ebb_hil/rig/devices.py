@@ -12,6 +12,7 @@ from typing import IO, Any, Protocol
 
 from ebb.alarms import Alarms
 from ebb.commands.options import cell_from, load_from, options_from
+from ebb.commands.pipeline_options import limits_from
 from ebb.core import wire
 from ebb.core.prognoser import Prognoser
 from ebb.errors import EbbError
@@ -127,7 +128,7 @@ class _Board:
             core = RemoteCore(link, _STALL_S)
             prognoser = Prognoser(cell, load, core=core, **options_from(args))
         output, events = LineOutput(self._lines.append, "jsonl"), Events(self._events.append)
-        alarms = Alarms(args.reserve, args.critical)
+        alarms = Alarms(*limits_from(args))
         self._pipeline = Pipeline(prognoser, [output], args.every, alarms, events)
         self._source = StreamSource(self, events)
 
