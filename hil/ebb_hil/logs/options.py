@@ -3,7 +3,7 @@
 import argparse
 import contextlib
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from ebb.commands.help import advanced
@@ -152,14 +152,18 @@ def chosen_among(found: list[Discharge], choice: str | None, name: str) -> list[
     return [found[number - 1] for number in sorted(numbers)]
 
 
-def open_stream(path: str, args: argparse.Namespace) -> Iterator[bytes]:
+def open_stream(
+    path: str, args: argparse.Namespace, on_serial: Callable[[str], object] = lambda _: None
+) -> Iterator[bytes]:
     """Chunks of packed samples as the flags say, with notes and losses told to standard error.
 
     Finding a discharge takes hindsight, so with --discharge the whole log is read first.
+    `on_serial` is given the pack's serial number, or "", before each chunk.
     """
     if getattr(args, "discharge", None):
         log = open_log(path, args)
         for discharge in chosen_discharges(log, args.discharge, need_current=False):
+            on_serial(log.reading.serial)
             yield discharge.packed()
         return
     stream = SampleStream(path, **_reader_options(args))
@@ -167,5 +171,6 @@ def open_stream(path: str, args: argparse.Namespace) -> Iterator[bytes]:
     for chunk in stream:
         _say(path, tally.notes[said:])
         said = len(tally.notes)
+        on_serial(stream.serial)
         yield chunk
     _say(path, stream.notes[said:])
