@@ -55,7 +55,7 @@ def test_replay_takes_the_label_from_its_cell(tmp_path, capsys):
 def test_bare_seconds_stay_seconds(tmp_path, period_s):
     rows = schedule((1200, 0), (10800, 0.5), period_s=period_s)
     path = save(tmp_path, text_of("time,volts,amps", lambda t, v, i: f"{t},{v},{i}", rows))
-    for label_ah in (None, 2):
+    for label_ah in (None, 2, 0.2):  # the last is a cell's label, given for a pack
         assert read_log(path, capacity_ah=label_ah).net_charge_ah == pytest.approx(1.5)
 
 

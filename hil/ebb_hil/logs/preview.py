@@ -19,6 +19,7 @@ from ebb_hil.logs.wishes import Wishes
 
 _LOOK_AHEAD = 500  # lines
 _FEWEST_ROWS = 10
+_SHORTEST_MS = 30_000  # no pack is drained sooner
 _OVER_LABEL = 3  # no discharge draws this many times the capacity on the label
 _MOST_SAG = 0.5  # of the voltage: no pack loses this much under a load of 1C
 
@@ -103,7 +104,8 @@ def _counts_milliseconds(log: Log, name: str, label_ah: float | None) -> bool:
     if len(log) < _FEWEST_ROWS or np.any(log.time_s % 1) or log.time_s[0] > 1e9:  # or Unix time
         return False
     step = float(np.median(steps))
-    if step < 10:
+    drained = np.median(log.voltage_v[-5:]) < 0.88 * np.median(log.voltage_v[:5])
+    if step < 10 or (drained and steps.sum() < _SHORTEST_MS):
         return False
     drawn_ah = max((d.charge_ah for d in log.discharges), default=0.0) if log.has_current else 0.0
     if label_ah and drawn_ah / 1000 < _OVER_LABEL * label_ah < drawn_ah:
