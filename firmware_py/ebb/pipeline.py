@@ -100,7 +100,7 @@ class Pipeline:
         self.busy = False
         self.due_ms: int | None = None
         self.bound_s: float | None = None  # when the alarm last changed
-        self.alarm_text = "none"  # its level then, with the reason and the readings
+        self.alarm_cause: tuple[int, str] | None = None  # its time then, the reason and readings
         self._job: tuple[Job, int, Estimate, bool] | None = None
         self._shown = "none"  # the alarm that the outputs last had
         self._shift_ms = 0  # the core's clock less the source's, once that has restarted
@@ -217,11 +217,14 @@ class Pipeline:
         self.due_ms = None
 
     def set_charge(self, soc: float) -> None:
-        """State the charge, and predict from it at the next sample."""
+        """State the charge, and predict from it at once."""
         self.finish()
         self.prognoser.assume(soc, self.prognoser.estimate().temperature_c)
         self._record("charge", soc)
         self._restart_charge("stated", "to %s, by hand" % percent(soc))
+        if self.events.time_ms is not None:
+            sample_ms, estimate = self.events.time_ms - self._shift_ms, self.prognoser.estimate()
+            self._deliver(sample_ms, self.prognoser.predict(), estimate, False)
 
     def start_from(self, reported_soc: float) -> None:
         """Start again from the charge that a shunt or a BMS reports."""
@@ -232,7 +235,7 @@ class Pipeline:
 
     def _restart_charge(self, kind: str, detail: str) -> None:
         self.anchor.tell(kind)
-        self.latest = self.due_ms = None
+        self.due_ms = None
         self.events.note("charge_set", detail)
 
     def set_duty(self, duty: "str | None") -> None:
@@ -295,7 +298,7 @@ class Pipeline:
         self.alarms.set_limits(*recorded_limits(checkpoint))
         self.anchor.resume(checkpoint.get("anchor") or [None, 0, "remembered", 0])
         self.alarms.rank = self.prognoser.alarm_details()[0]
-        self.alarms.level = self._shown = self.alarm_text = self.prognoser.alarm
+        self.alarms.level = self._shown = self.prognoser.alarm
 
     def _recall(self, checkpoint: "dict[str, Any]") -> None:
         """Take from a checkpoint what every release can read."""
@@ -368,14 +371,16 @@ class Pipeline:
             self.alarms.enter(rank)
 
     def _announce(self, level: str) -> None:
-        if level in ("reserve", "critical") and self.bound_s is None:
-            detail = level + ", since the voltage is close to the cut-off"
-        elif level in ("reserve", "critical"):
-            detail = "%s, with %s left at the 5%% bound" % (level, hms(self.bound_s))
+        if level == "none":
+            cause = ""
+        elif level == "empty":
+            cause = ", the cut-off is reached"
+        elif self.bound_s is None:
+            cause = ", since the voltage is close to the cut-off"
         else:
-            detail = "cleared" if level == "none" else "empty, the cut-off is reached"
+            cause = ", with %s left at the 5%% bound" % hms(self.bound_s)
         now = self.prognoser.estimate()
         if now.voltage_v > 0:
-            detail += "; at %s V and %s A" % (fixed(now.voltage_v, 2), fixed(now.current_a, 2))
-        self.alarm_text = detail
-        self.events.note("alarm", detail, always=True)
+            cause += "; at %s V and %s A" % (fixed(now.voltage_v, 2), fixed(now.current_a, 2))
+        self.alarm_cause = (self.events.time_ms or 0, cause)
+        self.events.note("alarm", ("cleared" if level == "none" else level) + cause, always=True)

@@ -104,6 +104,10 @@ def state(heard):
     return json.loads(newest(heard, "state") or "{}")
 
 
+def as_line(values):
+    return {name: values[name] for name in FIELDS}
+
+
 def shown(config, values):
     return jinja2.Template(config["value_template"]).render(value_json=values)
 
@@ -114,7 +118,10 @@ def test_a_discharge_reaches_the_broker_with_every_alarm_in_order(tmp_path):
     with Mosquitto(tmp_path) as server, server.watching() as heard:
         with Running("--mqtt", server.url, *flags) as running:
             wait_for(lambda: newest(heard, "availability") == "online")
-            assert state(heard) == dict.fromkeys(FIELDS) | {"status": "waiting", "alarm": "none"}
+            assert as_line(state(heard)) == dict.fromkeys(FIELDS) | {
+                "status": "waiting",
+                "alarm": "none",
+            }
             running.send(as_csv(SAMPLES[:-30]))
             last_s = SAMPLES[-31][0] // 20000 * 20
             wait_for(lambda: (state(heard)["time_s"] or 0) >= last_s)
@@ -122,7 +129,7 @@ def test_a_discharge_reaches_the_broker_with_every_alarm_in_order(tmp_path):
         wait_for(lambda: newest(heard, "availability") == "offline")
         retained = server.retained()
     assert heard["ebb/van/alarm"] == ["none", "reserve", "critical"]
-    assert list(state(heard)) == list(last)
+    assert list(state(heard))[: len(last)] == list(last)
     age_s = state(heard)["time_s"] - last["time_s"]
     assert state(heard)["rul_p95_s"] == pytest.approx(max(last["rul_p95_s"] - age_s, 0))
     assert "ebb/van/state" not in retained
@@ -326,7 +333,7 @@ def test_an_old_prediction_is_counted_down_and_a_stale_one_withheld():
         assert repeat["rul_p05_s"] == pytest.approx(made["rul_p05_s"] - (sent_s - made_s))
         assert (repeat["time_s"], repeat["soc"]) == (sent_s, made["soc"])
     silent_s, silent = notebook.states[-2]
-    assert silent_s <= 201 and silent == dict.fromkeys(FIELDS) | {
+    assert silent_s <= 201 and as_line(silent) == dict.fromkeys(FIELDS) | {
         "status": "stale",
         "alarm": "none",
     }

@@ -89,11 +89,11 @@ def _charge(pipeline: "Pipeline", report: "Report") -> str:
 def _capacity(pipeline: "Pipeline", report: "Report") -> str:
     prognoser, now = pipeline.prognoser, report.estimate
     label_ah, cycles = prognoser.cell.capacity_ah, prognoser.learned()["uses"]
-    return "The capacity is %s +/- %s, or %d%% of the cell file's, with %s learned from." % (
+    return "The capacity is %s +/- %s, or %d%% of the cell file's, judged from %s so far." % (
         _amount(label_ah * now.capacity_ratio, "Ah"),
         _amount(label_ah * now.capacity_sd, "Ah"),
         100 * now.capacity_ratio + 0.5,
-        "%s cycle%s" % (cycles or "no", "s" * (cycles > 1)),
+        "%d cycle%s" % (cycles, "s" * (cycles > 1)) if cycles else "no whole cycle",
     )
 
 
@@ -151,14 +151,19 @@ def _widest(pipeline: "Pipeline", report: "Report", steady: "Prediction") -> "st
     return max(
         (charge, "the state of charge is uncertain"),
         (capacity, "the capacity is uncertain"),
-        (pack - charge - capacity, "it is uncertain where the voltage will give way"),
+        (pack - charge - capacity, "the voltage near empty is uncertain"),
     )[1]
 
 
 def _alarm(pipeline: "Pipeline", report: "Report | None") -> str:
     alarms = pipeline.alarms
     if alarms.rank:
-        return "The alarm is %s." % pipeline.alarm_text
+        text = "The alarm is %s." % alarms.level
+        if pipeline.alarm_cause is None:
+            return text
+        time_ms, cause = pipeline.alarm_cause
+        age = "%s ago" % hms(max(report.time_ms - time_ms, 0) // 1000) if report else "earlier"
+        return "%s It was raised %s%s." % (text, age, cause)
     limits = [limit for limit in (alarms.reserve_s, alarms.critical_s) if limit]
     if not any(alarms.limits):
         return "There is no alarm. No limit is set, so the only one will be at the cut-off."

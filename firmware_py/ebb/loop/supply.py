@@ -7,9 +7,10 @@ if TYPE_CHECKING:
     from ebb.loop.scheduler import Loop
 
 _FLOW_C_RATE = 0.005  # less is a sensor's offset, or a float charge
-_HOLD_MS = 5000  # longer than a motor's start, which even a sound supply leaves to the pack
-_FLOAT_MS, _FLOAT_SOC = 600000, 0.9  # a pack that stays this full for so long has a supply
-_WITH_SUPPLY = ("charging", "resting")
+# How long the pack must discharge (1), charge (-1) or rest (0). A motor's start is shorter, and
+# so is a vehicle's braking. A pack that rests for so long and is still full is on a float charge.
+_HOLD_MS = {1: 5000, -1: 20000, 0: 600000}
+_FLOAT_SOC = 0.9
 
 
 class Supply:
@@ -35,15 +36,15 @@ class Supply:
         if flow != self._flow or time_ms < self._since_ms:
             self._flow, self._since_ms = flow, time_ms
         matters = self.present if flow > 0 else not self.present if flow else self.present is None
-        if not matters or time_ms - self._since_ms < (_HOLD_MS if flow else _FLOAT_MS):
+        if not matters or time_ms - self._since_ms < _HOLD_MS[flow]:
             return
-        # The core has the last word, since it knows the sensor's offset and faults.
         self._since_ms, now = time_ms, prognoser.estimate()
         if now.soc is None or now.status == "sensor_fault":
             return
-        if flow > 0 and now.status not in _WITH_SUPPLY:
+        true_a = current_a - prognoser.learned()["sensor_offset_a"]
+        if flow > 0 and true_a > least_a and now.status != "resting":
             self._change(loop, False, "supply_lost", "the pack has taken the load")
-        elif flow < 0 and now.status in ("charging", "empty"):
+        elif flow < 0 and true_a < -least_a:
             self._change(loop, True, "supply_back", "the pack is charging")
         elif not flow and now.soc >= _FLOAT_SOC:
             self.present = True
