@@ -17,6 +17,7 @@ from ebb.loop.scheduler import Loop
 from support import EBB, ebb, parser_of
 
 SAMPLES = truth().samples
+HEAD = "port = -\nstate = state\n"
 
 
 class Run:
@@ -24,7 +25,7 @@ class Run:
 
     def __init__(self, folder, text, *flags):
         self.file, self.told = folder / "ebb.conf", []
-        self.file.write_text("state = state\n" + text)
+        self.file.write_text(HEAD + text)
         settings = Settings(
             parser_of("run").parse_args(["--settings", str(self.file), *CELL, *flags])
         )
@@ -37,8 +38,8 @@ class Run:
         self.tuning.close()
         return lines
 
-    def reload(self, text):
-        self.file.write_text("state = state\n" + text)
+    def reload(self, text, head=HEAD):
+        self.file.write_text(head + text)
         self.told.clear()
         self.tuning.ask_to_reload()
         wait_for(lambda: self.tuning.poll(self.loop) or "reload" in "".join(self.told))
@@ -105,6 +106,11 @@ def test_a_bad_file_changes_nothing(tmp_path, bad):
     before = run.ask("settings")
     assert "The old settings stay" in run.reload("reserve = 1h\n" + bad)
     assert run.ask("settings") == before and run.alarms.limits[:2] == (900, None)
+
+
+def test_an_emptied_file_does_not_switch_the_alarms_off(tmp_path):
+    run = Run(tmp_path, "reserve = 15m")
+    assert "names no port" in run.reload("", head="") and run.alarms.reserve_s == 900
 
 
 def test_no_secret_is_shown(tmp_path):

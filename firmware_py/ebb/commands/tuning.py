@@ -206,8 +206,11 @@ class Tuning:
         """On the disk's thread. A file that Ebb could not start from is refused."""
         try:
             file = self._settings.read()
-            prognoser_from(self._settings.merged(file))
-        except (EbbError, OSError) as error:
+            args = self._settings.merged(file)
+            if not args.port:  # as in a file that is only half written
+                raise EbbError(f"{self._settings.path} names no port")
+            prognoser_from(args)
+        except (ValueError, OSError) as error:
             self._refuse(error)
         else:
             self._results.append(lambda: self._take(file))
