@@ -268,3 +268,49 @@ def test_a_first_voltage_that_rises_as_its_load_explains_is_no_new_start(load_a,
     pack = Twin([load_a] * 3 + [eased_a] * 10, 0.5)
     prognoser = fed(Prognoser(USUAL), pack.rows)
     assert faults(prognoser) == {} and prognoser.estimate().soc == approx(0.5, abs=0.08)
+
+
+@pytest.mark.parametrize(("step_v", "believed"), [(-0.2, True), (-0.9, False), (0.9, False)])
+def test_without_a_current_only_a_step_that_no_load_explains_is_a_spike(step_v, believed):
+    pack = Twin([1] * 151, 0.9, cell=FITTED)
+    pack.rows["a"] = np.nan
+    pack.rows["v"][150] += step_v
+    assert after(pack, 150)[1] == [believed]
+
+
+def test_a_fall_that_is_far_too_quick_for_the_knee_is_a_spike():
+    pack = Twin([2] * 100, 0.3)
+    pack.rows["v"][99] -= 0.3
+    assert after(pack, 99)[1] == [False]
+
+
+@pytest.mark.parametrize("surge_a", [-9, 9])
+def test_a_surge_that_the_voltage_answers_a_sample_late_is_not_counted_as_a_spike(surge_a):
+    pack = Twin([1] * 150 + [surge_a] * 5, 0.5)
+    pack.rows["v"][150] = pack.rows["v"][149]
+    prognoser, used = after(pack, 150)
+    assert all(used[1:]) and faults(prognoser) == {}
+
+
+@pytest.mark.parametrize(("step_v", "fault"), [(-0.3, "unmetered"), (0.3, "pack_swap")])
+def test_a_step_at_no_current_is_a_load_if_the_sensor_has_never_shown_one(step_v, fault):
+    pack = Twin([0] * 120, 0.6)
+    pack.rows["a"] = 0
+    pack.rows["v"][100:] += step_v
+    assert fault in faults(pack.follow())
+
+
+def test_the_longer_the_current_is_guessed_the_less_sure_is_the_charge_afterwards():
+    def soc_sd(guessed):
+        pack = Twin([3] * 400, 0.9, 5, changed("aboutenergy-lfp"))
+        pack.rows["a"][-guessed - 1 : -1] = np.nan
+        return pack.follow().estimate().soc_sd
+
+    assert 1.2 * soc_sd(0) < soc_sd(60) < soc_sd(200)
+
+
+@pytest.mark.parametrize(("off_v", "named"), [(0.01, False), (0.6, True)])
+def test_a_voltage_that_drifts_from_the_model_is_a_mismatch(off_v, named):
+    pack = Twin([3] * 300, 0.7, 2, FITTED)
+    pack.rows["v"] += off_v * np.clip(np.arange(300) / 50 - 4, 0, 1)
+    assert ("mismatch" in faults(pack.follow())) == named

@@ -26,6 +26,7 @@ ROOT = Path(__file__).resolve().parents[2]
 LEAST_CAUGHT = 0.85
 # These test the optional methods, or a build of their own.
 _LEFT_OUT = "algorithm_1 conformal core_filters core_numeric load_families mixture paper* questions"
+_LEFT_OUT += " structure"
 
 
 def _passes(test: pytest.Item) -> bool:
@@ -176,6 +177,7 @@ def main() -> int:
             "-s",
             "--assert=plain",
             "--tb=no",
+            "-Wignore",
             "-pno:faulthandler",
             "-pno:cacheprovider",
         ]
