@@ -14,6 +14,7 @@ COMMANDS = {
     "replay": (_BENCH, "run the same pipeline on a recorded log"),
     "predict": (_BOARD, "make one prediction from a stated charge"),
     "learned": (_BOARD, "show what a state file has learned, or write it as a cell file"),
+    "history": (_BOARD, "show the cycles, alarms, energy and capacity that a run has kept"),
     "fit": (_BENCH, "make a cell file from discharge logs"),
     "calibrate": (_BENCH, "find how far to stretch the intervals, from past discharges"),
     "sensitivity": (_BENCH, "rank a cell's parameters by their effect on the time left"),

@@ -17,6 +17,8 @@ LAYERS = [
     "state outputs",
     "console",
     "linux",
+    "history",
+    "web",
     "commands",
     "cli",
     "__init__ __main__",  # only for users to import

@@ -17,6 +17,7 @@ from ebb.commands.mqtt import add_mqtt_options
 from ebb.commands.nut import add_nut_options
 from ebb.commands.pipeline_options import add_pipeline_options, duration
 from ebb.commands.settings import Settings, add_settings_option
+from ebb.commands.web import add_history_option, add_web_options
 from ebb.loop.scheduler import SLICE_STEPS
 from ebb.sources.stream import PROTOCOLS
 from ebb.table import SIGNS
@@ -111,6 +112,8 @@ def configure(parser: Parser) -> None:
     vehicle.add_options(parser)
     add_mqtt_options(parser)
     add_nut_options(parser)
+    add_web_options(parser)
+    add_history_option(parser)
 
 
 def run(args: argparse.Namespace) -> int:

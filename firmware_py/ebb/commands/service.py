@@ -14,6 +14,7 @@ from ebb.commands.nut import add_nut, open_ups
 from ebb.commands.pipeline_options import check_writable, pipeline_from
 from ebb.commands.settings import Settings
 from ebb.commands.targets import own_state, sole_writer
+from ebb.commands.web import add_history_and_page
 from ebb.errors import EbbError
 from ebb.events import Events
 from ebb.linux import ports
@@ -108,7 +109,8 @@ class _Service:
         if self.output and self.output.broken:
             hooks = self.actions and self.actions.commands
             mavlink = args.mavlink or args.protocol == "mavlink"
-            if not (hooks or mavlink or args.mqtt or args.nut or args.console or args.record):
+            serves = args.mqtt or args.nut or args.web or args.console
+            if not (hooks or mavlink or serves or args.record):
                 raise BrokenPipeError
 
     def _open_sensor(self) -> PolledSource:
@@ -311,6 +313,7 @@ def serve(settings: Settings) -> int:
         reload = service.add_tuning(settings)
         if args.record is not None:
             service.add_recording()
+        add_history_and_page(args, service.loop, stack)
         service.add_output()
         if os.environ.get("NOTIFY_SOCKET"):
             service.add_watchdog(os.environ["NOTIFY_SOCKET"])

@@ -6,6 +6,7 @@ pseudo-terminal to the same run loop that `ebb run` uses. With a scenario, it is
 examples:
   ebb demo
   ebb demo cold --speed 300
+  ebb demo --web 8080
 """
 
 import argparse
@@ -18,6 +19,7 @@ from pathlib import Path
 
 from ebb.commands.pipeline_options import pipeline_from
 from ebb.commands.service import live_view
+from ebb.commands.web import add_web_options
 from ebb.common.figures import hms
 from ebb.common.text import printable
 from ebb.events import Events
@@ -45,6 +47,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help=f"times real time, or max for no waiting (default: to last {_SHOW_S:g} s)",
     )
     options.add_seed(parser)
+    add_web_options(parser)
 
 
 def _write(text: str) -> None:
@@ -108,6 +111,10 @@ def _learning(args: argparse.Namespace) -> str:
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.web is not None:
+        from ebb_hil.commands import web_demo
+
+        return web_demo.run(args)
     ending = _learning(args) if args.scenario is None else _one_discharge(args)
     _write(f"\n{ending}\n")
     return 0

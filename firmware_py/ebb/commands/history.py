@@ -1,0 +1,87 @@
+"""Show the history that `ebb run --state` keeps. It is only read, so Ebb may be running.
+
+examples:
+  ebb history /var/lib/ebb/state
+  ebb history state.json cycles --since 30d
+  ebb history state.json days --format csv > energy.csv
+"""
+
+import argparse
+import os
+import sqlite3
+import sys
+import time
+from contextlib import closing
+from datetime import datetime
+
+from ebb.common.figures import parse_duration_s
+from ebb.errors import EbbError
+from ebb.history import file, queries, tables
+
+_SQLITE = b"SQLite format 3\0"
+
+
+def _since_s(text: str) -> int:
+    try:
+        return int(datetime.fromisoformat(text.strip()).timestamp())
+    except (ValueError, OverflowError):
+        pass
+    try:
+        if not text.strip()[-1:].isalpha():  # 2026 is no number of seconds, nor 07:00 of minutes
+            raise EbbError
+        return int(time.time() - parse_duration_s(text))
+    except EbbError:
+        raise argparse.ArgumentTypeError(
+            f"'{text}' is neither a date such as 2026-05-01 nor an age such as 12h or 30d"
+        ) from None
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("state", metavar="STATE", help="the file that --state names, or the history itself")
+    add(
+        "topic",
+        nargs="?",
+        choices=[tables.SUMMARY, *tables.TOPICS],
+        default=tables.SUMMARY,
+        metavar="TOPIC",
+        help=f"{', '.join(tables.TOPICS)} (default: a summary)",
+    )
+    add(
+        "--since",
+        type=_since_s,
+        default=queries.BEGINNING_S,
+        metavar="WHEN",
+        help="a date such as 2026-05-01, or an age such as 12h or 30d",
+    )
+    add("--format", choices=("human", "csv"), default="human", help="(default: human)")
+
+
+def _history_of(path: str) -> str:
+    if os.path.isfile(path + file.ENDING):
+        return path + file.ENDING
+    if os.path.exists(path) and not os.path.isfile(path):
+        raise EbbError(f"{path} is not an ordinary file")
+    with open(path, "rb") as named:
+        if named.read(len(_SQLITE)) == _SQLITE or path.endswith(file.ENDING):
+            return path
+    raise EbbError(f"{path} has no history beside it; `ebb run --state` keeps one")
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.topic == tables.SUMMARY and args.format == "csv":
+        raise EbbError(f"say which table to write: {', '.join(tables.TOPICS)}")
+    path = _history_of(args.state)
+    try:
+        with closing(file.open_to_read(path)) as db:
+            if args.topic == tables.SUMMARY:
+                print(*tables.summary(db, args.since), sep="\n")
+                return 0
+            rows = tables.TOPICS[args.topic][0](db, args.since, queries.ALL)
+    except sqlite3.Error as error:
+        raise EbbError(f"cannot read {path}: {error}") from None
+    if args.format == "csv":
+        tables.write_csv(sys.stdout, rows)
+    else:
+        print(*tables.table(args.topic, rows), sep="\n")
+    return 0

@@ -1,0 +1,24 @@
+"""`ebb demo --web`, as the README has it."""
+
+import re
+import signal
+import subprocess
+
+from host_support import wait_for
+from web_support import PATIENCE_S, fetch_json
+
+from support import EBB
+
+
+def test_the_demo_fills_a_history_and_stops_when_asked():
+    words = [*EBB, "demo", "--web", "0"]
+    with subprocess.Popen(words, stdout=subprocess.PIPE, text=True) as demo:
+        try:
+            opening = next(line for line in demo.stdout if line.startswith("Open"))
+            port = int(re.findall(r"127.0.0.1:(\d+)", opening)[0])
+            wait_for(lambda: len(fetch_json(port, "/api/history/cycles")["rows"]) > 1)
+            assert len(fetch_json(port, "/api/status")["cells"]["all_v"]) == 4
+            demo.send_signal(signal.SIGINT)
+            assert demo.wait(PATIENCE_S) == 0
+        finally:
+            demo.kill()
