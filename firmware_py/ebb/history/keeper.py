@@ -159,7 +159,9 @@ class Keeper:
         pipeline = self._loop.pipeline
         estimate, report = pipeline.prognoser.estimate(), pipeline.latest
         figures = (estimate.voltage_v, estimate.current_a, report.level if report else None)
-        row = (alarm, pipeline.alarms.reason, figures, pipeline.alarm_text)
+        # The pipeline's own listener comes first, so the newest event tells of this alarm.
+        told = next(event[2] for event in reversed(pipeline.events.recent) if event[1] == "alarm")
+        row = (alarm, pipeline.alarms.reason, figures, told)
         self._post(Entry(self._clock.now(), Session.alarm, row, True))
 
     def _follow_events(self, moment: Moment) -> None:
