@@ -179,7 +179,8 @@ void ebb_alarm_judge(ebb_prognoser *prognoser, const ebb_prediction *prediction)
     a->due_v = cutoff_v + ALARM_DUE_ROOM_SHARE * ebb_positive(prognoser->cutoff.low_v - cutoff_v);
     a->due_v = a->due_v < prognoser->cutoff.low_v ? a->due_v : 0.0f;
     if (status == EBB_STATUS_OVER_BUDGET || status == EBB_STATUS_EMPTY) {
-        rise(a, was_due ? called_for(prognoser, near) : EBB_ALARM_NONE);
+        const bool floored = status == EBB_STATUS_EMPTY && prognoser->cutoff.drained != 0u;
+        rise(a, floored ? EBB_ALARM_EMPTY : was_due ? called_for(prognoser, near) : EBB_ALARM_NONE);
         a->timing[SAFE] = 0u;
         return;
     }

@@ -124,6 +124,25 @@ static void idle(ebb_history *history, const ebb_cell *cell, const ebb_span *now
     }
 }
 
+/* Noise makes the current cross zero again and again, which a load seldom does. Until there are
+ * readings to show otherwise, the sensor is taken to be a poor one. */
+static void follow_noise(ebb_history *history, const ebb_cell *cell, const ebb_reading *reading) {
+    const float most_a = PRESENCE_NOISE_C_RATE * cell->capacity_ah / HISTORY_NOISE_RATIO;
+    const float nearer_a = ebb_min(v_abs(reading->current_a), v_abs(history->last_a));
+    /* For normal noise the mean of this is about its standard deviation. */
+    const float seen_a = reading->current_a * history->last_a < 0.0f ? 4.0f * nearer_a : 0.0f;
+    const float size_a = v_abs(reading->current_a) + v_abs(history->last_a);
+    const bool small = size_a < 2.0f * HISTORY_NOISE_RATIO * most_a;
+    const float weight = 1.0f + ebb_square(reading->dt_s / HISTORY_SURGE_S);
+    if (history->readings == 0.0f) {
+        history->readings = HISTORY_NOISE_RATIO;
+        history->noise_a = most_a;
+    }
+    ebb_blend(&history->noise_a, small ? seen_a : 0.0f, weight / (weight + history->readings));
+    history->noise_a = ebb_min(history->noise_a, most_a);
+    history->readings = ebb_min(history->readings + weight, HISTORY_NOISE_READINGS);
+}
+
 /* A small current must last to count as a load, since a sensor's noise can be as large. */
 static bool is_work(const ebb_history *history, const ebb_cell *cell, const ebb_vehicle *vehicle,
                     float current_a) {
@@ -135,7 +154,8 @@ static bool is_work(const ebb_history *history, const ebb_cell *cell, const ebb_
     const float rest_a = duty->work_a > 0.0f
                              ? ebb_min(ebb_rest_a(cell), HISTORY_LIGHT_WORK_SHARE * usual_a)
                              : ebb_rest_a(cell);
-    const float least_a = ebb_max(HISTORY_IDLE_SHARE * usual_a, rest_a);
+    const float least_a = ebb_max(ebb_max(HISTORY_IDLE_SHARE * usual_a, rest_a),
+                                  HISTORY_NOISE_RATIO * history->noise_a);
     return current_a > (history->slow_a > rest_a
                             ? least_a
                             : ebb_max(least_a, HISTORY_CLEAR_LOAD_RATIO * rest_a));
@@ -163,6 +183,7 @@ void ebb_history_add(ebb_prognoser *prognoser, const ebb_reading *reading) {
     recent->peak_a = now.peak_a;
     recent->peak_w = now.peak_w;
     ebb_blend(&history->slow_a, current_a, dt_s / (dt_s + HISTORY_RECENT_S));
+    follow_noise(history, cell, reading);
     if (is_work(history, cell, &prognoser->pack.learned.vehicle, current_a)) {
         /* Neither a guess nor a collapsed pack shows whether the load holds its current or its
          * power. */
@@ -184,7 +205,8 @@ ebb_status ebb_history_status(const ebb_prognoser *prognoser) {
     if (ebb_history_on_duty(history)) {
         return EBB_STATUS_OK;
     }
-    if (ebb_max(history->last_a, history->slow_a) < -ebb_rest_a(prognoser->filter.cell)) {
+    if (ebb_max(history->last_a, history->slow_a + history->noise_a) <
+        -ebb_rest_a(prognoser->filter.cell)) {
         return EBB_STATUS_CHARGING;
     }
     return history->duty.idle_soc > HISTORY_DRAIN_SOC ? EBB_STATUS_OK : EBB_STATUS_RESTING;

@@ -12,8 +12,9 @@ static float drain_of(const ebb_predictor *predictor) {
                        : 1.0f;
 }
 
-/* The level goes on from the last one in a straight line to zero at cut-off. It then never rises,
- * and a change in the prediction shows as a change of pace and not as a jump. */
+/* The level goes on from the last one in a straight line to zero at cut-off. A change in the
+ * prediction then shows as a change of pace. It rises only if it has turned out to be far too low,
+ * and is never above the charge. */
 static void set_level(ebb_predictor *predictor) {
     const float left = ebb_positive(predictor->belief.mean[EBB_SOC] - predictor->end_soc);
     /* What the cold is expected to withhold is missing from a full pack too. */
@@ -25,8 +26,8 @@ static void set_level(ebb_predictor *predictor) {
     const float soc = predictor->prediction.soc;
     const float ahead = ebb_max(left, LEVEL_LEAST_SHARE * ebb_min(last, soc)) + 1e-9f;
     const float even = last * (ahead / (ahead + predictor->level[1]));
-    predictor->prediction.level =
-        last < 0.0f ? plain : ebb_min(even, LEVEL_MOST_RATIO * soc + LEVEL_MOST_MARGIN);
+    const bool wrong = last < 0.0f || even < LEVEL_WRONG_SHARE * plain - LEVEL_WRONG_MARGIN;
+    predictor->prediction.level = ebb_min(wrong ? plain : even, soc);
 }
 
 void ebb_gauge_start(ebb_predictor *predictor, const ebb_prognoser *prognoser) {

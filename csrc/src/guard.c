@@ -213,6 +213,20 @@ static ebb_verdict judge_pack(ebb_prognoser *prognoser, const ebb_screened *in) 
     return verdict;
 }
 
+/* An inverter's start, or a punch of the throttle, can pull a sound pack under its cut-off for a
+ * moment. Far from the end such readings are left out, unless they last. */
+static bool rides_out_dip(ebb_prognoser *prognoser, const ebb_screened *in) {
+    ebb_guard *guard = &prognoser->guard;
+    const float cutoff_v = prognoser->filter.cell->cutoff_v;
+    const float low_v = cutoff_v + CUTOFF_NEAR_ROOM * (ebb_guard_full_v(guard) - cutoff_v);
+    const bool dip = prognoser->phase == EBB_PHASE_TRACKING && in->reading.voltage_v <= cutoff_v &&
+                     in->reading.current_a > GUARD_DIP_RATIO * ebb_positive(guard->usual_a) &&
+                     prognoser->history.recent.voltage_v > low_v &&
+                     prognoser->filter.belief.mean[EBB_SOC] > CUTOFF_NEAR_SOC;
+    guard->dip_s = !dip ? 0.0f : guard->dip_s + (guard->dip_s > 0.0f ? in->step_s : 1e-3f);
+    return dip && guard->dip_s < CUTOFF_UNLOADED_S && guard->clock.ties == 0u;
+}
+
 /* Pair the voltage with the current that it answers. */
 static void align(const ebb_guard *guard, ebb_reading *reading) {
     const int32_t skew = ebb_guard_skew(guard);
@@ -312,6 +326,10 @@ ebb_verdict ebb_guard_screen(ebb_prognoser *prognoser, const ebb_sample *sample,
         guard->counters.backward++;
         out->sight = EBB_SIGHT_NONE;
         out->step_s = 0.0f;
+        return EBB_VERDICT_DROP;
+    }
+    if (rides_out_dip(prognoser, out)) {
+        out->sight = EBB_SIGHT_NONE;
         return EBB_VERDICT_DROP;
     }
     out->time_ms = (int64_t)((uint64_t)sample->time_ms + (uint64_t)guard->clock.shift_ms);

@@ -251,8 +251,16 @@ ebb_result ebb_predictor_start(ebb_predictor *predictor, const ebb_prognoser *pr
     }
     if (!ebb_load_covered(predictor)) {
         out->warnings |= EBB_WARNING_EXTRAPOLATING;
+        out->status = out->status == EBB_STATUS_OK ? EBB_STATUS_EXTRAPOLATING : out->status;
     }
     out->soc = ebb_prognoser_outlook(prognoser, predictor);
+#if EBB_WITH_LIMITS
+    /* A floor on the charge ends a discharge as the cut-off does, whatever the load is doing. */
+    predictor->end_soc = ebb_max(predictor->end_soc, predictor->config.min_soc);
+    if (out->soc < predictor->config.min_soc && out->status != EBB_STATUS_CHARGING) {
+        out->status = EBB_STATUS_EMPTY;
+    }
+#endif
     ebb_gauge_start(predictor, prognoser);
     if (out->status == EBB_STATUS_EMPTY) {
         out->rul_p05_s = out->rul_p50_s = out->rul_p95_s = out->rul_mean_s = out->rul_sd_s = 0.0f;
@@ -279,9 +287,7 @@ static void finish(ebb_predictor *predictor) {
     method_of(&predictor->config)->finish(predictor);
     predictor->phase = ANSWERED;
     ebb_gauge_finish(predictor);
-    if (predictor->standby != 0u) {
-        predictor->phase = UNANSWERED;
-    } else if (predictor->prediction.rul_p95_s < 0.0f) {
+    if (predictor->standby == 0u && predictor->prediction.rul_p95_s < 0.0f) {
         const bool planned =
             predictor->horizon_ms < (uint32_t)(1000.0f * predictor->config.horizon_s);
         predictor->prediction.status =

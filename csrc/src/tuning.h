@@ -64,6 +64,8 @@
 #define GUARD_REBOUND_TENTHS 2
 #define GUARD_SINKING_TENTHS 5
 #define GUARD_CHARGED_TENTHS 9
+/* A dip under the cut-off may be ridden out if the load is this many times the usual one. */
+#define GUARD_DIP_RATIO 1.5f
 /* Suspects become the truth when there are this many, or two over this long. */
 #define GUARD_HELD_SAMPLES 5u
 #define GUARD_HELD_S       20.0f
@@ -611,6 +613,9 @@
 #define HISTORY_ODD_PAUSE_RATIO 4.0f
 /* Regeneration is briefer than a pause, so time spent charging counts this many times. */
 #define HISTORY_CHARGING_RATIO 3.0f
+/* The sensor's noise is a mean over this many readings, and a load is this many times as large. */
+#define HISTORY_NOISE_READINGS 60.0f
+#define HISTORY_NOISE_RATIO    6.0f
 /* A current of this many times the resting limit is a load at once. */
 #define HISTORY_CLEAR_LOAD_RATIO 4.0f
 
@@ -720,10 +725,9 @@
 
 /* ---- Level ---- */
 
-/* The level is spread evenly over what is left, but stays within this ratio and margin of the
- * charge. */
-#define LEVEL_MOST_RATIO  1.3f
-#define LEVEL_MOST_MARGIN 0.03f
+/* The level starts again if it is under this share of the usable charge, less this margin. */
+#define LEVEL_WRONG_SHARE  0.5f
+#define LEVEL_WRONG_MARGIN 0.02f
 /* It is never spread over less than this share of itself. */
 #define LEVEL_LEAST_SHARE 0.1f
 
@@ -774,7 +778,7 @@
 #define CUTOFF_IMMINENT_ROOM 0.1f
 /* A move of the voltage that neither noise nor the temperature explains. */
 #define CUTOFF_CLEAR_OF_FULL 0.01f
-/* With no load, a leap to under the cut-off must last this long. */
+/* With no load, or in a surge far from the end, a leap to under the cut-off must last this long. */
 #define CUTOFF_UNLOADED_S 5.0f
 /* A pack that vanishes has tripped, if it carried this share of its recent load with this little
  * charge or room. */

@@ -77,6 +77,7 @@ typedef struct {
     float first_a;
     float settling_s;  /* and how long it has yet to stand */
     float absent_s;    /* for which there has been no pack */
+    float dip_s;       /* for which a surge has held it under the cut-off */
     uint32_t given_ms; /* the last sample's time, believed or not */
     float temperature_c;
     uint16_t imbalance_samples; /* for which imbalance_v holds without a new report */

@@ -43,7 +43,9 @@ typedef struct {
     ebb_span recent; /* means over about half a minute of duty, and the present peak */
     float slow_a;    /* the current over about as long, on duty or not */
     float last_a;
-    float ties[2]; /* pairs of spans that agree in current alone, and in power alone */
+    float noise_a;  /* of the sensor, from how the current crosses zero, */
+    float readings; /* over this many */
+    float ties[2];  /* pairs of spans that agree in current alone, and in power alone */
     ebb_duty duty;
     ebb_span spans[EBB_HISTORY_SPANS]; /* oldest first; spans[count] is still filling */
 #if EBB_WITH_MARKOV
