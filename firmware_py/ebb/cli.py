@@ -13,6 +13,8 @@ COMMANDS = {
     "run": (_BOARD, "predict from a serial port or sensor: the on-board job"),
     "replay": (_BENCH, "run the same pipeline on a recorded log"),
     "predict": (_BOARD, "make one prediction from a stated charge"),
+    "check": (_BOARD, "say go or no go for a mission, and rank the packs"),
+    "packs": (_BOARD, "list each named pack's cycles and health, or rename or forget one"),
     "learned": (_BOARD, "show what a state file has learned, or write it as a cell file"),
     "history": (_BOARD, "show the cycles, alarms, energy and capacity that a run has kept"),
     "fit": (_BENCH, "make a cell file from discharge logs"),

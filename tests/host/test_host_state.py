@@ -88,9 +88,9 @@ def test_a_file_torn_or_flipped_anywhere_falls_back_to_the_last_good_one(tmp_pat
 
 def test_a_newer_version_is_refused_and_left_alone(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("ebb.state.store.VERSION", 3)
+        patch.setattr("ebb.state.store.VERSION", 99)
         (tmp_path / "state").write_bytes(seal("ebb-state", {}))
-    with pytest.raises(EbbError, match="version 3"):
+    with pytest.raises(EbbError, match="version 99"):
         Store(str(tmp_path / "state"), Events()).load()
 
 

@@ -136,7 +136,7 @@ def test_a_duty_is_checked_and_idling_is_no_load():
 
 def test_a_state_gives_back_the_very_bytes(tmp_path):
     stored = live(tmp_path / "s", 0.7).prognoser.save_learned()
-    assert json.loads((tmp_path / "s").read_text())["version"] == 2
+    assert json.loads((tmp_path / "s").read_text())["version"] == 3
     pipeline, _ = started(tmp_path / "s")
     assert pipeline.prognoser.save_learned() == stored
     assert pipeline.events.counts == {"state_loaded": 1}
@@ -275,7 +275,9 @@ def test_learned_bytes_that_this_release_cannot_read_leave_each_packs_health(sta
     assert "damaged or of a later release" in told(pipeline)
 
 
-@pytest.mark.parametrize("key", ["cell", "learned", "packs", "memory", "current_a", "pack_name"])
+@pytest.mark.parametrize(
+    "key", ["cell", "learned", "packs", "memory", "current_a", "pack_name", "records", "logs"]
+)
 def test_nonsense_under_a_good_checksum_never_stops_a_run(state, key):
     good = state.read_bytes()
     for value in (None, 7, "x", [], [[1, 2]], [["a", "00"]], {}, {"soc": "x"}):
@@ -445,10 +447,11 @@ def test_the_commands_that_read_a_state(state):
 
 
 def test_replays_add_up_under_a_name(tmp_path):
-    (tmp_path / "log.csv").write_bytes(as_csv(use(0.7).samples))
+    (tmp_path / "log.csv").touch()
     flags = ["replay", tmp_path / "log.csv", *CELL, "--every", "1h", "--pack", "a"]
     assert "needs --state" in ebb(*flags, status=2).stderr
-    for _ in range(2):
+    for health in (0.7, 0.71):
+        (tmp_path / "log.csv").write_bytes(as_csv(use(health).samples))
         ebb(*flags, "--state", tmp_path / "s")
     pipeline, _ = started(tmp_path / "s")
     assert pipeline.prognoser.learned()["uses"] == 2 and "a" in dict(pipeline.packs.known)

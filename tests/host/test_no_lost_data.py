@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -13,7 +14,7 @@ from ebb.pipeline import Pipeline
 from ebb.state.autosave import Autosave
 from ebb.state.recording import Recorder
 from ebb.state.store import Store
-from support import ROOT, ebb
+from support import EBB, ROOT, ebb
 
 CELL = "--cell cell.json"
 KINDS = {
@@ -97,6 +98,18 @@ def test_a_second_writer_of_a_state_is_refused_and_told_of_the_first():
             assert "is being written by ebb" in told and "(process " in told
         assert main(["learned", "state.json"]) == 0
     assert contents() == before
+
+
+@pytest.mark.parametrize("flag", ["--state", "--record"])
+def test_a_running_ebb_keeps_a_second_from_its_files(flag):
+    words = ["run", "--port", "-", *CELL.split(), flag, "shared"]
+    pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE, "stdout": subprocess.DEVNULL}
+    with subprocess.Popen([*EBB, *words], **pipes) as first:
+        assert any(b"started" in line for line in first.stderr)
+        told = ebb(*words, status=2, input="").stderr
+        assert f"being written by ebb run (process {first.pid})" in told
+        first.communicate(Path("worn.csv").read_bytes())
+    assert first.returncode == 0 and Path("shared").exists() and not list(Path().glob(".*.lock"))
 
 
 def test_the_lock_of_a_writer_that_died_holds_no_one_up():

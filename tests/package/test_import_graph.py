@@ -15,6 +15,7 @@ LAYERS = [
     "sources remote",
     "alarms pipeline loop",
     "state outputs",
+    "fleet",
     "console",
     "linux",
     "history",

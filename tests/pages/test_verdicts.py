@@ -74,11 +74,12 @@ def test_a_pack_is_judged_by_its_last_use_and_only_when_sure():
         return Use(number, "", pack, 1, outcome((890, 2000)), Health(2, capacity_ah, sd_ah, ohm))
 
     uses = [use(1, "a", 1.0), use(2, "b", 2.0), use(3, "a", 1.9), use(4, "b", 1.5)]
-    life = Life([*uses, use(5, "c", 1.5, sd_ah=0.2), use(6, "d", 2.0, ohm=0.11)], True)
+    life = Life([*uses, use(5, "c", 1.5, sd_ah=0.2), use(6, "d", 2.0, ohm=0.11)])
     assert list(life.to_retire) == ["b", "d"] and list(life.to_watch) == ["c"]
     assert "75%" in life.to_retire["b"] and "2.2 times" in life.to_retire["d"]
+    assert life.verdict().headline.endswith("3 of 6 unnamed flights showed a worn pack.")
+    life = Life([replace(one, named=True) for one in life.uses])
     assert life.verdict().headline == "Ebb warned of all 6 cut-offs. 2 packs should be retired."
-    assert Life(life.uses).verdict().headline.endswith("2 of 4 flights showed a worn pack.")
     failed = Life([uses[1], replace(uses[2], outcome=outcome())]).verdict()
     assert failed.tone == "bad" and "--discharge 3" in " ".join(failed.advice)
 
@@ -88,7 +89,7 @@ def test_the_text_of_a_long_life_keeps_its_troubles():
     uses = [Use(k, "", "a", 1, outcome() if k == 50 else sound, health) for k in range(1, 101)]
     page = Life(uses).page("", [], CELL)
     assert {"1", "50", "100"} <= {row[0] for row in page.figures} and "and 80 more" in str(page)
-    assert len(page.sections["Each use"][-1]) == 101
+    assert len(page.sections["Each cycle"][-1]) == 101
 
 
 @pytest.fixture(scope="module")
@@ -132,7 +133,7 @@ def test_a_life_learns_as_runs_with_a_state_file_do(hangar, tmp_path):
         (middle,) = [line for line in lines if line["time_s"] == float(said["time_s"][2])]
         medians_s.append(float(said["rul_p50_s"][2]))
     assert medians_s[0] == middle["rul_p50_s"] != medians_s[1]
-    assert "learned from the use before" in str(pages[0])
+    assert "learned from the cycle before" in str(pages[0])
 
 
 def test_the_uses_in_one_log_are_of_one_pack():

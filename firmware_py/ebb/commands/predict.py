@@ -8,17 +8,14 @@ examples:
 import argparse
 import sys
 
-from ebb.commands.options import add_prognoser_options, load_from, options_from, prognoser_from
+from ebb.commands.options import add_prognoser_options, prognoser_from
 from ebb.commands.pipeline_options import pack
-from ebb.commands.stored import stored_cell
+from ebb.commands.stored import read_state, stored_cell
 from ebb.common.figures import hms, percent
 from ebb.core.prognoser import Prognoser
 from ebb.errors import EbbError
-from ebb.events import Events
 from ebb.outputs.lines import FORMATS, MEANINGS, LineOutput, energy, interval
-from ebb.pipeline import Pipeline, Report
-from ebb.state.recall import recall
-from ebb.state.store import Store
+from ebb.pipeline import Report
 
 _CHARGED_SOC = 0.5
 _SAGS = "this load pulls the cell to its cut-off at once; generic-lipo suits high rates"
@@ -40,23 +37,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def _taught(args: argparse.Namespace) -> Prognoser:
     """A prognoser that knows what the state does. The file is only read."""
-    cell = stored_cell(args.state)
-    if args.cell is None and cell is not None:
-        if (args.series, args.parallel, args.capacity) != (None, None, None):
-            raise EbbError("--series, --parallel and --capacity need --cell")
-        cell = cell.resized(cutoff_v=args.cutoff)
-        prognoser = Prognoser(cell, load_from(args.load, cell), **options_from(args))
-    else:
-        prognoser = prognoser_from(args)
-    pipeline = Pipeline(prognoser, events=Events(sys.stderr.write))
-    if not recall(pipeline, Store(args.state, pipeline.events), read_only=True):
-        raise EbbError(f"{args.state} does not suit this cell; leave out --state, or --cell")
+    stored_cell(args.state)  # says what is wrong with the file, before --cell is missed
+    state = read_state(args.state, prognoser_from(args))
     if args.pack is not None:
-        names = [name for name, _ in pipeline.packs.known]
-        if args.pack not in names:
-            raise EbbError(f"no pack '{args.pack}'; the state has {', '.join(names) or 'none'}")
-        pipeline.packs.change(args.pack)
-    return prognoser
+        state.choose(args.pack)
+    return state.prognoser
 
 
 def _usual_load(prognoser: Prognoser) -> str:

@@ -1,11 +1,12 @@
-"""A state file for the commands that only read one."""
+"""A state file, as the commands that only read one meet it."""
 
 import os
+import sys
 
-from ebb.core.cell import Cell
-from ebb.errors import EbbError
-from ebb.events import Events
-from ebb.state.store import Store
+from ebb.common.text import harmless
+from ebb.core.prognoser import Prognoser
+from ebb.state.reading import State
+from ebb.state.reading import stored_cell as stored_cell
 
 
 def is_stored(path: str | None) -> bool:
@@ -13,12 +14,9 @@ def is_stored(path: str | None) -> bool:
     return path is not None and any(os.path.exists(path + end) for end in ("", ".new", ".old"))
 
 
-def stored_cell(path: str) -> Cell | None:
-    """The cell that the state was saved with, or None from version 1, which does not hold it."""
-    if os.path.exists(path) and not os.path.isfile(path):
-        raise EbbError(f"{path} is not an ordinary file")
-    content = Store(path, Events()).load()
-    if content is None:
-        found = os.path.exists(path)
-        raise EbbError(f"{path}: {'not a state file, or damaged' if found else 'no such file'}")
-    return Cell(content["cell"]) if "cell" in content else None
+def read_state(path: str, prognoser: Prognoser | None = None) -> State:
+    """Standard error is told of anything amiss."""
+    state = State(path, prognoser)
+    for note in state.notes:
+        print(harmless(note), file=sys.stderr)
+    return state

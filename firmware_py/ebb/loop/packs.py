@@ -51,13 +51,15 @@ def read_packs(saved: "list[list[str]]") -> "list[tuple[str, dict[str, Any]]]":
 class Packs:
     """`name` is that of the pack in use, or None. `known` has (name, memory), the last used last.
 
-    A pack may be charged or used while it is away, so its charge is not kept.
+    A pack may be charged or used while it is away, so its charge is not kept. With
+    `is_sure`, as for a log that is all of one pack, what looks like a swap is only a recharge.
     """
 
     def __init__(self, prognoser: "Prognoser", events: "Events") -> None:
         self._prognoser, self._events = prognoser, events
         self.name: str | None = None
         self.known: list[tuple[str, dict[str, Any]]] = []
+        self.is_sure = False
         self._seen = [0, 0, -1]  # of `_look`, when the named pack was last surely there
 
     def now(self) -> "list[tuple[str, dict[str, Any]]]":
@@ -130,6 +132,8 @@ class Packs:
 
     def _swapped(self) -> bool:
         """The guard sees a swap between two samples. Behind a gap, only a new charge shows one."""
+        if self.is_sure:
+            return False
         (swaps, gaps, percent), before = self._look(), self._seen
         jumped = min(percent, before[2]) >= 0 and not (
             -_MOST_FALL_PERCENT <= percent - before[2] <= _MOST_RISE_PERCENT

@@ -5,6 +5,7 @@ from ebb.common.files import at_once, reason
 from ebb.loop.packs import pack_name, written_packs
 from ebb.pipeline import learned_text
 from ebb.state.recall import recall
+from ebb.state.register import Register, Registrar
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -46,17 +47,20 @@ class Autosave:
         self._failure = ""
         self._expected: tuple[float, float] | None = None
         name = None if pack is None else pack_name(pack)
-        self.recalled = recall(
-            pipeline, store, name, date_s() if date_s else None, False, may_forget
-        )
+        register = recall(pipeline, store, name, date_s() if date_s else None, False, may_forget)
+        self.recalled, self.register = register is not None, register or Register()
+        self.registrar = Registrar(pipeline, self.register, date_s)
         if self.recalled:
             memory = pipeline.prognoser.memory()
             if memory["soc"] is not None:
                 self._expected = (memory["soc"], memory["soc_sd"] or 0.0)
-        pipeline.outputs.append(self._compare)
+        pipeline.outputs += [self._compare, self.registrar]
 
     def poll(self, loop: "Loop") -> None:
         self.tell_failure()
+        cells = getattr(loop.source, "cells", None)
+        self.registrar.sample = loop.sample
+        self.registrar.weakest = cells.weakest if cells else None
         report, saved = self._pipeline.latest, self._saved
         if report is None or report is saved or report.soc is None:
             return
@@ -74,6 +78,7 @@ class Autosave:
         estimate = prognoser.estimate()
         if not estimate.counters["accepted"]:
             return
+        self.registrar.catch_up()
         content = {
             "cell": prognoser.cell.to_dict(),
             "learned": learned_text(prognoser),
@@ -83,6 +88,7 @@ class Autosave:
             "current_a": estimate.current_a,
             "date_s": int(self._date_s()) if self._date_s else None,
         }
+        content.update(self.register.written())
         if not self._defer(lambda: self._write(content)):
             self._failure = "the disk has not finished earlier work"
 

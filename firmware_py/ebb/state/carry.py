@@ -14,6 +14,7 @@ from ebb.core.learned import MIDDLE_ROW, row_ohms
 from ebb.core.prognoser import Prognoser
 from ebb.errors import EbbError
 from ebb.loop.packs import read_packs
+from ebb.state.register import Register
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -45,6 +46,7 @@ class Carried:
         self.lost = self.changes = ""
         self.emptied = False
         try:
+            self.register = Register(content)
             self.memory: Values = dict(content["memory"])
             self.current_a, self.date_s = float(content["current_a"]), content["date_s"]
             if "cell" in content:
@@ -53,7 +55,7 @@ class Carried:
                 self._take_version_1(content["pack"], prognoser.cell)
         except EbbError:
             raise
-        except (ArithmeticError, LookupError, TypeError, ValueError) as error:
+        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
             raise EbbError("its content is damaged (%s)" % error) from None
 
     def _take_version_1(self, pack: "list[Any]", cell: Cell) -> None:
@@ -99,6 +101,7 @@ class Carried:
         relabelled = abs(size - 1) > _LABEL_SHARE
         if relabelled and min([abs(ratio - 1) for ratio in found]) > _MEASURED_SHARE:
             self.memory, self.packs = _within(after, "pack."), []
+            self.register = Register()
             self.memory["soc"] = self.pack_name = None
             self.lost = "all but the sensor's offset and the vehicle's load"
             self.emptied = True

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
     from ebb.core.prognoser import Prognoser
     from ebb.pipeline import Pipeline
+    from ebb.state.register import Register
     from ebb.state.store import Store
 
 _MOST_DOUBT_SOC = 0.3
@@ -23,9 +24,9 @@ def recall(
     date_s: "float | None" = None,
     read_only: bool = False,
     may_forget: bool = True,
-) -> bool:
+) -> "Register | None":
     """`name` is the pack's, if it has one, and `date_s` the time of day. Nothing is written,
-    and with `read_only` no save will follow. Returns whether the store had anything of use.
+    and with `read_only` no save will follow. Returns None if the store had nothing of use.
 
     Unless it `may_forget`, a state whose cycles or packs would be lost raises EbbError.
     """
@@ -35,7 +36,7 @@ def recall(
         pipeline.packs.check_room(name)
         try:
             _restore(pipeline, carried, name, date_s)
-            return True
+            return carried.register
         except (EbbError, KeyError, TypeError) as error:
             if not may_forget:
                 raise EbbError("%s: %s; name another state file" % (store.path, error))
@@ -43,7 +44,7 @@ def recall(
             pipeline.events.note("state_ignored", "%s: %s" % (store.path, error))
     if name is not None:
         pipeline.packs.change(name)
-    return False
+    return None
 
 
 def _carried(content: "dict[str, Any]", prognoser: "Prognoser") -> "tuple[Carried | None, str]":

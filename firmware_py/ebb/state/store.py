@@ -16,10 +16,10 @@ if TYPE_CHECKING:
 
     from ebb.events import Events
 
-VERSION = 2
+VERSION = 3
 ENDINGS = ("", ".old", ".new", ".aside")  # of the files that one state is kept in
 _KIND = "ebb-state"  # anything else that is sealed is of version 1
-_MOST_BYTES = 1 << 24
+_MOST_BYTES = 1 << 26
 _START = b'{"crc32": "'
 _BODY_AT = len(_START) + len('12345678", ')
 

@@ -1,31 +1,40 @@
-"""Run the on-board pipeline on a log, or on a recording from `ebb run --record`.
+"""Run the on-board pipeline on a log, a folder of them, or a recording from `ebb run --record`.
 
-It never looks ahead: each line is what `ebb run` would have printed at that moment.
+It never looks ahead: each line is what `ebb run` would have printed at that moment. A folder gets
+one line for each log, unless --format is given. A state learns from each log only once.
 
 examples:
   ebb replay flight.csv --cell pack.json --every 30 --reserve 3m
   ebb replay flight.csv --cell pack.json --load 12A --format jsonl
+  ebb replay flights/ --cell pack.json --state quad.json --names packs.csv
 """
 
 import argparse
+import os
 import sys
+from collections.abc import Callable
+from contextlib import nullcontext
 
 from ebb.commands.pipeline_options import add_pipeline_options, pipeline_from
 from ebb.commands.targets import own_state
+from ebb.common.text import harmless
 from ebb.errors import EbbError
 from ebb.events import Events
+from ebb.loop.packs import pack_name
 from ebb.outputs.lines import LineOutput
-from ebb.state.autosave import Autosave
-from ebb.state.store import Store
-from ebb_hil.logs import add_log_options, open_stream
-from ebb_hil.logs.recordings import is_recording
-from ebb_hil.logs.replaying import Playback, replay
+from ebb_hil.logs import add_log_options, log_paths
+from ebb_hil.logs.pack_names import add_name_options, but_the_list, stated_names
+from ebb_hil.logs.teaching import Lesson, Teacher, Unusable
+
+# The events that concern the state, and not one flight.
+_OF_THE_STATE = ("state_adapted", "state_damaged", "state_ignored", "state_bounded", "pack_unnamed")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s LOG --cell CELL [options]"
-    parser.add_argument("log", metavar="LOG", help="a log in any format that `ebb inspect` reads")
+    parser.add_argument("log", metavar="LOG", help="a log that `ebb inspect` reads, or a folder")
     add_pipeline_options(parser)
+    add_name_options(parser)
     add_log_options(parser)
 
 
@@ -35,36 +44,68 @@ def _tell(text: str) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    if args.state is None:
-        return _play(args)
-    with own_state(args.state, args.log, args.cell, args.load):
-        return _play(args)
-
-
-def _play(args: argparse.Namespace) -> int:
-    pipeline = pipeline_from(args, Events(_tell))
-    style = args.format or "human"
-    pipeline.outputs.append(LineOutput(sys.stdout.write, style, args.print_every or 0))
-    keeper = None
-    if args.state is not None:
-        store = Store(args.state, pipeline.events)
-        keeper = Autosave(pipeline, store, pack=args.pack, may_forget=False)
-    if is_recording(args.log) and not args.discharge:
-        given = {"every": args.every, "load": args.load, "limits": args.reserve or args.critical}
-        if keeper and (keeper.recalled or args.pack):
-            given |= {"learning": True, "pack": args.pack}
-        Playback(pipeline, args.log, [name for name in given if given[name] is not None]).run()
-    else:
-        replay(pipeline, open_stream(args.log, args))
-    counters = pipeline.prognoser.estimate().counters
-    pipeline.note_faults(counters)
-    if not counters["accepted"]:
-        raise EbbError(
-            f"{args.log} has no sample that suits this cell; check --series, and the units that "
-            "`ebb inspect` shows"
-        )
-    if keeper:
-        keeper.save()
-        if keeper.tell_failure():
-            return 2
+    if args.state is None and (args.names is not None or args.by_pack):
+        raise EbbError("names need --state FILE, where each pack's health is kept")
+    inputs = args.log, args.cell, args.load, args.names
+    with nullcontext() if args.state is None else own_state(args.state, *inputs):
+        teacher = Teacher(args, _tell)
+        (_folder if os.path.isdir(args.log) else _one)(args, teacher)
+        teacher.commit()
     return 0
+
+
+def _names(paths: list[str], args: argparse.Namespace, gone: set[str] | None) -> dict[str, str]:
+    names = stated_names(paths, args, gone)
+    for path, name in names.items():
+        try:
+            names[path] = pack_name(name)
+        except EbbError as error:
+            raise EbbError(f"the folder '{name}' cannot name a pack: {error}") from None
+    return names
+
+
+def _lines(args: argparse.Namespace) -> LineOutput:
+    return LineOutput(sys.stdout.write, args.format or "human", args.print_every or 0)
+
+
+def _one(args: argparse.Namespace, teacher: Teacher) -> None:
+    pack = _names([args.log], args, None).get(args.log)
+    pipeline = pipeline_from(args, Events(_tell))
+    pipeline.outputs.append(_lines(args))
+    if not teacher.play(pipeline, args.log, pack, whole=True).learned:
+        _tell(f"{harmless(args.state)} has learned from this log before, and is left as it was\n")
+
+
+def _folder(args: argparse.Namespace, teacher: Teacher) -> None:
+    if args.discharge:
+        raise EbbError("--discharge picks from one log, not from a folder")
+    paths = but_the_list(log_paths([args.log]), args)
+    names = _names(paths, args, teacher.seen.names())
+    lines, new, known = _lines(args), 0, 0
+    say: Callable[[str], object] = _tell if args.format else sys.stdout.write
+    for path in paths:
+        try:
+            if teacher.knows(path):
+                known += 1
+                continue
+            pipeline = pipeline_from(args, Events(_tell if args.format else None))
+            if args.format:
+                pipeline.outputs.append(lines)
+            lesson = teacher.play(pipeline, path, names.get(path), whole=False)
+        except Unusable as error:
+            _tell(harmless(f"left out: {error}") + "\n")
+            continue
+        new += 1
+        say(f"{harmless(os.path.relpath(path, args.log))}: {_words(lesson)}\n")
+        for _, name, detail in pipeline.events.recent:
+            if name in _OF_THE_STATE and not args.format:
+                _tell(f"{name}: {detail}\n")
+    if not new + known:
+        raise EbbError(f"no log in {args.log} could be replayed")
+    say(f"{new} new log{'s' * (new != 1)}" + f", and {known} learned before" * (known > 0) + "\n")
+
+
+def _words(lesson: Lesson) -> str:
+    pack = f"pack {lesson.pack}" if lesson.pack else "a pack with no name"
+    found = "not seen" if lesson.capacity_ah is None else f"{lesson.capacity_ah:.3g} Ah"
+    return f"{pack}, capacity {found}"

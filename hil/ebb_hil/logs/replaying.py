@@ -1,5 +1,6 @@
 """Drives a pipeline from a log or a recording, to the reports that a live run would give."""
 
+import struct
 from bisect import bisect_left
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -10,12 +11,14 @@ from ebb.errors import EbbError
 from ebb.pipeline import Pipeline
 from ebb_hil.logs.recordings import CHECKPOINT_ENTRY, DAMAGE_ENTRY, SAMPLE_ENTRY, read_recording
 
+Seen = Callable[[Any], None]
 
-def replay(pipeline: Pipeline, chunks: Iterable[bytes]) -> None:
+
+def replay(pipeline: Pipeline, chunks: Iterable[bytes], seen: Seen | None = None) -> None:
     """Feed chunks of `<qffff` samples. Within a chunk, time must not fall.
 
     The core takes each run of samples between two predictions in one call, and stops early at one
-    that the alarm has news of.
+    that the alarm has news of. `seen` is given the last sample of each run.
     """
     feed = pipeline.prognoser.feed_to_news
     pipeline.finish()
@@ -28,6 +31,8 @@ def replay(pipeline: Pipeline, chunks: Iterable[bytes]) -> None:
             if not pipeline.is_due(times_ms[start]):
                 due = bisect_left(times_ms, pipeline.due_ms or 0, start)
             start += feed(samples[SAMPLE.size * start : SAMPLE.size * (due + 1)])
+            if seen:
+                seen(struct.unpack_from(SAMPLE.format, samples, SAMPLE.size * (start - 1)))
             pipeline.predict_now(times_ms[start - 1], start > due)
 
 
@@ -52,8 +57,16 @@ class Playback:
             "duty": pipeline.set_duty,
         }
 
-    def run(self) -> None:
+    def run(self, seen: Seen | None = None, skipped: int = 0) -> int:
+        """Give `seen` each sample, but for the first `skipped`. Returns how many there are."""
+        count = 0
         for number, name, value in read_recording(self._path):
+            if name == SAMPLE_ENTRY:
+                count += 1
+                if count <= skipped:
+                    continue
+                if seen:
+                    seen(value)
             try:
                 self._take(name, value)
             except EbbError:
@@ -61,6 +74,7 @@ class Playback:
             except (ValueError, TypeError, ArithmeticError):
                 self._pipeline.events.note("unreadable", f"line {number} is damaged")
         self._pipeline.finish()
+        return count
 
     def _take(self, name: str, value: Any) -> None:
         if name == SAMPLE_ENTRY:

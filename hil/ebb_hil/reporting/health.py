@@ -2,11 +2,8 @@
 
 from dataclasses import dataclass
 
+from ebb.fleet.ageing import SURE_SD, worn
 from ebb_hil.reporting.trial import Trial
-
-# The usual ends of a battery's life: a fifth of the capacity gone, or twice the resistance.
-LEAST_CAPACITY, MOST_RESISTANCE = 0.8, 2.0
-SURE_SD = 1.645  # 95% on one side
 
 
 @dataclass(frozen=True)
@@ -31,8 +28,5 @@ class Health:
 
     def worn(self, usual_ohm: float | None = None, sure_sd: float = SURE_SD) -> str:
         """Why the pack should be retired, or nothing. With `sure_sd` 0, why it may have to be."""
-        if self.capacity_ah + sure_sd * self.capacity_sd_ah < LEAST_CAPACITY * self.rated_ah:
-            return f"it holds {self.capacity_ah:.3g} Ah, {self.share:.0%} of {self.rated_ah:.3g} Ah"
-        if usual_ohm and (self.resistance_ohm or 0) > MOST_RESISTANCE * usual_ohm:
-            return f"its resistance is {(self.resistance_ohm or 0) / usual_ohm:.1f} times the usual"
-        return ""
+        capacity = self.rated_ah, self.capacity_ah, self.capacity_sd_ah
+        return worn(*capacity, self.resistance_ohm, usual_ohm, sure_sd)

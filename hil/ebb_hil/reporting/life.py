@@ -1,8 +1,7 @@
 """Replays uses in order, as a deployed Ebb meets them: each starts from what it has learned."""
 
-import os
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -33,6 +32,7 @@ class Method:
     reserve_s: float | None
     critical_s: float | None = None
     every_s: float | None = None
+    memories: Mapping[str, dict[str, Any]] = field(default_factory=dict)  # of packs, by name
 
 
 @dataclass(frozen=True)
@@ -43,17 +43,32 @@ class Use:
     charge_ah: float
     outcome: Outcome
     health: Health
+    named: bool = False  # whether `pack` is a name that the user gave
+
+    def to_dict(self) -> dict[str, Any]:
+        outcome, health = self.outcome, self.health
+        return {
+            "cycle": self.number,
+            "log": self.name,
+            "pack": self.pack if self.named else None,
+            "reached_cutoff": outcome.reached,
+            "length_s": outcome.length_s,
+            "drawn_ah": self.charge_ah,
+            "capacity_ah": health.capacity_ah,
+            "capacity_sd_ah": health.capacity_sd_ah,
+            "resistance_ohm": health.resistance_ohm,
+            "alarm": outcome.alarm,
+            "alarm_lead_s": outcome.shown_lead_s,
+            "critical_lead_s": outcome.critical_lead_s,
+            "error": outcome.accuracy and outcome.accuracy.error,
+            "coverage": outcome.accuracy and outcome.accuracy.held,
+        }
 
 
 def usual_reserve_s(discharges: Sequence[Discharge]) -> float:
     """A round time near a tenth of the typical use, for when no reserve is given."""
     tenth_s = max(float(np.median([d.duration_s for d in discharges])) / 10, 1)
     return min(_ROUND_RESERVES_S, key=lambda round_s: abs(np.log(round_s / tenth_s)))
-
-
-def pack_of(path: str) -> str:
-    """The name of the folder that a log lies in."""
-    return os.path.basename(os.path.dirname(os.path.abspath(path)))
 
 
 def _pipeline(method: Method, discharges: Sequence[Discharge], predictions: int) -> Pipeline:
@@ -65,7 +80,7 @@ def _pipeline(method: Method, discharges: Sequence[Discharge], predictions: int)
         every_s = max(every_s, max(d.duration_s for d in discharges) / MAX_PREDICTIONS)
     for d in discharges:
         if len(d) > MAX_PREDICTIONS and d.duration_s > 1.01 * MAX_PREDICTIONS * every_s:
-            raise EbbError(f"a use holds {MAX_PREDICTIONS:,} predictions; give a longer --every")
+            raise EbbError(f"a cycle holds {MAX_PREDICTIONS:,} predictions; give a longer --every")
     alarms = Alarms(method.reserve_s, method.critical_s)
     return Pipeline(method.new_prognoser(), every_s=every_s, alarms=alarms)
 
@@ -85,15 +100,17 @@ def trials(
 ) -> Iterator[tuple[str, Discharge, Trial]]:
     """Each use's pack, discharge and trial. The charges and rests between them are replayed too.
 
-    Each log begins as a run with --state does. `packs` may name each log's pack, as --pack does.
+    Each log begins as a run with --state does. `packs` may name each log's pack, as --pack does,
+    or have "" for one with no name.
     The use that is `shown` gets enough predictions for a plot.
     """
     learned, count = b"", 0
     total = sum(len(log.discharges) for log in logs)
-    memories: dict[str, dict[str, Any]] = {}
+    memories: dict[str, dict[str, Any]] = dict(method.memories)
     for place, log in enumerate(logs):
         pipeline = _pipeline(method, log.discharges, _PREDICTIONS)
         prognoser, pack, swaps = pipeline.prognoser, packs[place] if packs else "", 0
+        named = bool(pack)
         if learned:
             prognoser.restore_learned(learned)
         if memories.get(pack):
@@ -110,18 +127,18 @@ def trials(
             trial = run_trial(method.label, pipeline, discharge, closer=discharge is shown)
             trial.uses_before, count, fed = count, count + 1, first + len(discharge)
             counted = prognoser.estimate().counters["pack_swap"]
-            if not packs and (counted > swaps or not pack):
+            if not named and (counted > swaps or not pack):
                 pack = f"the pack of {log.name if discharge.number == 1 else discharge.name}"
-                pack += f" (use {count})" * (pack in memories)  # two folders may share a name
+                pack += f" (cycle {count})" * (pack in memories)  # two folders may share a name
                 swaps, memories[pack] = counted, {}
             progress(count / total)
             yield pack, discharge, trial
         replay(pipeline, [bytes(samples[SAMPLE.itemsize * fed :])] * (fed < len(log)))
         learned = prognoser.save_learned()
-        if packs:
+        if named:
             memories[pack] = prognoser.memory()
 
 
-def use_of(pack: str, discharge: Discharge, trial: Trial) -> Use:
+def use_of(pack: str, discharge: Discharge, trial: Trial, named: bool) -> Use:
     figures = discharge.charge_ah, trial.outcome(), Health.of(trial)
-    return Use(trial.uses_before + 1, discharge.name, pack, *figures)
+    return Use(trial.uses_before + 1, discharge.name, pack, *figures, named)

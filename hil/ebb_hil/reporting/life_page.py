@@ -7,9 +7,10 @@ import numpy as np
 
 from ebb import Cell
 from ebb.common.figures import hms
+from ebb.fleet.ageing import LEAST_CAPACITY, MOST_RESISTANCE, SURE_SD
 from ebb_hil.reporting.canvas import COLOURS, GREY, INK, RED, legend, named, time_unit
-from ebb_hil.reporting.health import LEAST_CAPACITY, MOST_RESISTANCE, SURE_SD
 from ebb_hil.reporting.life import Use
+from ebb_hil.reporting.limits import Limits
 from ebb_hil.reporting.outcome import JUDGED, LEAST_LEAD, MOST_LEAD, TROUBLES
 from ebb_hil.reporting.page import Block, Page, Plot, Plots
 from ebb_hil.reporting.tables import Table
@@ -38,17 +39,18 @@ def listed(words: list[str]) -> str:
 
 
 def _numbers(uses: list[Use]) -> str:
-    return f"use{'s' * (len(uses) != 1)} {listed([str(use.number) for use in uses])}"
+    return f"cycle{'s' * (len(uses) != 1)} {listed([str(use.number) for use in uses])}"
 
 
 class Life:
-    """Without `named_packs` it knows flights, and one pack may lie behind any number of them."""
+    """Where packs have no names it knows flights, and one pack may lie behind any number."""
 
-    def __init__(self, uses: list[Use], named_packs: bool = False) -> None:
-        self.uses, self.named_packs = uses, named_packs
+    def __init__(self, uses: list[Use], limits: Limits | None = None) -> None:
+        self.uses, self.limits = uses, limits
+        self.named_packs = any(use.named for use in uses)
         self._x = np.array([use.number for use in uses])
         self._latest = {use.pack: use for use in uses}
-        self._knows_packs = named_packs or len(self._latest) == 1
+        self._knows_packs = all(use.named for use in uses) or len(self._latest) == 1
         ohms = [use.health.resistance_ohm for use in uses if use.health.resistance_ohm]
         # An ageing pack raises the median of all, and a bad start that of the first.
         self._usual_ohm = min(np.median(ohms[:_FIRST_USES]), np.median(ohms)) if ohms else None
@@ -74,27 +76,43 @@ class Life:
             tone = "good"
             alarms = f"Ebb warned of {'the one cut-off' if ends == 1 else f'all {ends} cut-offs'}."
         else:
-            tone, alarms = "unknown", "No use reached the cut-off, so no end can be checked."
+            tone, alarms = "unknown", "No cycle reached the cut-off, so no end can be checked."
         if not failed and len(early) > _FEW_EARLY * len(self.uses):
             tone, alarms = "doubtful", f"{alarms} {_count(len(early), 'alarm')} came too early."
+        if safe := [use.outcome for use in self.uses if not use.outcome.reached]:
+            sounded = sum(outcome.first_lead_s is not None for outcome in safe)
+            alarms += f" It sounded in {sounded} of {_count(len(safe), 'cycle')} that ended safely."
         if self.to_retire:
             tone = "bad" if failed else "doubtful"
-            packs = f"{_count(len(self.to_retire), 'pack')} should be retired."
-            if not self._knows_packs:
-                packs = f"{len(self.to_retire)} of {len(self._latest)} flights showed a worn pack."
-        else:
-            packs = "No pack needs retiring."
-        return Verdict(tone, f"{alarms} {packs}", self._findings(ends), self._advice())
+        return Verdict(tone, f"{alarms} {self._wear()}", self._findings(ends), self._advice())
+
+    def _wear(self) -> str:
+        packs = [p for p in self.to_retire if self._knows_packs or self._latest[p].named]
+        words = [f"{_count(len(packs), 'pack')} should be retired."] * bool(packs)
+        if len(packs) < len(self.to_retire):
+            flights = [use for use in self.uses if not use.named]
+            worn = sum(bool(use.health.worn(self._usual_ohm)) for use in flights)
+            words.append(f"{worn} of {len(flights)} unnamed flights showed a worn pack.")
+        return " ".join(words) or "No pack needs retiring."
 
     def _findings(self, ends: int) -> list[str]:
         uses, reserve = self.uses, hms(self.uses[0].outcome.reserve_s)
         hours = hms(sum(use.outcome.length_s for use in uses))
-        findings = [f"{_count(len(uses), 'use')}, {hours} in all, of which {ends} reached cut-off."]
+        findings = [
+            f"{_count(len(uses), 'cycle')}, {hours} in all, of which {ends} reached cut-off."
+        ]
         leads_s = [use.outcome.lead_s or 0 for use in uses if use.outcome.reached]
         if leads_s:
             findings.append(
                 f"For a reserve of {reserve}, the alarm typically came {hms(np.median(leads_s))} "
                 f"before the cut-off, and at worst {hms(min(leads_s))} before it."
+            )
+        if critical := [use.outcome for use in uses if use.outcome.critical_lead_s is not None]:
+            before_s = [o.critical_lead_s or 0 for o in critical if o.reached]
+            typical = f", typically {hms(np.median(before_s))} ahead" if before_s else ""
+            findings.append(
+                f"It became critical before {len(before_s)} of {_count(ends, 'cut-off')}{typical}, "
+                f"and in {_count(len(critical) - len(before_s), 'cycle')} that ended safely."
             )
         kinds = Counter(use.outcome.alarm for use in uses)
         for kind, words in (("missed", "missing"), ("late", "late"), ("early", "too early")):
@@ -104,15 +122,16 @@ class Life:
         if scored:
             error, held = np.mean([(a.error, a.held) for a in scored], axis=0)
             findings.append(
-                f"The time left was off by {error:.1%} of a use on average, and {held:.0%} of the "
-                "90% intervals held the truth."
+                f"The time left was off by {error:.1%} of a cycle on average, and {held:.0%} of "
+                "the 90% intervals held the truth."
             )
         return findings
 
     def _advice(self) -> list[str]:
         retire = [f"Retire {pack}: {why}." for pack, why in self.to_retire.items()]
-        advice = retire[:_FIRST_USES]
-        if rest := list(self.to_retire)[len(advice) :]:
+        limits = self.limits.advice() if self.limits else []
+        advice = limits + retire[:_FIRST_USES]
+        if rest := list(self.to_retire)[_FIRST_USES:]:
             advice.append(f"Also retire {listed(rest)}.")
         if self.to_retire and not self._knows_packs:
             advice.append("One pack may have flown several of these. Name the packs to count them.")
@@ -123,19 +142,23 @@ class Life:
         wrong = self._with_alarm("missed", "late") or self._with_alarm("early")
         wrong = wrong or [u for u in self.uses if (a := u.outcome.accuracy) and a.late > OFTEN]
         if wrong:
-            advice.append(f"See what happened in one such use with --discharge {wrong[-1].number}.")
-        if self._with_alarm("missed", "late"):
+            advice.append(
+                f"See what happened in one such cycle with --discharge {wrong[-1].number}."
+            )
+        if self._with_alarm("missed", "late") and not (
+            self.limits and not self.limits.reserve.missed
+        ):
             advice.append(
                 "Until a replay warns in time, use a longer --reserve or a higher --cutoff."
             )
         if not any(use.outcome.reached for use in self.uses):
-            advice.append("To score these uses, give a --cutoff that some of them reach.")
+            advice.append("To score these cycles, give a --cutoff that some of them reach.")
         return advice or [
             "Nothing needs changing. Run Ebb with --state, and it learns as it did here."
         ]
 
     def pack_table(self) -> Table:
-        rows = [["Advice", "Pack", "Why", "Use"]]
+        rows = [["Advice", "Pack", "Why", "Cycle"]]
         for word, packs in (("Retire", self.to_retire), ("Watch", self.to_watch)):
             rows += [[word, p, why, str(self._latest[p].number)] for p, why in packs.items()]
         return rows
@@ -143,7 +166,7 @@ class Life:
     def use_table(self) -> Table:
         named_packs = self.named_packs
         header = (
-            "Use",
+            "Cycle",
             "Ended",
             "Alarm, before the end",
             "Capacity",
@@ -174,7 +197,10 @@ class Life:
     def _over_uses(self, axes: Any, title: str, unit: str, top: float, low: float = 0) -> None:
         """The room above `top` is for the legend."""
         axes.set(
-            title=title, xlabel="use", ylabel=unit, ylim=low + (top - low) * np.array([-0.05, 1.35])
+            title=title,
+            xlabel="cycle",
+            ylabel=unit,
+            ylim=low + (top - low) * np.array([-0.05, 1.35]),
         )
         margin = 0.5 + 0.01 * np.ptp(self._x)
         axes.set_xlim(self._x[0] - margin, self._x[-1] + margin)
@@ -198,7 +224,7 @@ class Life:
         spread = {"color": COLOURS[0], "alpha": 0.3, "linewidth": 1.2}
         axes.vlines(self._x, found - SURE_SD * sd, found + SURE_SD * sd, **spread)
         self._by_pack(axes, found, "found, with its 90%")
-        axes.plot(self._x, drawn, "_", color=INK, markersize=5, **named("drawn in the use"))
+        axes.plot(self._x, drawn, "_", color=INK, markersize=5, **named("drawn in the cycle"))
         limit = named(f"{LEAST_CAPACITY:.0%} of {rated_ah:.3g} Ah")
         axes.axhline(LEAST_CAPACITY * rated_ah, color=RED, linestyle="--", linewidth=0.9, **limit)
         self._over_uses(
@@ -237,18 +263,18 @@ class Life:
         axes.plot(numbers, 100 * width, ".-", color=COLOURS[5], **named("width of the interval"))
         axes.plot(numbers, 100 * error, ".-", color=INK, **named("error"))
         top = 100 * np.nanmax([*error, *width, 0.01])
-        self._over_uses(axes, "Learning, in uses to cut-off", "% of the use", top)
+        self._over_uses(axes, "Learning, in cycles to cut-off", "% of the cycle", top)
 
     def page(self, title: str, about: list[str], cell: Cell) -> Page:
-        plots = [Plot("The capacity found in each use", self.capacity)]
+        plots = [Plot("The capacity found in each cycle", self.capacity)]
         if self._usual_ohm:
-            plots.append(Plot("The resistance found in each use", self.resistance))
-        plots.append(Plot("How long before the end of each use its alarm came", self.alarms))
+            plots.append(Plot("The resistance found in each cycle", self.resistance))
+        plots.append(Plot("How long before the end of each cycle its alarm came", self.alarms))
         if any(use.outcome.accuracy for use in self.uses):
-            plots.append(Plot("The error and the interval's width in each use", self.accuracy))
+            plots.append(Plot("The error and the interval's width in each cycle", self.accuracy))
         packs, uses = self.pack_table(), self.use_table()
         rule = (
-            f"A pack is to be retired if its last use showed, with 95% confidence, under "
+            f"A pack is to be retired if its last cycle showed, with 95% confidence, under "
             f"{LEAST_CAPACITY:.0%} of {cell.capacity_ah:.4g} Ah, or showed over "
             f"{MOST_RESISTANCE:g} times the usual resistance. Cold raises that too, where no "
             "temperature is logged."
@@ -256,19 +282,23 @@ class Life:
         if not self._knows_packs:
             rule += (
                 " These logs do not say which pack was used, so one pack may be listed several "
-                "times. Give each pack a folder, and add --by-pack."
+                "times. Name them with --names or --by-pack."
             )
         method = (
-            "Each use starts from what Ebb had learned before it, as with --state. An alarm is "
+            "Each cycle starts from what Ebb had learned before it, as with --state. An alarm is "
             f"late with under {LEAST_LEAD:g} reserves to go, and early with over {MOST_LEAD:g}. "
             f"Errors are means from {JUDGED[0]:.0%} to {JUDGED[1]:.0%} of the way to cut-off."
         )
         sections: dict[str, list[Block]] = {
-            "Over the uses": [Plots(plots)],
+            "Over the cycles": [Plots(plots)],
+            **({"Choosing the limits": self.limits.blocks()} if self.limits else {}),
             "Packs to retire" if self._knows_packs else "Flights that showed a worn pack": [
                 packs if len(packs) > 1 else "None.",
                 rule,
             ],
-            "Each use": [method, uses],
+            "Each cycle": [method, uses],
         }
-        return Page(title, about, sections, self.verdict(), self._briefly(uses))
+        data: dict[str, Any] = {"cycles": [use.to_dict() for use in self.uses]}
+        data["limits"] = self.limits and self.limits.to_dict()
+        choices = self.limits.table() if self.limits else []
+        return Page(title, about, sections, self.verdict(), self._briefly(uses), data, choices)

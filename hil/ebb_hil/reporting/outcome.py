@@ -37,6 +37,7 @@ class Outcome:
     lead_s: float | None  # from the start of the alarm that was on at that end
     first_lead_s: float | None  # from the first alarm, which may have cleared again
     accuracy: Accuracy | None
+    critical_lead_s: float | None = None  # from the first critical alarm
 
     @property
     def alarm(self) -> str:
@@ -79,7 +80,10 @@ def outcome_of(
             first_s = since_s
     lead_s, first_lead_s = (None if at_s is None else end_s - at_s for at_s in (since_s, first_s))
     accuracy = _accuracy(reports, start_s, end_s) if reached else None
-    return Outcome(end_s - start_s, reached, reserve_s, lead_s, first_lead_s, accuracy)
+    critical = (r.time_s for r in reports if r.alarm == "critical" and start_s < r.time_s < end_s)
+    critical_lead_s = next((end_s - time_s for time_s in critical), None)
+    leads_s = lead_s, first_lead_s
+    return Outcome(end_s - start_s, reached, reserve_s, *leads_s, accuracy, critical_lead_s)
 
 
 def judged(reports: Sequence[Report], start_s: float, end_s: float) -> list[Report]:

@@ -13,8 +13,9 @@ from typing import Any
 from ebb.common.text import printable
 from ebb.core.checks import path_of
 from ebb.errors import EbbError, file_error
-from ebb_hil.reporting import canvas
-from ebb_hil.reporting.tables import Table, as_text
+from ebb.fleet.tables import as_text
+from ebb_hil.reporting import canvas, data
+from ebb_hil.reporting.tables import Table
 from ebb_hil.reporting.verdict import Verdict
 
 # Each plot is a picture of its own, drawn about as wide as a phone so that its text stays legible.
@@ -68,12 +69,17 @@ class Page:
     sections: dict[str, list[Block]]
     verdict: Verdict | None = None
     figures: Table = field(default_factory=list)  # the table that the text and the PNG have
+    data: dict[str, Any] = field(default_factory=dict)  # what CSV and JSON have
+    choices: Table = field(default_factory=list)  # a second table for the text
 
     def __repr__(self) -> str:
         return f"<Page {self.title!r}{': ' + self.verdict.headline if self.verdict else ''}>"
 
     def __str__(self) -> str:
-        return "\n".join(self._opening(100) + ["", as_text(self.figures)] * bool(self.figures))
+        return "\n\n".join(["\n".join(self._opening(100)), *self._tables()])
+
+    def _tables(self) -> list[str]:
+        return [as_text(table) for table in (self.choices, self.figures) if table]
 
     def _repr_html_(self) -> str:
         frame = 'style="width:100%;height:50em;border:0" sandbox'
@@ -82,12 +88,16 @@ class Page:
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write HTML or a PNG, by the ending. An earlier file stays whole until the new one is."""
+        """Write HTML, PNG, CSV or JSON, by the ending. An old file stays until the new is whole."""
         name = path_of(path, "a path to save the page at")
-        if not name.lower().endswith(canvas.ENDINGS):
+        if self.data and name.lower().endswith(data.ENDINGS):
+            content = data.as_data(name, self.data).encode(errors="replace")
+        elif name.lower().endswith(".png"):
+            content = self._png()
+        elif name.lower().endswith(canvas.ENDINGS):
+            content = self.html().encode(errors="replace")
+        else:
             raise EbbError(f"name a file that ends in .html or .png, not '{printable(name)}'")
-        png = name.lower().endswith(".png")
-        content = self._png() if png else self.html().encode(errors="replace")
         part = f"{name}.{os.getpid()}.part"
         try:
             with open(part, "wb") as file:
@@ -138,7 +148,7 @@ class Page:
                 rows[-1].append(plot)
             else:
                 rows.append([plot])
-        opening, table = self._opening(_PNG_COLUMNS), as_text(self.figures).splitlines()
+        opening, table = self._opening(_PNG_COLUMNS), "\n\n".join(self._tables()).splitlines()
         heights = [0.5 + _PNG_LINE_INCHES * len(opening), NARROW_INCHES[1] * len(rows)]
         heights.append(_PNG_LINE_INCHES * (len(table) + 1))
         with canvas.new_figure(WIDE_INCHES[0], sum(heights)) as figure:

@@ -5,6 +5,7 @@ from itertools import groupby
 import numpy as np
 
 from ebb.common.figures import hms, percent
+from ebb.fleet.tables import as_text as as_text
 from ebb_hil import metrics
 from ebb_hil.reporting.columns import Columns
 from ebb_hil.reporting.outcome import answers, judged
@@ -103,8 +104,3 @@ def output_table(trial: Trial) -> Table:
     for name, values in columns.items():
         rows.append([name, *("-" if value in (None, "") else str(value) for value in values)])
     return rows
-
-
-def as_text(table: Table) -> str:
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)

@@ -32,6 +32,8 @@ def verdict_of(discharge: Discharge, trial: Trial) -> Verdict:
     outcome = trial.outcome()
     tone, headline = _headline(outcome)
     findings = [_ending(discharge, trial), _alarm(outcome), *_predictions(outcome)]
+    if outcome.critical_lead_s is not None:
+        findings.insert(2, f"It became critical {hms(outcome.critical_lead_s)} before the end.")
     return Verdict(tone, headline, findings, _advice(discharge, trial, outcome, tone))
 
 
@@ -68,7 +70,7 @@ def _ending(discharge: Discharge, trial: Trial) -> str:
 
 
 def _alarm(outcome: Outcome) -> str:
-    end = "the cut-off" if outcome.reached else "the use ended"
+    end = "the cut-off" if outcome.reached else "the cycle ended"
     reserve = f"a reserve of {hms(outcome.reserve_s)}"
     lead_s, first_s = outcome.lead_s, outcome.first_lead_s
     if first_s is None:
@@ -103,7 +105,7 @@ def _advice(discharge: Discharge, trial: Trial, outcome: Outcome, tone: str) -> 
     fit += f" --cutoff {trial.cell.cutoff_v:.4g}"
     if trial.cell.name.startswith("Generic") and not trial.uses_before:
         advice.append(
-            "Ebb knew only the label. Run it with --state, so that it learns from each use, or "
+            "Ebb knew only the label. Run it with --state, so that it learns from each cycle, or "
             f"make a cell file: {fit}"
         )
     elif poor or _often(trial, "model_mismatch") or _often(trial, "extrapolating"):
