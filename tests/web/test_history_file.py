@@ -2,6 +2,7 @@
 
 import random
 import resource
+import shutil
 import signal
 import sqlite3
 import subprocess
@@ -9,6 +10,7 @@ import sys
 import threading
 import time
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 from web_support import DAY_S, MAY_DAY_S, PATIENCE_S, Kept, is_whole, life, rows
@@ -40,6 +42,22 @@ def test_a_damaged_file_is_set_aside_each_time(tmp_path, spoil):
         assert play(path).counts["history_damaged"] == 1
         assert (tmp_path / aside).read_bytes() == damaged
         assert len(rows(path, queries.readings)) >= 99 and is_whole(path)
+
+
+def test_a_date_of_the_wrong_type_is_damage_too(tmp_path):
+    play(tmp_path / "h")
+    with closing(sqlite3.connect(tmp_path / "h")) as db, db:
+        db.execute("UPDATE stretches SET clock_offset_s = 'x'")
+    assert play(tmp_path / "h").counts["history_damaged"] == 1
+
+
+def test_a_stored_file_of_version_1_opens_whole_and_goes_on(tmp_path):
+    path = shutil.copy(Path(__file__).with_name("version_1.history"), tmp_path / "h")
+    assert "history_damaged" not in play(path, date_s=MAY_DAY_S + 41 * DAY_S).counts
+    assert [row["ending"] for row in rows(path, queries.cycles)] == ["charged", "cut-off", None]
+    assert [row["alarm"] for row in rows(path, queries.alarms)] == ["reserve", "empty"]
+    first = rows(path, queries.days)[0]
+    assert (first["in_wh"], first["out_wh"]) == pytest.approx((5.97, 16.1), abs=0.1)
 
 
 def test_a_later_version_is_left_alone(tmp_path):

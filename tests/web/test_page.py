@@ -71,7 +71,7 @@ class Page:
 
 
 class Sensor:
-    """Sends a discharge. While `live`, a sample each 0.2 s keeps the answer fresh."""
+    """Sends a discharge. While `live`, a sample each 0.4 s keeps the answer fresh."""
 
     def __init__(self):
         self.samples, self.sent = truth().samples, 0
@@ -85,7 +85,7 @@ class Sensor:
         stop = threading.Event()
 
         def trickle():
-            while not stop.wait(0.2):
+            while not stop.wait(0.4):
                 self.sent += 1
                 ebb.send(as_csv([self.samples[self.sent - 1]], False))
 
@@ -139,6 +139,7 @@ def test_a_discharge_an_alarm_a_lost_sensor_and_a_restart(tmp_path):
             with sensor.live(ebb):
                 page.look("alarm", lambda: page.count("#notices .reserve") and agrees())
                 page.says("log", "Reserve")
+                page.says("notices", "It was raised")
 
             page.says("link", "Stale")
             assert page.shows_no_time() and page.count("#notices .reserve")

@@ -192,3 +192,9 @@ def test_a_port_in_use_and_a_bad_address_are_named(served, capsys):
         with pytest.raises(SystemExit):
             main(["run", "--web", text])
         assert "not a port such as 8080" in capsys.readouterr().err
+
+
+def test_a_question_that_fails_does_not_stop_the_loop(served, monkeypatch):
+    monkeypatch.setattr(served.pipeline.prognoser, "start", lambda _: 1 / 0)
+    assert turning(served, fetch, "/api/left?load=2A")[0] == 503
+    assert served.counts["web_failed"] == 1

@@ -8,8 +8,6 @@ examples:
 
 import argparse
 import os
-import sqlite3
-import sys
 import time
 from contextlib import closing
 from datetime import datetime
@@ -75,13 +73,13 @@ def run(args: argparse.Namespace) -> int:
     try:
         with closing(file.open_to_read(path)) as db:
             if args.topic == tables.SUMMARY:
-                print(*tables.summary(db, args.since), sep="\n")
-                return 0
-            rows = tables.TOPICS[args.topic][0](db, args.since, queries.ALL)
-    except sqlite3.Error as error:
+                lines = tables.summary(db, args.since)
+            else:
+                rows = tables.TOPICS[args.topic][0](db, args.since, queries.ALL)
+                lines = (tables.as_csv if args.format == "csv" else tables.table)(args.topic, rows)
+    except EbbError:
+        raise
+    except file.FAILURES as error:
         raise EbbError(f"cannot read {path}: {error}") from None
-    if args.format == "csv":
-        tables.write_csv(sys.stdout, rows)
-    else:
-        print(*tables.table(args.topic, rows), sep="\n")
+    print(*lines, sep="\n")
     return 0

@@ -47,6 +47,10 @@ CREATE TABLE events (
 """
 
 
+# A spoiled byte that SQLite's own check lets through shows as a value of the wrong type or size.
+FAILURES = (sqlite3.Error, TypeError, ValueError, OverflowError, OSError)
+
+
 class Damaged(sqlite3.DatabaseError):
     """The file is no history, or no whole one."""
 

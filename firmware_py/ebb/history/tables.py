@@ -1,10 +1,11 @@
 """The history as text: tables for people, and CSV."""
 
 import csv
+import io
 import sqlite3
 import time
 from collections.abc import Callable
-from typing import Any, TextIO
+from typing import Any
 
 from ebb.common.figures import hms
 from ebb.common.text import harmless
@@ -147,10 +148,12 @@ def _cell(value: object) -> object:
     return int(value) if isinstance(value, bool) else value
 
 
-def write_csv(out: TextIO, rows: list[Row]) -> None:
+def as_csv(topic: str, rows: list[Row]) -> list[str]:
     """Every field, after the local date in ISO 8601."""
+    out = io.StringIO()
     writer = csv.writer(out, lineterminator="\n")
-    writer.writerow(["date", *(rows[0] if rows else ["date_s"])])
+    writer.writerow(["date", *(rows[0] if rows else [key for _, key, _ in TOPICS[topic][1]])])
     for row in rows:
         date = _date(row["date_s"], "%Y-%m-%dT%H:%M:%S%z")
         writer.writerow([f"{date[:-2]}:{date[-2:]}", *map(_cell, row.values())])
+    return out.getvalue().splitlines()

@@ -121,7 +121,7 @@ class Writer:
         if self._session:
             try:
                 self._apply(self._session, entry)
-            except sqlite3.Error as error:
+            except file.FAILURES as error:
                 self._fail(error)
 
     def save_if_due(self) -> None:
@@ -148,7 +148,7 @@ class Writer:
                 session.save()
                 self._unsaved.clear()
                 return
-            except (sqlite3.Error, EbbError) as error:
+            except file.FAILURES as error:
                 if not self._fail(error):
                     return
 
@@ -158,10 +158,8 @@ class Writer:
             try:
                 self._session.cycles.write()
                 return query(self._session)
-            except sqlite3.Error as error:
+            except file.FAILURES as error:
                 self._fail(error)
-            except EbbError as error:
-                return error
         return EbbError("the history cannot be read now; the events say why")
 
     def close(self) -> None:
@@ -173,7 +171,10 @@ class Writer:
     def _open(self) -> Session:
         db = file.open_to_write(self._path)
         try:
-            session = Session(db, self._unsaved[0].moment)
+            try:
+                session = Session(db, self._unsaved[0].moment)
+            except (TypeError, OverflowError):
+                raise file.Damaged("its dates are damaged") from None
             for entry in self._unsaved:
                 self._apply(session, entry)
         except BaseException:

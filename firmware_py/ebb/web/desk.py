@@ -36,4 +36,7 @@ class Desk:
                 reply(done.value)
             except EbbError as error:
                 reply(error)
+            except Exception as error:  # whatever a visitor asks, the alarms must go on
+                loop.events.note("web_failed", repr(error))
+                reply(EbbError("Ebb could not work that out"))
         return bool(self._waiting)

@@ -9,6 +9,7 @@ from ebb.console.why import why_lines
 from ebb.core.load import Load
 from ebb.errors import EbbError
 from ebb.loop.scheduler import Loop
+from ebb.outputs.learning import learned_rows
 from ebb.outputs.lines import MEANINGS
 
 VERSION = 1
@@ -95,6 +96,7 @@ def status(loop: Loop, why: Why | None) -> Generator[None, None, dict[str, Any]]
             word: MEANINGS[word] for word in [answer.status, *answer.warnings] if word in MEANINGS
         },
         "alarm_reason": alarms.reason,
+        "alarm_why": next((line for line in lines if line.startswith("The alarm is")), None),
         **{name: getattr(alarms, name) for name in _LIMITS},
         "why": lines,
         "load": pipeline.prognoser.load.text,
@@ -106,6 +108,7 @@ def status(loop: Loop, why: Why | None) -> Generator[None, None, dict[str, Any]]
         "soh_sd": estimate.capacity_sd if known else None,
         "resistance_ratio": estimate.resistance_ratio if known else None,
         "learned": pipeline.prognoser.learned(),
+        "score": dict(learned_rows(pipeline.prognoser)).get("score"),
         "in_wh": pipeline.energy.in_wh,
         "out_wh": pipeline.energy.out_wh,
         "samples": loop.samples,

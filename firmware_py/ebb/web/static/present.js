@@ -3,7 +3,6 @@
 import {byId, html, put, svg} from "./dom.js";
 import {UNKNOWN, amount, duration, fixed, largeDuration, percent, plural, sentence, typeset, when} from "./words.js";
 
-// These hold no figure, since an alarm lasts long after the figures that raised it.
 const ALARMS = {
   reserve: "The pack is down to its reserve.",
   critical: "The pack is about to run out.",
@@ -98,11 +97,16 @@ const note = text => html("p", {class: "note"}, text);
 const notice = (kind, title, text) => html("p", {class: kind}, html("b", {}, title), " ", text);
 const figure = (number, rest) => html("p", {class: "figure"}, number, html("small", {}, rest));
 
+function alarmWords({alarm, alarm_why, fresh}) {
+  const cause = fresh && alarm_why ? typeset(alarm_why).replace(/^[^.]*\./, "") : "";
+  return ALARMS[alarm] + cause;
+}
+
 function notices(now) {
   const doubts = Object.entries(now.meanings).filter(([word]) => !PLAIN_STATUSES.includes(word));
   return [
     now.status === "stale" && notice("lost", "No fresh data", `Ebb is running, but has had no fresh answer since ${when(now.date_s - now.age_s, now.date_s)}. Check the sensor.`),
-    now.alarm !== "none" && notice(now.alarm, sentence(now.alarm), ALARMS[now.alarm]),
+    now.alarm !== "none" && notice(now.alarm, sentence(now.alarm), alarmWords(now)),
     ...doubts.map(([word, meaning]) => notice("", sentence(word.replaceAll("_", " ")), sentence(meaning) + ".")),
   ];
 }
@@ -138,12 +142,15 @@ function health(now) {
   ];
 }
 
-function score({learned}) {
+function score({score, learned}) {
+  const verdicts = score?.split("; ").map(part => html("p", {class: "verdict"}, sentence(part) + "."));
   return [
-    note("What Ebb has to go on so far."),
+    ...verdicts ?? [note("Ebb has no score of its past predictions yet.")],
     html("dl", {class: "facts"}, terms([
       ["Cycles learned from", String(learned.uses)],
       ["Voltage curve seen", percent(learned.curve_seen)],
+      ["Usual load", amount(learned.working_a, "A")],
+      ["Usual peak", amount(learned.peak_a, "A")],
     ])),
   ];
 }
