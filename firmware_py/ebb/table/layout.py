@@ -180,8 +180,9 @@ class Layout:
     def _prefer_dates(self, cells: "list[str]") -> None:
         """Beside a column of dates, however that is headed, a bare T is the temperature."""
         columns, time = self.columns, self.columns["time"]
-        dated = [k for k, cell in enumerate(cells[: len(self.names)]) if text.is_stamp(cell)]
-        if dated and may_be_temperature(time) and ":" not in cells[time.index]:
+        if not may_be_temperature(time) or ":" in cells[time.index]:
+            return
+        if dated := [k for k, cell in enumerate(cells[: len(self.names)]) if text.is_stamp(cell)]:
             if time.name == "T":
                 columns.setdefault("temperature", time)
             columns.pop("date", None)

@@ -77,6 +77,6 @@ def _narrow(pieces: Iterator[bytes]) -> Iterator[bytes]:
     pieces = chain([first], pieces)
     if first.startswith(UTF_16_MARKS):
         return map(str.encode, codecs.iterdecode(pieces, "utf-16", "replace"))
-    if sum(0 < byte < 8 for byte in first[:4096]) > 64:
+    if sum(first.count(control, 0, 4096) for control in range(1, 8)) > 64:
         raise EbbError("this is binary data; export it as text or CSV first")
     return pieces
