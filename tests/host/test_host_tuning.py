@@ -14,7 +14,7 @@ from ebb.commands.tuning import Tuning
 from ebb.console.queries import respond
 from ebb.events import Events
 from ebb.loop.scheduler import Loop
-from support import EBB, ebb, parser_of
+from support import EBB, ebb, json_lines, parser_of
 
 SAMPLES = truth().samples
 HEAD = "port = -\nstate = state\n"
@@ -141,6 +141,8 @@ def test_a_hang_up_reloads_a_running_ebb_which_loses_no_sample(tmp_path):
     assert sum(line["time_s"] >= 500 for line in lines) in range(98, 104)
     rows = (tmp_path / "r.csv").read_text().splitlines()[1:]
     assert sum("@repeat" not in row for row in rows) == 1500
+    assert json_lines(ebb("replay", tmp_path / "r.csv", *CELL, "--format", "jsonl").stdout) == lines
+    assert "|date '20" in "".join(rows)
 
 
 def test_a_terminal_that_closes_still_stops_the_run(tmp_path):

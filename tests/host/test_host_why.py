@@ -1,14 +1,17 @@
 """`why`, against simulated packs whose cause of doubt and of the end is known by construction."""
 
 import re
+from datetime import UTC, datetime
 
 import pytest
-from host_support import truth
+from host_support import CELL, as_csv, truth
 from test_host_console import Session
 
 from ebb import Cell, Prognoser
+from ebb.cli import main
 from ebb.console.why import explain
 from ebb.pipeline import Pipeline
+from ebb.state.recording import Recorder
 from ebb_hil.plant import Pack, pulsed, simulate
 
 SAMPLES = truth().samples
@@ -81,3 +84,41 @@ def test_asking_changes_nothing(question):
     before = session.pipeline.prognoser.snapshot()
     assert "error" not in session.ask(question)
     assert session.pipeline.prognoser.snapshot() == before
+
+
+@pytest.fixture
+def replayed(capsys):
+    def run(path, when, *flags):
+        status = main(["replay", str(path), *CELL, "--why", when, *map(str, flags)])
+        printed = capsys.readouterr()
+        return " ".join((printed.err if status else printed.out).split())
+
+    return run
+
+
+def test_a_moment_of_a_log_is_explained_as_the_console_would_have(tmp_path, replayed):
+    log, state = tmp_path / "log.csv", tmp_path / "state"
+    log.write_bytes(as_csv(SAMPLES))
+    assert replayed(log, "10m", "--state", state) == "At 0:10:00: " + why(Session())
+    assert not state.exists()
+    assert "The alarm is reserve" in replayed(log, "55m", "--reserve", "10m")
+    assert "ends before that" in replayed(log, "5h")
+    assert "only a recording" in replayed(log, "2026-03-01 07:00")
+
+
+def test_a_recording_is_dated_even_by_a_clock_that_is_set_late(tmp_path, replayed):
+    path, start_s = tmp_path / "r.csv", datetime(2026, 3, 1, 7, tzinfo=UTC).timestamp()
+    session = Session(count=0, every_s=1)
+
+    def date_s():
+        return session.clock.ms / 1000 + (start_s if session.clock.ms >= 400000 else 0)
+
+    recorder, live = Recorder(session.pipeline, str(path), date_s=date_s), {}
+    for first, last in ((0, 301), (301, 601)):
+        live[last - 1] = why(session.play(SAMPLES[first:last]))
+        session.ask("charge 90%")
+    recorder.flush()
+    assert path.read_text().count("date ") == 1
+    for when, time_s in (("5m", 300), ("2026-03-01 07:05Z", 300), ("2026-03-01T08:10+01:00", 600)):
+        assert replayed(path, when).partition("): ")[2] == live[time_s]
+    assert "runs from 2026-0" in replayed(path, "2026-04-01")

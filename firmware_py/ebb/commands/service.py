@@ -265,7 +265,13 @@ class _Service:
         check_writable("--record", args.record, args.port)
         self.stack.enter_context(sole_writer("--record", args.record))
         limit_bytes = LIMIT_BYTES if args.record_limit is None else args.record_limit
-        recorder = Recorder(self.pipeline, args.record, limit_bytes, defer=disk.defer)
+        recorder = Recorder(
+            self.pipeline,
+            args.record,
+            limit_bytes,
+            defer=disk.defer,
+            date_s=time.time if self.live else None,
+        )
         self.loop.tasks.append(recorder)
         for step in (recorder.tell_failure, disk.drain, recorder.flush):
             self.stack.callback(step)

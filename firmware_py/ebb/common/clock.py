@@ -7,6 +7,12 @@ if TYPE_CHECKING:
     from typing import Any
 
 _time: "Any" = time  # CPython's and MicroPython's differ
+_FIRST_YEAR = 2024
+
+
+def is_set(date_s: float) -> bool:
+    """Whether this is a date, and not the time since a board with no clock was started."""
+    return time.gmtime(int(date_s))[0] >= _FIRST_YEAR
 
 
 class Clock:

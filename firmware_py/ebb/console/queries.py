@@ -6,6 +6,7 @@ Each is a generator of lines. It yields None after each slice of prediction, to 
 import time
 
 from ebb import __version__
+from ebb.common.clock import is_set
 from ebb.common.figures import fixed, hms, parse_duration_s, percent
 from ebb.console.cells import cell_lines, cell_rows
 from ebb.console.changes import (
@@ -34,7 +35,6 @@ if TYPE_CHECKING:
 
 _NUMBERS_A_LINE = 5
 _DAY_S = 86400
-_FIRST_YEAR = 2024  # a clock that reads an earlier one was never set
 _DOUBTFUL = ("extrapolating", "model_mismatch")
 
 
@@ -235,7 +235,7 @@ def _seconds_until(text: str) -> int:
     if not (is_time and int(hours) < 24 and int(minutes) < 60):
         raise EbbError("give the time of day on a 24-hour clock, as in: until 07:00")
     now_s = int(time.time())
-    if time.localtime(now_s)[0] < _FIRST_YEAR:
+    if not is_set(now_s):
         raise EbbError("this machine's clock is not set; ask 'chance 8h' instead")
 
     def short_by_s(ahead_s: int) -> int:

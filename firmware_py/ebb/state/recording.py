@@ -5,7 +5,9 @@ that follows it, so any one file replays exactly.
 """
 
 import json
+import time
 
+from ebb.common.clock import is_set
 from ebb.common.figures import seconds
 from ebb.common.files import Files, at_once, reason
 from ebb.errors import EbbError
@@ -14,6 +16,8 @@ from ebb.state.store import seal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from ebb.common.files import Defer
     from ebb.common.interfaces import Sample
     from ebb.loop.scheduler import Loop
@@ -24,6 +28,7 @@ _LEAST_LIMIT_BYTES = 16000  # any that Ebb 0.1.0 took, with its smaller checkpoi
 PARTS = 4  # FILE, FILE.1, FILE.2 and FILE.3
 _FLUSH_MS, _FLUSH_BYTES = 30000, 8192
 _SPARE_BYTES = 256  # kept at the end of a file, for the changes after its last sample
+_DRIFT_S, _DATE_EVERY_S = 2, 10  # a date is written again once it is this wrong, and this old
 _TAIL_BYTES = 2 * form.CELL_CHARACTERS
 
 
@@ -37,7 +42,10 @@ def _is_version_1(head: bytes) -> bool:
 
 
 class Recorder:
-    """Records what `pipeline` is fed, in at most `limit_bytes`. Also a task of the run loop."""
+    """Records what `pipeline` is fed, in at most `limit_bytes`. Also a task of the run loop.
+
+    With `date_s`, which gives the time of day in seconds, the samples are dated.
+    """
 
     def __init__(
         self,
@@ -46,7 +54,10 @@ class Recorder:
         limit_bytes: int = LIMIT_BYTES,
         files: "Files | None" = None,
         defer: "Defer" = at_once,
+        date_s: "Callable[[], float] | None" = None,
     ) -> None:
+        self._date_s = date_s
+        self._dated: tuple[int, int] | None = None  # the last date written, and its sample's time
         self._pipeline, self._path, self._defer = pipeline, path, defer
         self._files = files or Files()
         self._part_bytes = limit_bytes // PARTS
@@ -86,10 +97,11 @@ class Recorder:
         moved = [form.entry(form.OFFSET, str(offset_ms))] * (offset_ms != self._offset_ms)
         if moved:
             self._former_offset_ms, self._offset_ms = self._offset_ms, offset_ms
-        text = form.rows(readings, self._changes + moved)
+        text = form.rows(readings, self._changes + moved + self._dating(sample[0]))
         if self._interrupted or not self._fits(len(text) + _SPARE_BYTES):
             self.flush()
-            text = form.rows(readings, self._opening())
+            self._dated = None
+            text = form.rows(readings, self._opening() + self._dating(sample[0]))
             self._rotates = not self._fits(len(text) + _SPARE_BYTES)
             self._size = len(form.HEADER) if self._rotates else self._size
             self._opens, self._interrupted = True, False
@@ -129,6 +141,21 @@ class Recorder:
             self._failure = ""
             self._pipeline.events.note("recording_failed", "%s: %s" % (self._path, failure))
             self._lines, self._unwritten_bytes, self._interrupted = [], 0, True
+
+    def _dating(self, time_ms: int) -> "list[str]":
+        """An entry with the date, unless it follows from the last one and the samples' clock."""
+        if self._date_s is None:
+            return []
+        date_s = int(self._date_s())
+        if self._dated:
+            passed_s = date_s - self._dated[0]
+            drift_s = passed_s - (time_ms - self._dated[1]) // 1000
+            if abs(drift_s) <= _DRIFT_S or abs(passed_s) < _DATE_EVERY_S:
+                return []
+        if not is_set(date_s):
+            return []
+        self._dated = (date_s, time_ms)
+        return [form.entry(form.DATE, '"%04d-%02d-%02dT%02d:%02d:%02dZ"' % time.gmtime(date_s)[:6])]
 
     def _offset_for(self, time_ms: int) -> int:
         """The format's time never falls, but a source's does: at a restart, or for one sample."""

@@ -1,7 +1,14 @@
 """The rows of a recording: Battery Data Format CSV, with one more column for exact replay.
 
 That column holds entries of `name value`, which take effect before their row's sample. Names
-with an @ belong to the format; the others are the pipeline's changes, with a value in JSON.
+with an @ belong to the format; the others are the pipeline's changes, with a value in JSON:
+
+    load, limits, every     a setting changed
+    charge, reported        the charge was set by hand, or taken from a shunt or a BMS
+    new_pack, duty          the pack's name or null; whether the vehicle is working or idle
+    skip, overtake          a prediction was skipped; a sample went in before one was done
+    coast                   the alarm rose during a silence
+    date                    of the row's sample, in UTC; later ones follow by their own times
 """
 
 import struct
@@ -24,6 +31,7 @@ START = "@start"  # the checkpoint takes effect
 OFFSET = "@offset_ms"  # the time as written less the source's, from here on
 REPEAT = "@repeat"  # the row only carries entries; its readings are those of a neighbour
 TORN = "@torn"  # ends a row whose writing was cut short
+DATE = "date"
 CELL_CHARACTERS = 8000
 
 # A cell has neither comma nor quote, so that a row cut short cannot swallow the rows after it.

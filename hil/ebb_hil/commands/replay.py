@@ -6,6 +6,7 @@ one line for each log, unless --format is given. A state learns from each log on
 examples:
   ebb replay flight.csv --cell pack.json --every 30 --reserve 3m
   ebb replay flight.csv --cell pack.json --load 12A --format jsonl
+  ebb replay recording.csv --cell pack.json --why 1:20:00
   ebb replay flights/ --cell pack.json --state quad.json --names packs.csv
 """
 
@@ -18,12 +19,18 @@ from contextlib import nullcontext
 from ebb.commands.pipeline_options import add_pipeline_options, pipeline_from
 from ebb.commands.targets import own_state
 from ebb.common.text import harmless
+from ebb.console.why import explain, wrapped
 from ebb.errors import EbbError
-from ebb.events import Events
+from ebb.events import Events, describe
 from ebb.loop.packs import pack_name
 from ebb.outputs.lines import LineOutput
-from ebb_hil.logs import add_log_options, log_paths
+from ebb.state.autosave import Autosave
+from ebb.state.store import Store
+from ebb_hil.logs import add_log_options, log_paths, open_stream
+from ebb_hil.logs.moment import moment, play_log_to, play_recording_to
 from ebb_hil.logs.pack_names import add_name_options, but_the_list, stated_names
+from ebb_hil.logs.recordings import is_recording
+from ebb_hil.logs.replaying import given_settings
 from ebb_hil.logs.teaching import Lesson, Teacher, Unusable
 
 # The events that concern the state, and not one flight.
@@ -34,6 +41,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s LOG --cell CELL [options]"
     parser.add_argument("log", metavar="LOG", help="a log that `ebb inspect` reads, or a folder")
     add_pipeline_options(parser)
+    parser.add_argument(
+        "--why",
+        type=moment,
+        metavar="TIME",
+        help="only explain the answer at this time from the start, or a recording's date and time",
+    )
     add_name_options(parser)
     add_log_options(parser)
 
@@ -44,6 +57,9 @@ def _tell(text: str) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.why is not None:
+        _why(args)
+        return 0
     if args.state is None and (args.names is not None or args.by_pack):
         raise EbbError("names need --state FILE, where each pack's health is kept")
     inputs = args.log, args.cell, args.load, args.names
@@ -52,6 +68,24 @@ def run(args: argparse.Namespace) -> int:
         (_folder if os.path.isdir(args.log) else _one)(args, teacher)
         teacher.commit()
     return 0
+
+
+def _why(args: argparse.Namespace) -> None:
+    """A state is only read. A recording needs none, since it holds what was known then."""
+    if os.path.isdir(args.log):
+        raise EbbError("--why explains a moment of one log, not of a folder")
+    pipeline = pipeline_from(args, Events())
+    if is_recording(args.log) and not args.discharge:
+        reached = play_recording_to(pipeline, args.log, given_settings(args), args.why)
+    else:
+        if args.state is not None:
+            Autosave(pipeline, Store(args.state, pipeline.events), pack=args.pack, may_forget=False)
+        reached = play_log_to(pipeline, open_stream(args.log, args), args.why)
+    for event in pipeline.events.recent:
+        _tell(describe(event) + "\n")
+    print(f"At {reached}:")
+    for sentence in filter(None, explain(pipeline)):
+        print(*wrapped(sentence), sep="\n")
 
 
 def _names(paths: list[str], args: argparse.Namespace, gone: set[str] | None) -> dict[str, str]:

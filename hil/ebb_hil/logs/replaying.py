@@ -1,5 +1,6 @@
 """Drives a pipeline from a log or a recording, to the reports that a live run would give."""
 
+import argparse
 import struct
 from bisect import bisect_left
 from collections.abc import Callable, Iterable
@@ -8,7 +9,7 @@ from typing import Any
 from ebb.core.layout import SAMPLE
 from ebb.core.load import Load
 from ebb.errors import EbbError
-from ebb.pipeline import Pipeline
+from ebb.pipeline import Pipeline, recorded_limits
 from ebb_hil.logs.recordings import CHECKPOINT_ENTRY, DAMAGE_ENTRY, SAMPLE_ENTRY, read_recording
 
 Seen = Callable[[Any], None]
@@ -36,6 +37,12 @@ def replay(pipeline: Pipeline, chunks: Iterable[bytes], seen: Seen | None = None
             pipeline.predict_now(times_ms[start - 1], start > due)
 
 
+def given_settings(args: argparse.Namespace) -> list[str]:
+    """Those that the flags give, for `kept`."""
+    given = [name for name in ("every", "load") if getattr(args, name) is not None]
+    return given + ["limits"] * ("reserve_given" in args or "critical_given" in args)
+
+
 class Playback:
     """Plays the file at `path`, made by `ebb run --record`, into `pipeline`.
 
@@ -55,10 +62,13 @@ class Playback:
             "limits": lambda limits_s: pipeline.set_limits(*limits_s),
             "new_pack": pipeline.new_pack,
             "duty": pipeline.set_duty,
+            "every": pipeline.set_every,
+            "charge": pipeline.set_charge,
+            "reported": pipeline.start_from,
         }
 
-    def run(self, seen: Seen | None = None, skipped: int = 0) -> int:
-        """Give `seen` each sample, but for the first `skipped`. Returns how many there are."""
+    def run(self, seen: Seen | None = None, skipped: int = 0, most: int | None = None) -> int:
+        """Give `seen` each sample but the first `skipped`, up to `most`. Returns their number."""
         count = 0
         for number, name, value in read_recording(self._path):
             if name == SAMPLE_ENTRY:
@@ -73,6 +83,8 @@ class Playback:
                 raise
             except (ValueError, TypeError, ArithmeticError):
                 self._pipeline.events.note("unreadable", f"line {number} is damaged")
+            if count == most:
+                break
         self._pipeline.finish()
         return count
 
@@ -107,7 +119,8 @@ class Playback:
         if "every" in kept:
             checkpoint["every_ms"] = pipeline.every_ms
         if "limits" in kept:
-            checkpoint["alarms"][:2] = pipeline.alarms.reserve_s, pipeline.alarms.critical_s
+            checkpoint["alarms"][:2] = pipeline.alarms.limits[:2]
+            checkpoint["charge_limits"] = pipeline.alarms.limits[2:]
         if "learning" in kept:
             self._go_on(checkpoint)
         else:
@@ -122,5 +135,5 @@ class Playback:
         pipeline.every_ms, pipeline.due_ms = checkpoint["every_ms"], checkpoint["clock"][0]
         if checkpoint["load"]:
             pipeline.prognoser.load = Load.parse(checkpoint["load"])
-        pipeline.alarms.set_limits(*checkpoint["alarms"][:2])
+        pipeline.alarms.set_limits(*recorded_limits(checkpoint))
         pipeline.set_duty(checkpoint.get("duty"))

@@ -18,7 +18,7 @@ from ebb.state.register import Register
 from ebb.state.store import Store
 from ebb_hil.logs import open_stream
 from ebb_hil.logs.recordings import is_recording
-from ebb_hil.logs.replaying import Playback, replay
+from ebb_hil.logs.replaying import Playback, given_settings, replay
 from ebb_hil.logs.seen import Entry, Seen
 
 _DATES_MS = (1e12, 4e12)  # a log's clock that is Unix time, from 2001 to 2096
@@ -133,11 +133,10 @@ class Teacher:
     def _play_recording(
         self, pipeline: Pipeline, path: str, keeper: Autosave, pack: str | None
     ) -> Playback:
-        args = self._args
-        given = {"every": args.every, "load": args.load, "limits": args.reserve or args.critical}
+        kept = given_settings(self._args)
         if keeper.recalled or pack:
-            given |= {"learning": True, "pack": pack}
-        return Playback(pipeline, path, [name for name in given if given[name] is not None])
+            kept += ["learning"] + ["pack"] * (pack is not None)
+        return Playback(pipeline, path, kept)
 
     @staticmethod
     def _watcher(keeper: Autosave, path: str) -> Callable[[Any], None]:
