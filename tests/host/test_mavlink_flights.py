@@ -27,7 +27,7 @@ from support import SHARED, ebb, json_lines, needs_data
 FIELD, TLOG = SHARED / "data" / "field", SHARED / "data" / "vehicle_logs" / "ardupilot.tlog"
 PACK = ["--cell", "generic-nmc", "--capacity", "5", "--series", "4"]
 QUAD = ["--cell", "generic-lipo", "--capacity", "3.5", "--series", "4", "--cutoff", "13.2"]
-ALLOWED = {"HEARTBEAT", "STATUSTEXT", "COMMAND_LONG", "REQUEST_DATA_STREAM"}
+ALLOWED = {"HEARTBEAT", "STATUSTEXT", "NAMED_VALUE_FLOAT", "COMMAND_LONG", "REQUEST_DATA_STREAM"}
 both = pytest.mark.parametrize("kind", [PX4, ARDUPILOT], ids=["px4", "ardupilot"])
 
 
@@ -166,8 +166,7 @@ def test_the_vehicles_states_reach_the_pipeline(flags):
     args, port, peer = parse_run_flags(flags.split()), MemoryPort(), Peer()
     pipeline = pack_pipeline()
     source = vehicle.open_source(args, port, pipeline) if args.protocol else Tray()
-    link = getattr(source, "link", None)
-    run = Wired(pipeline, source, *vehicle.open_outputs(args, link, lambda *_: port, pipeline))
+    run = Wired(pipeline, source, *vehicle.open_tasks(args, source, lambda *_: port, pipeline))
     for words, duty in ((peer.beat(False), "idle"), (peer.beat(True), "working"), (b"", None)):
         port.incoming, run.clock.ms = words, run.clock.ms + 6000
         run.settle()

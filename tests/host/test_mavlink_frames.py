@@ -47,6 +47,7 @@ def test_what_ebb_encodes_is_what_pymavlink_does(version):
         peer.clock(2**32 - 1),
         peer.landed(0),
         peer.battery([3700 + k for k in range(14)], -12345, 2, -500),
+        peer.say("named_value_float", 9, b"EBB_LEFT", 1.5),
         peer.say("statustext", 4, b"x" * 50),
         peer.say("request_data_stream", 1, 2, 3, 400, 1),
         peer.say("command_long", 1, 2, 511, 0, 147, 200000, 0, 0, 0, 0, 0),

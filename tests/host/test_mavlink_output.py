@@ -11,6 +11,7 @@ from ebb.outputs.mavlink import Mavlink
 
 SAMPLES = truth().samples
 BEYOND_THE_PACK_S = 7200
+FOR_ALL = {"HEARTBEAT", "STATUSTEXT", "NAMED_VALUE_FLOAT"}
 END_MS = SAMPLES[-1][0]
 COLLAPSE = [(END_MS + 1000 * k, 3 - k / 200, 3, None, None) for k in range(1, 9)]
 
@@ -51,7 +52,7 @@ def test_the_fields():
     messages = decoded(port.sent)
     assert [m.get_seq() for m in messages] == [k % 256 for k in range(len(messages))]
     assert len(batteries(port)) == 1002 - 4
-    beat, status = messages[-2:]
+    beat, status, *_ = messages[-4:]
     assert (beat.get_type(), beat.type) == ("HEARTBEAT", mav.MAV_TYPE_BATTERY)
     assert (status.get_srcSystem(), status.get_srcComponent()) == (42, mav.MAV_COMP_ID_BATTERY)
     _, voltage_v, current_a, temperature_c, _ = SAMPLES[1000]
@@ -90,7 +91,7 @@ def test_px4_gets_no_battery_status_but_the_pilot_gets_the_alarm(system, version
         Peer(PX4, 7, version=version).beat(True), system, reserve_s=BEYOND_THE_PACK_S
     )
     through_a_silence(bench)
-    assert {m.get_type() for m in decoded(port.sent)} == {"HEARTBEAT", "STATUSTEXT"}
+    assert {m.get_type() for m in decoded(port.sent)} == FOR_ALL
     assert any(text.startswith("Ebb: battery reserve, ") for text in texts(port.sent))
     assert bench.counts["mavlink_withheld"] == 1
 
@@ -158,12 +159,12 @@ def test_ardupilot_gets_it_in_its_version_under_its_system_beside_its_batteries(
     through_a_silence(bench)
     messages = decoded(port.sent)
     assert {(m.get_msgbuf()[0], m.get_srcSystem()) for m in messages} == {(255 - version, 9)}
-    assert {m.get_type() for m in messages} == {"HEARTBEAT", "BATTERY_STATUS", "STATUSTEXT"}
+    assert {m.get_type() for m in messages} == FOR_ALL | {"BATTERY_STATUS"}
     assert {status.id for status in batteries(port)} == {2}
     assert batteries(port)[-1].battery_remaining == -1
 
 
-def test_the_pilot_hears_each_alarm_at_once_and_little_else():
+def test_the_pilot_hears_each_alarm_at_once_and_otherwise_one_text_a_minute_at_most():
     bench, port = beside(Peer(PX4).beat(True), reserve_s=600, critical_s=100)
     heard, changes = [], []
     bench.pipeline.alarms.listeners.append(lambda level: changes.append((bench.clock.ms, level)))
@@ -176,13 +177,39 @@ def test_the_pilot_hears_each_alarm_at_once_and_little_else():
         (first, *_) = (news for news in heard if level in news[2])
         assert first[:2] == (time_ms, severity)
     assert heard[0][2].startswith("Ebb: watching the battery")
-    assert heard[1][0] == changes[0][0]
+    first = next(news for news in heard if "reserve" in news[2])
     bound_s = next(report.rul_p05_s for report in bench.reports if report.alarm == "reserve")
     assert 300 < bound_s <= 600
-    assert heard[1][2] == f"Ebb: battery reserve, {bound_s // 60:.0f} minutes left"
+    assert first[2] == f"Ebb: battery reserve, {bound_s // 60:.0f} minutes left"
     raised_ms = {time_ms for time_ms, _ in changes}
     gaps = [b[0] - a[0] for a, b in zip(heard, heard[1:], strict=False) if b[0] not in raised_ms]
     assert gaps and min(gaps) >= 60000
+
+
+@pytest.mark.parametrize("kind, severity", [(PX4, 5), (ARDUPILOT, 6)])
+def test_the_time_left_goes_out_as_a_value_each_second_and_as_a_paced_text(kind, severity):
+    bench, port = beside(Peer(kind).beat(True), reserve_s=100)
+    bench.pipeline.set_load(Load.parse("2A"))
+    told = []
+    for sample in SAMPLES[:2700]:
+        port.sent = b""
+        answer = bench.play([sample]).loop.answer()
+        values = {m.name: m.value for m in decoded(port.sent, "NAMED_VALUE_FLOAT")}
+        if sample[0] > 9000:
+            left_s = answer.rul_p05_s
+            assert values == pytest.approx({"EBB_LEFT": left_s, "EBB_TURN": left_s - 100}, abs=0.1)
+            for m in decoded(port.sent, "STATUSTEXT"):
+                assert m.text == f"Ebb: battery {answer.level:.0%}, {left_s // 60:.0f} minutes left"
+                assert m.severity == severity
+                told.append((sample[0], left_s))
+    gaps = {
+        (b[0] - a[0], b[1] > 1800)
+        for a, b in zip(told, told[1:], strict=False)
+        if a[1] < 1700 or b[1] > 1800
+    }
+    assert gaps == {(600000, True), (60000, False)}
+    bench.idle(10)
+    assert decoded(port.sent, "NAMED_VALUE_FLOAT")[-1].value == -1
 
 
 def test_an_alarm_is_not_repeated_on_the_ground_but_is_at_the_next_take_off():
@@ -209,7 +236,11 @@ def test_a_slow_port_gets_whole_frames_and_a_stuck_one_gets_the_alarm_afterwards
     bench.play(SAMPLES[10:11])
     for _ in range(5):
         bench.settle()
-    assert [m.get_type() for m in decoded(port.sent)] == ["HEARTBEAT", "BATTERY_STATUS"]
+    assert [m.get_type() for m in decoded(port.sent)] == [
+        "HEARTBEAT",
+        "BATTERY_STATUS",
+        "NAMED_VALUE_FLOAT",
+    ]
     port.room = 0
     bench.pipeline.set_load(Load.parse("3A"))
     bench.pipeline.set_limits(BEYOND_THE_PACK_S, None)

@@ -25,7 +25,7 @@ def flown(peer, *flags):
     args, port = parse_run_flags(["--protocol", "mavlink", *map(str, flags)]), MemoryPort()
     pipeline = pack_pipeline()
     source = vehicle.open_source(args, port, pipeline)
-    ebb = Wired(pipeline, source, *vehicle.open_outputs(args, source.link, None, pipeline))
+    ebb = Wired(pipeline, source, *vehicle.open_tasks(args, source, None, pipeline))
     for _ in range(9):
         port.incoming += peer.beat(True) + peer.battery([16000], 900)
         ebb.clock.ms += 1000

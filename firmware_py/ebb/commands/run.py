@@ -44,7 +44,8 @@ def _add_source_options(parser: argparse.ArgumentParser) -> None:
         "--port",
         metavar="DEV",
         help="a serial device, a pyserial URL, hwmon:NAME, power_supply:NAME, a sensor's folder "
-        "under /sys, nut:UPS@HOST, udp:HOST:PORT to listen for MAVLink, or - for standard input",
+        "under /sys, nut:UPS@HOST, ros:TOPIC, udp:HOST:PORT to listen for MAVLink, or - for "
+        "standard input",
     )
     add("--baud", type=_count, help="(default: the protocol's usual rate, else 115200)")
     add(

@@ -12,6 +12,7 @@ from ebb.commands import vehicle
 from ebb.commands.mqtt import add_mqtt
 from ebb.commands.nut import add_nut, open_ups
 from ebb.commands.pipeline_options import check_writable, pipeline_from
+from ebb.commands.ros import open_ros
 from ebb.commands.settings import Settings
 from ebb.commands.targets import own_state, sole_writer
 from ebb.commands.web import add_history_and_page
@@ -32,9 +33,11 @@ if TYPE_CHECKING:
     from ebb.linux.actions import Actions
     from ebb.linux.nut_client import NutSource
     from ebb.linux.udp import UdpListener, UdpPort
+    from ebb.loop.scheduler import Task
     from ebb.outputs.view import LiveView
     from ebb.sources.bms import BmsSource
     from ebb.sources.mavlink import MavlinkSource
+    from ebb.sources.ros import RosSource
 
 _BAUDS = {"vedirect": 19200, **vehicle.BAUDS}
 _DISK_CHORES = 256
@@ -91,11 +94,17 @@ class _Service:
         self.actions: Actions | None = None
         self.supply = Supply()
         is_sensor = args.port.startswith(("hwmon:", "power_supply:")) or os.path.isdir(args.port)
-        self.source = self._open_sensor() if is_sensor else self._open_stream()
+        self.source: PolledSource | StreamSource | MavlinkSource | BmsSource | NutSource | RosSource
+        tasks: list[Task] = [self, self.supply]
+        if args.port.startswith("ros:"):
+            self.source, self.clock, publisher = open_ros(args, self.pipeline, stack)
+            tasks.append(publisher)
+        else:
+            self.source = self._open_sensor() if is_sensor else self._open_stream()
         self.loop = Loop(
             self.pipeline,
             self.source,
-            [self, self.supply],
+            tasks,
             self.clock,
             slice_steps=args.slice or SLICE_STEPS,
             deadline_s=args.deadline,
@@ -109,7 +118,9 @@ class _Service:
         if self.output and self.output.broken:
             hooks = self.actions and self.actions.commands
             mavlink = args.mavlink or args.protocol == "mavlink"
-            serves = args.mqtt or args.nut or args.web or args.console
+            serves = (
+                args.mqtt or args.nut or args.web or args.console or args.port.startswith("ros:")
+            )
             if not (hooks or mavlink or serves or args.record):
                 raise BrokenPipeError
 
@@ -199,8 +210,7 @@ class _Service:
             self.clock.ports.append(port)
             self.loop.tasks.append(Console(port))
         if args.mavlink or args.protocol == "mavlink":
-            link = getattr(self.source, "link", None)
-            self.loop.tasks += vehicle.open_outputs(args, link, self._open_port, self.pipeline)
+            self.loop.tasks += vehicle.open_tasks(args, self.source, self._open_port, self.pipeline)
 
     def add_commands(self) -> None:
         commands = _commands(self.args)

@@ -6,14 +6,15 @@ from collections.abc import Callable
 
 from ebb.commands.help import advanced
 from ebb.commands.options import duration
+from ebb.commands.ros import add_ros_options
 from ebb.errors import EbbError
+from ebb.loop.home_reserve import HomeReserve, Margin
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ebb.common.interfaces import Port
-    from ebb.mavlink.link import Link
+    from ebb.loop.scheduler import Task
     from ebb.mavlink.signing import Signer
-    from ebb.outputs.mavlink import Mavlink
     from ebb.pipeline import Pipeline
     from ebb.sources.bms import BmsSource
     from ebb.sources.mavlink import MavlinkSource
@@ -23,7 +24,7 @@ _DISCHARGE_SIGNS = {"discharge-positive": 1, "discharge-negative": -1}
 _LONGEST_KEY = 1000
 
 
-class FromHome(float):
+class FromHome(Margin):
     """The TIME of `--reserve home+TIME`, in seconds."""
 
     @classmethod
@@ -55,6 +56,7 @@ def _id_from(lowest: int, highest: int) -> Callable[[str], int]:
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
+    add_ros_options(parser)
     add = advanced(parser.add_argument_group("MAVLink; see docs/mavlink.md")).add_argument
     add(
         "--battery",
@@ -94,8 +96,13 @@ def settle_protocol(args: argparse.Namespace) -> None:
         if args.protocol not in (None, "auto", "mavlink"):
             raise EbbError(f"--port udp:HOST:PORT carries MAVLink, not --protocol {args.protocol}")
         args.protocol = "mavlink"
+    is_ros = args.port.startswith("ros:")
+    if is_ros and args.protocol not in (None, "auto"):
+        raise EbbError(f"--port ros:TOPIC carries BatteryState, not --protocol {args.protocol}")
+    if args.ros_args is not None and not is_ros:
+        raise EbbError("--ros-args needs --port ros:TOPIC")
     if args.protocol != "mavlink":
-        if args.battery is not None and args.protocol != "daly":
+        if args.battery is not None and args.protocol != "daly" and not is_ros:
             raise EbbError("--battery picks one of several, so needs --protocol mavlink or daly")
         if args.mavlink_key is not None and not args.mavlink:
             raise EbbError("--mavlink-key needs --protocol mavlink or --mavlink")
@@ -155,19 +162,28 @@ def open_source(
     return BmsSource(port, events, dialect, series, args.period or 1.0)
 
 
-def open_outputs(
+def open_tasks(
     args: argparse.Namespace,
-    source_link: "Link | None",
+    source: object,
     open_port: "Callable[[str, int], Port]",
     pipeline: "Pipeline",
-) -> "list[Mavlink]":
-    """One on the link that the samples come from, and one for --mavlink."""
+) -> "list[Task]":
+    """An output on the link that the samples come from, one for --mavlink, and what they follow."""
+    from ebb.loop.naming import SerialNamer
     from ebb.outputs.mavlink import Mavlink
+    from ebb.sources.mavlink import MavlinkSource
 
-    ports = [source_link.port] if source_link else []
+    link = home = None
+    if isinstance(source, MavlinkSource):
+        link = source.link
+        if isinstance(args.reserve, FromHome):
+            home = HomeReserve(source, args.reserve)
+        if args.state is not None and args.pack is None:
+            source.follow_serial(SerialNamer(pipeline))
+    ports = [link.port] if link else []
     if args.mavlink and args.mavlink != args.port:
         ports.append(open_port(args.mavlink, args.mavlink_baud or BAUDS["mavlink"]))
     choices = args.mavlink_system, args.mavlink_battery_id, args.mavlink_battery_status or "auto"
-    outputs = [Mavlink(port, *choices, source_link, _signer(args, 1)) for port in ports]
+    outputs = [Mavlink(port, *choices, link, _signer(args, 1), home) for port in ports]
     outputs[0].link.on_duty = pipeline.set_duty
-    return outputs
+    return [home, *outputs] if home else [*outputs]

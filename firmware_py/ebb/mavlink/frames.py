@@ -1,4 +1,4 @@
-"""Frames of MAVLink 1 and 2, for the few messages of common.xml that Ebb uses."""
+"""Frames of MAVLink 1 and 2, for the few messages that Ebb uses. WIND is ArduPilot's own."""
 
 import struct
 
@@ -10,9 +10,11 @@ if TYPE_CHECKING:
 
 HEARTBEAT, SYS_STATUS, SYSTEM_TIME, REQUEST_DATA_STREAM, COMMAND_LONG = 0, 1, 2, 66, 76
 PARAM_VALUE, BATTERY_STATUS, EXTENDED_SYS_STATE, STATUSTEXT = 22, 147, 245, 253
+GLOBAL_POSITION_INT, WIND, WIND_COV, HOME_POSITION = 33, 168, 231, 242
+NAMED_VALUE_FLOAT, SMART_BATTERY_INFO, BATTERY_INFO = 251, 370, 372
 
 # The seed that a message's definition gives its checksum, its fields in the order of the wire,
-# and how many of their bytes MAVLink 1 has.
+# and how many of their bytes MAVLink 1 has. Fields that Ebb does not use may be lumped as bytes.
 _MESSAGES = {
     # custom_mode, type, autopilot, base_mode, system_status, mavlink_version
     HEARTBEAT: (50, "<IBBBBB", 9),
@@ -33,11 +35,24 @@ _MESSAGES = {
     EXTENDED_SYS_STATE: (130, "<BB", 2),
     # severity, text
     STATUSTEXT: (83, "<B50s", 51),
+    # time_boot_ms, lat, lon, alt, relative_alt, vx, vy, vz, hdg
+    GLOBAL_POSITION_INT: (104, "<I4i3hH", 28),
+    # latitude, longitude, altitude, the rest
+    HOME_POSITION: (104, "<3i48s", 52),
+    # direction that it comes from, speed, speed_z
+    WIND: (1, "<3f", 12),
+    # time_usec, wind_x, wind_y, the rest
+    WIND_COV: (105, "<Q2f24s", 40),
+    # time_boot_ms, value, name
+    NAMED_VALUE_FLOAT: (170, "<If10s", 18),
+    # In both: what comes first, id, what comes between, serial_number, the rest
+    SMART_BATTERY_INFO: (75, "<18sB2s16s72s", 87),
+    BATTERY_INFO: (26, "<44sB13s32s50s", 140),
 }
 NO_VOLTAGE, NO_TEMPERATURE, UNKNOWN = 65535, 32767, -1
 _START_1, _START_2 = 0xFE, 0xFD
 _HEADER_BYTES = {_START_1: 6, _START_2: 10}
-_LONGEST_KNOWN = 96  # bytes of payload: the longest of these has 54, and may yet grow
+_GROWTH_BYTES = 60  # that a payload may have gained in fields which Ebb does not know
 _SIGNED, _SIGNATURE_BYTES = 1, 13
 
 
@@ -130,14 +145,14 @@ class FrameReader:
                 return 0
             return end - at if end == len(data) or data[end] in _HEADER_BYTES else 1
         seed, layout, version_1_bytes = _MESSAGES[message]
-        if not (version_1_bytes if version == 1 else 0) <= checksum - body <= _LONGEST_KNOWN:
+        size = struct.calcsize(layout)  # MAVLink 2 leaves out zeros at the end, and adds fields
+        if not (version_1_bytes if version == 1 else 0) <= checksum - body <= size + _GROWTH_BYTES:
             return 1
         if end > len(data):
             return 0
         if _crc(data[at + 1 : checksum], seed) != data[checksum] | data[checksum + 1] << 8:
             self.counters["bad_checksum"] += self._in_step  # noise holds many false starts
             return 1
-        size = struct.calcsize(layout)  # MAVLink 2 leaves out zeros at the end, and adds fields
         fields = struct.unpack(layout, (data[body:checksum] + bytes(size))[:size])
         frames.append(Frame(message, fields, data[route], data[route + 1], version))
         if flags:

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ebb.mavlink.signing import Signer
 
 ARDUPILOT, NO_AUTOPILOT, PX4 = 3, 8, 12  # MAV_AUTOPILOT
-ARMED, STANDBY, ACTIVE = 128, 3, 4  # a bit of base_mode; MAV_STATE
+ARMED, GUIDED, STANDBY, ACTIVE = 128, 8, 3, 4  # two bits of base_mode; MAV_STATE
 ON_GROUND, IN_AIR = 1, 2  # MAV_LANDED_STATE
 COMPONENT_AUTOPILOT, _COMPONENT_BATTERY = 1, 180
 # A ground station, companion computer, gimbal, ADS-B receiver, camera or battery. Some of these

@@ -1,9 +1,10 @@
-"""Ebb as a MAVLink battery: HEARTBEAT and BATTERY_STATUS once a second, and words for the pilot."""
+"""Ebb as a MAVLink battery: its state and the time left once a second, and words for the pilot."""
 
 from ebb.errors import EbbError
 from ebb.mavlink.frames import (
     BATTERY_STATUS,
     HEARTBEAT,
+    NAMED_VALUE_FLOAT,
     NO_TEMPERATURE,
     NO_VOLTAGE,
     STATUSTEXT,
@@ -15,6 +16,7 @@ from ebb.outputs.announcer import Announcer
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ebb.common.interfaces import Port, Sample
+    from ebb.loop.home_reserve import HomeReserve
     from ebb.loop.scheduler import Answer, Loop
     from ebb.mavlink.signing import Signer
 
@@ -71,12 +73,23 @@ def _battery_status(answer: "Answer", sample: "Sample | None", battery_id: int) 
     return [UNKNOWN, UNKNOWN] + reading_fields(sample) + [battery_id, 0, 0] + outlook + [0] * 4
 
 
+def _named_times(answer: "Answer", reserve_s: "float | None") -> "list[tuple[bytes, float]]":
+    """The 5% bound, and how far it is above the reserve. A display would keep an old value, so an
+    unknown one is sent as -1."""
+    left_s = answer.rul_p05_s
+    times = [(b"EBB_LEFT", UNKNOWN if left_s is None else left_s)]
+    if reserve_s:
+        times.append((b"EBB_TURN", UNKNOWN if left_s is None else max(left_s - reserve_s, 0)))
+    return times
+
+
 class Mavlink:
     """A task for the run loop. `system` is the vehicle's id, by default the autopilot's own.
 
     `battery_status` is "always", "never", or "auto" to send that message only beside an autopilot
     that is not PX4. `vehicle` is the link that the samples come from, if they do: its source reads
     it, and `port` may be its own. `signer` is for a link that this task makes itself.
+    `home` is the task that moves the reserve, if one does.
     """
 
     def __init__(
@@ -87,13 +100,14 @@ class Mavlink:
         battery_status: str = "auto",
         vehicle: "Link | None" = None,
         signer: "Signer | None" = None,
+        home: "HomeReserve | None" = None,
     ) -> None:
         if battery_status not in ("auto", "always", "never"):
             raise EbbError("battery_status must be auto, always or never")
         self.link = vehicle if vehicle and vehicle.port is port else Link(port, system, signer)
         self._reads, self._vehicle = self.link is not vehicle, vehicle or self.link
         self._battery_id, self._policy = battery_id, battery_status
-        self._announcer = Announcer()
+        self._announcer = Announcer(home)
         self._due_ms = self._read_ms = 0
         self._alarm = self._noted = ""
 
@@ -127,10 +141,13 @@ class Mavlink:
         system, state = vehicle.system, ACTIVE if answer.fresh else STANDBY
         beat = (0, _TYPE_BATTERY, NO_AUTOPILOT, 0, state, _MAVLINK_VERSION)
         link.send(HEARTBEAT, *beat, system=system)
-        if has_listened and self._may_send_battery(loop, _percent(answer)):
+        self._announcer.has_gauge = has_listened and self._may_send_battery(loop, _percent(answer))
+        if self._announcer.has_gauge:
             fields = _battery_status(answer, None if loop.silent else loop.sample, self._free_id())
             link.send(BATTERY_STATUS, *fields, system=system)
         if has_listened or link.autopilot:  # until then, the system id is a guess
+            for name, value_s in _named_times(answer, loop.pipeline.alarms.reserve_s):
+                link.send(NAMED_VALUE_FLOAT, loop.now_ms & 0xFFFFFFFF, value_s, name, system=system)
             if answer.status == "waiting" and loop.silent and vehicle.duty == "working":
                 answer.status = "stale"  # to the pilot it is all one that there never was a sample
             news = self._announcer.news(answer, _percent(answer), vehicle.duty, loop.now_ms)

@@ -1,13 +1,23 @@
 """Samples from an autopilot's BATTERY_STATUS, or from SYS_STATUS if it sends none."""
 
 from ebb.mavlink.frames import BATTERY_STATUS, SYS_STATUS, SYSTEM_TIME
+from ebb.mavlink.home import WayHome
 from ebb.mavlink.streams import Streams
 from ebb.sources.cells import Cells, check_count
-from ebb.sources.mavlink_battery import BatteryDecoder, battery_id, monitors_are_healthy
+from ebb.sources.choice import BatteryChoice
+from ebb.sources.mavlink_battery import (
+    INFO_MESSAGES,
+    BatteryDecoder,
+    battery_id,
+    monitors_are_healthy,
+    serial_number,
+)
 from ebb.sources.monitor import FROZEN, NOT_A_CELLS, Freshness, Thermometer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from ebb.common.interfaces import Sample
     from ebb.events import Events
     from ebb.mavlink.frames import Frame
@@ -23,7 +33,6 @@ _LEAST_STEP_MS = 10  # samples closer than this were held up on the way, and cam
 _REORDER_MS = 5000  # the furthest back that a late message can put the autopilot's clock
 _MOST_LAG_MS = 10000  # that clock falls no further behind Ebb's, unless it stood still
 _SYS_STATUS_CELLS = 15  # its 16 bits of millivolts wrap round with more
-_ONLY_AFTER = 3  # messages about one battery and no other, to show that it is the only one
 _FROZEN_AFTER = 5  # repeats: a live monitor can give the same reading twice
 
 
@@ -73,7 +82,7 @@ class MavlinkSource:
         reverse: bool = False,
     ) -> None:
         self.link, self._events, self._series = link, events, series
-        self._wanted, self._battery = battery, battery or 0
+        self._choice = BatteryChoice(battery, events)
         self.samples = 0
         self.cells: Cells | None = None
         self._sign = -1 if reverse else 1
@@ -82,7 +91,9 @@ class MavlinkSource:
         self._decoder = BatteryDecoder(series)
         self._freshness, self._thermometer = Freshness(), Thermometer()
         self._monitors_healthy = True
-        self._first_ms = self._last_ms = self._statuses = self._repeats = 0
+        self._way_home: WayHome | None = None
+        self._on_serial: Callable[[str], object] | None = None
+        self._first_ms = self._last_ms = self._repeats = 0
         self._sys_status_ms: int | None = None
         self._puzzle_ms: int | None = None
 
@@ -97,17 +108,26 @@ class MavlinkSource:
             if link.has_peer:
                 return "there is MAVLink, but no autopilot's heartbeat"
             return "what arrives is not MAVLink; check --baud" if link.has_bytes else _SILENT
-        if self._battery not in autopilot.batteries and (autopilot.batteries or self._battery):
-            ids = ", ".join([str(other) for other in sorted(autopilot.batteries or [0])])
-            return "the autopilot reports no battery %d, only %s; check --battery" % (
-                self._battery,
-                ids,
-            )
+        if self._choice.problem:
+            return "the autopilot reports " + self._choice.problem
         if self._repeats:
             return FROZEN + "; check the monitor and its wiring"
         if not autopilot.batteries and self._series > _SYS_STATUS_CELLS:
             return "the autopilot sends no BATTERY_STATUS, and SYS_STATUS ends at 65.5 V"
         return "the autopilot reports no battery voltage; check the pack and its monitor's settings"
+
+    def follow_way_home(self) -> WayHome:
+        """From now on, ask for the position, home and wind, and keep the result up to date."""
+        self._way_home, self._streams.for_way_home = WayHome(), True
+        return self._way_home
+
+    def follow_serial(self, on_serial: "Callable[[str], object]") -> None:
+        """From now on, ask for the battery's serial number, and pass it on whenever it comes."""
+        self._on_serial, self._streams.for_serials = on_serial, True
+
+    def time_ms(self, now_ms: int) -> int:
+        """On the vehicle's clock."""
+        return self._clock.time_ms(now_ms)
 
     def poll(self, now_ms: int) -> "list[Sample]":
         """At most one sample, so that the vehicle's duty changes in step with them."""
@@ -134,12 +154,18 @@ class MavlinkSource:
     def _take(self, frame: "Frame", autopilot: "Autopilot", now_ms: int) -> "Values | None":
         self._streams.count(frame.message)
         time_ms = self._clock.time_ms(now_ms)
+        if self._way_home:
+            self._way_home.take(frame, time_ms, self.link.duty != "idle")
         if frame.message == SYSTEM_TIME and self._clock.set(frame.fields[1], now_ms):
             self._events.note("restarts", "the autopilot started again; time carries on")
             self._streams.ask_again()
+            if self._way_home:
+                self._way_home.restart()
+        elif frame.message in INFO_MESSAGES:
+            if self._on_serial and battery_id(frame) == self._choice.number:
+                self._on_serial(serial_number(frame))
         elif frame.message == BATTERY_STATUS:
-            self._choose(autopilot)
-            if battery_id(frame) == self._battery:
+            if self._choice.takes(battery_id(frame)):
                 return self._values(frame, autopilot, time_ms)
         elif frame.message == SYS_STATUS:
             self._monitors_healthy = monitors_are_healthy(frame)
@@ -147,20 +173,11 @@ class MavlinkSource:
                 return self._values(frame, autopilot, time_ms)
         return None
 
-    def _choose(self, autopilot: "Autopilot") -> None:
-        """PX4 numbers a DroneCAN battery by its node, so its only one can have any id."""
-        self._statuses += 1
-        if self._wanted is not None or 0 in autopilot.batteries:
-            self._battery = self._wanted or 0
-        elif self._statuses == _ONLY_AFTER and len(autopilot.batteries) == 1:
-            self._battery = min(autopilot.batteries)
-            self._events.note("battery", "reading battery %d, the only one" % self._battery)
-
     def _may_use_sys_status(self, time_ms: int) -> bool:
         """The second choice: it has no cells, and on PX4 it follows the emptiest battery."""
         if self._sys_status_ms is None:
             self._sys_status_ms = time_ms
-        suits = self._battery == 0 and self._series <= _SYS_STATUS_CELLS
+        suits = self._choice.number == 0 and self._series <= _SYS_STATUS_CELLS
         return suits and time_ms - self._sys_status_ms >= _PREFER_MS
 
     def _values(self, frame: "Frame", autopilot: "Autopilot", time_ms: int) -> "Values | None":

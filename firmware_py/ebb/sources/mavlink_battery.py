@@ -1,12 +1,21 @@
-"""What BATTERY_STATUS and SYS_STATUS say of a battery, on a live link or in a telemetry log."""
+"""What MAVLink's messages say of a battery, on a live link or in a telemetry log."""
 
-from ebb.mavlink.frames import BATTERY_STATUS, NO_TEMPERATURE, NO_VOLTAGE, UNKNOWN
+from ebb.mavlink.frames import (
+    BATTERY_INFO,
+    BATTERY_STATUS,
+    NO_TEMPERATURE,
+    NO_VOLTAGE,
+    SMART_BATTERY_INFO,
+    UNKNOWN,
+    text_of,
+)
 from ebb.mavlink.link import PX4
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ebb.mavlink.frames import Frame
 
+INFO_MESSAGES = (BATTERY_INFO, SMART_BATTERY_INFO)
 _NAN = float("nan")
 _HIGHEST_CELL_MV = 4500
 _PX4_UNKNOWN = -100  # PX4 scales its own "unknown", -1 A, like any other current
@@ -15,8 +24,16 @@ _FAILED, _UNHEALTHY = 5, 6  # MAV_BATTERY_CHARGE_STATE
 _BATTERY_SENSOR = 1 << 25  # in the masks of SYS_STATUS
 
 
-def battery_id(battery_status: "Frame") -> int:
-    return int(battery_status.fields[14])
+def battery_id(frame: "Frame") -> int:
+    """Of a BATTERY_STATUS, or one of INFO_MESSAGES."""
+    return int(frame.fields[14 if frame.message == BATTERY_STATUS else 1])
+
+
+def serial_number(info: "Frame") -> str:
+    """Older PX4 puts a date in front, as in 3/7/21-4711, which its own logs do not."""
+    text = text_of(info.fields[3])
+    date, _, number = text.partition("-")
+    return number if date.count("/") == 2 and date.replace("/", "").isdigit() else text
 
 
 def monitors_are_healthy(sys_status: "Frame") -> bool:

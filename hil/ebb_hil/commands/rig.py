@@ -15,7 +15,7 @@ import sys
 
 from ebb.common.text import read_text
 from ebb.errors import EbbError
-from ebb_hil.rig import command_judge, command_pack
+from ebb_hil.rig import command_home, command_judge, command_pack
 from ebb_hil.rig.scenario import load_scenario, locate, shipped
 from ebb_hil.rig.supply import command as command_supply
 from ebb_hil.rig.testbed import command as command_testbed
@@ -46,6 +46,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     modules = {
         "test": command_judge,
         "pack": command_pack,
+        "home": command_home,
         "supply": command_supply,
         "testbed": command_testbed,
     }

@@ -1,8 +1,7 @@
 """A pack as an autopilot reports it over MAVLink, with a ground station behind it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
-from ebb.common.text import printable
 from ebb.mavlink import frames, link
 from ebb.outputs.mavlink import reading_fields
 from ebb_hil.plant.sensor import Sample
@@ -17,10 +16,11 @@ _BOOT_MS = 30000  # from power-up to the first sample
 class Autopilot:
     """Stands disarmed for the first sample, and flies from the next. It obeys no request.
 
-    `show` gets each text that a ground station would show.
+    `show` gets each text that a ground station would show. `guided` says that the autopilot
+    steers, and not a pilot.
     """
 
-    polled = False
+    polled = guided = False
     protocol = "mavlink"
 
     def __init__(
@@ -30,7 +30,9 @@ class Autopilot:
         self._reader, self._sequence = frames.FrameReader(), 0
 
     def encode(self, index: int, sample: Sample) -> bytes:
-        mode, state = (link.ARMED, link.ACTIVE) if index else (0, link.STANDBY)
+        mode, state = (
+            (link.ARMED | link.GUIDED * self.guided, link.ACTIVE) if index else (0, link.STANDBY)
+        )
         temperature, *slots_mv, current = reading_fields(sample)
         pack_mv = slots_mv[0] if slots_mv[1] == frames.NO_VOLTAGE else frames.NO_VOLTAGE
         more_mv = [0] * 4
@@ -45,16 +47,19 @@ class Autopilot:
             frames.BATTERY_STATUS: battery + more_mv,
             frames.SYS_STATUS: [0, 0, 0, 0, pack_mv, current, *[0] * 6, unknown],
         }
-        data = b""
-        for message, fields in messages.items():
-            data += frames.Frame(message, tuple(fields), 1, 1).encode(self._sequence)
-            self._sequence += 1
-        return data
+        return b"".join(self.frame(message, fields) for message, fields in messages.items())
 
-    def answer(self, data: bytes, message: Message) -> bytes:
+    def frame(self, message: int, fields: Sequence[object]) -> bytes:
+        self._sequence += 1
+        return frames.Frame(message, tuple(fields), 1, 1).encode(self._sequence - 1)
+
+    def listen(self, data: bytes) -> None:
         for frame in self._reader.feed(data):
             if frame.message == frames.STATUSTEXT:
-                self._show(printable(frame.fields[1].partition(b"\0")[0].decode(errors="replace")))
+                self._show(frames.text_of(frame.fields[1]))
+
+    def answer(self, data: bytes, message: Message) -> bytes:
+        self.listen(data)
         return b""
 
     def _cells(self, sample: Sample) -> list[int]:

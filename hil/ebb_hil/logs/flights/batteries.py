@@ -9,6 +9,7 @@ import numpy as np
 
 from ebb.errors import EbbError
 from ebb.sources.monitor import FROZEN, NOT_A_CELLS, Freshness, Thermometer
+from ebb.sources.serials import name_from_serial
 from ebb.table import CsvParser
 from ebb.table import layout as limits
 from ebb.table.columns import Column
@@ -31,12 +32,13 @@ class Battery:
     """One battery's readings in SI units, discharge positive, with NaN for unknown.
 
     `fields` gives each role's name and unit in the log. `frozen` counts the readings that a dead
-    monitor left behind, which are kept as 0 V.
+    monitor left behind, which are kept as 0 V. `serials` has each serial number that it gave.
     """
 
     fields: dict[str, tuple[str, str]]
     values: "array[float]" = field(default_factory=lambda: array("d"))
     frozen: int = 0
+    serials: set[str] = field(default_factory=set)
     _freshness: Freshness = field(default_factory=Freshness)
 
     def add(
@@ -59,6 +61,11 @@ class Battery:
         if self.values and cells_v:
             cells_v += [volts for volts in self.values[-2:] if volts > 0]
             self.values[-2:] = array("d", (min(cells_v), max(cells_v)))
+
+    def add_serial(self, serial: str) -> None:
+        """Two are enough to show that the pack was changed."""
+        if len(self.serials) < 2 and name_from_serial(serial):
+            self.serials.add(serial.strip())
 
     def table(self) -> Array:
         """Rows of time_ms, voltage_v, current_a, temperature_c, the lowest and the highest cell."""
@@ -98,6 +105,10 @@ def chosen_rows(
     }
     layout = Layout(columns, "", [])
     layout.source, layout.sign, layout.times.style = source, 1, "number"
+    serials = sorted(batteries[number].serials)
+    if len(serials) > 1:
+        parser.tally.note("the battery's serial number changes, so it cannot name the pack")
+    layout.serial = serials[0] if len(serials) == 1 else ""
     parser.follow(layout)
     for start in range(0, table.shape[1], _BLOCK_ROWS):
         part = table[:5, start : start + _BLOCK_ROWS].T.tolist()

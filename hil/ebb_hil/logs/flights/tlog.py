@@ -17,13 +17,19 @@ from ebb.mavlink.frames import (
     text_of,
 )
 from ebb.mavlink.link import NO_AUTOPILOT
-from ebb.sources.mavlink_battery import BatteryDecoder, battery_id, monitors_are_healthy
+from ebb.sources.mavlink_battery import (
+    INFO_MESSAGES,
+    BatteryDecoder,
+    battery_id,
+    monitors_are_healthy,
+    serial_number,
+)
 from ebb.table.tally import Tally
 from ebb_hil.logs.flights.batteries import CUT_SHORT, DAMAGED, Battery
 
 _RECORD = re.compile(rb"\0.{7}[\xfe\xfd]", re.DOTALL)
 _STAMP_BYTES, _HEAD_BYTES = 8, 18
-_WANTED = (HEARTBEAT, SYS_STATUS, PARAM_VALUE, BATTERY_STATUS)
+_WANTED = (HEARTBEAT, SYS_STATUS, PARAM_VALUE, BATTERY_STATUS, *INFO_MESSAGES)
 _FULLEST_V = 65.5  # SYS_STATUS cannot hold more
 _RESTING_VOLTAGE = 1 << 6  # in ArduPilot's BATT_OPTIONS
 _MOST_SOURCES = 1024
@@ -63,6 +69,8 @@ class _Gatherer:
             self._add(time_ms, frame, _SUMMARY, _SUMMARY_FIELDS)
         elif frame.message == BATTERY_STATUS:
             self._add(time_ms, frame, battery_id(frame), _STATUS_FIELDS)
+        elif frame.message in INFO_MESSAGES and (*sender, battery_id(frame)) in self.sources:
+            self.sources[(*sender, battery_id(frame))].add_serial(serial_number(frame))
 
     def _add(
         self, time_ms: float, frame: Frame, number: int, fields: dict[str, tuple[str, str]]
@@ -149,7 +157,8 @@ def _of_vehicle(sources: Sources, autopilots: set[Sender], tally: Tally) -> dict
     if summary and (
         not batteries or (len(batteries) == 1 and _is_better(summary, *batteries.values()))
     ):
-        batteries[min(batteries, default=0)] = summary
+        number = min(batteries, default=0)
+        summary.serials, batteries[number] = batteries.get(number, summary).serials, summary
     for key in live:  # such as a smart battery that speaks for itself
         if key[0] == sender[0] and key[2] != _SUMMARY:
             batteries.setdefault(key[2], sources[key])

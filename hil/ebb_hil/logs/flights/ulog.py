@@ -11,11 +11,12 @@ import numpy as np
 
 from ebb.common.extras import require
 from ebb.errors import EbbError
+from ebb.mavlink.frames import text_of
 from ebb.table.tally import Tally
 from ebb_hil.logs.flights.batteries import DAMAGED, Battery
 from ebb_hil.logs.rows import MAX_BYTES
 
-_TOPIC = "battery_status"
+_TOPIC, _INFO_TOPIC = "battery_status", "battery_info"
 _UNKNOWN_A = -1
 _MOST_FIELDS = 1 << 16  # a record's length has 16 bits
 _FIELDS = {
@@ -38,8 +39,10 @@ def read_ulog(pieces: Iterable[bytes], tally: Tally) -> dict[int, Battery]:
         copy.flush()
         try:
             _check_formats(_parse(pyulog, copy.fileno(), parse_header_only=True).message_formats)
-            log = _parse(pyulog, copy.fileno(), message_name_filter_list=[_TOPIC])
-            batteries = {topic.multi_id: _battery(topic.data) for topic in log.data_list}
+            log = _parse(pyulog, copy.fileno(), message_name_filter_list=[_TOPIC, _INFO_TOPIC])
+            infos = [topic.data for topic in log.data_list if topic.name == _INFO_TOPIC]
+            statuses = [topic for topic in log.data_list if topic.name == _TOPIC]
+            batteries = {topic.multi_id: _battery(topic.data, infos) for topic in statuses}
         except Exception as error:  # pyulog lets the errors of struct and numpy through
             raise EbbError(f"the ULog is damaged: {error}") from None
     if log.file_corruption:
@@ -66,7 +69,16 @@ def _check_formats(formats: dict[str, Any]) -> None:
         raise ValueError("a record is defined larger than any can be")
 
 
-def _battery(data: dict[str, Any]) -> Battery:
+def _serials(data: dict[str, Any], rows: Any) -> list[str]:
+    """In these rows of a topic. Older PX4 logs a number, and newer a text."""
+    if "serial_number" in data:
+        return [str(number) for number in np.unique(data["serial_number"][rows])]
+    letters = [values[rows] for name, values in data.items() if name.startswith("serial_number[")]
+    texts = np.array(letters).astype(np.uint8).T
+    return [text_of(text) for text in {text.tobytes() for text in texts}]
+
+
+def _battery(data: dict[str, Any], infos: list[dict[str, Any]]) -> Battery:
     unknown = np.full(len(data["timestamp"]), np.nan)
     cells = [values for name, values in data.items() if name.startswith("voltage_cell_v[")]
     with np.errstate(all="ignore"):
@@ -81,4 +93,11 @@ def _battery(data: dict[str, Any]) -> Battery:
             np.fmin.reduce(cells_v),
             np.fmax.reduce(cells_v),
         )
-        return Battery(_FIELDS, array("d", np.array(table, float).T.tobytes()))
+        battery = Battery(_FIELDS, array("d", np.array(table, float).T.tobytes()))
+    connected = table[1] > 0
+    serials = _serials(data, connected)
+    for info in infos if "id" in data else ():
+        serials += _serials(info, np.isin(info["id"], data["id"][connected]))
+    for serial in serials:
+        battery.add_serial(serial)
+    return battery
