@@ -6,6 +6,7 @@ import sys
 import pytest
 from host_support import MICROPYTHON
 from test_bms_sources import DALY_16S, JBD_4S
+from test_way_home import home, position, wind
 from vehicle_support import PX4, Peer
 
 from support import ROOT
@@ -13,10 +14,12 @@ from support import ROOT
 PROGRAM = """
 from ebb.events import Events
 from ebb.mavlink.link import Link
+from ebb.mavlink.signing import Signer
 from ebb.sources.bms import BmsSource
 from ebb.sources.daly import Daly
 from ebb.sources.jbd import Jbd
 from ebb.sources.mavlink import MavlinkSource
+from ebb.sources.serials import name_from_serial
 
 class Port:
     def __init__(self, data, replies):
@@ -30,14 +33,17 @@ class Port:
         return len(data)
 
 events = Events(print)
+autopilot = MavlinkSource(Link(Port(%r, {}), None, Signer(bytes(32))), events, 4)
+way_home = autopilot.follow_way_home()
 for source in (
-    MavlinkSource(Link(Port(%r, {})), events, 4),
+    autopilot,
     BmsSource(Port(b"", %r), events, Jbd()),
     BmsSource(Port(b"", %r), events, Daly()),
 ):
     for now_ms in range(0, 11000, 10):
         for sample in source.poll(now_ms):
             print("sample", [round(1000 * value) for value in sample], source.cells.weakest)
+print("home", round(way_home.seconds()), name_from_serial("SN 12/a"))
 """
 
 
@@ -46,6 +52,7 @@ def test_they_read_and_ask_the_same():
     peer = Peer(PX4)
     battery = peer.battery([3900, 3850, 3910, 3905], 1234, temperature=2150)
     data = b"\xfd\xfe" + peer.beat() + b"".join(peer.clock(200 * k) + battery for k in range(9))
+    data += home(peer) + wind(peer, 1, 2) + position(peer, 300, -400)
     program = PROGRAM % (data, JBD_4S, DALY_16S)
     expected = subprocess.check_output([sys.executable, "-c", program], text=True)
     environment = {"MICROPYPATH": str(ROOT / "firmware_py")}

@@ -210,3 +210,10 @@ def test_the_pages_commands(tmp_path, monkeypatch, capsys):
     assert "patrol: 102 samples" in capsys.readouterr().out
     assert json.loads((tmp_path / "robot.json").read_text())["format"] == "ebb-cell"
     assert "patrol" in (tmp_path / "patrol.html").read_text()
+
+
+def test_a_bag_carries_its_batterys_serial_number(tmp_path):
+    def messages(t, v, i):
+        return [("/battery", {"voltage": v, "current": -i, "serial_number": "SN-12"})]
+
+    assert read_log(record(tmp_path / "bag", messages=messages)).reading.serial == "SN-12"

@@ -47,6 +47,7 @@ class _Track:
         self.battery.add(arrival_ms, voltage_v, -current_a, temperature_c or nan)
         if lowest_v is not None:
             self.battery.add_cells(message.cell_voltage)
+        self.battery.add_serial(message.serial_number)
         self.stamps_ms.append(stamp_ms(message) or nan)
 
     def timed(self) -> Battery:

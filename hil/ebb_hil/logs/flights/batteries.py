@@ -64,7 +64,7 @@ class Battery:
 
     def add_serial(self, serial: str) -> None:
         """Two are enough to show that the pack was changed."""
-        if len(self.serials) < 2 and name_from_serial(serial):
+        if len(self.serials) < 2 and serial not in self.serials and name_from_serial(serial):
             self.serials.add(serial.strip())
 
     def table(self) -> Array:
