@@ -130,6 +130,8 @@ def starts(path):
     """When each run began, in days from the first of May, and whether that is estimated."""
     dates = [row["date_s"] for row in rows(path, queries.readings)]
     assert dates == sorted(set(dates))
+    days, readings = rows(path, queries.days), rows(path, queries.readings)
+    assert sum(r["out_wh"] for r in days) == pytest.approx(sum(r["out_wh"] for r in readings))
     marks = [row for row in rows(path, queries.events) if row["detail"] == "mark"]
     return [(round((row["date_s"] - MAY_DAY_S) / DAY_S, 2), row["estimated"]) for row in marks]
 

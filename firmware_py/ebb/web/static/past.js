@@ -108,7 +108,7 @@ function showDays() {
 
 function showCapacity() {
   const byMonth = held.capacity?.rows.length > 6, rows = held[byMonth ? "capacity" : "days"]?.rows ?? [];
-  const capacity = row => row.capacity_ah, at = row => (byMonth ? monthAndYear : day)(row.date_s);
+  const capacity = row => row.capacity_ah, at = row => (byMonth ? monthAndYear : day)(row.date_s - 1);
   const chart = new Chart(byId("chart-capacity"), {
     rows: rows.length > 1 ? rows : [], fromS: rows[0]?.date_s, toS: rows.at(-1)?.date_s, widthS: 1e9, unit: [" Ah", 1],
     values: rows.flatMap(row => [0.85 * row.capacity_ah, 1.05 * row.capacity_ah]),
@@ -159,9 +159,10 @@ async function fetchDue() {
   try {
     for (const name of due) {
       const isYoung = name !== range && held.days?.rows.length < 2;
-      dueMs[name] = Date.now() + 1000 * Math.min(EVERY_S[name], isYoung ? 5 : Infinity);
       held[name] = await get(`api/history/${name}`, PATIENCE_MS);
+      dueMs[name] = Date.now() + 1000 * Math.min(EVERY_S[name], isYoung ? 5 : Infinity);
       failure = "";
+      if (name === range && due.length > 1) showReadings();
     }
   } catch (error) {
     failure = error.refused ? sentence(error.message) + "." : "";
