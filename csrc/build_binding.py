@@ -29,7 +29,6 @@ ffi.cdef("""
     void ebb_prognoser_judge(ebb_prognoser *, void *);
     void ebb_prognoser_coast(ebb_prognoser *, uint32_t);
     void ebb_prognoser_alarm(ebb_prognoser *, ebb_alarm *);
-    uint32_t ebb_alarm_weigh(void *, uint32_t, float, float, uint32_t);
     int ebb_prognoser_assume(ebb_prognoser *, float, float);
     int ebb_prognoser_estimate(ebb_prognoser *, void *);
     int ebb_prognoser_save(ebb_prognoser *, void *);
@@ -72,7 +71,7 @@ ffi.set_source(
         uint32_t taken = 0;
         ebb_prognoser_alarm(p, &before);
         while (taken < count) {
-            ebb_prognoser_feed(p, &samples[taken++], 1);
+            ebb_prognoser_update(p, &samples[taken++]);
             ebb_prognoser_alarm(p, &now);
             if (now.level != before.level || now.prediction_due) break;
         }
@@ -80,7 +79,7 @@ ffi.set_source(
     }
     static int update(ebb_prognoser *p, int64_t ms, float v, float a, float c, float low) {
         const ebb_sample sample = {ms, v, a, c, low};
-        return ebb_prognoser_feed(p, &sample, 1) == 1 ? EBB_OK : EBB_DROPPED;
+        return ebb_prognoser_update(p, &sample);
     }
     """,
     sources=sorted(glob("csrc/src/*.c")),

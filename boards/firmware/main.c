@@ -242,8 +242,7 @@ static void serve_sample(void) {
     } else if (get_float(&sample.voltage_v) && get_float(&sample.current_a) &&
                get_float(&sample.temperature_c) && get_float(&sample.min_cell_v)) {
         const uint32_t before = board_ticks();
-        const ebb_result result =
-            ebb_prognoser_feed(&core.prognoser, &sample, 1u) == 1u ? EBB_OK : EBB_DROPPED;
+        const ebb_result result = ebb_prognoser_update(&core.prognoser, &sample);
         (void)time_since(before, &ticks.worst_update);
         say(result);
         put_alarm();

@@ -57,7 +57,7 @@ static ebb_result plan(const void *prognoser, const void *legs, size_t size, voi
     X(MP_QSTR_prediction_size, 0, sizeof(ebb_prediction))                                          \
     X(MP_QSTR_prognoser_workspace, 1, ebb_prognoser_workspace(ARG(0)))                             \
     X(MP_QSTR_prognoser_init, 4, ebb_prognoser_init(ARG(0), ARG(1), ARG(2), ARG(3), SIZE(3)))      \
-    X(MP_QSTR_update, 2, ebb_prognoser_feed(ARG(0), ARG(1), 1u) == 1u ? EBB_OK : EBB_DROPPED)      \
+    X(MP_QSTR_update, 2, ebb_prognoser_update(ARG(0), ARG(1)))                                     \
     X(MP_QSTR_feed, 2, ebb_prognoser_feed(ARG(0), ARG(1), SIZE(1) / sizeof(ebb_sample)))           \
     X(MP_QSTR_set_limits, 2, ebb_prognoser_set_limits(ARG(0), FLOAT(0), FLOAT(1)))                 \
     X(MP_QSTR_set_load, 3, (ebb_prognoser_set_load(ARG(0), ARG(1), ARG(2)), 0))                    \

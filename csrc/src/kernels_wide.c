@@ -1,6 +1,6 @@
 /* The kernels again, on vectors. Only this file is compiled for AVX2, so the library still runs
  * on processors without it. */
-#include "kernels.h"
+#include "kernels/kernels.h"
 
 #if EBB_WITH_VECTOR
 

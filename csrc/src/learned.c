@@ -1,19 +1,17 @@
 /* Saving and restoring all that has been learned. */
-#include "guard.h"
+#include "base/numeric.h"
+#include "base/ranges.h"
+#include "estimate/cycle.h"
 #include "layout.h"
-#include "lesson.h"
-#include "numeric.h"
-#include "pack.h"
-#include "prognoser.h"
-#include "ranges.h"
+#include "learn/learner.h"
+#include "life.h"
 #include "tuning.h"
-#include "use.h"
 
 #if EBB_WITH_LEARNING
 
 _Static_assert(sizeof(ebb_learned) == EBB_LEARNED_BYTES, "a change of layout needs a new version");
 
-static uint32_t checksum(const ebb_learned *learned) {
+static uint32_t learned_checksum(const ebb_learned *learned) {
     return ebb_hash_words(EBB_HASH_START, learned, offsetof(ebb_learned, checksum));
 }
 
@@ -42,16 +40,17 @@ bool ebb_learned_valid(const ebb_learned *learned) {
 }
 
 ebb_result ebb_prognoser_save_learned(const ebb_prognoser *prognoser, ebb_learned *learned) {
-    *learned = prognoser->pack.learned;
-    (void)ebb_lesson_draw(prognoser, learned);
-    learned->checksum = checksum(learned);
+    *learned = prognoser->learner.learned;
+    (void)ebb_life_learn(prognoser, learned);
+    learned->checksum = learned_checksum(learned);
     return EBB_OK;
 }
 
-static ebb_result check(const ebb_prognoser *prognoser, const ebb_learned *learned, size_t size) {
-    const ebb_learned *own = &prognoser->pack.learned;
+static ebb_result check_learned(const ebb_prognoser *prognoser, const ebb_learned *learned,
+                                size_t size) {
+    const ebb_learned *own = &prognoser->learner.learned;
     if (size != sizeof *learned || learned->version != EBB_LEARNED_VERSION ||
-        learned->checksum != checksum(learned) || !ebb_learned_valid(learned)) {
+        learned->checksum != learned_checksum(learned) || !ebb_learned_valid(learned)) {
         return EBB_BAD_VALUE;
     }
     const bool same =
@@ -62,25 +61,15 @@ static ebb_result check(const ebb_prognoser *prognoser, const ebb_learned *learn
 
 ebb_result ebb_prognoser_restore_learned(ebb_prognoser *prognoser, const ebb_learned *learned,
                                          size_t size) {
-    const ebb_result result = check(prognoser, learned, size);
+    const ebb_result result = check_learned(prognoser, learned, size);
     if (result == EBB_OK) {
-        (void)ebb_prognoser_catch_up(prognoser);
-        prognoser->phase = EBB_PHASE_UNKNOWN; /* so that the present use teaches nothing */
-        prognoser->pack.learned = *learned;
-        ebb_use_curve(prognoser);
+        prognoser->estimator.phase =
+            EBB_PHASE_UNKNOWN; /* so that the present cycle teaches nothing */
+        prognoser->learner.learned = *learned;
+        ebb_life_apply(prognoser);
         return ebb_prognoser_restore(prognoser, &learned->pack);
     }
     return result;
-}
-
-ebb_result ebb_prognoser_learned_cell(const ebb_prognoser *prognoser, ebb_cell *cell) {
-    ebb_review review;
-    if (prognoser->filter.file->model != EBB_MODEL_ECM) {
-        return EBB_UNSUITED;
-    }
-    ebb_lesson_review(prognoser, &review);
-    ebb_lesson_cell(prognoser, &review, cell);
-    return EBB_OK;
 }
 
 #endif

@@ -1,11 +1,10 @@
 /* Legs counted from now, as a profile on the samples' clock. */
 #include "ebb/plan.h"
-#include "load.h"
-#include "numeric.h"
+#include "base/numeric.h"
+#include "predict/load.h"
 #include "prognoser.h"
 
 #define AFTER_PLAN_MS (1000u * (uint32_t)EBB_MAX_HORIZON_S)
-#define NO_OWN_PLAN   INT64_MAX /* an end by which the pack's own plan is not known */
 
 ebb_result ebb_plan_from_now(const ebb_prognoser *prognoser, const ebb_leg *legs, uint32_t count,
                              ebb_load_unit unit, ebb_load *load, ebb_load_point *points) {
@@ -21,7 +20,8 @@ ebb_result ebb_plan_from_now(const ebb_prognoser *prognoser, const ebb_leg *legs
         total_ms += (float)legs[k].duration_ms;
     }
     const ebb_leg after = {area / ebb_max(total_ms, 1.0f), AFTER_PLAN_MS};
-    uint64_t time_ms = (uint64_t)ebb_prognoser_plan_ms(prognoser, NO_OWN_PLAN);
+    uint64_t time_ms =
+        (uint64_t)ebb_prognoser_source_ms(prognoser, prognoser->guard.clock.shift_ms);
     for (uint32_t k = 0; k <= count; k++) {
         const ebb_leg *leg = k < count ? &legs[k] : &after;
         time_ms += leg->duration_ms;

@@ -1,6 +1,6 @@
 /* Bisection on the logarithm of the load. */
 #include "ebb/search.h"
-#include "numeric.h"
+#include "base/numeric.h"
 
 #define LOWEST_C_RATE  0.0001f
 #define HIGHEST_C_RATE 100.0f

@@ -81,9 +81,10 @@
 #define GUARD_SWAP_GAP_S 600.0f
 /* The load in a gap is a guess: this share is the new reading, the rest the recent mean. Its
  * deviation is this share of its size. */
-#define GUARD_GAP_NEW_SHARE   0.25f
-#define GUARD_GAP_DOUBT_SHARE 0.4f
-/* Doubt from a gap is counted above the first, and loses the count of charge above the second. */
+#define GUARD_GAP_NEW_SHARE 0.25f
+#define GUARD_GAP_SD_SHARE  0.4f
+/* Uncertainty from a gap is counted above the first, and loses the count of charge above the
+ * second. */
 #define GUARD_COUNTED_GAP_SOC 0.002f
 #define GUARD_LOST_SOC        0.12f
 /* Loads within this share of each other are the same, and are taken to hold unseen for this
@@ -119,7 +120,7 @@
 /* A pack that has been away this long may be another. */
 #define PRESENCE_SWAP_S 3.0f
 /* A pack at the voltage of this much more charge than was counted has been refilled unseen. The
- * second is enough across a gap, or until a use has drawn the third. */
+ * second is enough across a gap, or until a cycle has drawn the third. */
 #define PRESENCE_FULLER_SOC    0.4f
 #define PRESENCE_REFILLED_SOC  0.2f
 #define PRESENCE_YOUNG_USE_SOC 0.1f
@@ -199,7 +200,7 @@
 #define SENSOR_ANSWER_SHARE 0.1f
 #define SENSOR_DROP_S       5.0f
 #define SENSOR_PLAIN_MOVES  4.0f
-/* A fall is beyond doubt from this many of the sensor's steps. */
+/* A fall is beyond uncertainty from this many of the sensor's steps. */
 #define SENSOR_FALL_STEPS 3.0f
 /* A sensor is back once it shows this share of the load that the voltage does. */
 #define SENSOR_BACK_SHARE 0.4f
@@ -242,11 +243,11 @@
 #define GUESS_MOST_C_RATE     50.0f
 /* The charge's deviation grows by this share of what is guessed. It stops at what the curve makes
  * of an error of this much voltage and this share of the ohmic drop, and at the last two limits. */
-#define GUESS_DOUBT_SHARE      0.3f
-#define GUESS_ERROR_OF_FULL    0.005f
-#define GUESS_ERROR_OHM_SHARE  0.5f
-#define GUESS_MOST_DOUBT_SOC   0.2f
-#define GUESS_DOUBT_LEFT_SHARE 0.3f
+#define GUESS_SD_SHARE        0.3f
+#define GUESS_ERROR_OF_FULL   0.005f
+#define GUESS_ERROR_OHM_SHARE 0.5f
+#define GUESS_MOST_SOC_SD     0.2f
+#define GUESS_SD_LEFT_SHARE   0.3f
 /* The bounds of a load learned from guesses lie further out by this ratio. */
 #define GUESS_LOAD_RATIO 1.35f
 
@@ -295,7 +296,7 @@
 
 /* ---- Filter: the default model ---- */
 
-/* Shares of the settled voltage loss that are in doubt: slowly, for current and for each kelvin
+/* Shares of the settled voltage loss that are uncertain: slowly, for current and for each kelvin
  * beyond what the cell file covers, and from sample to sample, for current that differs from its
  * recent mean. */
 #define ECM_NOVEL_ERROR_SHARE 0.25f
@@ -326,7 +327,7 @@
 /* The bias forgets itself as this share of the capacity flows. A prediction leaves out this share
  * of any rise that comes of it. */
 #define ECM_BIAS_MEMORY_SOC    0.2f
-#define ECM_DOUBTED_RISE_SHARE 0.5f
+#define ECM_IGNORED_RISE_SHARE 0.5f
 /* An aged cell's curve is not just shorter: it sags in the middle, by this share of its rise from
  * 16% to 96% for each unit of extra drain. Without it the sag is read as lost capacity. */
 #define ECM_SAG_PER_DRAIN 0.13f
@@ -347,7 +348,7 @@
  * times that over a whole capacity. */
 #define PACK_MISFIT_MEMORY_SOC 0.02f
 #define PACK_MISFIT_RATIO      1.0f
-/* More than this put back without work between is a charge, and ends the use. */
+/* More than this put back without work between is a charge, and ends the cycle. */
 #define PACK_CHARGED_SOC 0.02f
 /* Readings are averaged over this much charge: three seconds of a flight. */
 #define SEGMENT_SOC 0.004f
@@ -360,7 +361,7 @@
 #define CHARGE_END_OF_PEAK  0.33f
 #define CHARGE_STEADY_SHARE 0.9f
 /* It is full above the first voltage, or above the second if no charge has been seen, unless the
- * count falls short by more than its doubt and this. */
+ * count falls short by more than its uncertainty and this. */
 #define CHARGE_FULL_OF_FULL    0.99f
 #define CHARGE_FLOAT_OF_FULL   1.02f
 #define CHARGE_COUNT_SLACK_SOC 0.1f
@@ -395,7 +396,7 @@
 #define OFFSET_VISIBLE_V 0.0005f
 #define OFFSET_CLEAR_SD  2.0f
 #define OFFSET_RETRY_S   3600.0f
-/* An offset that has miscounted this much has spoiled what the use showed of the capacity. */
+/* An offset that has miscounted this much has spoiled what the cycle showed of the capacity. */
 #define OFFSET_SPOILING_SOC 0.005f
 
 /* ---- The knee ---- */
@@ -407,9 +408,10 @@
 #define KNEE_SLOPE_SD         0.4f
 #define KNEE_SLOPE_OF_VOLTAGE 0.06f
 #define KNEE_LOSS_SD          0.3f
-/* Up to this many variances of the noise, the doubt from such a change is in the noise already. */
+/* Up to this many variances of the noise, the uncertainty from such a change is in the noise
+ * already. */
 #define KNEE_USUAL_VARIANCES 4.0f
-/* A surprise beyond this many deviations is a step. Steps are spread as thinly as noise whose
+/* An innovation beyond this many deviations is a step. Steps are spread as thinly as noise whose
  * deviation is the second figure. A fall that goes on for more than this many segments is none. */
 #define KNEE_STEP_SD       3.0f
 #define KNEE_STEP_RARITY_V 0.3f
@@ -424,17 +426,17 @@
 #define KNEE_MEMORY_SOC 0.05f
 /* The limit of a place's log odds. */
 #define KNEE_MOST_ODDS 14.0f
-/* The degrees of freedom of a surprise: tails that forgive one bad segment, and not three. It must
- * be even, and at most 10. */
+/* The degrees of freedom of an innovation: tails that forgive one bad segment, and not three. It
+ * must be even, and at most 10. */
 #define KNEE_FREEDOM 8.0f
 /* Once one place has the second log odds, the others keep only this share of their distance from
  * it. */
 #define KNEE_PLACE_SHARE 0.28f
 #define KNEE_BEGUN_ODDS  3.0f
-/* A pack whose charge is in this much doubt may be on the steep top of its curve. */
+/* A pack whose charge is this uncertain may be on the steep top of its curve. */
 #define KNEE_UNSURE_SOC 0.1f
 /* A knee is believed from this charge down, and fully this much lower; and fully only when the
- * use has drawn this much. */
+ * cycle has drawn this much. */
 #define KNEE_EARLIEST_SOC 0.85f
 #define KNEE_ONSET_SOC    0.2f
 #define KNEE_SETTLING_SOC 0.05f
@@ -455,7 +457,7 @@
 #define HEALTH_MISLED_SOC  0.4f
 /* The odds are these if it points to a loss, and a thermometer rules out the cold. */
 #define HEALTH_MISLED_LOSS_ODDS 0.005f
-/* The limit of the doubt about a gain in capacity that only the voltage shows. */
+/* The limit of the uncertainty about a gain in capacity that only the voltage shows. */
 #define HEALTH_MOST_GAIN_SD 0.05f
 /* The chance that a string has a weak cell that gives out somewhere, in full once this much has
  * been drawn. */
@@ -466,46 +468,46 @@
 #define HEALTH_WORN_CHANCE          0.15f
 #define HEALTH_WORN_IN_SIGHT_CHANCE 0.02f
 #define HEALTH_WORN_SHIFT_SD        1.6f
-/* One pack's capacity and resistance differ by these shares from use to use. */
-#define HEALTH_BETWEEN_USES_SD            0.012f
-#define HEALTH_RESISTANCE_BETWEEN_USES_SD 0.05f
+/* One pack's capacity and resistance differ by these shares from cycle to cycle. */
+#define HEALTH_BETWEEN_CYCLES_SD            0.012f
+#define HEALTH_RESISTANCE_BETWEEN_CYCLES_SD 0.05f
 /* Bounds: no pack holds half as much again as its label says, or works on with a fifth of it. */
 #define HEALTH_MOST_CAPACITY_RATIO   1.5f
 #define HEALTH_MOST_DRAIN            5.0f
 #define HEALTH_MOST_RESISTANCE_RATIO 10.0f
 
-/* ---- Learning across uses ---- */
+/* ---- Learning across cycles ---- */
 
-/* A use teaches nothing if it drew less than the first, or more than the second on a guess. */
+/* A cycle teaches nothing if it drew less than the first, or more than the second on a guess. */
 #define LESSON_LEAST_SOC   0.1f
 #define LESSON_GUESSED_SOC 0.05f
-/* One that gives the drain to within this counts as half a use. The knee gives the charge to within
- * the second. */
+/* One that gives the drain to within this counts as half a cycle. The knee gives the charge to
+ * within the second. */
 #define LESSON_TELLING_SD 0.05f
 #define LESSON_KNEE_SD    0.01f
-/* The charge above a use's start is known to this share of itself. */
+/* The charge above a cycle's start is known to this share of itself. */
 #define LESSON_UNSEEN_SD 0.25f
 /* At cut-off a pack is at most this far above where its file would be, or this far if it is on
  * the knee. */
 #define LESSON_END_SLACK_SOC  0.15f
 #define LESSON_KNEE_SLACK_SOC 0.05f
-/* A use that stops on what may be the knee's shoulder keeps this share of the charge that it seems
- * to have lost there. */
+/* A cycle that stops on what may be the knee's shoulder keeps this share of the charge that it
+ * seems to have lost there. */
 #define LESSON_SHOULDER_SHARE 0.5f
 /* Under no load, a plateau lies above the first, and the steepest part of a knee below the second.
  */
 #define LESSON_PLATEAU_SOC 0.25f
 #define LESSON_FOOT_SOC    0.03f
-/* One use raises the capacity by at most this many deviations of the broad prior. */
+/* One cycle raises the capacity by at most this many deviations of the broad prior. */
 #define LESSON_MOST_GAIN_SD 2.0f
 /* A label is often a little modest. */
 #define LESSON_LABEL_DRAIN 0.9f
-/* The cell file counts as this many uses for a typical pack and for the spread between packs. Older
- * uses than this many fade, and the spread has a floor. */
-#define LESSON_FILE_USES        0.3f
-#define LESSON_FILE_SPREAD_USES 2.0f
-#define LESSON_FLEET_USES       20.0f
-#define LESSON_LEAST_SPREAD     0.02f
+/* The cell file counts as this many cycles for a typical pack and for the spread between packs.
+ * Older cycles than this many fade, and the spread has a floor. */
+#define LESSON_FILE_CYCLES        0.3f
+#define LESSON_FILE_SPREAD_CYCLES 2.0f
+#define LESSON_FLEET_CYCLES       20.0f
+#define LESSON_LEAST_SPREAD       0.02f
 /* No record rules out that the pack has been changed, or that it has not. */
 #define LESSON_LEAST_SAME_CHANCE 0.05f
 /* The trace is finest within this charge of its newest point, and of its start over this ratio. */
@@ -513,39 +515,39 @@
 #define TRACE_TOP_RATIO 2.0f
 /* A load swings if it differs from its recent mean by this share. */
 #define TRACE_SWING_SHARE 0.1f
-/* Two uses' voltages differ by this, which sets the weight of a cell file against them. Each use
- * moves the curve by at least this share. */
+/* Two cycles' voltages differ by this, which sets the weight of a cell file against them. Each
+ * cycle moves the curve by at least this share. */
 #define CURVE_REPEAT_SD_V 0.018f
 #define CURVE_LEAST_GAIN  0.15f
-/* What a use cannot tell apart is learned ever more slowly after this many. */
-#define CURVE_SETTLING_USES 6.0f
-/* A finding fades over this much charge beyond the use's ends. */
+/* What a cycle cannot tell apart is learned ever more slowly after this many. */
+#define CURVE_SETTLING_CYCLES 6.0f
+/* A finding fades over this much charge beyond the cycle's ends. */
 #define CURVE_REACH_SOC 0.5f
-/* A use that would have begun above this is misplaced, as is one that began under the cut-off. It
+/* A cycle that would have begun above this is misplaced, as is one that began under the cut-off. It
  * teaches the curve nothing. */
 #define CURVE_FULLEST_SOC 1.05f
 /* A full pack that rests this far above its curve is fresh from the charger. */
 #define CURVE_SURFACE_V 0.05f
-/* The use's first stretch ties the resistance to its rest voltage. It does so by half at this
+/* The cycle's first stretch ties the resistance to its rest voltage. It does so by half at this
  * loss, and less under a load that swings: by half at a variance of one in this many. */
 #define CURVE_START_SOC   0.1f
 #define CURVE_ANCHOR_V    0.03f
 #define CURVE_SWING_RATIO 100.0f
 /* In a string, this share of a knee's distance from where it was due is scatter between packs. */
-#define CURVE_SURPRISE_SHARE 0.7f
-/* Swings of the loss by this much make one segment's resistance half believed. A use changes a
+#define CURVE_SCATTER_SHARE 0.7f
+/* Swings of the loss by this much make one segment's resistance half believed. A cycle changes a
  * resistance by at most this ratio. */
 #define CURVE_SWING_V        0.05f
 #define CURVE_OHM_STEP_RATIO 2.5f
 /* Bounds: a share of the cell file's voltage, and a ratio to its resistance. */
 #define CURVE_MOST_SHIFT     0.3f
 #define CURVE_MOST_OHM_RATIO 6.0f
-/* The slow error after one use. Later it is how far uses differ, with a floor; the quick error has
- * one too. */
+/* The slow error after one cycle. Later it is how far uses differ, with a floor; the quick error
+ * has one too. */
 #define CURVE_FIRST_SD_V    0.03f
 #define CURVE_LEAST_SD_V    0.014f
 #define CURVE_LEAST_NOISE_V 0.007f
-/* The doubt about where cut-off falls once the knee has been seen, and its limit before. */
+/* The uncertainty about where cut-off falls once the knee has been seen, and its limit before. */
 #define CURVE_END_SD      0.015f
 #define CURVE_MOST_END_SD 0.15f
 /* Under another load than it was learned at, the curve is off by this share of the change in loss.
@@ -634,14 +636,15 @@
  * the first. */
 #define FORECAST_SWING_MEMORY_S 8.0f
 #define FORECAST_YOUNG_S        800.0f
-/* The future is averaged over at least this much charge, which bounds the doubt at the end. */
+/* The future is averaged over at least this much charge, which bounds the uncertainty at the end.
+ */
 #define FORECAST_LEAST_AHEAD_SOC 0.02f
 /* The quietest window's variance counts as this share of a typical one's more, since none is
  * exact. */
 #define FORECAST_QUIET_FLOOR_SHARE 0.01f
 /* A mean is more often exceeded by far than undercut by far: the lower reach is this share. */
 #define FORECAST_LIGHTER_SHARE 0.6f
-/* Cut-off is in doubt over about this share of the capacity, so that is the window for peaks. */
+/* Cut-off is uncertain over about this share of the capacity, so that is the window for peaks. */
 #define FORECAST_PEAK_WINDOW_SOC 0.065f
 /* The median peak lies this share of the way from a typical one to the worst. After one window, the
  * worst may yet be exceeded by this share. */
@@ -674,24 +677,24 @@
  * long. */
 #define FORECAST_KEPT_SHARE 0.25f
 #define FORECAST_KEPT_S     300.0f
-/* The deviation of an idle load, and of the work between uses until two have been seen. Older
- * uses than this many capacities fade. */
-#define FORECAST_IDLE_SD      0.2f
-#define FORECAST_VEHICLE_SD   0.25f
-#define FORECAST_VEHICLE_USES 8.0f
-/* One use may have been untypical by this, which adds to that deviation, and n by 1/n of it. */
+/* The deviation of an idle load, and of the work between cycles until two have been seen. Older
+ * cycles than this many capacities fade. */
+#define FORECAST_IDLE_SD        0.2f
+#define FORECAST_VEHICLE_SD     0.25f
+#define FORECAST_VEHICLE_CYCLES 8.0f
+/* One cycle may have been untypical by this, which adds to that deviation, and n by 1/n of it. */
 #define FORECAST_UNTYPICAL_SD 0.7f
-/* A use this many variances from the others is as likely as not another kind of work. */
+/* A cycle this many variances from the others is as likely as not another kind of work. */
 #define FORECAST_ALIKE_VARIANCES 4.0f
-/* The other uses' peaks count as much as this one's when it has drawn this much. */
+/* The other cycles' peaks count as much as this one's when it has drawn this much. */
 #define FORECAST_VEHICLE_SOC 0.2f
 /* How long a prediction holds a peak. */
 #define FORECAST_PEAK_S 6.0f
 
 /* ---- Outlook ---- */
 
-/* Further doubt about where cut-off falls, as a share of capacity: for each 1C beyond the currents
- * that the cell file covers, and for each unit of extra drain in an aged cell. */
+/* Further uncertainty about where cut-off falls, as a share of capacity: for each 1C beyond the
+ * currents that the cell file covers, and for each unit of extra drain in an aged cell. */
 #define OUTLOOK_SOC_SD_PER_C_RATE 0.02f
 #define OUTLOOK_SOC_SD_PER_DRAIN  0.15f
 /* And about that and the resistance ratio, for each kelvin beyond the temperatures that it
@@ -762,7 +765,7 @@
 #define CUTOFF_NEAR_SOC       0.35f
 #define CUTOFF_NEAR_ROOM      0.25f
 #define CUTOFF_LOW_MEMORY_S   60.0f
-/* A charge that rests on guesses must be under this, doubt and all. */
+/* A charge that rests on guesses must be under this, uncertainty and all. */
 #define CUTOFF_GUESSED_NEAR_SOC 0.2f
 /* The voltage belies a count of charge if it is that of this much more, and not of a near end. */
 #define CUTOFF_BELIED_SOC 0.25f
@@ -829,8 +832,8 @@
 #define ALARM_DUE_LEAST_SOC  0.003f
 #define ALARM_DUE_MOST_SOC   0.02f
 #define ALARM_DUE_ROOM_SHARE 0.75f
-/* A clock that gives this many samples one time may be stuck. That is heeded if they are the first,
- * or if the voltage is about to reach the cut-off. */
+/* A clock that gives this many samples one time may be stuck. That is acted on if they are the
+ * first, or if the voltage is about to reach the cut-off. */
 #define ALARM_TIES 50u
 /* Silence for this long, and this many periods, makes the last answer stale. */
 #define ALARM_SILENCE_S       5.0f

@@ -1,163 +1,164 @@
-/* The path of one sample: the guard, the pack that it describes, the cut-off watch, the alarm. */
-#include "alarm.h"
-#include "cutoff.h"
-#include "guard.h"
-#include "guess.h"
-#include "numeric.h"
-#include "pack.h"
+/* The path of one sample: the guard, the estimator, the learner, the alarm. */
+#include "alarm/alarm.h"
+#include "estimate/estimator.h"
+#include "estimate/guess.h"
+#include "estimate/history.h"
+#include "guard/guard.h"
+#include "learn/learner.h"
+#include "learn/offset.h"
+#include "life.h"
+#include "predict/gauge.h"
 #include "prognoser.h"
-#include "tuning.h"
-#include "use.h"
 
-static float gap_doubt_soc(const ebb_prognoser *prognoser) {
-    const ebb_screened *in = &prognoser->in;
+static void turn_cycle(ebb_prognoser *prognoser, ebb_turn turn) {
+    if (turn >= EBB_TURN_ENDED) {
+        ebb_life_end_cycle(prognoser);
+    }
+    ebb_cycle_turn(&prognoser->estimator, turn);
+}
+
+/* Count the charge over the part of the step in which samples were missing. */
+static void bridge_gap(ebb_prognoser *prognoser, ebb_screened *in) {
+    ebb_estimator *estimator = &prognoser->estimator;
     /* Back on a measured current, the filter must be free to mend what was guessed. */
-    const bool metered_again = prognoser->last.guessed > in->reading.guessed;
-    return in->doubt_soc + (metered_again ? prognoser->guess.doubt_soc : 0.0f);
-}
-
-static bool needs_bridge(const ebb_prognoser *prognoser) {
-    return gap_doubt_soc(prognoser) + prognoser->in.gap_s > 0.0f &&
-           prognoser->phase == EBB_PHASE_TRACKING;
-}
-
-/* Whether the use must give its lesson before the pack takes the sample. */
-static bool ends_use(ebb_prognoser *prognoser) {
-    ebb_use *use = &prognoser->pack.use;
-    if (prognoser->verdict != EBB_VERDICT_ACCEPT) {
-        return prognoser->verdict >= EBB_VERDICT_CHECK_CHARGE;
+    const bool metered_again = estimator->last.guessed > in->reading.guessed;
+    const float soc_sd = in->soc_sd + (metered_again ? estimator->guess.soc_sd : 0.0f);
+    if (soc_sd + in->gap_s == 0.0f || estimator->phase != EBB_PHASE_TRACKING) {
+        return;
     }
-    if (use->turn == EBB_TURN_NONE && ebb_use_spent(use) && needs_bridge(prognoser)) {
-        use->turn = EBB_TURN_SPENT;
+    if (ebb_cycle_spent(&estimator->cycle)) {
+        turn_cycle(prognoser, EBB_TURN_SPENT);
     }
-    return use->turn != EBB_TURN_NONE;
+    ebb_reading gap = in->reading;
+    in->reading.dt_s -= in->gap_s;
+    gap.dt_s = in->gap_s;
+    gap.current_a = in->mean_a;
+    ebb_estimator_bridge(estimator, &gap, soc_sd);
+    if (gap.dt_s > 0.0f) {
+        prognoser->learner.window = (ebb_offset_window){0};
+        prognoser->gauge.drawn_soc +=
+            ebb_drawn_soc(estimator->filter.cell, gap.current_a, gap.dt_s);
+    }
 }
 
-static bool starts_pack(const ebb_prognoser *prognoser) {
-    return prognoser->verdict == EBB_VERDICT_ACCEPT ? prognoser->phase == EBB_PHASE_UNKNOWN
-                                                    : prognoser->verdict != EBB_VERDICT_DROP;
-}
-
-/* Do what the guard's verdict asks before the filter sees the reading. */
-static void heed(ebb_prognoser *prognoser) {
-    const ebb_verdict verdict = prognoser->verdict;
-    ebb_screened *in = &prognoser->in;
-    if (verdict == EBB_VERDICT_ACCEPT) {
-        ebb_use_turn(prognoser, prognoser->pack.use.turn);
-        if (needs_bridge(prognoser)) {
-            ebb_reading gap = in->reading;
-            in->reading.dt_s -= in->gap_s;
-            gap.dt_s = in->gap_s;
-            gap.current_a = in->mean_a;
-            ebb_pack_bridge(prognoser, &gap, gap_doubt_soc(prognoser));
-        }
-    } else if (verdict == EBB_VERDICT_NEW_PACK) {
-        ebb_pack_swap(prognoser);
-    } else if (verdict == EBB_VERDICT_DISOWN) {
-        ebb_pack_disown(prognoser);
-        prognoser->guard.usual_a = v_abs(prognoser->guard.usual_a);
-    } else if (verdict == EBB_VERDICT_BEGIN_AGAIN) {
-        const float remembered_soc = prognoser->pack.learned.pack.soc;
-        ebb_pack_disown(prognoser);
-        prognoser->pack.learned.pack.soc = remembered_soc;
-    } else {
+/* The guard no longer trusts the belief, so the pack starts again from this reading. */
+static void restart_pack(ebb_prognoser *prognoser, ebb_verdict verdict, const ebb_screened *in) {
+    ebb_learner *learner = &prognoser->learner;
+    const bool in_sight = verdict < EBB_VERDICT_CHECK_CHARGE;
+    if (!in_sight) {
+        ebb_life_end_cycle(prognoser);
+    }
+    if (verdict == EBB_VERDICT_NEW_PACK) {
+        learner->learned.pack = EBB_NEW_PACK;
+    } else if (verdict == EBB_VERDICT_DISCARD) {
+        learner->learned.pack.soc = EBB_UNKNOWN;
+    } else if (!in_sight) {
         const float as =
             in->mean_a * in->gap_s + in->reading.current_a * (in->reading.dt_s - in->gap_s);
-        ebb_pack_recheck(prognoser, ebb_drawn_soc(prognoser->filter.cell, as, 1.0f),
-                         verdict == EBB_VERDICT_FIND_CHARGE ? 1.0f : in->doubt_soc);
+        ebb_learner_lose_sight(learner, ebb_drawn_soc(prognoser->estimator.filter.cell, as, 1.0f),
+                               verdict == EBB_VERDICT_FIND_CHARGE ? 1.0f : in->soc_sd);
+    }
+    ebb_life_restart(prognoser, in_sight && prognoser->estimator.same_pack != 0u);
+}
+
+static void guess_current(ebb_estimator *estimator, const ebb_guard *guard, ebb_reading *reading) {
+    const ebb_hint hint = {
+        .usual_a = guard->usual_a,
+        .reversed = ebb_guard_reversed(guard, reading->current_a),
+        .full_v = ebb_guard_full_v(guard),
+        .slope_v = ebb_guard_slope_v(guard, estimator->filter.belief.mean[EBB_SOC]),
+    };
+    ebb_guess_current(estimator, &hint, reading);
+}
+
+/* The charger's taper and the sensor's offset show within a cycle, and are learned at once. */
+static void learn_from_reading(ebb_learner *learner, ebb_estimator *estimator,
+                               const ebb_reading *reading, ebb_status duty) {
+    const ebb_filter *filter = &estimator->filter;
+    const ebb_count count = {filter->cell, &filter->belief, estimator->charge.full != 0u};
+    const bool filling =
+        duty == EBB_STATUS_CHARGING && reading->current_a < -ebb_most_offset_a(filter->cell);
+    ebb_recount recount;
+    if (estimator->charge.taper_s > 0.0f) {
+        learner->learned.vehicle.taper_s = estimator->charge.taper_s;
+    }
+    if (reading->guessed != 0u || filling) {
+        learner->window = (ebb_offset_window){0};
+    } else if (ebb_offset_update(learner, &count, reading, &recount)) {
+        ebb_estimator_recount(estimator, recount.more_soc, recount.idle_share, recount.spoiled);
     }
 }
 
 /* False if the arithmetic broke down. */
-static bool follow_pack(ebb_prognoser *prognoser) {
-    ebb_screened *in = &prognoser->in;
-    in->afresh = prognoser->phase != EBB_PHASE_TRACKING ? 1u : 0u;
-    if (in->reading.guessed != 0u) {
-        ebb_guess_current(prognoser, &in->reading);
-    } else {
-        prognoser->guess.doubt_soc = 0.0f;
+static bool follow_reading(ebb_prognoser *prognoser, ebb_reading *reading) {
+    ebb_estimator *estimator = &prognoser->estimator;
+    const ebb_cycle *cycle = &estimator->cycle;
+    ebb_turn turn;
+    if (estimator->phase == EBB_PHASE_UNKNOWN &&
+        ebb_learner_extend(&prognoser->learner, estimator->filter.file, reading)) {
+        ebb_life_apply(prognoser);
     }
-    if (!ebb_pack_update(prognoser, &in->reading, in->gap_s > 0.0f)) {
-        prognoser->guard.counters.filter_reset++;
+    if (reading->guessed != 0u) {
+        guess_current(estimator, &prognoser->guard, reading);
+    } else {
+        estimator->guess.soc_sd = 0.0f;
+    }
+    if (!ebb_estimator_update(estimator, reading, &turn)) {
         return false;
     }
-    prognoser->time_ms = in->time_ms;
-    ebb_guard_review(&prognoser->guard, &prognoser->filter, &in->reading, in->afresh != 0u);
-    if (in->afresh != 0u && prognoser->verdict != EBB_VERDICT_DISOWN) {
-        prognoser->cutoff.high_v = 0.0f;
-        prognoser->cutoff.drained = 0u;
-        ebb_alarm_found(&prognoser->alarm, prognoser->filter.belief.mean[EBB_SOC]);
+    const ebb_reading corrected = ebb_estimator_corrected(estimator, reading);
+    const ebb_status duty = ebb_history_status(&estimator->history, estimator->filter.cell);
+    ebb_gauge_count(&prognoser->gauge,
+                    ebb_drawn_soc(estimator->filter.cell, corrected.current_a, corrected.dt_s),
+                    duty, cycle->spent == 0u && cycle->drawn_soc < SEGMENT_SOC);
+    turn_cycle(prognoser, turn);
+    if (EBB_MODEL(&estimator->filter) == &ebb_model_ecm) {
+        learn_from_reading(&prognoser->learner, estimator, &corrected, duty);
     }
     return true;
 }
 
-/* Cut-off is confirmed here, and nowhere else. */
-static void watch_cutoff(ebb_prognoser *prognoser, bool used) {
-    const ebb_cutoff_news news = ebb_cutoff_watch(prognoser, &prognoser->in, used);
-    if (news == EBB_CUTOFF_RECOVERED) {
-        prognoser->cutoff.refill_soc = 0.0f;
-        prognoser->cutoff.low_v = prognoser->in.reading.voltage_v;
-        ebb_alarm_clear(&prognoser->alarm);
-    } else if (news == EBB_CUTOFF_REACHED) {
-        prognoser->cutoff.refill_soc = STATUS_REFILL_SOC;
+/* Of a sample that the guard has passed. False if it could not be used after all. */
+static bool use_sample(ebb_prognoser *prognoser, ebb_verdict verdict, ebb_screened *in) {
+    if (verdict == EBB_VERDICT_ACCEPT) {
+        bridge_gap(prognoser, in);
+    } else {
+        restart_pack(prognoser, verdict, in);
     }
-}
-
-static void tell_alarm(ebb_prognoser *prognoser, bool used) {
-    const ebb_screened *in = &prognoser->in;
-    ebb_alarm_state *alarm = &prognoser->alarm;
-    if (used && prognoser->filter.config.gaps == EBB_GAPS_IDLE) {
-        alarm->made_ms += (uint32_t)(1000.0f * ebb_clamp(in->gap_s, 0.0f, EBB_MAX_HORIZON_S));
+    in->afresh = prognoser->estimator.phase != EBB_PHASE_TRACKING ? 1u : 0u;
+    if (!follow_reading(prognoser, &in->reading)) {
+        prognoser->guard.counters.filter_reset++;
+        restart_pack(prognoser, EBB_VERDICT_DISCARD, in);
+        return false;
     }
-    alarm->now_ms =
-        used ? (uint32_t)in->time_ms
-             : alarm->now_ms + (uint32_t)(1000.0f * ebb_clamp(in->step_s, 0.0f, 1e6f) + 0.5f);
-    watch_cutoff(prognoser, used);
-    ebb_alarm_sample(prognoser, used);
-}
-
-/* Without `room` to start the pack again, the next sample must do that. */
-static ebb_result take(ebb_prognoser *prognoser, bool room) {
-    bool used = false;
-    if (prognoser->verdict != EBB_VERDICT_DROP) {
-        heed(prognoser);
-        used = (room || !starts_pack(prognoser)) && follow_pack(prognoser);
-    }
-    tell_alarm(prognoser, used);
-    prognoser->in = (ebb_screened){0};
-    prognoser->pace = prognoser->pace == EBB_PACE_HELD ? EBB_PACE_HURRIED : EBB_PACE_USUAL;
-    return used ? EBB_OK : EBB_DROPPED;
-}
-
-ebb_result ebb_prognoser_catch_up(ebb_prognoser *prognoser) {
-    if (prognoser->pace != EBB_PACE_HELD) {
-        return EBB_DROPPED;
-    }
-    ebb_use_curve(prognoser);
-    return take(prognoser, true);
+    prognoser->time_ms = in->time_ms;
+    return true;
 }
 
 ebb_result ebb_prognoser_update(ebb_prognoser *prognoser, const ebb_sample *sample) {
-    const bool room = ebb_prognoser_catch_up(prognoser) != EBB_OK;
-    prognoser->verdict = (uint8_t)ebb_guard_screen(prognoser, sample, &prognoser->in);
-    const bool hold = ends_use(prognoser) && ebb_use_end(prognoser);
-    if (room && starts_pack(prognoser)) {
-        ebb_use_extend(prognoser, &prognoser->in.reading);
+    ebb_screened in = {0};
+    ebb_verdict verdict;
+    {
+        const ebb_context before = ebb_prognoser_context(prognoser);
+        verdict = ebb_guard_screen(&prognoser->guard, &before, sample, &in);
     }
-    if (hold) {
-        prognoser->pace = EBB_PACE_HELD;
-        return EBB_DROPPED;
+    const bool used = verdict != EBB_VERDICT_DROP && use_sample(prognoser, verdict, &in);
+    if (used) {
+        const ebb_context after = ebb_prognoser_context(prognoser);
+        ebb_guard_review(&prognoser->guard, &after, &in.reading, in.afresh != 0u);
     }
-    return take(prognoser, room);
+    const ebb_watch watch = ebb_prognoser_watch(prognoser);
+    if (used && in.afresh != 0u && verdict != EBB_VERDICT_DISCARD) {
+        ebb_alarm_found(&watch);
+    }
+    ebb_alarm_sample(&watch, &in, used);
+    return used ? EBB_OK : EBB_DROPPED;
 }
 
 uint32_t ebb_prognoser_feed(ebb_prognoser *prognoser, const ebb_sample *samples, uint32_t count) {
     uint32_t accepted = 0u;
     for (uint32_t k = 0; k < count; k++) {
-        if (ebb_prognoser_update(prognoser, &samples[k]) == EBB_OK ||
-            ebb_prognoser_catch_up(prognoser) == EBB_OK) {
-            accepted++;
-        }
+        accepted += ebb_prognoser_update(prognoser, &samples[k]) == EBB_OK ? 1u : 0u;
     }
     return accepted;
 }

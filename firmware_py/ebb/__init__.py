@@ -6,5 +6,5 @@ from ebb.core.prognoser import Prognoser
 from ebb.core.results import Estimate, Prediction
 from ebb.errors import EbbError
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["Cell", "EbbError", "Estimate", "Load", "Prediction", "Prognoser"]

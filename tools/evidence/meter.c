@@ -172,14 +172,14 @@ static uint32_t dice(void) {
 
 /* Every store is on the point of filling, which samples alone would seldom bring about at once. */
 static void crowd(void) {
-    ebb_history *history = &prognoser.history;
-    ebb_use *use = &prognoser.pack.use;
+    ebb_history *history = &prognoser.estimator.history;
+    ebb_cycle *cycle = &prognoser.estimator.cycle;
     for (; history->count > 0u && history->count + 1u < EBB_HISTORY_SPANS; history->count++) {
         history->spans[history->count + 1u] = history->spans[history->count] = history->spans[0];
     }
     history->filled_s = history->count > 0u ? 0.999f * history->span_s : history->filled_s;
-    for (; use->trace.count > 0u && use->trace.count < EBB_TRACE_POINTS; use->trace.count++) {
-        use->trace.points[use->trace.count] = use->trace.points[use->trace.count - 1u];
+    for (; cycle->trace.count > 0u && cycle->trace.count < EBB_TRACE_POINTS; cycle->trace.count++) {
+        cycle->trace.points[cycle->trace.count] = cycle->trace.points[cycle->trace.count - 1u];
     }
 }
 

@@ -22,25 +22,28 @@ static ebb_load_point the_plan[PLAN_POINTS];
 
 /* All that the calls rely on. Every other member may hold any bits. */
 /*@ predicate sound(ebb_prognoser *p) =
-        p->filter.file == &the_cell && p->filter.cell == &p->pack.cell &&
-        p->filter.model == &ebb_model_ecm && p->filter.kernels == &ebb_kernels_scalar &&
-        p->filter.config.method == EBB_FILTER_UKF &&
-        the_cell.model == EBB_MODEL_ECM && p->pack.cell.model == EBB_MODEL_ECM &&
-        p->history.count < 32 && p->pack.use.trace.count <= 28; */
+        p->estimator.learned == &p->learner.learned &&
+        p->estimator.filter.file == &the_cell && p->estimator.filter.cell == &p->learner.cell &&
+        p->estimator.filter.model == &ebb_model_ecm &&
+        p->estimator.filter.kernels == &ebb_kernels_scalar &&
+        p->estimator.filter.config.method == EBB_FILTER_UKF &&
+        the_cell.model == EBB_MODEL_ECM && p->learner.cell.model == EBB_MODEL_ECM &&
+        p->estimator.history.count < 32 && p->estimator.cycle.trace.count <= 28; */
 
 static void any_sound_prognoser(void) {
     //@ widen_hints global:"all", 3, 4, 11, 15, 16, 27, 28, 31, 32, 40, 41, 999, 1000, 65535;
     ANY(the_cell);
     ANY(the_prognoser);
-    the_cell.model = the_prognoser.pack.cell.model = EBB_MODEL_ECM;
-    the_prognoser.filter.file = &the_cell;
-    the_prognoser.filter.cell = &the_prognoser.pack.cell;
-    the_prognoser.filter.model = &ebb_model_ecm;
-    the_prognoser.filter.kernels = &ebb_kernels_scalar;
-    the_prognoser.filter.workspace = NULL;
-    the_prognoser.filter.config.method = EBB_FILTER_UKF;
-    the_prognoser.history.count = any % EBB_HISTORY_SPANS;
-    the_prognoser.pack.use.trace.count = any % (EBB_TRACE_POINTS + 1u);
+    the_cell.model = the_prognoser.learner.cell.model = EBB_MODEL_ECM;
+    the_prognoser.estimator.learned = &the_prognoser.learner.learned;
+    the_prognoser.estimator.filter.file = &the_cell;
+    the_prognoser.estimator.filter.cell = &the_prognoser.learner.cell;
+    the_prognoser.estimator.filter.model = &ebb_model_ecm;
+    the_prognoser.estimator.filter.kernels = &ebb_kernels_scalar;
+    the_prognoser.estimator.filter.workspace = NULL;
+    the_prognoser.estimator.filter.config.method = EBB_FILTER_UKF;
+    the_prognoser.estimator.history.count = any % EBB_HISTORY_SPANS;
+    the_prognoser.estimator.cycle.trace.count = any % (EBB_TRACE_POINTS + 1u);
 }
 
 static void check_sound(void) {

@@ -21,13 +21,14 @@ _OPENINGS = {
     "ebb_predictor_init": "/*@ slevel 20; */",
     "read_plan": "/*@ slevel 4; */",
     "ebb_predictor_start": _BY_PHASE,
+    "ebb_predictor_begin": _BY_PHASE,
     "ebb_predictor_advance": _BY_PHASE + _BY_BLOCK,
 }
 # Eva knows that a loop has filled an array only if it follows each pass. These are the `for` loops
 # of each function that it follows, counted from 0.
 _UNROLLED = {
-    "anchor_in_outlook": (1,),
-    "begin_in_use": (0,),
+    "anchor_points": (1,),
+    "begin_cycle": (0,),
     "centre_row": (0, 1),
     "ebb_block_fill": (0, 1),
     "ebb_curve_apply": (0,),
@@ -36,15 +37,15 @@ _UNROLLED = {
     "ebb_health_belief": (0, 1, 2, 3, 4, 5),
     "ebb_knee_quantiles": (1, 2),
     "find_slopes": (1,),
-    "finish_in_predictor_sigma": (0, 1),
-    "next_block_in_predictor": (0, 1),
+    "sigma_finish": (0, 1),
+    "next_block": (0, 1),
     "set_row_noise": (0,),
     "triangulate": (0, 1),
-    "make_room_in_history": (1, 2),
+    "merge_spans": (1, 2),
     "row_product": (0,),
     "row_subtract": (1,),
     "unscented": (0, 1, 2),
-    "weigh_in_health": (0,),
+    "weigh_cases": (0,),
 }
 # Put before a statement. A split gives each value of a variable a state of its own. A table is
 # read through a pointer, whose bounds would otherwise be those of the whole cell.

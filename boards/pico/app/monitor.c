@@ -168,7 +168,7 @@ static void take(const ina226_reading *reading, int64_t now_ms) {
     const ebb_sample sample = sample_of(reading, now_ms);
     const int64_t every_ms = keeper_settings()->every_ms;
     const uint32_t before = alarm_now().level;
-    (void)ebb_prognoser_feed(&prognoser, &sample, 1u);
+    (void)ebb_prognoser_update(&prognoser, &sample);
     run.sample_ms = now_ms;
     run.scheduled = now_ms >= run.due_ms || latest.stale;
     if (run.due_ms == NEVER) {

@@ -23,7 +23,7 @@ typedef struct {
     float bound_s;           /* the last bound judged, less its age; EBB_UNKNOWN for none */
 } ebb_alarm;
 
-/* Private but for its limits. Times are on a clock that may wrap. */
+/* Private. Times are on a clock that may wrap. */
 typedef struct {
     float limit_s[2]; /* reserve and critical; 0 for none */
     float bound_s;    /* as of made_ms */
@@ -42,12 +42,6 @@ typedef struct {
     uint8_t learning; /* the load is learned, so a passing surge can sway the bound */
     uint8_t wide;     /* far from the end, the bound is a share of the median */
 } ebb_alarm_state;
-
-/* Judge a bound that does not come from a prognoser, and return the level. `state` starts as zeros
- * with its limits. `bound_s` is 0 at cut-off, infinite for a pack in no danger, or EBB_UNKNOWN.
- * The next one is expected next_ms later. */
-uint32_t ebb_alarm_weigh(ebb_alarm_state *state, uint32_t time_ms, float bound_s, float soc,
-                         uint32_t next_ms);
 
 #ifdef __cplusplus
 }

@@ -78,10 +78,11 @@ typedef struct {
 } ebb_esc;
 
 /* The vehicle's load in the logs that a cell was fitted to. It is a prior for the learned load
- * until Ebb has seen a use of its own. All zeros for none; any that is out of range is ignored. */
+ * until Ebb has seen a cycle of its own. All zeros for none; any that is out of range is ignored.
+ */
 typedef struct {
     float mean_a;
-    float mean_sd;      /* between uses, as a share */
+    float mean_sd;      /* between cycles, as a share */
     float usual_peak_a; /* above the mean, as is the next */
     float highest_peak_a;
 } ebb_work;

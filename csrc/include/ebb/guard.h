@@ -103,11 +103,11 @@ typedef struct {
     int64_t time_ms; /* on a clock that never restarts */
     ebb_reading reading;
     uint32_t sight;  /* ebb_sight */
-    uint32_t afresh; /* set by the prognoser: 1 if the pack was started from this reading */
+    uint32_t afresh; /* set by the top level: 1 if the pack was started from this reading */
     float step_s;    /* since the sample before; one period if the clock cannot be believed */
     float gap_s;     /* the part of reading.dt_s in which samples were missing */
     float mean_a; /* the likely current since the last reading; across a gap, not the reading's */
-    float doubt_soc; /* the deviation that a gap adds to the charge */
+    float soc_sd; /* the deviation that a gap adds to the charge */
 } ebb_screened;
 
 #endif

@@ -1,4 +1,4 @@
-/* What Ebb learns across uses: of this pack, of its kind, of the sensor and of the vehicle.
+/* What Ebb learns across cycles: of this pack, of its kind, of the sensor and of the vehicle.
  * Currents and voltages are one cell's. A drain is the cell file's capacity over a pack's. */
 #ifndef EBB_LEARNED_H
 #define EBB_LEARNED_H
@@ -41,7 +41,7 @@ typedef struct {
 typedef struct {
     float uses; /* each counted by the share of the capacity that it drew; 0 for nothing known */
     float mean_a;
-    float mean_sd;   /* between uses, as a share */
+    float mean_sd;   /* between cycles, as a share */
     float peak_a[2]; /* above the mean: the usual peak, and the highest */
     float voltage_v; /* at which those currents were drawn */
     float power_share;

@@ -121,7 +121,7 @@ typedef struct {
 /* Private. What a forecast is made from, a stage at a time, while samples go on arriving. */
 typedef struct {
     float left_ah;
-    float doubt_ratio; /* widens the mean's bounds */
+    float spread_ratio; /* widens the mean's bounds */
     float change_chance;
     uint32_t first; /* span since the change */
     ebb_stretch since;

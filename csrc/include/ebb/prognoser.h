@@ -8,11 +8,11 @@
 
 #include "ebb/alarm.h"
 #include "ebb/cutoff.h"
-#include "ebb/filter.h"
+#include "ebb/estimator.h"
+#include "ebb/gauge.h"
 #include "ebb/guard.h"
-#include "ebb/history.h"
+#include "ebb/learner.h"
 #include "ebb/load.h"
-#include "ebb/pack.h"
 #include "ebb/prediction.h"
 
 #ifdef __cplusplus
@@ -38,31 +38,17 @@ typedef struct {
     uint32_t warnings; /* ebb_warning flags */
 } ebb_estimate;
 
-/* Private. One cell's share of a stated load, and the doubt that guessed currents have left. */
+/* Private. Each stage owns its members. */
 typedef struct {
-    float stated_a;
-    float stated_w;
-    float doubt_soc;
-} ebb_guess;
-
-/* Private. Small members come first, where a microcontroller's short instructions reach them. */
-typedef struct {
-    uint8_t phase;
-    uint8_t pace;
-    uint8_t verdict; /* on `in` */
-    uint8_t spare;   /* so that a snapshot has no unset byte here */
     ebb_cutoff cutoff;
-    ebb_reading last;
-    ebb_screened in; /* zeros between updates, unless it is held */
     ebb_alarm_state alarm;
-    ebb_guess guess;
+    ebb_gauge gauge;
     int64_t time_ms;
     int64_t plan_end_ms;   /* of the pack's own plan, by which it is known, */
     int64_t plan_shift_ms; /* and the clock's shift when it was given */
     ebb_guard guard;
-    ebb_filter filter;
-    ebb_history history;
-    ebb_pack pack; /* a snapshot ends within this */
+    ebb_estimator estimator;
+    ebb_learner learner;
 } ebb_prognoser;
 
 /* Bytes of workspace that a configuration needs. The default needs none. */
@@ -75,14 +61,10 @@ ebb_result ebb_prognoser_init(ebb_prognoser *prognoser, const ebb_cell *cell,
 /* Take one sample, in bounded work, and judge the alarm. EBB_DROPPED means that the sample was not
  * used, or not yet. The charge is then as it was, unless counters.filter_reset has risen; the
  * status, the warnings and the alarm may have changed. A suspect sample is counted only once later
- * ones have shown what it was. One that ends a use is held while its call learns from that use. */
+ * ones have shown what it was. */
 ebb_result ebb_prognoser_update(ebb_prognoser *prognoser, const ebb_sample *sample);
 
-/* Take the sample that an update has held. EBB_DROPPED if there is none. The next update does this
- * by itself, so call it only to have the answer a sample sooner. */
-ebb_result ebb_prognoser_catch_up(ebb_prognoser *prognoser);
-
-/* Take samples in order, holding none, and return how many of them the guard accepted. */
+/* Take samples in order, and return how many of them the guard accepted. */
 uint32_t ebb_prognoser_feed(ebb_prognoser *prognoser, const ebb_sample *samples, uint32_t count);
 
 /* Set the limits on the 5% bound, 0 for none. The critical one must be the shorter. */
@@ -128,7 +110,7 @@ ebb_result ebb_prognoser_know_pack(ebb_prognoser *prognoser);
 ebb_result ebb_prognoser_set_duty(ebb_prognoser *prognoser, ebb_duty_id duty);
 
 #if EBB_WITH_LEARNING
-/* All that has been learned, the present use included, with a version and a checksum. Store it as
+/* All that has been learned, the present cycle included, with a version and a checksum. Store it as
  * it is: every later release restores it. */
 ebb_result ebb_prognoser_save_learned(const ebb_prognoser *prognoser, ebb_learned *learned);
 
@@ -142,7 +124,7 @@ ebb_result ebb_prognoser_learned_cell(const ebb_prognoser *prognoser, ebb_cell *
 #endif
 
 /* A snapshot is everything that samples change. A prognoser of the same release, cell and
- * configuration resumes from it to the same bits, once it holds no sample. One that is damaged, or
+ * configuration resumes from it to the same bits. One that is damaged, or
  * of another release or layout, is EBB_BAD_VALUE and changes nothing. For storage keep an
  * ebb_memory too, which every later release can read. */
 size_t ebb_prognoser_snapshot_size(const ebb_prognoser *prognoser);

@@ -2,9 +2,9 @@
 #ifndef EBB_VERSION_H
 #define EBB_VERSION_H
 
-#define EBB_VERSION       "0.2.0"
+#define EBB_VERSION       "0.3.0"
 #define EBB_VERSION_MAJOR 0
-#define EBB_VERSION_MINOR 2
+#define EBB_VERSION_MINOR 3
 #define EBB_VERSION_PATCH 0
 
 #endif

@@ -1,5 +1,5 @@
 /* Defines the table named by KERNELS. */
-#include "../kernels.h"
+#include "kernels.h"
 #include "rollout.h"
 #include "step.h"
 #include "unscented.h"

@@ -9,7 +9,7 @@
 #ifndef EBB_KERNELS_ECM_H
 #define EBB_KERNELS_ECM_H
 
-#include "../numeric.h"
+#include "../base/numeric.h"
 #include "../tuning.h"
 #include "terminal.h"
 
@@ -101,7 +101,7 @@ static inline vf ecm_sag_v(const ebb_ecm *p, vf soc, vf drain) {
  * voltage that is too low, since its cause may well stay. */
 static inline vf ecm_fade(vf bias_v, vf used_soc, vf foreseeing) {
     const vf faded_v = bias_v / (1.0f + v_abs(used_soc) * (1.0f / ECM_BIAS_MEMORY_SOC));
-    return faded_v + foreseeing * ECM_DOUBTED_RISE_SHARE * v_min(bias_v - faded_v, v_splat(0.0f));
+    return faded_v + foreseeing * ECM_IGNORED_RISE_SHARE * v_min(bias_v - faded_v, v_splat(0.0f));
 }
 
 static inline terminal step_ecm(const ebb_cell *cell, const ebb_stride *stride, ebb_block *block,

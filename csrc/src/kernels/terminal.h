@@ -6,7 +6,7 @@
 #ifndef EBB_TERMINAL_H
 #define EBB_TERMINAL_H
 
-#include "../model.h"
+#include "../model/model.h"
 #include "lanes.h"
 
 typedef struct {

@@ -11,7 +11,7 @@
 #ifndef EBB_KERNELS_UNSCENTED_H
 #define EBB_KERNELS_UNSCENTED_H
 
-#include "../filter.h"
+#include "../estimate/filter.h"
 #include "../tuning.h"
 #include "step.h"
 

@@ -54,10 +54,6 @@ def interval_calibrate(scores: "list[list[float]]", confidence: float) -> "tuple
     return lib.ebb_interval_calibrate(flat, len(scores), each, confidence, stretch), stretch[0]
 
 
-def weigh(state: bytearray, time_ms: int, bound_s: float, soc: float, next_ms: int) -> int:
-    return int(lib.ebb_alarm_weigh(ffi.from_buffer(state), time_ms, bound_s, soc, next_ms))
-
-
 def _samples(samples: "Any") -> "tuple[Any, int]":
     buffer = ffi.from_buffer(samples)
     count = len(buffer) // SAMPLE.size

@@ -64,11 +64,6 @@ LEARNED = Struct(
     + _within("curve", "load_a min_temperature_c voltage_sd_v bias_sd_v end_charge_sd")
     + " checksum:I",
 )
-ALARM_STATE = Struct(
-    "ebb_alarm_state",
-    "limit_s:2f bound_s lowest_soc judged_soc due_soc due_v now_ms:I made_ms:I silent_ms:I "
-    "since_ms:3I timing:3B level:B due:B flowing:B learning:B wide:B",
-)
 ESTIMATE = Struct(
     "ebb_estimate",
     "time_ms:q status:I "

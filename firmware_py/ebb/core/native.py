@@ -47,10 +47,6 @@ def _optional(name: str) -> "Any":
     return getattr(lib, name)
 
 
-def weigh(state: bytearray, time_ms: int, bound_s: float, soc: float, next_ms: int) -> int:
-    return int(lib.weigh(state, _floats(bound_s, soc), time_ms, next_ms))
-
-
 class Core:
     """One ebb_prognoser and its memory."""
 

@@ -3,8 +3,8 @@
  * States and parameters are estimated jointly. The forgetting factor lambda_k = 1 - 0.05 * 0.95^k
  * acts as it does in recursive least squares: it fades what is known of the parameters, and it
  * discounts the early residuals in a running estimate of the voltage noise. */
-#include "../../filter.h"
-#include "../../numeric.h"
+#include "../../base/numeric.h"
+#include "../../estimate/filter.h"
 #include "../../tuning.h"
 #include "parameters.h"
 

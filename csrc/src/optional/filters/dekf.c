@@ -4,7 +4,7 @@
  * exact. The second uses the total derivative of the voltage, carried through the first filter's
  * past corrections. Derivatives are central differences of the model's kernel, so any model will
  * do. Both roots are indexed like the whole state, with zeros in the other filter's rows. */
-#include "../../numeric.h"
+#include "../../base/numeric.h"
 #include "../../tuning.h"
 #include "ekf.h"
 #include "parameters.h"

@@ -1,6 +1,6 @@
 #include "ekf.h"
 
-#include "../../numeric.h"
+#include "../../base/numeric.h"
 
 #if EBB_WITH_DEKF
 

@@ -3,7 +3,7 @@
 #ifndef EBB_FILTERS_EKF_H
 #define EBB_FILTERS_EKF_H
 
-#include "../../filter.h"
+#include "../../estimate/filter.h"
 
 /* Deviations whose outer products add up to a covariance, each with its effect on the voltage. */
 typedef struct {

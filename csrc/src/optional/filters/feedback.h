@@ -6,7 +6,7 @@
 #ifndef EBB_FILTERS_FEEDBACK_H
 #define EBB_FILTERS_FEEDBACK_H
 
-#include "../../numeric.h"
+#include "../../base/numeric.h"
 #include "parameters.h"
 
 #define EBB_FEEDBACK_SHRINK_S 120.0f

@@ -1,6 +1,6 @@
 /* A particle filter with a fixed number of particles, log weights and systematic resampling. */
-#include "../../filter.h"
-#include "../../numeric.h"
+#include "../../base/numeric.h"
+#include "../../estimate/filter.h"
 #include "../../tuning.h"
 
 #if EBB_WITH_PF

@@ -2,7 +2,7 @@
 #ifndef EBB_FILTERS_PF_H
 #define EBB_FILTERS_PF_H
 
-#include "../../model.h"
+#include "../../model/model.h"
 
 /* The workspace is an array of these. Lanes past the last particle have no weight. */
 typedef struct {

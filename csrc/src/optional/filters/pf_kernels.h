@@ -2,8 +2,8 @@
 #ifndef EBB_FILTERS_PF_KERNELS_H
 #define EBB_FILTERS_PF_KERNELS_H
 
+#include "../../base/numeric.h"
 #include "../../kernels/step.h"
-#include "../../numeric.h"
 #include "pf.h"
 
 /* Lighter particles than this count as this light, which keeps all products normal numbers. */

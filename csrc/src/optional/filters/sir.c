@@ -2,8 +2,8 @@
  *
  * It resamples at every reading and, unlike pf.c, adds no spread of its own afterwards:
  * parameters move only by the chosen rule. */
-#include "../../filter.h"
-#include "../../numeric.h"
+#include "../../base/numeric.h"
+#include "../../estimate/filter.h"
 #include "../../tuning.h"
 #include "parameters.h"
 
@@ -59,7 +59,7 @@ static void nudge(particle *p, uint32_t entry, float step) {
     }
 }
 
-static void put(ebb_filter *filter, uint32_t lane, const particle *p) {
+static void put_particle(ebb_filter *filter, uint32_t lane, const particle *p) {
     for (uint32_t i = 0; i < filter->model->states; i++) {
         filter->block.x[i][lane] = p->x[i];
     }
@@ -133,7 +133,7 @@ static void propagate(ebb_filter *filter, const ebb_reading *reading, const ebb_
     for (uint32_t first = 0; first < count; first += EBB_LANES) {
         const uint32_t lanes = first + EBB_LANES <= count ? EBB_LANES : count % EBB_LANES;
         for (uint32_t lane = 0; lane < lanes; lane++) {
-            put(filter, lane, &slots[first + lane].p);
+            put_particle(filter, lane, &slots[first + lane].p);
         }
         filter->kernels->step(filter->cell, &stride, block, ebb_first_lanes(lanes));
         for (uint32_t lane = 0; lane < lanes; lane++) {
@@ -154,7 +154,7 @@ static void propagate(ebb_filter *filter, const ebb_reading *reading, const ebb_
 }
 
 /* Eqs. 16 and 17, and for type B Eq. 22. Returns the weighted mean voltage. */
-static float weigh(ebb_filter *filter, const ebb_reading *reading, const ebb_noise *noise) {
+static float sir_weigh(ebb_filter *filter, const ebb_reading *reading, const ebb_noise *noise) {
     const uint32_t count = count_of(&filter->config);
     const float expected_v = filter->expected.voltage_v;
     const float limit_v = FILTER_OUTLIER_SD * filter->expected.sd_v;
@@ -200,7 +200,7 @@ static void direct(ebb_filter *filter, const ebb_reading *reading, const ebb_noi
     for (uint32_t k = 0; k < count_of(&filter->config); k++) {
         particle *p = &slots[k].p;
         for (uint32_t j = 0; j < n; j++) {
-            put(filter, j, p);
+            put_particle(filter, j, p);
             block->x[j][j] += ebb_has(entries, j) ? PROBE_NUDGE : 0.0f;
         }
         filter->kernels->step(filter->cell, &stride, block, ebb_first_lanes(n));
@@ -246,7 +246,7 @@ static void sir_update(ebb_filter *filter, const ebb_reading *reading, const ebb
     const slot *slots = filter->workspace;
     walk(filter, noise);
     propagate(filter, reading, noise);
-    const float mean_v = weigh(filter, reading, noise);
+    const float mean_v = sir_weigh(filter, reading, noise);
     if (filter->config.adaptation == EBB_ADAPT_DIRECTED) {
         direct(filter, reading, noise, mean_v);
     }
@@ -260,7 +260,7 @@ static void sir_update(ebb_filter *filter, const ebb_reading *reading, const ebb
     }
 }
 
-static float draw(const ebb_filter *filter, uint32_t k, float *x) {
+static float sir_draw(const ebb_filter *filter, uint32_t k, float *x) {
     const slot *slots = filter->workspace;
     if (k >= count_of(&filter->config)) {
         return -1.0f;
@@ -275,6 +275,6 @@ const ebb_filter_method ebb_filter_sir = {.workspace = sir_workspace,
                                           .adopt = sir_adopt,
                                           .update = sir_update,
                                           .spread = sir_spread,
-                                          .particle = draw};
+                                          .particle = sir_draw};
 
 #endif

@@ -1,5 +1,5 @@
 /* The window of recent estimates, the stretch, and its calibration. */
-#include "../../numeric.h"
+#include "../../base/numeric.h"
 #include "kernel_density.h"
 
 #if EBB_WITH_CONFORMAL

@@ -1,13 +1,13 @@
 #include "kernel_density.h"
 
-#include "../../numeric.h"
+#include "../../base/numeric.h"
 
 #if EBB_WITH_CONFORMAL
 
 #define BANDWIDTHS 6u
 #define BISECTIONS 16u
 /* Bandwidths from an estimate at which its kernel reaches the floor of v_exp. */
-#define REACH 13.0f
+#define KERNEL_REACH 13.0f
 
 /* The estimates that count: every `stride`-th one that lies from low_s to high_s. Densities are
  * sums of kernels with K(0) = 1, without the common factor 1 / (k h). */
@@ -90,7 +90,7 @@ static float edge(const sample *s, float side) {
             in = side * w->end_s[i];
         }
     }
-    float out = in + REACH * s->bandwidth_s;
+    float out = in + KERNEL_REACH * s->bandwidth_s;
     for (uint32_t i = 0; i < w->count; i += s->stride) {
         if (member(s, i) && side * w->end_s[i] > in) {
             out = v_min(side * w->end_s[i], out);

@@ -1,7 +1,7 @@
 /* The loads of Daigle, Saxena and Goebel (2012) that are lists of parts: a polynomial in time,
  * blocks, and a choice of levels. Their uncertain numbers take rows of rollout.z in order. */
-#include "../../load.h"
-#include "../../numeric.h"
+#include "../../base/numeric.h"
+#include "../../predict/load.h"
 
 #if EBB_WITH_LOAD_FAMILIES
 
@@ -20,8 +20,8 @@ static bool parts_valid(const ebb_load *load) {
 }
 
 /* Whether the parts are in range, and agree with what the load says of them. */
-static bool begin(ebb_predictor *predictor, const ebb_prognoser *prognoser) {
-    (void)prognoser;
+static bool family_begin(ebb_predictor *predictor, const ebb_present *present) {
+    (void)present;
     const ebb_load *load = &predictor->load;
     const ebb_load_part *parts = predictor->points;
     const uint32_t last = load->point_count - 1u;
@@ -90,7 +90,7 @@ const ebb_load_family ebb_load_polynomial = {.uniform = true,
                                              .axes = polynomial_axes,
                                              .level = polynomial_level,
                                              .legs = polynomial_legs,
-                                             .begin = begin};
+                                             .begin = family_begin};
 
 /* Blocks that come round again are drawn afresh. */
 static uint32_t blocks_nature(const ebb_load *load) {
@@ -115,7 +115,7 @@ static uint32_t saturated(uint64_t ms) {
 }
 
 /* Move a lane on to its next block. */
-static void next_block(ebb_predictor *predictor, uint32_t lane) {
+static void next_load_block(ebb_predictor *predictor, uint32_t lane) {
     const ebb_load_part *parts = predictor->points;
     ebb_rollout *r = &predictor->rollout;
     const uint32_t number = r->part[lane]++, k = number % predictor->load.point_count;
@@ -177,7 +177,7 @@ static uint32_t blocks_level(ebb_predictor *predictor) {
         if (r->until_ms[lane] <= r->elapsed_ms && ((r->heaviest | r->lightest) & bit) != 0u) {
             follow_bound(predictor, lane, (r->heaviest & bit) != 0u);
         } else if (r->until_ms[lane] <= r->elapsed_ms) {
-            next_block(predictor, lane);
+            next_load_block(predictor, lane);
         }
         until_ms = r->until_ms[lane] < until_ms ? r->until_ms[lane] : until_ms;
     }
@@ -190,7 +190,7 @@ const ebb_load_family ebb_load_blocks = {.uniform = true,
                                          .level = blocks_level,
                                          .nature = blocks_nature,
                                          .legs = blocks_legs,
-                                         .begin = begin};
+                                         .begin = family_begin};
 
 static bool choice_valid(const ebb_load *load) {
     return load->point_count - 2u < EBB_MAX_LOAD_PARTS - 1u && load->ranges == 0u;
@@ -222,6 +222,6 @@ const ebb_load_family ebb_load_choice = {.uniform = true,
                                          .axes = choice_axes,
                                          .level = choice_level,
                                          .nature = choice_nature,
-                                         .begin = begin};
+                                         .begin = family_begin};
 
 #endif

@@ -1,7 +1,7 @@
 /* A load that switches at random between two levels, stated or learned by windows. */
 #include "markov.h"
-#include "../../load.h"
-#include "../../numeric.h"
+#include "../../base/numeric.h"
+#include "../../predict/load.h"
 
 #if EBB_WITH_MARKOV
 
@@ -70,12 +70,12 @@ void ebb_chain_add(ebb_chain *chain, const ebb_reading *reading) {
 }
 
 /* A stationary chain rises as often as it falls, so each way gets half of the switches. */
-static bool learn(ebb_predictor *predictor, const ebb_prognoser *prognoser) {
-    const ebb_chain *chain = &prognoser->history.chain;
+static bool learn(ebb_predictor *predictor, const ebb_present *present) {
+    const ebb_chain *chain = &present->history->chain;
     const ebb_chain_summary s = chain->count < EBB_CHAIN_WINDOW ? blended(chain) : chain->past;
     const float parallel = (float)predictor->cell->parallel;
     const float mean_a =
-        s.windows > 0.0f ? s.charge_a[0] + s.charge_a[1] : prognoser->last.current_a;
+        s.windows > 0.0f ? s.charge_a[0] + s.charge_a[1] : present->last->current_a;
     ebb_load *load = &predictor->load;
     float level_a[2] = {mean_a, mean_a}, leave[2] = {0.5f, 0.5f};
     for (uint32_t k = 0; k < 2u && s.switches > MIN_CHANCE; k++) {

@@ -1,5 +1,5 @@
 #include "acuna.h"
-#include "../../numeric.h"
+#include "../../base/numeric.h"
 
 #if EBB_WITH_ACUNA
 
@@ -20,7 +20,8 @@ static void acuna_prepare(const ebb_cell *cell, ebb_stride *stride) {
     stride->terms[ACUNA_EXP_BETA] = ebb_exp(-cell->parameters.acuna.beta);
 }
 
-/* No state stands for the capacity, so doubt about it enters the charge as energy is drawn. */
+/* No state stands for the capacity, so uncertainty about it enters the charge as energy is drawn.
+ */
 static void acuna_noise(const ebb_cell *cell, const ebb_reading *reading, const float *x,
                         ebb_noise *out) {
     (void)x;

@@ -1,5 +1,5 @@
 #include "daigle.h"
-#include "../../numeric.h"
+#include "../../base/numeric.h"
 
 #if EBB_WITH_DAIGLE
 

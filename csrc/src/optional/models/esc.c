@@ -1,9 +1,10 @@
 #include "esc.h"
-#include "../../numeric.h"
+#include "../../base/numeric.h"
 
 #if EBB_WITH_ESC
 
-/* Doubt about G and gamma as shares of the file's values, and their walk over one discharge. */
+/* Uncertainty about G and gamma as shares of the file's values, and their walk over one discharge.
+ */
 #define GAIN_SD  0.3f
 #define GAMMA_SD 0.3f
 

@@ -1,6 +1,6 @@
 #include "saha.h"
-#include "../../history.h"
-#include "../../numeric.h"
+#include "../../base/numeric.h"
+#include "../../model/currents.h"
 
 #if EBB_WITH_SAHA
 
@@ -37,11 +37,12 @@ static void saha_begin(const ebb_cell *cell, const ebb_reading *reading, ebb_bel
     }
 }
 
-/* Over a whole discharge each parameter walks as far again as it was in doubt at the start. */
+/* Over a whole discharge each parameter walks as far again as it was uncertain at the start. */
 static void saha_noise(const ebb_cell *cell, const ebb_reading *reading, const float *x,
                        ebb_noise *out) {
     const ebb_uncertainty *u = &cell->uncertainty;
-    /* No state stands for the resistance, so doubt about it enters at each change of current. */
+    /* No state stands for the resistance, so uncertainty about it enters at each change of current.
+     */
     const float step_v =
         u->resistance_sd * cell->parameters.saha.r_ohm * (reading->current_a - x[SAHA_LAST_A]);
     const float root_flow = v_sqrt(ebb_drawn_soc(cell, v_abs(reading->current_a), reading->dt_s));

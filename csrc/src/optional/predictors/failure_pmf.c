@@ -1,6 +1,6 @@
 #include "failure_pmf.h"
 
-#include "../../numeric.h"
+#include "../../base/numeric.h"
 
 #if EBB_WITH_MIXTURE
 

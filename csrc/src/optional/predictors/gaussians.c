@@ -1,12 +1,12 @@
 #include "gaussians.h"
 
-#include "../../numeric.h"
+#include "../../base/numeric.h"
 #include "ebb/predictor.h"
 #include "matrix.h"
 
 #if EBB_WITH_MIXTURE
 
-#define WIDE EBB_MIXTURE_DIMS
+#define GAUSSIAN_WIDE EBB_MIXTURE_DIMS
 
 /* cos(k * 7.5 degrees), which holds every angle pi r / (2 rotations) for up to four rotations. */
 static const float COSINES[13] = {1.0f,         0.991444861f, 0.965925826f, 0.923879533f,
@@ -24,37 +24,37 @@ void ebb_gaussian_add(ebb_gaussian *gaussian, const ebb_shape *shape, const floa
         off[i] = x[i] - gaussian->mean[i];
         gaussian->mean[i] += share * off[i];
         for (uint32_t j = 0; j <= i && j < shape->dims; j++) {
-            gaussian->matrix[i * WIDE + j] += pull * off[i] * off[j];
+            gaussian->matrix[i * GAUSSIAN_WIDE + j] += pull * off[i] * off[j];
         }
     }
 }
 
 void ebb_gaussian_close(ebb_gaussian *gaussian, const ebb_shape *shape, const float *extra) {
-    float floors[WIDE] = {0.0f};
+    float floors[GAUSSIAN_WIDE] = {0.0f};
     const float scale = 1.0f / v_max(gaussian->weight, 1e-30f);
     for (uint32_t i = 0; i < shape->rows; i++) {
         for (uint32_t j = 0; j <= i && j < shape->dims; j++) {
-            float *entry = &gaussian->matrix[i * WIDE + j];
-            *entry = *entry * scale + (i < shape->dims ? extra[i * WIDE + j] : 0.0f);
+            float *entry = &gaussian->matrix[i * GAUSSIAN_WIDE + j];
+            *entry = *entry * scale + (i < shape->dims ? extra[i * GAUSSIAN_WIDE + j] : 0.0f);
         }
     }
     for (uint32_t j = 0; j < shape->dims; j++) {
-        floors[j] = 1e-5f * gaussian->matrix[j * WIDE + j] + 1e-24f;
+        floors[j] = 1e-5f * gaussian->matrix[j * GAUSSIAN_WIDE + j] + 1e-24f;
     }
-    ebb_cholesky(gaussian->matrix, WIDE, shape->rows, shape->dims, floors);
+    ebb_cholesky(gaussian->matrix, GAUSSIAN_WIDE, shape->rows, shape->dims, floors);
     gaussian->log_peak = ebb_log(gaussian->weight);
     for (uint32_t j = 0; j < shape->dims; j++) {
-        gaussian->log_peak -= ebb_log(v_max(gaussian->matrix[j * WIDE + j], 1e-12f));
+        gaussian->log_peak -= ebb_log(v_max(gaussian->matrix[j * GAUSSIAN_WIDE + j], 1e-12f));
     }
 }
 
 float ebb_gaussian_log_density(const ebb_gaussian *gaussian, const ebb_shape *shape,
                                const float *x) {
-    float z[WIDE] = {0.0f}, distance = 0.0f;
+    float z[GAUSSIAN_WIDE] = {0.0f}, distance = 0.0f;
     for (uint32_t i = 0; i < shape->dims; i++) {
         z[i] = x[i] - gaussian->mean[i];
     }
-    ebb_whiten(gaussian->matrix, WIDE, shape->dims, z);
+    ebb_whiten(gaussian->matrix, GAUSSIAN_WIDE, shape->dims, z);
     for (uint32_t i = 0; i < shape->dims; i++) {
         distance += z[i] * z[i];
     }
@@ -73,7 +73,7 @@ float ebb_gaussian_point(const ebb_gaussian *gaussian, const ebb_shape *shape, u
     const float own = reach * COSINES[angle];
     const float other = (column < partner ? reach : -reach) * COSINES[12u - angle];
     for (uint32_t i = 0; i < shape->rows; i++) {
-        const float *row = &gaussian->matrix[i * WIDE];
+        const float *row = &gaussian->matrix[i * GAUSSIAN_WIDE];
         x[i] = gaussian->mean[i] + (own * row[column] + other * row[partner]);
     }
     return (index == 0u ? shape->kappa : 0.5f / (float)shape->rotations) / spread;

@@ -1,6 +1,6 @@
 #include "matrix.h"
 
-#include "../../numeric.h"
+#include "../../base/numeric.h"
 #include "ebb/features.h"
 
 #if EBB_WITH_SAMPLING || EBB_WITH_MIXTURE

@@ -6,11 +6,11 @@
  * later legs. It weights a Markov load's levels by their overall chances, whatever the state. And
  * it adds process noise as more sigma points, not to the fitted covariances. */
 #include "mixture.h"
-#include "../../forecast.h"
+#include "../../base/numeric.h"
 #include "../../kernels/load_current.h"
-#include "../../model_ecm.h"
-#include "../../numeric.h"
-#include "../../rollout.h"
+#include "../../model/ecm.h"
+#include "../../predict/forecast.h"
+#include "../../predict/rollout.h"
 #include "../loads/markov.h"
 #include "state_samples.h"
 
@@ -152,7 +152,7 @@ static void first_points(ebb_predictor *predictor, const ebb_filter *filter) {
     }
 }
 
-static void mixture_begin(ebb_predictor *predictor, const ebb_prognoser *prognoser) {
+static void mixture_begin(ebb_predictor *predictor, const ebb_present *present) {
     const ebb_predictor_config *config = &predictor->config;
     const ebb_load *load = &predictor->load;
     ebb_mixture *m = predictor->workspace;
@@ -171,7 +171,7 @@ static void mixture_begin(ebb_predictor *predictor, const ebb_prognoser *prognos
         m->switching[0][1] = ebb_markov_high_share(load);
         m->switching[0][0] = 1.0f - m->switching[0][1];
     }
-    first_points(predictor, &prognoser->filter);
+    first_points(predictor, present->filter);
     clear_lane(predictor);
 }
 
@@ -196,7 +196,7 @@ static uint32_t set_load(ebb_predictor *predictor, const float *z) {
     return family->level(predictor);
 }
 
-static uint32_t shorter(uint32_t a, uint32_t b) {
+static uint32_t mixture_shorter(uint32_t a, uint32_t b) {
     return a < b ? a : b;
 }
 
@@ -214,9 +214,10 @@ static void begin_leg(ebb_predictor *predictor) {
     if ((m->shape.dims > predictor->model->estimated || m->levels > 1u) && r->elapsed_ms > 0u) {
         current_a = m->current_a / m->mass; /* of the futures that are left */
     }
-    m->dt_ms = shorter(shorter(hold_ms, predictor->horizon_ms - r->elapsed_ms),
-                       step_s > 0.0f ? (uint32_t)(1000.0f * step_s + 0.5f)
-                                     : ebb_rollout_leg_ms(predictor, low_soc, current_a + 1e-12f));
+    m->dt_ms =
+        mixture_shorter(mixture_shorter(hold_ms, predictor->horizon_ms - r->elapsed_ms),
+                        step_s > 0.0f ? (uint32_t)(1000.0f * step_s + 0.5f)
+                                      : ebb_rollout_leg_ms(predictor, low_soc, current_a + 1e-12f));
     ebb_model_stride(predictor->model, predictor->cell, (float)m->dt_ms * 0.001f, &r->stride[0]);
     r->stride[0].ripple = predictor->forecast.ripple;
     const float ticks = m->dt_ms == hold_ms ? 1.0f : 0.0f;
@@ -374,7 +375,7 @@ static bool mixture_work(ebb_predictor *predictor, uint32_t *steps) {
     const uint32_t points = m->levels * m->components * ebb_gaussian_points(&m->shape);
     while (*steps > 0u) {
         const uint32_t cost = m->fitting != 0u ? m->components : point_cost(&predictor->load);
-        const uint32_t payment = shorter(cost - m->paid, *steps);
+        const uint32_t payment = mixture_shorter(cost - m->paid, *steps);
         *steps -= payment;
         m->paid = (m->paid + payment) % cost;
         if (m->paid != 0u) {

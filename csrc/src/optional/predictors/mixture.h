@@ -3,7 +3,7 @@
 #ifndef EBB_PREDICTORS_MIXTURE_H
 #define EBB_PREDICTORS_MIXTURE_H
 
-#include "../../predictor.h"
+#include "../../predict/predictor.h"
 #include "failure_pmf.h"
 #include "gaussians.h"
 

@@ -3,18 +3,18 @@
  * It runs a fixed number of passes from a start that has no chance in it: components of equal
  * weight and width, side by side along the charge that is left. Every pass keeps the points' mean
  * and covariance. */
-#include "../../numeric.h"
+#include "../../base/numeric.h"
 #include "mixture.h"
 
 #if EBB_WITH_MIXTURE
 
-#define WIDE EBB_MIXTURE_DIMS
+#define FIT_WIDE EBB_MIXTURE_DIMS
 /* The starting components cover this many deviations on either side of the mean. */
-#define REACH     2.0f
-#define BLUR      0.16f /* as a share of the whole variance */
-#define NO_WEIGHT 1e-12f
+#define REACH         2.0f
+#define BLUR          0.16f /* as a share of the whole variance */
+#define FIT_NO_WEIGHT 1e-12f
 
-static float charge_left(const ebb_model *model, const float *x) {
+static float fit_charge_left(const ebb_model *model, const float *x) {
     return model->drain != 0u ? x[EBB_SOC] / v_max(x[model->drain], 0.1f) : x[EBB_SOC];
 }
 
@@ -22,15 +22,15 @@ void ebb_mixture_clear(ebb_mixture *m) {
     m->all = (ebb_gaussian){0};
     m->left_mean = m->left_squares = 0.0f;
     m->count = 0u;
-    for (uint32_t k = 0; k < WIDE * WIDE; k++) {
+    for (uint32_t k = 0; k < FIT_WIDE * FIT_WIDE; k++) {
         m->extra[k] = 0.0f;
     }
 }
 
 void ebb_mixture_keep(ebb_predictor *predictor, const ebb_point *point) {
     ebb_mixture *m = predictor->workspace;
-    if (point->weight > NO_WEIGHT) {
-        const float off = charge_left(predictor->model, point->x) - m->left_mean;
+    if (point->weight > FIT_NO_WEIGHT) {
+        const float off = fit_charge_left(predictor->model, point->x) - m->left_mean;
         const float share = point->weight / (m->all.weight + point->weight);
         m->left_mean += share * off;
         m->left_squares += share * m->all.weight * off * off;
@@ -40,11 +40,11 @@ void ebb_mixture_keep(ebb_predictor *predictor, const ebb_point *point) {
 }
 
 /* Eq. 30, as logarithms that share an unknown constant. */
-static void judge(const ebb_predictor *predictor, const float *x, const float *offset,
-                  float *logs) {
+static void fit_judge(const ebb_predictor *predictor, const float *x, const float *offset,
+                      float *logs) {
     ebb_mixture *m = predictor->workspace;
     const float sd = v_sqrt(m->left_squares / m->all.weight) + 1e-9f;
-    const float place = (charge_left(predictor->model, x) - m->left_mean) / sd;
+    const float place = (fit_charge_left(predictor->model, x) - m->left_mean) / sd;
     const float width = REACH / (float)m->components;
     for (uint32_t k = 0; k < m->components; k++) {
         if (m->pass == 0u) {
@@ -74,7 +74,7 @@ static void assign(const ebb_predictor *predictor, uint32_t index) {
     for (uint32_t i = 0; i < m->shape.rows; i++) {
         offset[i] = point.x[i] - m->all.mean[i];
     }
-    judge(predictor, point.x, offset, shares);
+    fit_judge(predictor, point.x, offset, shares);
     for (uint32_t k = 0; k < m->components; k++) {
         best = v_max(shares[k], best);
     }
@@ -83,7 +83,7 @@ static void assign(const ebb_predictor *predictor, uint32_t index) {
         total += shares[k];
     }
     for (uint32_t k = 0; k < m->components; k++) {
-        if (weight * shares[k] > NO_WEIGHT * total) {
+        if (weight * shares[k] > FIT_NO_WEIGHT * total) {
             ebb_gaussian_add(ebb_component(m, 2u, k), &m->shape, offset,
                              weight * shares[k] / total);
         }
@@ -94,9 +94,9 @@ static void assign(const ebb_predictor *predictor, uint32_t index) {
  * distribution turns into a few lumps. */
 static void end_pass(ebb_mixture *m, bool last) {
     const float share = BLUR / m->all.weight;
-    float blur[WIDE * WIDE] = {0.0f};
+    float blur[FIT_WIDE * FIT_WIDE] = {0.0f};
     for (uint32_t j = 0; j < m->shape.dims; j++) {
-        blur[j * WIDE + j] = share * m->all.matrix[j * WIDE + j];
+        blur[j * FIT_WIDE + j] = share * m->all.matrix[j * FIT_WIDE + j];
     }
     for (uint32_t k = 0; k < m->components; k++) {
         ebb_gaussian *sums = ebb_component(m, 2u, k);

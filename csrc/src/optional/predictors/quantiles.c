@@ -1,6 +1,6 @@
 #include "quantiles.h"
 
-#include "../../numeric.h"
+#include "../../base/numeric.h"
 
 #if EBB_WITH_SAMPLING
 

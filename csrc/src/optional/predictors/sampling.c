@@ -1,6 +1,6 @@
 /* Algorithm 1 of Daigle, Saxena and Goebel (2012): every state sample under every load sample
  * with every noise sample, each run to its end and weighted w_x w_u / N_v. */
-#include "../../numeric.h"
+#include "../../base/numeric.h"
 #include "quantiles.h"
 #include "state_samples.h"
 
@@ -169,7 +169,7 @@ static uint32_t sampling_count(const ebb_predictor_config *config, const ebb_mod
     return (uint32_t)sampling_groups(&plan) * group_size(&plan) + plan.bounded * EBB_FIRST_SAMPLE;
 }
 
-static void sampling_begin(ebb_predictor *predictor, const ebb_prognoser *prognoser) {
+static void sampling_begin(ebb_predictor *predictor, const ebb_present *present) {
     sampler *s = sampler_of(predictor);
     float *floats = (void *)(s + 1);
     s->plan = design_for(&predictor->config, predictor->model, &predictor->load);
@@ -179,7 +179,7 @@ static void sampling_begin(ebb_predictor *predictor, const ebb_prognoser *progno
                            .horizon_s = ebb_horizon_s(predictor)};
     s->tally.spreads = (void *)(floats + s->tally.groups * s->tally.group_size);
     s->bounds_s[EBB_WORST_CASE] = s->bounds_s[EBB_BEST_CASE] = EBB_UNKNOWN;
-    ebb_drawing_begin(&s->drawing, predictor, &prognoser->filter,
+    ebb_drawing_begin(&s->drawing, predictor, present->filter,
                       (void *)(floats + tally_floats(&s->plan)),
                       sampling_particles(&predictor->config, &s->plan));
 }

@@ -1,7 +1,7 @@
 #include "state_samples.h"
 
-#include "../../filter.h"
-#include "../../numeric.h"
+#include "../../base/numeric.h"
+#include "../../estimate/filter.h"
 #include "matrix.h"
 
 #if EBB_WITH_SAMPLING || EBB_WITH_MIXTURE

@@ -4,7 +4,7 @@
 #ifndef EBB_PREDICTORS_STATE_SAMPLES_H
 #define EBB_PREDICTORS_STATE_SAMPLES_H
 
-#include "../../predictor.h"
+#include "../../predict/predictor.h"
 
 typedef float ebb_offset[EBB_MAX_ESTIMATED];
 

@@ -1,0 +1,5 @@
+/* All of learn/, so that the C files of csrc/src alone build everything. */
+#include "learn/curve.c"
+#include "learn/learner.c"
+#include "learn/lesson.c"
+#include "learn/offset.c"

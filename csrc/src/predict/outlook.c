@@ -1,0 +1,158 @@
+#include "outlook.h"
+
+#include "../base/numeric.h"
+#include "../estimate/history.h"
+#include "../model/ecm.h"
+#include "../tuning.h"
+
+/* Turn pairs of columns until only the first changes the charge left, soc / drain, and return
+ * by how much it does. */
+static float rotate(ebb_belief *belief, const ebb_model *model) {
+    const uint32_t n = model->estimated, drain = model->drain;
+    const float slope =
+        drain != 0u ? belief->mean[EBB_SOC] / ebb_max(belief->mean[drain], 0.1f) : 0.0f;
+    for (uint32_t j = 1; j < n; j++) {
+        const float first = belief->root[EBB_SOC][0] - slope * belief->root[drain][0];
+        const float other = belief->root[EBB_SOC][j] - slope * belief->root[drain][j];
+        const float length = ebb_hypot(first, other);
+        for (uint32_t i = 0; i < n && length > 0.0f; i++) {
+            const float a = belief->root[i][0], b = belief->root[i][j];
+            belief->root[i][0] = (first * a + other * b) / length;
+            belief->root[i][j] = (first * b - other * a) / length;
+        }
+    }
+    return belief->root[EBB_SOC][0] - slope * belief->root[drain][0];
+}
+
+/* What the bias must gain for the state `to` to show the voltage that `from` does now. */
+static float keep_voltage(const ebb_present *present, const float *from, const float *to) {
+    const ebb_cell *cell = present->filter->cell;
+    ebb_strain strain;
+    (void)ebb_ecm_strain(cell, from, from[ECM_FAST_A], &strain);
+    return ebb_ecm_strained_v(cell, from, &strain, from[EBB_SOC]) + from[ECM_BIAS] -
+           ebb_ecm_strained_v(cell, to, &strain, to[EBB_SOC]) - to[ECM_BIAS];
+}
+
+/* Change the belief's charge, and not the voltage that it shows now. */
+static void move_to(const ebb_present *present, ebb_belief *belief, float soc) {
+    float *x = belief->mean;
+    if (EBB_MODEL(present->filter) == &ebb_model_ecm) {
+        const float moved[ECM_ESTIMATED] = {soc, x[ECM_DRAIN], x[ECM_RESISTANCE], x[ECM_BIAS]};
+        x[ECM_BIAS] += keep_voltage(present, x, moved);
+    }
+    x[EBB_SOC] = soc;
+}
+
+/* The knee has changed the belief's charge, which must not change the voltage that it shows. */
+static void follow_knee(const ebb_present *present, const ebb_posterior *posterior,
+                        ebb_belief *belief) {
+    belief->mean[EBB_SOC] = posterior->filtered_soc;
+    move_to(present, belief, posterior->soc[1]);
+    /* A filter that has missed the knee has not caught up with the voltage either. */
+    belief->mean[ECM_BIAS] +=
+        posterior->knee_chance * posterior->residual_v +
+        OUTLOOK_MISFIT_SHARE * (1.0f - posterior->knee_chance) * posterior->misfit_v;
+}
+
+/* Neither of the first axis's sigma points may differ from the voltage that the pack shows now. */
+static void anchor_points(const ebb_present *present, ebb_predictor *predictor) {
+    const ebb_belief *belief = &predictor->belief;
+    for (uint32_t up = 0; up < 2u; up++) {
+        const float z = (up != 0u ? EBB_SQRT3 : -EBB_SQRT3) * predictor->skew[up];
+        float point[ECM_ESTIMATED];
+        for (uint32_t i = 0; i < ECM_ESTIMATED; i++) {
+            point[i] = belief->mean[i] + z * belief->root[i][0];
+        }
+        predictor->anchor_v[up] = keep_voltage(present, belief->mean, point);
+    }
+}
+
+/* Where the cut-off lies on a flat stretch, the few millivolts by which the voltage will yet stray
+ * from the model are worth a good deal of charge. */
+static float plateau_sd(const ebb_cell *cell, float end_soc) {
+    const float rise_v =
+        ebb_ecm_rise_v(cell, end_soc - OUTLOOK_SLOPE_SOC, end_soc + OUTLOOK_SLOPE_SOC);
+    const float stray_v = ebb_hypot(OUTLOOK_STRAY_SHARE * cell->uncertainty.bias_sd_v,
+                                    OUTLOOK_STRAY_OF_CUTOFF * cell->cutoff_v);
+    return ebb_min(stray_v * 2.0f * OUTLOOK_SLOPE_SOC / ebb_max(rise_v, 1e-6f),
+                   OUTLOOK_MOST_STRAY_SOC);
+}
+
+/* Cells seldom fade alike, so a loss that shows in a string's voltage is larger in its weakest
+ * cell. The cold takes from all alike, and cells with water in them level each other out at every
+ * full charge. */
+static float uneven_soc(const ebb_present *present, float left_soc) {
+    const ebb_filter *filter = present->filter;
+    const float drain = filter->belief.mean[EBB_MODEL(filter)->drain];
+    const float novel_k = ebb_novel_k(EBB_MODEL(filter), filter->cell, filter->belief.mean);
+    const float usual = present->posterior.usual_drain + OUTLOOK_LOST_SOC_PER_K * novel_k;
+    const float excess = ebb_clamp(OUTLOOK_UNEVEN_RATIO * (drain - usual), 0.0f,
+                                   OUTLOOK_UNEVEN_SD * present->fleet_sd);
+    return present->aqueous
+               ? 0.0f
+               : ebb_min(excess / (drain + excess), OUTLOOK_WEAKEST_SHARE * ebb_positive(left_soc));
+}
+
+/* A string's knee is that of its weakest cell, which the sum of their voltages does not show. So
+ * until it has begun, the median lies nearer the 5% point, and takes that some way along. A cut-off
+ * high on the curve comes first. */
+static void allow_for_weakest(const ebb_present *present, ebb_posterior *posterior, float end_soc) {
+    float *soc = posterior->soc;
+    const float low = 1.0f - ebb_square(ebb_share(end_soc / OUTLOOK_KNEE_SOC));
+    const float share = low * (1.0f - posterior->knee_chance);
+    const float lost_soc = share * uneven_soc(present, soc[1] - end_soc);
+    /* A knee that has been seen was the weakest cell's already. */
+    const float unseen_sd =
+        ebb_positive(present->filter->cell->uncertainty.end_charge_sd - CURVE_END_SD);
+    soc[1] -=
+        share * ebb_min(OUTLOOK_WEAKEST_SD * unseen_sd, OUTLOOK_WEAKEST_SHARE * (soc[1] - soc[0]));
+    soc[0] -= lost_soc * lost_soc / (lost_soc + soc[1] - soc[0] + 1e-9f);
+    soc[1] -= lost_soc;
+}
+
+float ebb_outlook(const ebb_present *present, ebb_predictor *predictor) {
+    const ebb_model *model = EBB_MODEL(present->filter);
+    const ebb_cell *cell = present->filter->cell;
+    const bool tables = model == &ebb_model_ecm;
+    ebb_belief *belief = &predictor->belief;
+    ebb_posterior posterior = present->posterior;
+    if (tables && ebb_has_cases(&posterior)) {
+        follow_knee(present, &posterior, belief);
+    }
+    const float novel_k = ebb_novel_k(model, cell, belief->mean);
+    const float soc = ebb_share(belief->mean[EBB_SOC]);
+    const float load_a = ebb_positive(ebb_history_mean_a(present->history));
+    predictor->end_soc = tables ? ebb_ecm_end_soc(cell, belief->mean, load_a) : 0.0f;
+    /* What lies ahead differs from the present by less, the nearer it is. */
+    const float ahead =
+        ebb_clamp((soc - predictor->end_soc) / OUTLOOK_FAR_SOC, OUTLOOK_NEAR_SHARE, 1.0f);
+    if (cell->series > 1u && ebb_has_cases(&posterior)) {
+        allow_for_weakest(present, &posterior, predictor->end_soc);
+        move_to(present, belief, posterior.soc[1]);
+    }
+    belief->mean[EBB_SOC] -= OUTLOOK_LOST_SOC_PER_K * novel_k * ahead;
+    ebb_root_widen(belief, model->estimated, EBB_SOC, posterior.end_sd);
+    if (model->resistance != 0u) {
+        const float sd =
+            ebb_hypot(cell->uncertainty.end_resistance_sd, OUTLOOK_RESISTANCE_SD_PER_K * novel_k);
+        ebb_root_widen(belief, model->estimated, model->resistance,
+                       sd * belief->mean[model->resistance] * v_sqrt(ahead));
+    }
+    if (model->foreseeing != 0u) {
+        belief->mean[model->foreseeing] = 1.0f;
+    }
+    const float sd = rotate(belief, model);
+    predictor->skew[0] = predictor->skew[1] = 1.0f;
+    predictor->anchor_v[0] = predictor->anchor_v[1] = 0.0f;
+    if (ebb_has_cases(&posterior) && sd > 0.0f) {
+        const float flat_sd = tables ? plateau_sd(cell, predictor->end_soc) : 0.0f;
+        for (uint32_t up = 0; up < 2u; up++) {
+            predictor->skew[up] =
+                ebb_hypot((posterior.soc[up + 1u] - posterior.soc[up]) / EBB_Z95, flat_sd) / sd;
+        }
+        if (tables) {
+            anchor_points(present, predictor);
+        }
+    }
+    return soc;
+}
