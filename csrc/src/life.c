@@ -7,6 +7,7 @@
 #include "estimate/posterior.h"
 #include "guard/guard.h"
 #include "learn/learner.h"
+#include "mechanisms.h"
 #include "predict/forecast.h"
 
 void ebb_life_apply(ebb_prognoser *prognoser) {
@@ -64,7 +65,7 @@ ebb_lesson ebb_life_learn(const ebb_prognoser *prognoser, ebb_learned *learned) 
     review_cycle(&prognoser->estimator, &record);
     const ebb_lesson lesson = ebb_lesson_draw(&record, learned);
 #if EBB_WITH_LEARNING
-    if (lesson >= EBB_LESSON_BOUNDED) {
+    if (USE_VEHICLE && lesson >= EBB_LESSON_BOUNDED) {
         ebb_forecast_learn(&learned->vehicle, &prognoser->estimator.history, record.cell);
     }
 #endif

@@ -232,22 +232,13 @@
 
 /* ---- Guessing the current ---- */
 
-/* The second trial is heavier by the current that would draw this much in the step and this time.
- */
-#define GUESS_TRIAL_SOC 0.01f
-#define GUESS_TRIAL_S   100.0f
-/* The expected current stands while it gives the voltage to within this, and this share of its
- * ohmic drop. */
-#define GUESS_SLACK_OF_FULL   0.004f
-#define GUESS_SLACK_OHM_SHARE 0.3f
-#define GUESS_MOST_C_RATE     50.0f
-/* The charge's deviation grows by this share of what is guessed. It stops at what the curve makes
- * of an error of this much voltage and this share of the ohmic drop, and at the last two limits. */
-#define GUESS_SD_SHARE        0.3f
-#define GUESS_ERROR_OF_FULL   0.005f
-#define GUESS_ERROR_OHM_SHARE 0.5f
-#define GUESS_MOST_SOC_SD     0.2f
-#define GUESS_SD_LEFT_SHARE   0.3f
+/* The model's voltage may be off by this share of full, and this share of the ohmic drop. */
+#define GUESS_ERROR_OF_FULL   0.004f
+#define GUESS_ERROR_OHM_SHARE 0.3f
+/* The state of charge's deviation grows by this share of what is guessed. It is at most that share
+ * of what is left, and at most the second figure. */
+#define GUESS_SD_SHARE    0.3f
+#define GUESS_MOST_SOC_SD 0.2f
 /* The bounds of a load learned from guesses lie further out by this ratio. */
 #define GUESS_LOAD_RATIO 1.35f
 
@@ -257,15 +248,8 @@
 #define START_RESISTANCE_SD_PER_K 0.01f
 /* A cell that has lost capacity has gained resistance, by about this share of its extra drain. */
 #define START_RESISTANCE_PER_DRAIN 0.5f
-/* A pack is as likely to start full, which is between these charges, as anywhere else. */
-#define START_FULL_LOW_SOC  0.98f
-#define START_FULL_HIGH_SOC 1.005f
-#define START_FULL_ODDS     1.0f
-/* From this chance of full up to twice it, the estimate moves from the mean to this charge. */
-#define START_FULL_CHANCE 0.3f
-#define START_FULL_MIDDLE 0.995f
-/* Charges whose voltage is further off than this many deviations are ruled out. */
-#define START_REACH_SD 3.5f
+/* A pack is as likely to start full, which is above this, as anywhere else. */
+#define START_FULL_LOW_SOC 0.98f
 /* A first reading has no past to explain it, and is this many times as noisy as a later one. */
 #define START_NOISE_RATIO 2.0f
 /* One reading never gives the charge better than this. */
@@ -344,12 +328,9 @@
 #define PACK_IDLE_DROP_V 0.015f
 /* Under this share of the cut-off the pack is collapsing, and shows nothing of use. */
 #define PACK_SPENT_OF_CUTOFF 0.97f
-/* The residual's mean over this much charge is the model's error. The bias may move by this many
- * times that over a whole capacity. */
-#define PACK_MISFIT_MEMORY_SOC 0.02f
-#define PACK_MISFIT_RATIO      1.0f
-/* More than this put back without work between is a charge, and ends the cycle. */
-#define PACK_CHARGED_SOC 0.02f
+/* This much net flow outside work is real. Put back, it is a charge and ends the cycle. Drawn, it
+ * is a load. */
+#define PACK_NET_SOC 0.02f
 /* Readings are averaged over this much charge: three seconds of a flight. */
 #define SEGMENT_SOC 0.004f
 
@@ -542,7 +523,7 @@
 /* Bounds: a share of the cell file's voltage, and a ratio to its resistance. */
 #define CURVE_MOST_SHIFT     0.3f
 #define CURVE_MOST_OHM_RATIO 6.0f
-/* The slow error after one cycle. Later it is how far uses differ, with a floor; the quick error
+/* The slow error after one cycle. Later it is how far cycles differ, with a floor; the quick error
  * has one too. */
 #define CURVE_FIRST_SD_V    0.03f
 #define CURVE_LEAST_SD_V    0.014f
@@ -551,7 +532,8 @@
 #define CURVE_END_SD      0.015f
 #define CURVE_MOST_END_SD 0.15f
 /* Under another load than it was learned at, the curve is off by this share of the change in loss.
- * There, and at charges that no use has passed, the bias may move by this many times the error. */
+ * There, and at charges that no cycle has passed, the bias may move by this many times the error.
+ */
 #define CURVE_LOAD_SHARE  0.4f
 #define CURVE_NOVEL_RATIO 0.8f
 /* A cell file with this slow error describes a chemistry and not a cell. Its curve goes on upwards,
@@ -588,11 +570,8 @@
 #define HISTORY_FIRST_SPAN_S 10.0f
 /* Peaks are read from the load smoothed over this long. */
 #define HISTORY_SMOOTH_S 1.7f
-/* Or over this share of the time for which the voltage must stay under the cut-off. */
-#define HISTORY_HOLD_SHARE 1.0f
-/* Older load is forgotten once the row holds this share of the capacity, or this much time. */
-#define HISTORY_KEPT_SOC 1.0f
-#define HISTORY_KEPT_S   604800.0f
+/* Older load is forgotten once the row holds a whole capacity, or this much time. */
+#define HISTORY_KEPT_S 604800.0f
 /* Merged spans keep this share of the ties between them. */
 #define HISTORY_TIES_KEPT_SHARE 0.25f
 /* A load under this share of the work is idling. One that is as far above all before it becomes the
@@ -601,12 +580,10 @@
 #define HISTORY_SURGE_S    5.0f
 /* Work that is lighter than the resting limit goes on while the load is above this share of it. */
 #define HISTORY_LIGHT_WORK_SHARE 0.5f
-/* Idling that has drawn the first charge is a load, and at the second it replaces the work. */
-#define HISTORY_DRAIN_SOC    0.02f
+/* Idling that has drawn this much replaces the work. */
 #define HISTORY_NEW_WORK_SOC 0.25f
-/* A pause is short up to this time, and this many times the work so far. */
-#define HISTORY_PAUSE_S           180.0f
-#define HISTORY_SHORT_PAUSE_RATIO 10.0f
+/* A pause is short up to this time. */
+#define HISTORY_PAUSE_S 180.0f
 /* A long one is part of the duty for this many times the usual length, of the last so many. */
 #define HISTORY_PAUSE_RATIO      2.0f
 #define HISTORY_KEPT_PAUSES      16.0f
@@ -707,14 +684,6 @@
  * share. */
 #define OUTLOOK_FAR_SOC    0.4f
 #define OUTLOOK_NEAR_SHARE 0.1f
-/* This share of the filter's recent residual is taken to last. */
-#define OUTLOOK_MISFIT_SHARE 0.7f
-/* The slope at cut-off is taken over this charge on either side. By then the voltage strays by
- * these shares of the slow error and of the cut-off, which is worth at most this much charge. */
-#define OUTLOOK_SLOPE_SOC       0.05f
-#define OUTLOOK_STRAY_SHARE     0.15f
-#define OUTLOOK_STRAY_OF_CUTOFF 0.006f
-#define OUTLOOK_MOST_STRAY_SOC  0.15f
 /* The weakest of a few cells lies about this many deviations under their mean, and moves the median
  * by at most this share of the way to the 5% point. That matters for a cut-off under this charge.
  */

@@ -7,6 +7,7 @@
 #include "learn/learner.h"
 #include "learn/offset.h"
 #include "life.h"
+#include "mechanisms.h"
 #include "predict/gauge.h"
 #include "prognoser.h"
 
@@ -84,7 +85,7 @@ static void learn_from_reading(ebb_learner *learner, ebb_estimator *estimator,
     }
     if (reading->guessed != 0u || filling) {
         learner->window = (ebb_offset_window){0};
-    } else if (ebb_offset_update(learner, &count, reading, &recount)) {
+    } else if (USE_OFFSET && ebb_offset_update(learner, &count, reading, &recount)) {
         ebb_estimator_recount(estimator, recount.more_soc, recount.idle_share, recount.spoiled);
     }
 }

@@ -1,7 +1,7 @@
 /* Runs any filter from a stated belief, under stated noise or else the model's own. */
 #include <string.h>
 
-#include "filter.h"
+#include "estimate/filter.h"
 
 static ebb_cell cell;
 static ebb_filter filter;

@@ -66,9 +66,8 @@ typedef struct {
     float drawn_soc;
     float start_soc;
     float start_sd;
-    float rest_v;   /* before the first load, or 0 */
-    float misfit_v; /* the recent mean of the segments' residuals */
-    float usual_a;  /* recent means of the load and the residual, from which swings are taken */
+    float rest_v;  /* before the first load, or 0 */
+    float usual_a; /* recent means of the load and the residual, from which swings are taken */
     float usual_v;
 
     float under_s;     /* since the voltage was last above the cut-off */

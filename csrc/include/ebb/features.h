@@ -65,7 +65,7 @@
 #define EBB_WITH_MARKOV EBB_WITH_ALL
 #endif
 
-/* Learning the curve across uses, and saving all that is learned. It is part of the default. */
+/* Learning the curve across cycles, and saving all that is learned. It is part of the default. */
 #ifndef EBB_WITH_LEARNING
 #define EBB_WITH_LEARNING 1
 #endif

@@ -75,7 +75,7 @@ typedef struct {
     ebb_expectation expected;
     uint32_t updates;
     uint32_t counting; /* 1 while the voltage is no guide to the state */
-    float misfit_v;    /* slow error of the model, beyond what its cell allows */
+    float novel_v;     /* slow error of the model, beyond what its cell allows */
     ebb_block block;   /* scratch */
 } ebb_filter;
 

@@ -54,7 +54,7 @@ typedef struct {
 typedef struct {
     float ocv_v[EBB_ECM_SOC_POINTS];
     float ohm_ratio[EBB_ECM_SOC_POINTS]; /* to the cell file's resistances */
-    float passes[EBB_ECM_SOC_POINTS];    /* uses that have gone through the row */
+    float passes[EBB_ECM_SOC_POINTS];    /* cycles that have gone through the row */
     float load_a;                        /* under which the curve was learned */
     float min_temperature_c;             /* these four replace the cell file's */
     float voltage_sd_v;
@@ -65,7 +65,7 @@ typedef struct {
 /* Every member is a 32-bit word, so the bytes are the same on every little-endian target. */
 typedef struct {
     uint32_t version;
-    uint32_t uses;     /* that have taught something */
+    uint32_t uses;     /* cycles that have taught something */
     uint32_t bounded;  /* those of them in which a finding was held to its bounds */
     float capacity_ah; /* these two tell the cell file from another */
     float middle_v;

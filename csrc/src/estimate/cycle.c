@@ -12,7 +12,7 @@ void ebb_cycle_clear(ebb_estimator *estimator, float soc_sd) {
     *cycle = (ebb_cycle){0};
     cycle->start_soc = estimator->filter.belief.mean[EBB_SOC];
     cycle->start_sd = soc_sd;
-    estimator->filter.misfit_v = 0.0f;
+    estimator->filter.novel_v = 0.0f;
 }
 
 /* The pack stays in sight, so the states that follow from the readings alone are kept. */
@@ -45,7 +45,7 @@ void ebb_cycle_drop(ebb_estimator *estimator) {
 /* From what the lesson has found of the charge. */
 static void begin_next(ebb_estimator *estimator) {
     const ebb_memory *memory = &estimator->learned->pack;
-    begin_cycle(estimator, memory->soc, ebb_max(memory->soc_sd, PACK_CHARGED_SOC));
+    begin_cycle(estimator, memory->soc, ebb_max(memory->soc_sd, PACK_NET_SOC));
 }
 
 bool ebb_cycle_at_cutoff(const ebb_cycle *cycle) {
@@ -66,7 +66,7 @@ static bool is_charging(const ebb_estimator *estimator) {
 }
 
 static bool has_gained(const ebb_estimator *estimator) {
-    return estimator->history.duty.idle_soc < -PACK_CHARGED_SOC;
+    return estimator->history.duty.idle_soc < -PACK_NET_SOC;
 }
 
 ebb_turn ebb_cycle_watch(ebb_estimator *estimator, const ebb_reading *reading) {

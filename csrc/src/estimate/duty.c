@@ -1,5 +1,6 @@
 /* Telling work from idling and charging. Only work, with its short pauses, goes into the spans. */
 #include "../base/numeric.h"
+#include "../mechanisms.h"
 #include "../model/model.h"
 #include "../optional/loads/markov.h"
 #include "../tuning.h"
@@ -25,7 +26,7 @@ ebb_result ebb_history_set_duty(ebb_history *history, ebb_duty_id duty) {
 /* A pause that is short, and not long for the work before it, is part of the load itself. */
 static float longest_short_s(const ebb_history *history) {
     return ebb_min(HISTORY_PAUSE_S,
-                   HISTORY_SHORT_PAUSE_RATIO * (ebb_history_worked_s(history) + HISTORY_SMOOTH_S));
+                   (ebb_history_worked_s(history) + HISTORY_SMOOTH_S) / HISTORY_IDLE_SHARE);
 }
 
 /* Of the pause under way, which is sooner uncertain if it may be the start of a charge. */
@@ -42,7 +43,7 @@ bool ebb_history_on_duty(const ebb_history *history) {
     const ebb_duty *duty = &history->duty;
     const bool habit = duty->pauses > 0.0f && duty->stated == EBB_DUTY_UNKNOWN &&
                        duty->idle_s <= HISTORY_PAUSE_RATIO * duty->cycle_pause_s &&
-                       duty->idle_soc > -PACK_CHARGED_SOC;
+                       duty->idle_soc > -PACK_NET_SOC;
     return duty->work_a > 0.0f && (pause_is_short(history) || habit);
 }
 
@@ -66,12 +67,11 @@ static void count_pause(ebb_duty *duty) {
 static bool end_pause(ebb_history *history, const ebb_cell *cell, bool compare) {
     ebb_duty *duty = &history->duty;
     bool filled = false;
-    if (duty->work_a > 0.0f && duty->stated == EBB_DUTY_UNKNOWN &&
-        duty->idle_soc > -PACK_CHARGED_SOC) {
+    if (duty->work_a > 0.0f && duty->stated == EBB_DUTY_UNKNOWN && duty->idle_soc > -PACK_NET_SOC) {
         if (duty->idle_s <= longest_short_s(history)) {
             filled = ebb_history_record(history, cell, &duty->idle, duty->idle_s, compare);
             duty->burst_s += duty->idle_s;
-        } else {
+        } else if (USE_PAUSES) {
             count_pause(duty);
         }
     }
@@ -108,11 +108,11 @@ static void idle(ebb_history *history, const ebb_cell *cell, const ebb_span *now
     /* After a charge, the count starts again from its end. */
     const float drawn = ebb_drawn_soc(cell, now->current_a, dt_s);
     const bool charged =
-        duty->idle_soc < -PACK_CHARGED_SOC && duty->work_a == 0.0f && history->slow_a > 0.0f;
+        duty->idle_soc < -PACK_NET_SOC && duty->work_a == 0.0f && history->slow_a > 0.0f;
     duty->idle_soc = ebb_max(charged ? 0.0f : duty->idle_soc + drawn, -1.0f);
     duty->idle_s = charged ? dt_s + LEAST_S : duty->idle_s;
     ebb_span_blend(&duty->idle, now, dt_s / duty->idle_s);
-    const float enough_soc = duty->work_a > 0.0f ? HISTORY_NEW_WORK_SOC : HISTORY_DRAIN_SOC;
+    const float enough_soc = duty->work_a > 0.0f ? HISTORY_NEW_WORK_SOC : PACK_NET_SOC;
     if (duty->idle_soc > enough_soc && duty->stated != EBB_DUTY_IDLE) {
         ebb_history_forget(history);
         duty->idle.peak_a = duty->idle.current_a;
@@ -169,8 +169,7 @@ void ebb_history_add(ebb_history *history, const ebb_filter *filter, const ebb_v
     /* A load that has just begun owes nothing to the rest before it. */
     const bool fresh = history->duty.work_a <= 0.0f || !pause_is_short(history);
     /* A peak that is over within the cut-off's hold ends nothing. */
-    const float smooth_s =
-        ebb_max(HISTORY_SMOOTH_S, HISTORY_HOLD_SHARE * filter->config.cutoff_hold_s);
+    const float smooth_s = ebb_max(HISTORY_SMOOTH_S, filter->config.cutoff_hold_s);
     const float quick = fresh ? 1.0f : dt_s / (dt_s + smooth_s);
     const ebb_span now = {
         .current_a = current_a,
@@ -207,5 +206,5 @@ ebb_status ebb_history_status(const ebb_history *history, const ebb_cell *cell) 
     if (ebb_max(history->last_a, history->slow_a + history->noise_a) < -ebb_rest_a(cell)) {
         return EBB_STATUS_CHARGING;
     }
-    return history->duty.idle_soc > HISTORY_DRAIN_SOC ? EBB_STATUS_OK : EBB_STATUS_RESTING;
+    return history->duty.idle_soc > PACK_NET_SOC ? EBB_STATUS_OK : EBB_STATUS_RESTING;
 }

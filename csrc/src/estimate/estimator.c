@@ -1,6 +1,7 @@
 /* One reading's way to the load history, the filter, and the record of the cycle. */
 #include "estimator.h"
 #include "../base/numeric.h"
+#include "../mechanisms.h"
 #include "../model/ecm.h"
 #include "../tuning.h"
 #include "charge.h"
@@ -54,6 +55,20 @@ static void first_reading(ebb_estimator *estimator, const ebb_reading *reading) 
     estimator->cycle.start_sd = ebb_root_sd(&filter->belief, EBB_SOC);
 }
 
+/* A thermometer that comes to life far from the assumed temperature shows that what was put down to
+ * the pack's health was the cold's doing. The charge goes back to the count. */
+static void allow_for_thermometer(ebb_estimator *estimator, const ebb_reading *reading) {
+    const ebb_cycle *cycle = &estimator->cycle;
+    float *x = estimator->filter.belief.mean;
+    const float off_k = reading->temperature_c - x[ECM_AMBIENT] - x[ECM_WARMING];
+    if (USE_LATE_THERMOMETER && reading->has_temperature > estimator->last.has_temperature &&
+        v_abs(off_k) > GUARD_TEMPERATURE_LEAP_K) {
+        const float drain = ebb_health_broad(estimator).mean;
+        x[EBB_SOC] = cycle->start_soc - drain * cycle->drawn_soc;
+        ebb_cycle_drop(estimator);
+    }
+}
+
 /* A step of the load from rest shows the resistance in series at once, whatever the charge. What
  * the pack's own uncertainty cannot account for is put down to wiring, before it can be taken for
  * lost charge. */
@@ -65,8 +80,8 @@ static void find_wiring(ebb_estimator *estimator, const ebb_reading *reading) {
     const float settled_a = ebb_max(v_abs(x[ECM_FAST_A]), v_abs(x[ECM_MIDDLE_A]));
     const bool from_rest = step_a >= PACK_STEP_RATIO * ebb_max(settled_a, ebb_rest_a(filter->cell));
     const bool loaded = x[ECM_WIRING] > 0.0f && reading->current_a > ebb_rest_a(filter->cell);
-    if (!(from_rest || loaded) || reading->dt_s > MODEL_ERROR_MEMORY_S || reading->guessed != 0u ||
-        filter->counting != 0u) {
+    if (!USE_WIRING || !(from_rest || loaded) || reading->dt_s > MODEL_ERROR_MEMORY_S ||
+        reading->guessed != 0u || filter->counting != 0u) {
         return;
     }
     ebb_filter_try(filter, reading->current_a, reading->dt_s);
@@ -86,20 +101,6 @@ static void find_wiring(ebb_estimator *estimator, const ebb_reading *reading) {
     }
 }
 
-/* A thermometer that comes to life far from the assumed temperature shows that what was put down to
- * the pack's health was the cold's doing. The charge goes back to the count. */
-static void heed_thermometer(ebb_estimator *estimator, const ebb_reading *reading) {
-    const ebb_cycle *cycle = &estimator->cycle;
-    float *x = estimator->filter.belief.mean;
-    const float off_k = reading->temperature_c - x[ECM_AMBIENT] - x[ECM_WARMING];
-    if (reading->has_temperature > estimator->last.has_temperature &&
-        v_abs(off_k) > GUARD_TEMPERATURE_LEAP_K) {
-        const float drain = ebb_health_broad(estimator).mean;
-        x[EBB_SOC] = cycle->start_soc - drain * cycle->drawn_soc;
-        ebb_cycle_drop(estimator);
-    }
-}
-
 #if EBB_WITH_LEARNING
 /* The slow error beyond what was learned, where the pack is off the charges or the load of that. */
 static float novel_v(const ebb_estimator *estimator) {
@@ -116,17 +117,12 @@ static float novel_v(const ebb_estimator *estimator) {
 }
 #endif
 
-/* A residual that lasts is the model's error. The bias takes it up before the capacity can. */
 static void end_segment(ebb_estimator *estimator) {
     ebb_filter *filter = &estimator->filter;
     ebb_cycle *cycle = &estimator->cycle;
-    const float share =
-        cycle->segment.drawn_soc / (cycle->segment.drawn_soc + PACK_MISFIT_MEMORY_SOC);
-    ebb_blend(&cycle->misfit_v, cycle->segment.residual_v, share);
-    filter->misfit_v = PACK_MISFIT_RATIO * v_abs(cycle->misfit_v);
     ebb_knee_update(cycle, filter);
 #if EBB_WITH_LEARNING
-    filter->misfit_v = ebb_hypot(filter->misfit_v, CURVE_NOVEL_RATIO * novel_v(estimator));
+    filter->novel_v = CURVE_NOVEL_RATIO * novel_v(estimator);
     ebb_trace_add(cycle, filter);
 #endif
     cycle->segment = (ebb_segment){0};
@@ -197,7 +193,7 @@ bool ebb_estimator_update(ebb_estimator *estimator, ebb_reading *reading, ebb_tu
     ebb_history_add(&estimator->history, filter, &estimator->learned->vehicle, &seen);
     filter->counting = tables && voltage_misleads(estimator, &seen) ? 1u : 0u;
     if (tables && estimator->phase == EBB_PHASE_TRACKING) {
-        heed_thermometer(estimator, &seen);
+        allow_for_thermometer(estimator, &seen);
         find_wiring(estimator, &seen);
     }
     if (estimator->phase == EBB_PHASE_UNKNOWN) {

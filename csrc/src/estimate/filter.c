@@ -114,7 +114,7 @@ bool ebb_filter_update(ebb_filter *filter, const ebb_reading *reading) {
     if (model->bias != 0u) {
         const float flow = ebb_drawn_soc(filter->cell, v_abs(reading->current_a), reading->dt_s);
         noise.process[model->bias] =
-            ebb_hypot(noise.process[model->bias], filter->misfit_v * v_sqrt(ebb_min(flow, 1.0f)));
+            ebb_hypot(noise.process[model->bias], filter->novel_v * v_sqrt(ebb_min(flow, 1.0f)));
     }
     noise.weight = filter->counting != 0u ? NO_WEIGHT : noise.weight;
     filter->updates++;

@@ -43,18 +43,18 @@ void ebb_guess_current(ebb_estimator *estimator, const ebb_hint *hint, ebb_readi
     }
     /* Two trials give the loss for each ampere over this step, lags and charge included. */
     const float dt_s = estimator->phase == EBB_PHASE_TRACKING ? reading->dt_s : 0.0f;
-    const float apart_a = GUESS_TRIAL_SOC * 3600.0f * full_a / (dt_s + GUESS_TRIAL_S);
+    const float apart_a = SEGMENT_SOC * 3600.0f * full_a / (dt_s + MODEL_ERROR_MEMORY_S);
     ebb_filter_try(filter, likely_a + apart_a, dt_s);
     const float heavier_v = ebb_block_voltage(&filter->block, 0u);
     ebb_filter_try(filter, likely_a, dt_s);
     const float model_v = ebb_block_voltage(&filter->block, 0u);
     const float ohm = ebb_max((model_v - heavier_v) / apart_a, 1e-4f / full_a);
     /* What the model's own error can explain is left to the filter. */
-    const float slack_v = GUESS_SLACK_OF_FULL * hint->full_v +
-                          GUESS_SLACK_OHM_SHARE * filter->block.ohm[0] * v_abs(likely_a);
+    const float slack_v = GUESS_ERROR_OF_FULL * hint->full_v +
+                          GUESS_ERROR_OHM_SHARE * filter->block.ohm[0] * v_abs(likely_a);
     const float off_v = model_v - reading->voltage_v;
     const float more_a = (off_v - ebb_clamp(off_v, -slack_v, slack_v)) / ohm;
-    const float most_a = GUESS_MOST_C_RATE * full_a;
+    const float most_a = GUARD_MAX_C_RATE * full_a;
     reading->current_a = ebb_clamp(likely_a + more_a, -most_a, most_a);
     const float flow = ebb_drawn_soc(filter->cell, v_abs(reading->current_a), dt_s);
     guess->soc_sd = ebb_min(guess->soc_sd + GUESS_SD_SHARE * flow, most_soc_sd(estimator, hint));

@@ -1,6 +1,7 @@
 #include "health.h"
 
 #include "../base/numeric.h"
+#include "../mechanisms.h"
 #include "../tuning.h"
 #include "filter.h"
 
@@ -121,7 +122,8 @@ void ebb_health_belief(const ebb_estimator *estimator, ebb_belief *belief, ebb_h
     prior_cases(estimator, &health->drain);
     health->broad = broad_of(&health->drain);
     const ebb_normal found = {belief->mean[drain], ebb_root_sd(belief, drain)};
-    if (drain == 0u || ebb_min(ebb_min(u->ageing_sd, u->capacity_sd), found.sd) < EXACT_SD) {
+    if (!USE_HEALTH_CASES || drain == 0u ||
+        ebb_min(ebb_min(u->ageing_sd, u->capacity_sd), found.sd) < EXACT_SD) {
         health->drain = (ebb_cases){0};
         return;
     }

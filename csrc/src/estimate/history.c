@@ -2,6 +2,7 @@
  * double, so the same memory covers a ten-minute flight or a week on standby. */
 #include "history.h"
 #include "../base/numeric.h"
+#include "../mechanisms.h"
 #include "../model/model.h"
 #include "../tuning.h"
 
@@ -62,7 +63,7 @@ static bool merge_spans(ebb_history *history, const ebb_cell *cell) {
     for (uint32_t k = 0; k < EBB_HISTORY_SPANS; k++) {
         charge_as += spans[k].current_a * history->span_s;
     }
-    if (charge_as > HISTORY_KEPT_SOC * 3600.0f * cell->capacity_ah ||
+    if (charge_as > 3600.0f * cell->capacity_ah ||
         history->span_s > HISTORY_KEPT_S / EBB_HISTORY_SPANS) {
         history->count--;
         history->ties[0] *= 1.0f - 2.0f / EBB_HISTORY_SPANS;
@@ -102,7 +103,7 @@ bool ebb_history_record(ebb_history *history, const ebb_cell *cell, const ebb_sp
         left_s -= part_s;
         if (part_s == room_s) {
             history->filled_s = 0.0f;
-            if (compare && !filled) {
+            if (USE_POWER_OR_CURRENT && compare && !filled) {
                 count_ties(history);
             }
             filled = true;

@@ -1,6 +1,7 @@
 #include "knee.h"
 
 #include "../base/numeric.h"
+#include "../mechanisms.h"
 #include "../model/ecm.h"
 #include "../tuning.h"
 
@@ -28,9 +29,9 @@ typedef struct {
  * knee does. */
 static float follow_offset(float *offset_v, const evidence *e, float model_v, float fall_v) {
     const float walk_v2 = e->wander_v2 + ebb_square(KNEE_SLOPE_SD * fall_v);
-    const float doubt_v2 = 0.5f * (walk_v2 + v_sqrt(walk_v2 * (walk_v2 + 4.0f * e->noise_v2)));
+    const float prior_v2 = 0.5f * (walk_v2 + v_sqrt(walk_v2 * (walk_v2 + 4.0f * e->noise_v2)));
     const float innovation_v = e->voltage_v - model_v - *offset_v;
-    const float variance_v2 = doubt_v2 + e->noise_v2;
+    const float variance_v2 = prior_v2 + e->noise_v2;
     const float far = 1.0f + innovation_v * innovation_v / (KNEE_FREEDOM * variance_v2);
     float noise_share = e->noise_v2 / variance_v2;
     if (far > STEP_FAR) {
@@ -103,8 +104,9 @@ void ebb_knee_update(ebb_cycle *cycle, const ebb_filter *filter) {
     const float kept = KNEE_MEMORY_SOC / (KNEE_MEMORY_SOC + step_soc);
     /* A cell's voltage falls steeply when it is full, and when a load begins, and that is no knee.
      */
+    const float odds_limit = USE_KNEE_EVIDENCE ? KNEE_MOST_ODDS : 0.0f;
     const float deep = ebb_share((KNEE_EARLIEST_SOC - x[EBB_SOC]) / KNEE_ONSET_SOC);
-    const float most_odds = KNEE_MOST_ODDS * ebb_min(deep, cycle->drawn_soc / KNEE_SETTLING_SOC);
+    const float most_odds = odds_limit * ebb_min(deep, cycle->drawn_soc / KNEE_SETTLING_SOC);
     const float usual_v =
         ebb_max(ebb_max(fall_v, unsure_v), KNEE_USUAL_OF_VOLTAGE * plateau_v * step_soc) + 1e-9f;
     float below_v = ebb_ecm_strained_v(cell, x, &s->strain, place_soc(knee, 0u));
@@ -121,7 +123,7 @@ void ebb_knee_update(ebb_cycle *cycle, const ebb_filter *filter) {
             const float steep =
                 v_clamp((drop_v / usual_v - 1.0f) / (KNEE_STEEP_RATIO - 1.0f), 0.0f, 1.0f);
             knee->log_odds[k] =
-                v_clamp(kept * knee->log_odds[k] + fit, -KNEE_MOST_ODDS, steep * most_odds);
+                v_clamp(kept * knee->log_odds[k] + fit, -odds_limit, steep * most_odds);
         }
     }
     knee->offset_v[PLATEAU] = level_v - plateau_v;

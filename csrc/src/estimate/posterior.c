@@ -46,7 +46,6 @@ void ebb_estimator_posterior(const ebb_estimator *estimator, ebb_belief *belief,
     posterior->filtered_soc = posterior->soc[0] = posterior->soc[1] = posterior->soc[2] = soc;
     posterior->knee_chance = 0.0f;
     posterior->residual_v = estimator->cycle.knee.residual_v;
-    posterior->misfit_v = estimator->cycle.misfit_v;
     posterior->usual_drain = ebb_health_usual(estimator);
     if (!ebb_has_cases(posterior)) {
         return;

@@ -13,8 +13,7 @@ typedef struct {
     float soc[3];       /* the 5%, 50% and 95% points, with all uncertainty about the charge left */
     float end_sd;       /* the part of that uncertainty which the filter cannot see */
     float knee_chance;
-    float residual_v; /* of the last segment */
-    float misfit_v;
+    float residual_v;  /* of the last segment */
     float usual_drain; /* of this pack if it is surely the one before, else of a typical one */
 } ebb_posterior;
 

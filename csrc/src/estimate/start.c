@@ -26,7 +26,6 @@ typedef struct {
     float soc_variance;
     float covariance;
     float off_variance;
-    float full_chance;
 } moments;
 
 void ebb_start_at(ebb_estimator *estimator, const ebb_reading *reading, float soc) {
@@ -148,9 +147,9 @@ static moments integrate(const scan *s, float variance_v2) {
         const float rise_v = (s->off_v[k / PARTS + 1u] - s->off_v[k / PARTS]) / PARTS;
         const float off_v = s->off_v[k / PARTS] + rise_v * ((float)(k % PARTS) + 0.5f);
         const float full =
-            v_max(v_min(to, START_FULL_HIGH_SOC) - v_max(from, START_FULL_LOW_SOC), 0.0f);
-        const float chance = v_abs(to - from) +
-                             full * (START_FULL_ODDS / (START_FULL_HIGH_SOC - START_FULL_LOW_SOC));
+            v_max(v_min(to, (1.0f + CHARGE_FULL_SD)) - v_max(from, START_FULL_LOW_SOC), 0.0f);
+        const float chance =
+            v_abs(to - from) + full / ((1.0f + CHARGE_FULL_SD) - START_FULL_LOW_SOC);
         /* Student's t with 7 degrees of freedom, which no offset rules out altogether. */
         const float spread_v2 = variance_v2 + rise_v * rise_v / 12.0f;
         const float near = spread_v2 / (spread_v2 + off_v * off_v / 7.0f);
@@ -158,7 +157,6 @@ static moments integrate(const scan *s, float variance_v2) {
         total += weight;
         const float share = weight / total, keep = 1.0f - share;
         const float by_soc = 0.5f * (from + to) - m.soc, by_v = off_v - m.off_v;
-        ebb_blend(&m.full_chance, 1.0f - v_abs(to - from) / (chance + 1e-20f), share);
         m.soc += share * by_soc;
         m.off_v += share * by_v;
         m.soc_variance = keep * (m.soc_variance + share * by_soc * by_soc);
@@ -219,15 +217,9 @@ void ebb_start_from(ebb_estimator *estimator, const ebb_reading *reading) {
     }
     filter->expected =
         (ebb_expectation){reading->voltage_v, v_sqrt(variance_v2), filter->block.ohm[0]};
-    narrow(&s, START_REACH_SD * filter->expected.sd_v);
+    narrow(&s, FILTER_OUTLIER_SD * filter->expected.sd_v);
     run_scan(filter, reading, &s);
     moments m = integrate(&s, variance_v2);
-
-    /* If the pack is more likely full than not, so is the median, and the mean would be too low. */
-    const float lift = ebb_share((m.full_chance - START_FULL_CHANCE) / START_FULL_CHANCE) *
-                       ebb_positive(START_FULL_MIDDLE - m.soc);
-    m.soc += lift;
-    m.off_v += lift * m.covariance / (m.soc_variance + 1e-12f);
 
     /* The memory stands if the voltage agrees with it and knows no better. */
     const float recalled_variance = ebb_square(prior->soc_sd);

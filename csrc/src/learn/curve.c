@@ -177,8 +177,8 @@ static finding anchor_to_rest(const ebb_record *record, ebb_hindsight *fit, find
     return (finding){ebb_max(start_soc, found[0].soc), level_v, found[0].ohm_ratio, 0.0f};
 }
 
-/* The cycle's mean offset over the rows that earlier cycles have passed. Also learns how well uses
- * repeat, which only those rows show. */
+/* The cycle's mean offset over the rows that earlier cycles have passed. Also learns how well
+ * cycles repeat, which only those rows show. */
 static float learn_errors(ebb_curve *curve, const ebb_record *record, const finding *found,
                           const uint8_t *rows, float *level_gain) {
     const ebb_trace *trace = &record->cycle->trace;

@@ -1,6 +1,7 @@
 #include "lesson.h"
 
 #include "../base/numeric.h"
+#include "../mechanisms.h"
 #include "../model/currents.h"
 #include "../model/ecm.h"
 #include "../tuning.h"
@@ -161,7 +162,7 @@ ebb_lesson ebb_lesson_draw(const ebb_record *record, ebb_learned *learned) {
         return EBB_LESSON_REJECTED;
     }
 #if EBB_WITH_LEARNING
-    if (free && shows_curve(record, &learned->vehicle)) {
+    if (USE_CURVE_LEARNING && free && shows_curve(record, &learned->vehicle)) {
         free = learn_curve(record, soc, &drain, &now, learned);
     }
 #endif
@@ -170,7 +171,7 @@ ebb_lesson ebb_lesson_draw(const ebb_record *record, ebb_learned *learned) {
     now.capacity_sd = ebb_min(drain.sd * ebb_square(now.capacity_ratio), 0.99f);
     const float evidence = record->precision * ebb_square(LESSON_TELLING_SD);
     const float shown = ebb_max(evidence / (1.0f + evidence), record->knee_chance);
-    if (!record->same_pack && learned->pack.capacity_sd < 1.0f) {
+    if (USE_SAMENESS && !record->same_pack && learned->pack.capacity_sd < 1.0f) {
         learn_sameness(&learned->fleet, &learned->pack, drain, shown);
     }
     learn_fleet(&learned->fleet, &now, drain, shown);

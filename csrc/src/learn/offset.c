@@ -46,7 +46,7 @@ static bool shows_load(ebb_learner *learner, ebb_normal fall, float soc_per_a) {
                                           window->counted_soc * OFFSET_LOAD_RATIO)) {
         return false;
     }
-    if (fall.mean > HISTORY_DRAIN_SOC) { /* what was taken for an offset may be part of it */
+    if (fall.mean > PACK_NET_SOC) { /* what was taken for an offset may be part of it */
         const float back_a =
             ebb_clamp((fall.mean - window->counted_soc) / soc_per_a, 0.0f, ebb_positive(*offset_a));
         *offset_a -= back_a;

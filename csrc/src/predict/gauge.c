@@ -69,10 +69,6 @@ void ebb_gauge_finish(ebb_predictor *predictor) {
     if (out->status == EBB_STATUS_RESTING || out->status == EBB_STATUS_CHARGING) {
         out->ready_p05_s = out->rul_p05_s;
     }
-    if (predictor->standby != 0u) {
-        out->rul_p05_s = out->rul_p50_s = out->rul_p95_s = EBB_UNKNOWN;
-        out->rul_mean_s = out->rul_sd_s = EBB_UNKNOWN;
-    }
 }
 
 void ebb_gauge_count(ebb_gauge *gauge, float drawn_soc, ebb_status duty, bool unused) {

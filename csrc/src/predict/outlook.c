@@ -49,9 +49,7 @@ static void follow_knee(const ebb_present *present, const ebb_posterior *posteri
     belief->mean[EBB_SOC] = posterior->filtered_soc;
     move_to(present, belief, posterior->soc[1]);
     /* A filter that has missed the knee has not caught up with the voltage either. */
-    belief->mean[ECM_BIAS] +=
-        posterior->knee_chance * posterior->residual_v +
-        OUTLOOK_MISFIT_SHARE * (1.0f - posterior->knee_chance) * posterior->misfit_v;
+    belief->mean[ECM_BIAS] += posterior->knee_chance * posterior->residual_v;
 }
 
 /* Neither of the first axis's sigma points may differ from the voltage that the pack shows now. */
@@ -65,17 +63,6 @@ static void anchor_points(const ebb_present *present, ebb_predictor *predictor) 
         }
         predictor->anchor_v[up] = keep_voltage(present, belief->mean, point);
     }
-}
-
-/* Where the cut-off lies on a flat stretch, the few millivolts by which the voltage will yet stray
- * from the model are worth a good deal of charge. */
-static float plateau_sd(const ebb_cell *cell, float end_soc) {
-    const float rise_v =
-        ebb_ecm_rise_v(cell, end_soc - OUTLOOK_SLOPE_SOC, end_soc + OUTLOOK_SLOPE_SOC);
-    const float stray_v = ebb_hypot(OUTLOOK_STRAY_SHARE * cell->uncertainty.bias_sd_v,
-                                    OUTLOOK_STRAY_OF_CUTOFF * cell->cutoff_v);
-    return ebb_min(stray_v * 2.0f * OUTLOOK_SLOPE_SOC / ebb_max(rise_v, 1e-6f),
-                   OUTLOOK_MOST_STRAY_SOC);
 }
 
 /* Cells seldom fade alike, so a loss that shows in a string's voltage is larger in its weakest
@@ -145,10 +132,8 @@ float ebb_outlook(const ebb_present *present, ebb_predictor *predictor) {
     predictor->skew[0] = predictor->skew[1] = 1.0f;
     predictor->anchor_v[0] = predictor->anchor_v[1] = 0.0f;
     if (ebb_has_cases(&posterior) && sd > 0.0f) {
-        const float flat_sd = tables ? plateau_sd(cell, predictor->end_soc) : 0.0f;
         for (uint32_t up = 0; up < 2u; up++) {
-            predictor->skew[up] =
-                ebb_hypot((posterior.soc[up + 1u] - posterior.soc[up]) / EBB_Z95, flat_sd) / sd;
+            predictor->skew[up] = (posterior.soc[up + 1u] - posterior.soc[up]) / (EBB_Z95 * sd);
         }
         if (tables) {
             anchor_points(present, predictor);

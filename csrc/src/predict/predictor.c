@@ -93,6 +93,7 @@ ebb_result ebb_predictor_init(ebb_predictor *predictor, const ebb_predictor_conf
     }
     predictor->workspace = workspace;
     predictor->prediction = NOTHING;
+    predictor->standby = 0u;
     predictor->phase = UNANSWERED;
     return EBB_OK;
 }
@@ -214,7 +215,7 @@ static void allow_for_guessing(const ebb_present *present, ebb_predictor *predic
     if (present->last->guessed != 0u) {
         /* The first axis holds all uncertainty about the charge left. */
         float *sd = &predictor->belief.root[EBB_SOC][0];
-        const float share_soc = GUESS_SD_LEFT_SHARE * predictor->prediction.soc;
+        const float share_soc = GUESS_SD_SHARE * predictor->prediction.soc;
         *sd = ebb_hypot(*sd, ebb_min(present->guess_sd, share_soc));
         predictor->draft.spread_ratio = GUESS_LOAD_RATIO;
     }
@@ -224,6 +225,7 @@ ebb_result ebb_predictor_begin(ebb_predictor *predictor, const ebb_present *pres
                                const ebb_load *load, const void *points) {
     ebb_prediction *out = &predictor->prediction;
     *out = NOTHING;
+    predictor->standby = 0u;
     predictor->phase = UNANSWERED;
     const ebb_result result =
         ebb_predictor_steps(predictor, EBB_MODEL(present->filter), load, &predictor->budget_steps);
@@ -236,7 +238,6 @@ ebb_result ebb_predictor_begin(ebb_predictor *predictor, const ebb_present *pres
 #else
     predictor->cell = present->filter->cell;
 #endif
-    predictor->standby = 0u;
     predictor->model = present->filter->model;
     predictor->kernels = present->filter->kernels;
     predictor->load = *load;
@@ -377,6 +378,10 @@ ebb_result ebb_predictor_advance(ebb_predictor *predictor, uint32_t max_steps) {
 
 ebb_result ebb_predictor_result(const ebb_predictor *predictor, ebb_prediction *prediction) {
     *prediction = predictor->prediction;
+    if (predictor->standby != 0u) { /* nothing runs down; the chances are of work that began now */
+        prediction->rul_p05_s = prediction->rul_p50_s = prediction->rul_p95_s = EBB_UNKNOWN;
+        prediction->rul_mean_s = prediction->rul_sd_s = EBB_UNKNOWN;
+    }
     return predictor->phase >= FORECASTING ? EBB_PENDING : EBB_OK;
 }
 

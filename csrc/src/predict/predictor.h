@@ -5,6 +5,7 @@
 
 #include "../kernels/kernels.h"
 #include "load.h"
+#include "rollout.h"
 
 typedef struct {
     /* Bytes needed. NULL for none. */
@@ -54,13 +55,6 @@ enum {
 
 static inline float ebb_horizon_s(const ebb_predictor *predictor) {
     return (float)predictor->horizon_ms * 0.001f;
-}
-
-/* The factor on the process noise's deviation. */
-static inline float ebb_noise_scale(const ebb_predictor_config *config) {
-    return config->process_noise == 0.0f      ? 1.0f
-           : config->process_noise > EBB_ZERO ? config->process_noise
-                                              : 0.0f;
 }
 
 #endif

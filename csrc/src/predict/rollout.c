@@ -1,9 +1,10 @@
 /* Runs a block of trajectories to cut-off, and can stop after any single model step. */
 #include "rollout.h"
 #include "../base/numeric.h"
+#include "../kernels/kernels.h"
 #include "../tuning.h"
 #include "gauge.h"
-#include "predictor.h"
+#include "load.h"
 
 /* Of a configuration that has a fixed step. */
 static uint32_t fixed_step_ms(const ebb_predictor_config *config) {

@@ -16,4 +16,11 @@ void ebb_rollout_begin(ebb_predictor *predictor, uint32_t lanes);
 /* Run the block for at most max_steps; it is done when no lane is live. Returns the steps used. */
 uint32_t ebb_rollout_run(ebb_predictor *predictor, uint32_t max_steps);
 
+/* The factor on the process noise's deviation. */
+static inline float ebb_noise_scale(const ebb_predictor_config *config) {
+    return config->process_noise == 0.0f      ? 1.0f
+           : config->process_noise > EBB_ZERO ? config->process_noise
+                                              : 0.0f;
+}
+
 #endif
