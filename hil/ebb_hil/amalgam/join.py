@@ -110,8 +110,6 @@ def amalgamate(root: Path, with_all: bool = False) -> dict[str, str]:
     for path in tree.public:
         header += writer.lines(path)
     source = [_BANNER + _SOURCE]
-    # A unit that undefines a header's macro goes last, so that no other misses it.
-    last = [unit for unit in tree.units if tree.names[unit].undefined - tree.names[unit].macros]
-    for unit in sorted(tree.units, key=last.__contains__):
+    for unit in sorted(tree.units, key=tree.undefines_others):
         source += writer.lines(unit) + [f"#undef {name}" for name in tree.own_macros(unit)]
     return {"ebb.h": "\n".join([*header, "", "#endif", ""]), "ebb.c": "\n".join([*source, ""])}
