@@ -1,8 +1,7 @@
-"""Records what a release offers, and has it write one file of each kind from simulated data.
+"""Records the names, flags and fields that a release documents, with its settings and a scenario.
 
-Run it once for each release, with that release's interpreter, and never edit what it wrote:
-
-    python record_release.py tests/compat/0.1.0
+Run it once for each release, after record_stored.py and on the same folder, with that release's
+interpreter, and never edit what it wrote.
 """
 
 import argparse
@@ -14,11 +13,8 @@ from importlib import import_module
 
 from compat_support import OUTPUTS, RECORDS, find, parameters
 
-from ebb import EbbError, Load, Prognoser
-from ebb.alarms import Alarms
+from ebb import EbbError, Prognoser
 from ebb.cli import COMMANDS
-from ebb.pipeline import Pipeline
-from ebb.state.recording import Recorder
 from ebb_hil.plant import Sensor, flight, write_discharge
 
 PORTABLE = {
@@ -165,37 +161,14 @@ def keywords():
             pass
 
 
-def write_recording(samples):
-    """Two parts, so that one starts in mid-flight, with changes as the console makes them."""
-    reports = []
-    pipeline = Pipeline(Prognoser("cell.json"), [reports.append], 30, Alarms(240, 90))
-    half = len(samples) // 2
-    for name, part in (("recording.csv.1", samples[:half]), ("recording.csv", samples[half:])):
-        recorder, start = Recorder(pipeline, name), len(reports)
-        for number, sample in enumerate(part):
-            if name == "recording.csv" and number == 30:
-                pipeline.set_load(Load.parse("60..80W"))
-                pipeline.set_limits(200, 60)
-            pipeline.feed(sample)
-        pipeline.finish()
-        recorder.flush()
-        yield name, [[r.time_s, r.estimate.voltage_v] for r in reports[start:]]
-    yield "memory", pipeline.prognoser.memory()
-
-
 def main(folder):
-    os.makedirs(folder)
     os.chdir(folder)
-    sensor = Sensor(period_s=3)
-    write_discharge("flight.csv", flight("70W", seed=1), sensor=sensor, **PACK)
-    worn = write_discharge("worn.csv", flight("70W", seed=2), sensor=sensor, health=0.8, **PACK)
-    ebb("fit", "flight.csv", "--cutoff", "9.9", "--output", "cell.json")
-    ebb("replay", "worn.csv", "--cell", "cell.json", "--every", "60", "--state", "state.json")
+    write_discharge("flight.csv", flight("70W", seed=1), sensor=Sensor(period_s=3), **PACK)
     save("settings.conf", SETTINGS)
     save("scenario.toml", SCENARIO)
     ebb("rig", "test", "scenario.toml")
-    facts = {"worn_cutoff_s": worn.cutoff_s, "keywords": sorted(keywords())}
-    save_rows("facts.json", facts | dict(write_recording(worn.samples)))
+    with open("facts.json") as file:
+        save_rows("facts.json", json.load(file) | {"keywords": sorted(keywords())})
     save_rows("names.json", names())
     save_rows("flags.json", dict(all_flags()))
     fields = {words: read(ebb(*words.split())) for words, read in OUTPUTS.items()}

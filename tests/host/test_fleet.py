@@ -151,6 +151,17 @@ def test_a_bad_list_is_refused_with_the_state_untouched(text, cause, capsys):
     assert cause in capsys.readouterr().err and Path("s").read_bytes() == before
 
 
+def test_a_flight_logs_serial_number_names_its_pack():
+    pytest.importorskip("pymavlink")
+    from test_autopilot_monitor import tlog
+    from test_serial_numbers import PX4, Peer, smart_info
+
+    seconds = [Peer(PX4).battery([12000 - k], 600) + smart_info("4711") for k in range(30)]
+    tlog(Path("logs"), seconds)
+    run("replay logs --state s")
+    assert set(packs()) == {"4711", *HEALTHS}
+
+
 def test_renaming_and_forgetting_change_nothing_else(capsys):
     before, bytes_before = packs(), Path("s").read_bytes()
     for words in ("--rename red blue", "--rename green white", "--forget green"):
@@ -201,7 +212,7 @@ def test_cycles_left_follow_a_steady_fade_and_are_withheld_without_one():
     assert cycles_left([(cycle, 5 + 0.02 * (-1) ** cycle) for cycle in range(60)], 4) is None
 
 
-@pytest.mark.parametrize("load", ["70W "])
+@pytest.mark.parametrize("load", ["", "70W "], ids=["usual work", "plan"])
 def test_the_verdict_agrees_with_what_each_pack_then_does(load):
     lasts_s = {name: fly(name, 20).cutoff_s for name in HEALTHS}
     needed_s = (lasts_s["old"] + lasts_s["blue"]) / 2 - 90
@@ -275,6 +286,10 @@ def test_a_bad_question_gets_an_error_and_no_verdict(words, cause, capsys):
     run(["check", "--state", "s", "--mission", *words], 2)
     out, err = capsys.readouterr()
     assert cause in err and not out
+
+
+def test_a_pack_that_outlasts_the_horizon_may_go():
+    assert check("s", "0.001W 1h").go
 
 
 def test_a_state_of_no_names_or_no_work():

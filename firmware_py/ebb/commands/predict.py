@@ -74,6 +74,8 @@ def run(args: argparse.Namespace) -> int:
     for warning in report.warnings:
         if warning != report.status:
             print(f"warning       {warning.replace('_', ' ')}: {MEANINGS[warning]}")
+    if report.status == "outlasts_plan" and args.state is not None:
+        print("note          `ebb check --mission` gives the chance of finishing it")
     if report.rul_p50_s is not None and report.rul_p50_s < 1 and args.soc >= _CHARGED_SOC:
         print(f"note          {_SAGS}")
     return 0

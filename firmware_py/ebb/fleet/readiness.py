@@ -7,7 +7,7 @@ from typing import Any
 from ebb.core import checks
 from ebb.core.ecm import SOC_GRID
 from ebb.core.profile_words import beyond
-from ebb.core.prognoser import Prognoser
+from ebb.core.prognoser import Job, Prognoser
 from ebb.errors import EbbError
 from ebb.fleet.listing import summaries
 from ebb.fleet.mission import Mission
@@ -103,15 +103,11 @@ def check(
             known.choose(name)
         prognoser.assume(charge, temperature_c)
         job, needed_s = prognoser.start(load), plan.duration_s + reserve_s
-        result, chance = job.result(), job.chance(needed_s)
-        if chance is None:
-            raise EbbError(f"there is no answer for this mission; the status is {result.status}")
-        sure_s = job.jitp(1 - confidence)
-        figures = chance, None if sure_s is None else sure_s - needed_s, job.jitp(0.5), charge
-        warnings = tuple(result.warnings)
-        answers.append(
-            Readiness(name, chance >= confidence, *figures, advice.get(name or ""), warnings)
-        )
+        chance, sure_s, median_s = _figures(job, needed_s, confidence)
+        margin_s = None if sure_s is None else sure_s - needed_s
+        go = chance >= confidence and (margin_s or 0) >= 0
+        remarks = advice.get(name or ""), tuple(job.result().warnings)
+        answers.append(Readiness(name, go, chance, margin_s, median_s, charge, *remarks))
     answers.sort(key=lambda one: (not one.go, one.margin_s is not None, -(one.margin_s or 0)))
     notes = [*known.notes, *plan.notes]
     if plan.legs and (warning := beyond(load.points, load.unit, prognoser.cell)):
@@ -120,6 +116,18 @@ def check(
     return Check(
         str(plan), plan.duration_s, reserve_s, confidence, full, tuple(answers), tuple(notes)
     )
+
+
+def _figures(
+    job: Job, needed_s: float, confidence: float
+) -> tuple[float, float | None, float | None]:
+    """The chance of lasting, the time that the pack lasts with `confidence`, and the median."""
+    result, chance, median_s = job.result(), job.chance(needed_s), job.jitp(0.5)
+    if chance is None:
+        raise EbbError(f"there is no answer for this mission; the status is {result.status}")
+    if median_s is None:  # past the horizon, only the 5% bound is known, and a chance of 95% to it
+        return round(chance, 6), result.ready_p05_s or result.rul_p05_s, None
+    return chance, job.jitp(1 - confidence), median_s
 
 
 def _charge_at_rest(prognoser: Prognoser, voltage_v: float) -> float:
