@@ -15,7 +15,7 @@ ffi = FFI()
 ffi.cdef("""
     typedef struct { ...; } ebb_prognoser;
     typedef struct { ...; } ebb_predictor;
-    typedef struct { uint32_t level, prediction_due, stale; float bound_s; } ebb_alarm;
+    typedef struct { uint32_t level, prediction_due, stale; float bound_s; uint32_t reason; } ebb_alarm;
     #define CELL_BYTES ...
     #define LOAD_BYTES ...
     int ebb_cell_simulate(void *, float, void *, uint32_t, void *);
@@ -25,6 +25,7 @@ ffi.cdef("""
     uint32_t ebb_prognoser_feed(ebb_prognoser *, void *, uint32_t);
     uint32_t feed_to_news(ebb_prognoser *, void *, uint32_t);
     int ebb_prognoser_set_limits(ebb_prognoser *, float, float);
+    int ebb_prognoser_set_charge_limits(ebb_prognoser *, float, float);
     void ebb_prognoser_set_load(ebb_prognoser *, void *, void *);
     void ebb_prognoser_judge(ebb_prognoser *, void *);
     void ebb_prognoser_coast(ebb_prognoser *, uint32_t);

@@ -1,4 +1,5 @@
 /* All of estimate/, so that the C files of csrc/src alone build everything. */
+#include "estimate/calls.c"
 #include "estimate/charge.c"
 #include "estimate/cycle.c"
 #include "estimate/duty.c"
@@ -9,6 +10,7 @@
 #include "estimate/history.c"
 #include "estimate/knee.c"
 #include "estimate/posterior.c"
+#include "estimate/scale.c"
 #include "estimate/segment.c"
 #include "estimate/start.c"
 #include "estimate/trace.c"

@@ -3,3 +3,4 @@
 #include "learn/learner.c"
 #include "learn/lesson.c"
 #include "learn/offset.c"
+#include "learn/score.c"

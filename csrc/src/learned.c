@@ -15,6 +15,27 @@ static uint32_t learned_checksum(const ebb_learned *learned) {
     return ebb_hash_words(EBB_HASH_START, learned, offsetof(ebb_learned, checksum));
 }
 
+/* Version 1 has no score, and its checksum stands where that begins. */
+#define VERSION_1_BYTES (offsetof(ebb_learned, score) + sizeof(uint32_t))
+
+/* Copy stored bytes into the present version. False if they are damaged, or of a later one. */
+static bool read_learned(const ebb_learned *stored, size_t size, ebb_learned *learned) {
+    const unsigned char *from = (const unsigned char *)stored;
+    unsigned char *to = (unsigned char *)learned;
+    const bool whole = size == sizeof *learned;
+    if (!whole && size != VERSION_1_BYTES) {
+        return false;
+    }
+    const size_t body = whole ? offsetof(ebb_learned, checksum) : offsetof(ebb_learned, score);
+    *learned = (ebb_learned){0};
+    for (size_t k = 0; k < body; k++) {
+        to[k] = from[k];
+    }
+    const bool known = learned->version == (whole ? EBB_LEARNED_VERSION : 1u);
+    learned->version = EBB_LEARNED_VERSION;
+    return known && EBB_WORD_AT(from + body) == ebb_hash_words(EBB_HASH_START, stored, body);
+}
+
 static const ebb_range LEARNED_RANGES[] = {
     EBB_RANGE(ebb_learned, fleet.uses, fleet.uses, 0.0f, 1e6f),
     EBB_RANGE(ebb_learned, fleet.drain, fleet.drain, 0.1f, 10.0f),
@@ -29,6 +50,8 @@ static const ebb_range LEARNED_RANGES[] = {
     EBB_RANGE(ebb_learned, curve.min_temperature_c, curve.min_temperature_c, -273.0f, 1e3f),
     EBB_RANGE(ebb_learned, curve.voltage_sd_v, curve.voltage_sd_v, 1e-5f, 1.0f),
     EBB_RANGE(ebb_learned, curve.bias_sd_v, curve.end_charge_sd, 0.0f, 1.0f),
+    EBB_RANGE(ebb_learned, score.errors, score.errors, -1e3f, 1e3f),
+    EBB_RANGE(ebb_learned, score.late_share, score.late_share, -1.0f, 1.0f),
 };
 
 bool ebb_learned_valid(const ebb_learned *learned) {
@@ -46,30 +69,29 @@ ebb_result ebb_prognoser_save_learned(const ebb_prognoser *prognoser, ebb_learne
     return EBB_OK;
 }
 
-static ebb_result check_learned(const ebb_prognoser *prognoser, const ebb_learned *learned,
-                                size_t size) {
-    const ebb_learned *own = &prognoser->learner.learned;
-    if (size != sizeof *learned || learned->version != EBB_LEARNED_VERSION ||
-        learned->checksum != learned_checksum(learned) || !ebb_learned_valid(learned)) {
+EBB_OWN_FRAME ebb_result adopt_learned(ebb_learned *own, const ebb_learned *stored, size_t size) {
+    ebb_learned learned;
+    if (!read_learned(stored, size, &learned) || !ebb_learned_valid(&learned)) {
         return EBB_BAD_VALUE;
     }
-    const bool same =
-        v_abs(learned->capacity_ah - own->capacity_ah) <= LEARNED_SAME_SHARE * own->capacity_ah &&
-        v_abs(learned->middle_v - own->middle_v) <= LEARNED_SAME_SHARE * own->middle_v;
-    return same ? EBB_OK : EBB_BAD_CELL;
+    if (!(v_abs(learned.capacity_ah - own->capacity_ah) <= LEARNED_SAME_SHARE * own->capacity_ah &&
+          v_abs(learned.middle_v - own->middle_v) <= LEARNED_SAME_SHARE * own->middle_v)) {
+        return EBB_BAD_CELL;
+    }
+    *own = learned;
+    return EBB_OK;
 }
 
 ebb_result ebb_prognoser_restore_learned(ebb_prognoser *prognoser, const ebb_learned *learned,
                                          size_t size) {
-    const ebb_result result = check_learned(prognoser, learned, size);
-    if (result == EBB_OK) {
-        prognoser->estimator.phase =
-            EBB_PHASE_UNKNOWN; /* so that the present cycle teaches nothing */
-        prognoser->learner.learned = *learned;
-        ebb_life_apply(prognoser);
-        return ebb_prognoser_restore(prognoser, &learned->pack);
+    ebb_learned *own = &prognoser->learner.learned;
+    const ebb_result result = adopt_learned(own, learned, size);
+    if (result != EBB_OK) {
+        return result;
     }
-    return result;
+    prognoser->estimator.phase = EBB_PHASE_UNKNOWN; /* so that the present cycle teaches nothing */
+    ebb_life_apply(prognoser);
+    return ebb_prognoser_restore(prognoser, &own->pack);
 }
 
 #endif

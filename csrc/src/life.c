@@ -7,6 +7,7 @@
 #include "estimate/posterior.h"
 #include "guard/guard.h"
 #include "learn/learner.h"
+#include "learn/score.h"
 #include "mechanisms.h"
 #include "predict/forecast.h"
 
@@ -68,12 +69,17 @@ ebb_lesson ebb_life_learn(const ebb_prognoser *prognoser, ebb_learned *learned) 
     if (USE_VEHICLE && lesson >= EBB_LESSON_BOUNDED) {
         ebb_forecast_learn(&learned->vehicle, &prognoser->estimator.history, record.cell);
     }
+    if (USE_SCORE && lesson != EBB_LESSON_NONE) {
+        ebb_score_learn(&learned->score, &prognoser->estimator.cycle.calls);
+    }
 #endif
     return lesson;
 }
 
 void ebb_life_end_cycle(ebb_prognoser *prognoser) {
     const ebb_lesson lesson = ebb_life_learn(prognoser, &prognoser->learner.learned);
+    /* A second pack may leave as it came, and a scale that is too small makes answers late. */
+    prognoser->estimator.current_scale = ebb_max(prognoser->estimator.current_scale, 1.0f);
     if (lesson != EBB_LESSON_NONE) {
         prognoser->learner.bounded = lesson == EBB_LESSON_WHOLE ? 0u : 1u;
         prognoser->estimator.same_pack = 1u;
@@ -95,6 +101,7 @@ ebb_result ebb_prognoser_restore(ebb_prognoser *prognoser, const ebb_memory *mem
     ebb_learner_restore(&prognoser->learner, &given);
     ebb_life_restart(prognoser, false);
     forget_end(prognoser);
+    prognoser->estimator.current_scale = 1.0f;
     ebb_guard_forget(&prognoser->guard);
     return EBB_OK;
 }

@@ -11,6 +11,14 @@
 #ifndef USE_KNEE_EVIDENCE
 #define USE_KNEE_EVIDENCE 1
 #endif
+/* Correcting predictions by the score of earlier ones. */
+#ifndef USE_SCORE
+#define USE_SCORE 1
+#endif
+/* Holding the current sensor's scale against the voltage. */
+#ifndef USE_SCALE
+#define USE_SCALE 1
+#endif
 /* Learning the curve of the kind of pack. */
 #ifndef USE_CURVE_LEARNING
 #define USE_CURVE_LEARNING 1

@@ -1,4 +1,5 @@
 /* All of predict/, so that the C files of csrc/src alone build everything. */
+#include "predict/correction.c"
 #include "predict/forecast.c"
 #include "predict/gauge.c"
 #include "predict/load.c"

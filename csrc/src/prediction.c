@@ -19,6 +19,10 @@ ebb_result ebb_predictor_start(ebb_predictor *predictor, const ebb_prognoser *pr
         .filter = &estimator->filter,
         .history = &estimator->history,
         .vehicle = &prognoser->learner.learned.vehicle,
+#if EBB_WITH_LEARNING
+        .score = &prognoser->learner.learned.score,
+#endif
+        .drawn_soc = estimator->cycle.drawn_soc,
         .last = &estimator->last,
         .gauge = &prognoser->gauge,
         .time_ms = prognoser->time_ms,

@@ -3,6 +3,7 @@
 #include "alarm/alarm.h"
 #include "alarm/cutoff.h"
 #include "base/numeric.h"
+#include "estimate/calls.h"
 #include "estimate/charge.h"
 #include "estimate/cycle.h"
 #include "estimate/filter.h"
@@ -38,15 +39,27 @@ ebb_context ebb_prognoser_context(ebb_prognoser *prognoser) {
 
 ebb_watch ebb_prognoser_watch(ebb_prognoser *prognoser) {
     const ebb_estimator *estimator = &prognoser->estimator;
+    const ebb_filter *filter = &estimator->filter;
+    const ebb_guard *guard = &prognoser->guard;
+    const ebb_span *recent = &estimator->history.recent;
     return (ebb_watch){
         .alarm = &prognoser->alarm,
         .cutoff = &prognoser->cutoff,
-        .guard = &prognoser->guard,
-        .filter = &estimator->filter,
-        .history = &estimator->history,
-        .cycle = &estimator->cycle,
+        .cell = filter->cell,
+        .guard = guard,
         .last = &estimator->last,
-        .guess_sd = estimator->guess.soc_sd,
+        .expected = filter->expected,
+        .soc = filter->belief.mean[EBB_SOC],
+        .soc_sd = v_abs(filter->belief.root[EBB_SOC][EBB_SOC]) + estimator->guess.soc_sd,
+        .recent_v = recent->voltage_v + filter->expected.ohm * recent->current_a,
+        .usual_a = guard->usual_a,
+        .period_s = guard->clock.period_s,
+        .hold_s = filter->config.cutoff_hold_s,
+        .ties = guard->clock.ties,
+        .at_rest = ebb_history_status(&estimator->history, filter->cell) != EBB_STATUS_OK,
+        .settled = ebb_guard_settled(guard),
+        .blind = ebb_guard_blind(guard),
+        .gaps_idle = filter->config.gaps == EBB_GAPS_IDLE,
     };
 }
 
@@ -71,7 +84,7 @@ ebb_result ebb_prognoser_init(ebb_prognoser *prognoser, const ebb_cell *cell,
         ebb_life_apply(prognoser);
         ebb_life_restart(prognoser, false);
         ebb_alarm_clear(&prognoser->alarm);
-        prognoser->alarm.learning = 1u;
+        prognoser->estimator.current_scale = 1.0f;
     }
     return result;
 }
@@ -83,7 +96,6 @@ void ebb_prognoser_set_load(ebb_prognoser *prognoser, const ebb_load *load, cons
     const bool watts = load->unit == EBB_WATTS;
     prognoser->estimator.guess.stated_a = stated && !watts ? middle : 0.0f;
     prognoser->estimator.guess.stated_w = stated && watts ? middle / (float)cell->series : 0.0f;
-    prognoser->alarm.learning = load->kind == EBB_LOAD_LEARNED ? 1u : 0u;
     prognoser->plan_shift_ms = prognoser->guard.clock.shift_ms;
     prognoser->plan_end_ms = INT64_MIN;
     if (load->kind == EBB_LOAD_PROFILE && load->point_count > 0u && points != NULL) {
@@ -96,11 +108,20 @@ ebb_result ebb_prognoser_set_duty(ebb_prognoser *prognoser, ebb_duty_id duty) {
 }
 
 ebb_result ebb_prognoser_set_limits(ebb_prognoser *prognoser, float reserve_s, float critical_s) {
-    return ebb_alarm_set_limits(&prognoser->alarm, reserve_s, critical_s);
+    return ebb_alarm_set_limits(prognoser->alarm.limit_s, reserve_s, critical_s, 3e38f);
+}
+
+ebb_result ebb_prognoser_set_charge_limits(ebb_prognoser *prognoser, float reserve_soc,
+                                           float critical_soc) {
+    return ebb_alarm_set_limits(prognoser->alarm.limit_soc, reserve_soc, critical_soc, 1.0f);
 }
 
 void ebb_prognoser_judge(ebb_prognoser *prognoser, ebb_prediction *prediction) {
     const ebb_watch watch = ebb_prognoser_watch(prognoser);
+#if EBB_WITH_LEARNING
+    ebb_cycle *cycle = &prognoser->estimator.cycle;
+    ebb_calls_note(&cycle->calls, prediction, cycle->drawn_soc);
+#endif
     ebb_gauge_keep(&prognoser->gauge, prediction);
     ebb_alarm_judge(&watch, prediction);
 }
@@ -145,7 +166,10 @@ static bool covered(const ebb_prognoser *prognoser) {
 
 uint32_t ebb_prognoser_warnings(const ebb_prognoser *prognoser) {
     const bool beyond = prognoser->estimator.phase != EBB_PHASE_UNKNOWN && !covered(prognoser);
-    return ebb_guard_warnings(&prognoser->guard) | (beyond ? EBB_WARNING_EXTRAPOLATING : 0u) |
+    const bool scaled = prognoser->estimator.current_scale != 1.0f;
+    return ebb_guard_warnings(&prognoser->guard) |
+           (scaled ? EBB_WARNING_SENSOR_FAULT | EBB_WARNING_CURRENT_SCALED : 0u) |
+           (beyond ? EBB_WARNING_EXTRAPOLATING : 0u) |
            (ebb_alarm_stale(&prognoser->alarm, prognoser->guard.clock.period_s) ? EBB_WARNING_STALE
                                                                                 : 0u) |
            (prognoser->learner.bounded != 0u ? EBB_WARNING_LEARNING_BOUNDED : 0u);

@@ -341,6 +341,8 @@
 #define CHARGE_END_C_RATE   0.05f
 #define CHARGE_END_OF_PEAK  0.33f
 #define CHARGE_STEADY_SHARE 0.9f
+/* A charger holds its voltage if that has moved by less than this share of the ohmic drop. */
+#define CHARGE_HELD_SHARE 0.2f
 /* It is full above the first voltage, or above the second if no charge has been seen, unless the
  * count falls short by more than its uncertainty and this. */
 #define CHARGE_FULL_OF_FULL    0.99f
@@ -547,6 +549,23 @@
 /* What was learned is restored to a cell whose capacity and voltage are within this share. */
 #define LEARNED_SAME_SHARE 0.05f
 
+/* ---- Ebb's score of itself ---- */
+
+/* No correction counts as this many cycles, and older cycles than the second fade. */
+#define SCORE_PRIOR_CYCLES 5.0f
+#define SCORE_KEPT_CYCLES  20.0f
+/* The score scales a deviation between these, and an error counts as at most the second. */
+#define SCORE_LEAST_SD 0.4f
+#define SCORE_MOST_SD  4.0f
+
+/* ---- The current sensor's scale ---- */
+
+/* The count is too low if the voltage has shown this many times as much, and too high if it has
+ * shown this much less. A curve may be off by the third. */
+#define SCALE_LOW_RATIO 2.5f
+#define SCALE_HIGH_SOC  0.28f
+#define SCALE_SLACK_V   0.02f
+
 /* ---- Status ---- */
 
 /* An empty pack's voltage recovers at rest, so it stays empty until this much is put back. */
@@ -634,26 +653,8 @@
 #define FORECAST_ROUGH_SHARE   0.2f
 #define FORECAST_SOONEST_SHARE 0.05f
 #define FORECAST_WAIT_FADE     0.6f
-/* A step of this many deviations is as likely as not a new regime. The deviation is at least this
- * share of an earlier peak, for a rise, and this share of the mean. */
-#define FORECAST_STEP_SD         3.7f
-#define FORECAST_STEP_PEAK_SHARE 0.6f
-#define FORECAST_STEP_MEAN_SHARE 0.01f
-/* A step that lasts counts for more: this many times its share of the past, within limits. */
-#define FORECAST_LASTING_RATIO 10.0f
-#define FORECAST_LEAST_LASTING 0.5f
-#define FORECAST_MOST_LASTING  4.0f
-/* A new regime is half trusted when it has lasted this share of the past. */
-#define FORECAST_TRUST_SHARE 0.02f
-/* A lighter load is only a lull until it has lasted this long. */
-#define FORECAST_LULL_S 120.0f
-/* A case has its full say in the bounds when its chance is one in this many, which is near a
- * tail's. */
-#define FORECAST_TAIL_ONE_IN 10.0f
-/* A heavier load may come back, so the upper bounds keep it for this share of the past and this
- * long. */
-#define FORECAST_KEPT_SHARE 0.25f
-#define FORECAST_KEPT_S     300.0f
+/* A supply that charges in the pauses leaves at least this share of the work as net drain. */
+#define FORECAST_LEAST_NET_SHARE 0.25f
 /* The deviation of an idle load, and of the work between cycles until two have been seen. Older
  * cycles than this many capacities fade. */
 #define FORECAST_IDLE_SD        0.2f
@@ -666,7 +667,7 @@
 /* The other cycles' peaks count as much as this one's when it has drawn this much. */
 #define FORECAST_VEHICLE_SOC 0.2f
 /* How long a prediction holds a peak. */
-#define FORECAST_PEAK_S 6.0f
+#define FORECAST_PEAK_S 5.0f
 
 /* ---- Outlook ---- */
 
@@ -734,71 +735,42 @@
 #define CUTOFF_NEAR_SOC       0.35f
 #define CUTOFF_NEAR_ROOM      0.25f
 #define CUTOFF_LOW_MEMORY_S   60.0f
-/* A charge that rests on guesses must be under this, uncertainty and all. */
-#define CUTOFF_GUESSED_NEAR_SOC 0.2f
-/* The voltage belies a count of charge if it is that of this much more, and not of a near end. */
-#define CUTOFF_BELIED_SOC 0.25f
-/* A count bears out a near end if it would in a pack that drains this many times too fast, and
- * that began this many deviations fuller than it seemed. */
-#define CUTOFF_WORN_DRAIN 2.0f
-#define CUTOFF_START_SD   0.5f
-/* A load under this share of the mean is in a lull. */
-#define CUTOFF_LULL_SHARE 0.5f
-/* A learned load is young until it has drawn this much. */
-#define CUTOFF_YOUNG_SOC 0.1f
+/* Unless the voltage is low, `critical` needs a count with less usable charge than this. */
+#define CUTOFF_PLAUSIBLE_SOC 0.45f
 /* With no prediction to be had, this little room calls for the last alarm. */
 #define CUTOFF_IMMINENT_ROOM 0.1f
 /* A move of the voltage that neither noise nor the temperature explains. */
 #define CUTOFF_CLEAR_OF_FULL 0.01f
 /* With no load, or in a surge far from the end, a leap to under the cut-off must last this long. */
 #define CUTOFF_UNLOADED_S 5.0f
-/* A pack that vanishes has tripped, if it carried this share of its recent load with this little
- * charge or room. */
+/* A pack that vanishes near its end has tripped, if it carried this share of its recent load. */
 #define CUTOFF_TRIP_LOAD_SHARE 0.5f
-#define CUTOFF_TRIP_SOC        0.15f
-#define CUTOFF_TRIP_ROOM       0.25f
 /* A pack is sound again after this long at the voltage of this much more charge. */
 #define CUTOFF_SOUND_S   10.0f
 #define CUTOFF_SOUND_SOC 0.3f
 
 /* ---- Alarm ---- */
 
-/* A low bound must last this long, or under a learned load a thirtieth of the limit if that is
- * more, but no more than a tenth of itself. It must last the fourth time anyway, and the fifth if
- * the end is not near. */
-#define ALARM_CONFIRM_MS             10000.0f
-#define ALARM_CONFIRM_MS_PER_LIMIT_S 33.0f
-#define ALARM_CONFIRM_MS_PER_BOUND_S 100.0f
-#define ALARM_LEAST_MS               2000.0f
-#define ALARM_UNBACKED_MS            20000.0f
-/* It must last a sample more if it has this many to spare. If the end is not near it must last two,
- * and under a learned load a fifth of itself. */
-#define ALARM_SPARE_PERIODS           4.0f
-#define ALARM_UNBACKED_MS_PER_BOUND_S 200.0f
-/* Until the voltage is low, the bound counts as at least a share of the median: the smaller one if
- * the charge says that the end is near. */
-#define ALARM_NEAR_MEDIAN_SHARE 0.4f
-#define ALARM_MEDIAN_SHARE      0.5f
-/* Half the median runs out with half the charge left, so blind, critical waits for this share. */
-#define ALARM_BLIND_MEDIAN_SHARE 0.67f
-/* An alarm falls when the bound has stayed this long above its limit times a ratio, and a margin.
- * The lower ratio holds once the charge has risen by this much. */
-#define ALARM_CLEAR_MS       120000.0f
-#define ALARM_CLEAR_RATIO    1.5f
-#define ALARM_SURE_RATIO     4.0f
-#define ALARM_CLEAR_MARGIN_S 60.0f
-#define ALARM_RECHARGED_SOC  0.05f
-/* With less charge than this, only a recharge lowers the alarm. */
-#define ALARM_LOW_SOC 0.2f
+/* The bound counts as at least this share of the median, and less under this much room. */
+#define ALARM_MEDIAN_SHARE 0.45f
+#define ALARM_FADING_ROOM  0.2f
+/* It must stay under a limit while a full pack draws the first, and an empty one the second. */
+#define ALARM_WAIT_SOC       0.25f
+#define ALARM_LEAST_WAIT_SOC 0.0005f
+/* An alarm falls when the bound has stayed this long above its limit times a ratio. The lower ratio
+ * holds once the charge has risen by this much. */
+#define ALARM_CLEAR_S       120.0f
+#define ALARM_CLEAR_RATIO   1.5f
+#define ALARM_SURE_RATIO    4.0f
+#define ALARM_RECHARGED_SOC 0.05f
 /* No pack is empty with this much charge. */
 #define ALARM_SOUND_SOC 0.5f
 /* A pack found afresh is another if it is this much fuller, or this full. */
 #define ALARM_FULLER_SOC 0.15f
 #define ALARM_FULL_SOC   0.9f
-/* A prediction is due when the charge has moved by this share of itself, within limits, or the room
+/* A prediction is due when the charge has moved by this share of itself, up to a limit, or the room
  * above the cut-off has shrunk to this share. */
 #define ALARM_DUE_SHARE      0.1f
-#define ALARM_DUE_LEAST_SOC  0.003f
 #define ALARM_DUE_MOST_SOC   0.02f
 #define ALARM_DUE_ROOM_SHARE 0.75f
 /* A clock that gives this many samples one time may be stuck. That is acted on if they are the

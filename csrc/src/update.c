@@ -3,6 +3,7 @@
 #include "estimate/estimator.h"
 #include "estimate/guess.h"
 #include "estimate/history.h"
+#include "estimate/scale.h"
 #include "guard/guard.h"
 #include "learn/learner.h"
 #include "learn/offset.h"
@@ -136,12 +137,24 @@ static bool use_sample(ebb_prognoser *prognoser, ebb_verdict verdict, ebb_screen
     return true;
 }
 
+/* A count that the voltage has disproved is given up, and the next reading finds the charge. */
+static void check_scale(ebb_prognoser *prognoser, const ebb_screened *in) {
+    ebb_estimator *estimator = &prognoser->estimator;
+    const float factor = ebb_scale_check(estimator);
+    if (factor != 1.0f) {
+        estimator->current_scale = ebb_clamp(factor * estimator->current_scale, 0.01f, 1000.0f);
+        restart_pack(prognoser, EBB_VERDICT_DISCARD, in);
+    }
+}
+
 ebb_result ebb_prognoser_update(ebb_prognoser *prognoser, const ebb_sample *sample) {
     ebb_screened in = {0};
     ebb_verdict verdict;
     {
         const ebb_context before = ebb_prognoser_context(prognoser);
-        verdict = ebb_guard_screen(&prognoser->guard, &before, sample, &in);
+        ebb_sample scaled = *sample;
+        scaled.current_a *= prognoser->estimator.current_scale;
+        verdict = ebb_guard_screen(&prognoser->guard, &before, &scaled, &in);
     }
     const bool used = verdict != EBB_VERDICT_DROP && use_sample(prognoser, verdict, &in);
     if (used) {
@@ -152,7 +165,11 @@ ebb_result ebb_prognoser_update(ebb_prognoser *prognoser, const ebb_sample *samp
     if (used && in.afresh != 0u && verdict != EBB_VERDICT_DISCARD) {
         ebb_alarm_found(&watch);
     }
-    ebb_alarm_sample(&watch, &in, used);
+    if (ebb_alarm_sample(&watch, &in, used)) {
+        ebb_estimator_reach_cutoff(&prognoser->estimator, prognoser->time_ms);
+    } else if (USE_SCALE && used && EBB_MODEL(&prognoser->estimator.filter) == &ebb_model_ecm) {
+        check_scale(prognoser, &in);
+    }
     return used ? EBB_OK : EBB_DROPPED;
 }
 

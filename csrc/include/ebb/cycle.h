@@ -6,6 +6,7 @@
 #include <stdint.h>
 
 #include "ebb/features.h"
+#include "ebb/score.h"
 
 #define EBB_KNEE_PLACES  24
 #define EBB_TRACE_POINTS 28
@@ -61,6 +62,15 @@ typedef struct {
     float noise_v2; /* the mean square of the quick voltage error */
 } ebb_trace;
 
+/* The open-circuit voltage that the readings imply, now and at a mark early in the cycle. */
+typedef struct {
+    float ocv_v;
+    float mark_v;
+    float mark_soc; /* drawn by then */
+    float loss_v;   /* the most that the load has lost since */
+    float waited_s; /* since the last look */
+} ebb_scale_watch;
+
 /* All that starts again with each cycle. */
 typedef struct {
     float drawn_soc;
@@ -70,16 +80,17 @@ typedef struct {
     float usual_a; /* recent means of the load and the residual, from which swings are taken */
     float usual_v;
 
-    float under_s;     /* since the voltage was last above the cut-off */
-    uint32_t spent;    /* it has stayed under for the hold */
-    float touched_soc; /* drawn when it was last under, or 0 */
+    uint32_t spent;    /* the alarm has found the cut-off */
+    float touched_soc; /* drawn when the voltage was last under it, or 0 */
     float cutoff_soc;  /* where the cell file would have had it go under */
     float guessed_soc; /* that has flowed on a guessed current */
     uint32_t spoiled;  /* it teaches nothing: too much was guessed, or it began past cut-off */
+    ebb_scale_watch scale;
     ebb_segment segment;
     ebb_knee knee;
 #if EBB_WITH_LEARNING
     ebb_trace trace;
+    ebb_calls calls;
 #endif
 } ebb_cycle;
 

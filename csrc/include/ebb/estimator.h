@@ -16,7 +16,8 @@ typedef struct {
 
 typedef struct {
     float peak_a;    /* the highest lasting current of this charge */
-    float taper_soc; /* put in since the current was last near that */
+    float held_v;    /* the voltage when the current was last near that, */
+    float taper_soc; /* and the charge put in since */
     float settle_s;  /* time, or else charge drawn, until the voltage means something again */
     float settle_soc;
     float taper_s; /* the time constant that its last stage has shown, or 0 */
@@ -26,7 +27,8 @@ typedef struct {
 /* Small members come first, where a microcontroller's short instructions reach them. */
 typedef struct {
     uint32_t phase;
-    uint32_t same_pack; /* 1 if the pack is surely the one in learned->pack */
+    uint32_t same_pack;  /* 1 if the pack is surely the one in learned->pack */
+    float current_scale; /* what the sensor's readings are multiplied by */
     ebb_reading last;
     ebb_guess guess;
     ebb_charge charge;

@@ -53,14 +53,6 @@ typedef struct {
 #endif
 } ebb_history;
 
-/* A part of the past, summed up. */
-typedef struct {
-    float duration_s;
-    float mean_a;
-    float variance; /* from sample to sample */
-    float peak_a;
-} ebb_stretch;
-
 /* Levels are one cell's current at reference_v, at the 5%, 50% and 95% points. */
 typedef struct {
     float mean_a[3];

@@ -6,10 +6,11 @@
 #include <stdint.h>
 
 #include "ebb/cell.h"
+#include "ebb/score.h"
 
 /* The stored format's version, which is not the API's. */
-#define EBB_LEARNED_VERSION 1u
-#define EBB_LEARNED_BYTES   632u
+#define EBB_LEARNED_VERSION 2u
+#define EBB_LEARNED_BYTES   744u
 
 /* What is worth keeping of one pack. Ratios are to the cell file's values. */
 typedef struct {
@@ -75,6 +76,7 @@ typedef struct {
     ebb_vehicle vehicle;
 #if EBB_WITH_LEARNING
     ebb_curve curve;
+    ebb_score score;
 #endif
     uint32_t checksum;
 } ebb_learned;

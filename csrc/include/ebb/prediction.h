@@ -23,7 +23,7 @@ typedef struct {
     float ready_p05_s;    /* resting or charging: the 5% bound if the work began now */
     float time_to_full_s; /* while charging */
     uint32_t warnings;    /* ebb_warning flags */
-    uint32_t reserved;
+    uint32_t basis;       /* private: what ebb_prognoser_judge needs to keep score of it */
 } ebb_prediction;
 
 #endif

@@ -122,10 +122,7 @@ typedef struct {
 typedef struct {
     float left_ah;
     float spread_ratio; /* widens the mean's bounds */
-    float change_chance;
-    uint32_t first; /* span since the change */
-    ebb_stretch since;
-    uint32_t stages; /* still to do */
+    uint32_t stages;    /* still to do */
     ebb_history history;
     ebb_vehicle vehicle;
 } ebb_draft;
@@ -164,7 +161,9 @@ typedef struct {
     float end_s;       /* of the first trajectory, without pauses */
     float level[2];    /* the last one reported, or EBB_UNKNOWN, and the charge used since */
     ebb_energy energy;
-    uint32_t standby; /* 1 if the load is the one that would begin, not one that is on */
+    float drawn_soc;    /* by the cycle so far */
+    float charge_ratio; /* by which the score has corrected the charge left */
+    uint32_t standby;   /* 1 if the load is the one that would begin, not one that is on */
     float sigma_end_s[2 * (EBB_MAX_ESTIMATED + EBB_LOAD_AXES) + 1];
     ebb_predictor_config config;
     void *workspace;
@@ -174,6 +173,7 @@ typedef struct {
         ebb_rollout rollout;
     };
 #if EBB_WITH_LEARNING
+    ebb_score score;
     ebb_cell learned; /* the prognoser's own may change between slices */
 #endif
 } ebb_predictor;

@@ -67,11 +67,16 @@ ebb_result ebb_prognoser_update(ebb_prognoser *prognoser, const ebb_sample *samp
 /* Take samples in order, and return how many of them the guard accepted. */
 uint32_t ebb_prognoser_feed(ebb_prognoser *prognoser, const ebb_sample *samples, uint32_t count);
 
-/* Set the limits on the 5% bound, 0 for none. The critical one must be the shorter. */
+/* Set the limits on the 5% bound, 0 for none. The critical one must be the shorter. They may be
+ * moved at any time. */
 ebb_result ebb_prognoser_set_limits(ebb_prognoser *prognoser, float reserve_s, float critical_s);
 
+/* Likewise for limits on the state of charge, from 0 to 1. Either kind raises its level. */
+ebb_result ebb_prognoser_set_charge_limits(ebb_prognoser *prognoser, float reserve_soc,
+                                           float critical_soc);
+
 /* Hand back a finished prediction of the pack's own load, never a what-if, for the alarm to be
- * judged by. Report the prediction as this call leaves it. */
+ * judged by and for Ebb to keep score of. Report the prediction as this call leaves it. */
 void ebb_prognoser_judge(ebb_prognoser *prognoser, ebb_prediction *prediction);
 
 /* Say how long it is since the last sample. Call it from a timer, so that the alarm comes on time

@@ -37,9 +37,10 @@ typedef enum {
     EBB_WARNING_SKEWED = 16,              /* voltage and current are read a sample apart */
     EBB_WARNING_TEMPERATURE_IGNORED = 32, /* the thermometer's readings are left out */
     EBB_WARNING_NO_PACK = 64,
-    EBB_WARNING_STALE = 128,           /* the samples have stopped */
-    EBB_WARNING_PLAN_ENDED = 256,      /* the learned load has taken over from a plan */
-    EBB_WARNING_LEARNING_BOUNDED = 512 /* something learned has been held to its bounds */
+    EBB_WARNING_STALE = 128,            /* the samples have stopped */
+    EBB_WARNING_PLAN_ENDED = 256,       /* the learned load has taken over from a plan */
+    EBB_WARNING_LEARNING_BOUNDED = 512, /* something learned has been held to its bounds */
+    EBB_WARNING_CURRENT_SCALED = 1024   /* the voltage has disproved the sensor's scale */
 } ebb_warning;
 
 /* Stands for a time or a charge that is not known. No NaN leaves the core. */

@@ -1,228 +1,204 @@
-/* The alarm rises promptly, on evidence, and falls reluctantly. Between predictions, and when none
- * can be made, the last bound is counted down: losing sight of the pack never stops that. */
+/* The rule is the five sentences under "Alarms" in docs/outputs.md: bound_of, confirmed_level,
+ * consider_falling, judge_blind, and the voltage's last word in cutoff.c. */
 #include "alarm.h"
 #include "../base/numeric.h"
-#include "../guard/guard.h"
+#include "../model/model.h"
 #include "../tuning.h"
-#include "cutoff.h"
 
 #define NO_DANGER_S 3e38f
-#define AT_ONCE_MS  3e38f
 
 enum { DUE_TO_FOLLOW = 1, DUE_TO_CONFIRM };
-enum { SAFE }; /* the other timers are numbered as their levels */
 
-static float since_ms(const ebb_alarm_state *a, uint32_t then_ms) {
+static float since_s(const ebb_alarm_state *a, uint32_t then_ms) {
     const uint32_t ms = a->now_ms - then_ms;
-    return ms <= (uint32_t)INT32_MAX ? (float)ms : 0.0f;
+    return ms <= (uint32_t)INT32_MAX ? 0.001f * (float)ms : 0.0f;
 }
 
-/* How long a condition has held, or a negative time if it does not. */
-static float held_ms(ebb_alarm_state *a, uint32_t timer, bool holds) {
-    if (a->timing[timer] == 0u || a->now_ms - a->since_ms[timer] > (uint32_t)INT32_MAX) {
-        a->since_ms[timer] = a->now_ms;
-    }
-    a->timing[timer] = holds ? 1u : 0u;
-    return holds ? since_ms(a, a->since_ms[timer]) : -AT_ONCE_MS;
+/* The last bound, counted down while its load is being drawn. */
+static float left_s(const ebb_alarm_state *a) {
+    const float age_s =
+        a->flowing != 0u ? since_s(a, a->made_ms) + 0.001f * (float)a->silent_ms : 0.0f;
+    return ebb_within(a->bound_s, 0.0f, EBB_MAX_HORIZON_S) ? ebb_positive(a->bound_s - age_s)
+                                                           : EBB_UNKNOWN;
 }
 
-/* The highest level whose limit the bound has been under for as long as it is safe to wait, and
- * for least_ms. There is no point in waiting if the next chance, in next_ms, comes after that. */
-static uint32_t confirmed(ebb_alarm_state *a, float bound_s, float next_ms, float least_ms) {
+/* The highest level whose limit `value` has come down to. */
+static uint32_t level_of(const float limits[2], float value) {
     uint32_t level = EBB_ALARM_NONE;
-    for (uint32_t k = EBB_ALARM_RESERVE; k <= EBB_ALARM_CRITICAL; k++) {
-        const float limit_s = a->limit_s[k - 1u];
-        const float long_ms = a->learning != 0u ? ALARM_CONFIRM_MS_PER_LIMIT_S * limit_s : 0.0f;
-        const float most_ms = ebb_max(ALARM_CONFIRM_MS, long_ms);
-        const float wait_ms = ebb_min(most_ms, ALARM_CONFIRM_MS_PER_BOUND_S * bound_s);
-        const bool low = limit_s > 0.0f && ebb_within(bound_s, 0.0f, limit_s);
-        level = held_ms(a, k, low) + next_ms > ebb_max(wait_ms, least_ms) ? k : level;
+    for (uint32_t k = 0; k < 2u; k++) {
+        level = limits[k] > 0.0f && ebb_within(value, 0.0f, limits[k]) ? k + 1u : level;
     }
     return level;
 }
 
-static void rise(ebb_alarm_state *a, uint32_t level) {
+static void rise(ebb_alarm_state *a, uint32_t level, ebb_alarm_reason reason) {
     if (level > a->level) {
         a->level = (uint8_t)level;
-        a->timing[SAFE] = 0u;
+        a->reason = (uint8_t)reason;
+        a->safe = 0u;
     }
 }
 
-/* A lull in the load is not a recovery, so without a recharge the bound must be far higher. */
-static void consider_falling(ebb_alarm_state *a, float bound_s, float soc) {
+/* A wide interval is no danger, so the 5% bound counts as at least a share of the median. That
+ * share fades as the voltage nears the cut-off, where one peak can end it all. */
+static float bound_of(const ebb_watch *watch, const ebb_prediction *p) {
+    if (p->status == EBB_STATUS_CHARGING ||
+        (p->rul_p05_s < 0.0f && p->status != EBB_STATUS_RESTING)) {
+        return NO_DANGER_S;
+    }
+    const float share = ALARM_MEDIAN_SHARE * ebb_share(ebb_cutoff_room(watch) / ALARM_FADING_ROOM);
+    return p->rul_p05_s < 0.0f ? EBB_UNKNOWN : ebb_max(p->rul_p05_s, share * p->rul_p50_s);
+}
+
+/* The debounce is counted in charge, so nothing rises in a lull, at rest or on a charger. It is
+ * long on a full pack, whose load may be only a first burst, and next to nothing near the end. */
+static uint32_t confirmed_level(const ebb_watch *watch, float drawn_soc) {
+    ebb_alarm_state *a = watch->alarm;
+    const uint32_t low = level_of(a->limit_s, left_s(a));
+    const float wait_soc = ALARM_WAIT_SOC * ebb_square(a->usable) + ALARM_LEAST_WAIT_SOC;
+    uint32_t level = EBB_ALARM_NONE;
+    for (uint32_t k = 0; k < 2u; k++) {
+        a->low_soc[k] = low > k ? ebb_positive(a->low_soc[k] + drawn_soc) : 0.0f;
+        level = a->low_soc[k] > wait_soc ? k + 1u : level;
+    }
+    if (level == EBB_ALARM_CRITICAL && !ebb_cutoff_plausible(watch)) {
+        return a->limit_s[0] > 0.0f ? EBB_ALARM_RESERVE : EBB_ALARM_NONE;
+    }
+    return level;
+}
+
+/* A lull in the load is no recovery, so without a recharge the bound must be far higher. */
+static void consider_falling(ebb_alarm_state *a, float soc) {
     const bool recharged = soc >= a->lowest_soc + ALARM_RECHARGED_SOC;
     const float ratio = recharged ? ALARM_CLEAR_RATIO : ALARM_SURE_RATIO;
-    const bool safe =
-        bound_s > ratio * ebb_max(a->limit_s[0], a->limit_s[1]) + ALARM_CLEAR_MARGIN_S &&
-        (recharged || soc >= (a->level == EBB_ALARM_EMPTY ? ALARM_SOUND_SOC : ALARM_LOW_SOC));
-    if (held_ms(a, SAFE, safe) >= ALARM_CLEAR_MS) {
-        a->level = EBB_ALARM_NONE;
+    const float least_soc = a->level == EBB_ALARM_EMPTY ? ALARM_SOUND_SOC : GUARD_MISFIT_KNEE_SOC;
+    const bool safe = a->bound_s > ratio * ebb_max(a->limit_s[0], a->limit_s[1]) &&
+                      (recharged || soc >= least_soc) &&
+                      level_of(a->limit_soc, ebb_positive(soc - ALARM_RECHARGED_SOC)) == 0u;
+    a->safe_ms = a->safe != 0u ? a->safe_ms : a->now_ms;
+    a->safe = safe ? 1u : 0u;
+    if (safe && since_s(a, a->safe_ms) >= ALARM_CLEAR_S) {
+        a->level = a->reason = 0u;
     }
-}
-
-static void follow_charge(ebb_alarm_state *a, float soc) {
-    a->lowest_soc = a->level == EBB_ALARM_NONE ? soc : ebb_min(a->lowest_soc, soc);
-}
-
-void ebb_alarm_clear(ebb_alarm_state *alarm) {
-    alarm->bound_s = alarm->due_soc = EBB_UNKNOWN;
-    alarm->judged_soc = 1.0f;
-    alarm->level = alarm->due = alarm->timing[1] = alarm->timing[2] = 0u;
-}
-
-void ebb_alarm_found(const ebb_watch *watch) {
-    ebb_alarm_state *alarm = watch->alarm;
-    const float soc = watch->filter->belief.mean[EBB_SOC];
-    watch->cutoff->high_v = 0.0f;
-    watch->cutoff->drained = 0u;
-    alarm->due_soc = EBB_UNKNOWN;
-    alarm->judged_soc = 1.0f;
-    if (soc >= ebb_min(alarm->lowest_soc + ALARM_FULLER_SOC, ALARM_FULL_SOC)) {
-        ebb_alarm_clear(alarm);
-    }
-}
-
-EBB_SMALL float age_s(const ebb_alarm_state *a) {
-    return a->flowing != 0u ? 0.001f * (since_ms(a, a->made_ms) + (float)a->silent_ms) : 0.0f;
-}
-
-static float left_s(const ebb_alarm_state *a) {
-    return ebb_within(a->bound_s, 0.0f, EBB_MAX_HORIZON_S) ? ebb_positive(a->bound_s - age_s(a))
-                                                           : EBB_UNKNOWN;
-}
-
-static uint32_t at_most(const ebb_alarm_state *a, uint32_t level, uint32_t ceiling) {
-    return level <= ceiling ? level : a->limit_s[0] > 0.0f ? ceiling : EBB_ALARM_NONE;
-}
-
-/* The level that the bound calls for now. */
-static uint32_t called_for(const ebb_watch *watch, bool near) {
-    ebb_alarm_state *a = watch->alarm;
-    const float period_s = watch->guard->clock.period_s, bound_s = left_s(a);
-    const float period_ms = 1000.0f * period_s;
-    float least_ms =
-        ebb_max(ALARM_LEAST_MS, bound_s > ALARM_SPARE_PERIODS * period_s ? period_ms : 0.0f);
-    if (!near) {
-        const float long_ms = a->learning != 0u ? ALARM_UNBACKED_MS_PER_BOUND_S * bound_s : 0.0f;
-        least_ms = ebb_max(ebb_max(ALARM_UNBACKED_MS, 2.0f * period_ms), long_ms);
-    }
-    const uint32_t level = confirmed(a, bound_s, period_ms, least_ms);
-    return at_most(a, level, ebb_cutoff_ceiling(watch));
 }
 
 /* With nothing more to be learned, there is nothing to wait for. */
 static void judge_blind(ebb_alarm_state *a, bool imminent) {
-    const float bound_s = imminent ? 0.0f : a->flowing != 0u ? left_s(a) : EBB_UNKNOWN;
-    const float later_s = (ALARM_BLIND_MEDIAN_SHARE / ALARM_MEDIAN_SHARE) * a->bound_s - age_s(a);
-    const bool early = !imminent && a->wide != 0u && later_s > a->limit_s[1];
-    const uint32_t level = confirmed(a, bound_s, AT_ONCE_MS, 0.0f);
-    rise(a, at_most(a, level, early ? EBB_ALARM_RESERVE : EBB_ALARM_CRITICAL));
+    if (imminent) {
+        rise(a, level_of(a->limit_s, 0.0f), EBB_REASON_VOLTAGE);
+    } else if (a->flowing != 0u) {
+        rise(a, level_of(a->limit_s, left_s(a)), EBB_REASON_COUNTDOWN);
+    }
+}
+
+void ebb_alarm_clear(ebb_alarm_state *alarm) {
+    alarm->bound_s = alarm->due_soc = EBB_UNKNOWN;
+    alarm->usable = 1.0f;
+    alarm->low_soc[0] = alarm->low_soc[1] = 0.0f;
+    alarm->level = alarm->reason = alarm->due = 0u;
+}
+
+void ebb_alarm_found(const ebb_watch *watch) {
+    ebb_alarm_state *alarm = watch->alarm;
+    watch->cutoff->high_v = 0.0f;
+    watch->cutoff->drained = 0u;
+    alarm->due_soc = EBB_UNKNOWN;
+    if (watch->soc >= ebb_min(alarm->lowest_soc + ALARM_FULLER_SOC, ALARM_FULL_SOC)) {
+        ebb_alarm_clear(alarm);
+    }
 }
 
 /* However rare the caller's predictions, the pack must not change much between two. */
-static bool outdated(const ebb_watch *watch, float soc) {
+static bool outdated(const ebb_watch *watch) {
     const ebb_alarm_state *a = watch->alarm;
-    const float step_soc =
-        ebb_clamp(ALARM_DUE_SHARE * soc, ALARM_DUE_LEAST_SOC, ALARM_DUE_MOST_SOC);
-    return v_abs(soc - a->due_soc) > step_soc || watch->cutoff->low_v < a->due_v;
+    const float step_soc = ebb_clamp(ALARM_DUE_SHARE * watch->soc, SEGMENT_SOC, ALARM_DUE_MOST_SOC);
+    const float soc = a->judged_soc + watch->soc - a->due_soc;
+    return v_abs(watch->soc - a->due_soc) > step_soc || watch->cutoff->low_v < a->due_v ||
+           (watch->last->current_a > 0.0f && level_of(a->limit_soc, soc) > a->level);
 }
 
-static void judge_sample(const ebb_watch *watch, bool used) {
+static void judge_sample(const ebb_watch *watch, const ebb_screened *in, bool used) {
     ebb_alarm_state *a = watch->alarm;
-    const float soc = watch->filter->belief.mean[EBB_SOC];
-    const ebb_guard *guard = watch->guard;
     const bool imminent = ebb_cutoff_imminent(watch);
-    const bool timeless =
-        guard->clock.ties > ALARM_TIES && (guard->clock.period_s == 0.0f || imminent);
-    a->silent_ms = 0u;
+    const bool timeless = watch->ties > ALARM_TIES && (watch->period_s == 0.0f || imminent);
+    const float limits = a->limit_s[0] + a->limit_s[1] + a->limit_soc[0] + a->limit_soc[1];
     if (used) {
-        follow_charge(a, soc);
+        a->lowest_soc =
+            a->level == EBB_ALARM_NONE ? watch->soc : ebb_min(a->lowest_soc, watch->soc);
     }
     if (ebb_cutoff_spent(watch->cutoff)) {
-        rise(a, EBB_ALARM_EMPTY);
+        rise(a, EBB_ALARM_EMPTY, EBB_REASON_CUTOFF);
         a->bound_s = 0.0f;
-    } else if (ebb_guard_blind(guard) || timeless) {
+    } else if (watch->blind || timeless) {
         judge_blind(a, imminent);
-    } else if (used && a->limit_s[0] + a->limit_s[1] > 0.0f) {
+    } else if (used && watch->settled && limits > 0.0f) {
+        const float dt_s = ebb_min(in->step_s, watch->last->dt_s);
+        const uint32_t level =
+            confirmed_level(watch, ebb_drawn_soc(watch->cell, watch->last->current_a, dt_s));
         /* A countdown is checked by a new prediction, unless the caller has let that call pass. */
-        const uint32_t level = called_for(watch, ebb_cutoff_near(watch));
         if (a->due == DUE_TO_CONFIRM) {
-            rise(a, level);
+            rise(a, level, EBB_REASON_COUNTDOWN);
         }
-        const bool changed = ebb_guard_settled(watch->guard) && outdated(watch, soc);
-        a->due = level > a->level ? DUE_TO_CONFIRM : changed ? DUE_TO_FOLLOW : 0u;
+        a->due = level > a->level ? DUE_TO_CONFIRM : outdated(watch) ? DUE_TO_FOLLOW : 0u;
     }
 }
 
-/* Cut-off is confirmed here, and nowhere else. */
-static void watch_cutoff(const ebb_watch *watch, const ebb_screened *in, bool used) {
-    const ebb_cutoff_news news = ebb_cutoff_watch(watch, in, used);
-    if (news == EBB_CUTOFF_RECOVERED) {
-        watch->cutoff->refill_soc = 0.0f;
-        watch->cutoff->low_v = in->reading.voltage_v;
-        ebb_alarm_clear(watch->alarm);
-    } else if (news == EBB_CUTOFF_REACHED) {
-        watch->cutoff->refill_soc = STATUS_REFILL_SOC;
-    }
-}
-
-void ebb_alarm_sample(const ebb_watch *watch, const ebb_screened *in, bool used) {
+bool ebb_alarm_sample(const ebb_watch *watch, const ebb_screened *in, bool used) {
     ebb_alarm_state *alarm = watch->alarm;
-    if (used && watch->filter->config.gaps == EBB_GAPS_IDLE) {
+    if (used && watch->gaps_idle) {
         alarm->made_ms += (uint32_t)(1000.0f * ebb_clamp(in->gap_s, 0.0f, EBB_MAX_HORIZON_S));
     }
     alarm->now_ms =
         used ? (uint32_t)in->time_ms
              : alarm->now_ms + (uint32_t)(1000.0f * ebb_clamp(in->step_s, 0.0f, 1e6f) + 0.5f);
-    watch_cutoff(watch, in, used);
-    judge_sample(watch, used);
+    alarm->silent_ms = 0u;
+    const ebb_cutoff_news news = ebb_cutoff_watch(watch, in, used);
+    if (news == EBB_CUTOFF_RECOVERED) {
+        ebb_alarm_clear(alarm);
+    }
+    judge_sample(watch, in, used);
+    return news == EBB_CUTOFF_REACHED;
 }
 
 void ebb_alarm_judge(const ebb_watch *watch, const ebb_prediction *prediction) {
     ebb_alarm_state *a = watch->alarm;
     const uint32_t status = prediction->status;
-    const float cutoff_v = watch->filter->cell->cutoff_v;
-    const bool was_due = a->due != 0u;
-    float bound_s = prediction->rul_p05_s;
+    const float cutoff_v = watch->cell->cutoff_v, low_v = watch->cutoff->low_v;
+    const bool drained = watch->cutoff->drained != 0u, was_due = a->due != 0u;
     a->due = 0u;
-    if (prediction->soc < 0.0f || !ebb_guard_settled(watch->guard)) {
+    if (prediction->soc < 0.0f || !watch->settled) {
         return;
     }
-    a->judged_soc = prediction->soc;
-    const bool near = ebb_cutoff_near(watch);
-    a->due_soc = watch->filter->belief.mean[EBB_SOC];
-    a->due_v = cutoff_v + ALARM_DUE_ROOM_SHARE * ebb_positive(watch->cutoff->low_v - cutoff_v);
-    a->due_v = a->due_v < watch->cutoff->low_v ? a->due_v : 0.0f;
-    if (status == EBB_STATUS_OVER_BUDGET || status == EBB_STATUS_EMPTY) {
-        const bool floored = status == EBB_STATUS_EMPTY && watch->cutoff->drained != 0u;
-        rise(a, floored ? EBB_ALARM_EMPTY : was_due ? called_for(watch, near) : EBB_ALARM_NONE);
-        a->timing[SAFE] = 0u;
-        return;
-    }
-    if (status == EBB_STATUS_CHARGING || (bound_s < 0.0f && status != EBB_STATUS_RESTING)) {
-        bound_s = NO_DANGER_S;
-    } else if (!ebb_cutoff_voltage_low(watch) && bound_s >= 0.0f) {
-        /* Wide uncertainty is no danger: far from the cut-off, the median must bear the bound out.
+    a->judged_soc = ebb_share(prediction->soc);
+    a->usable = ebb_clamp(prediction->level, 0.0f, a->judged_soc);
+    a->due_soc = watch->soc;
+    a->due_v = low_v > cutoff_v ? cutoff_v + ALARM_DUE_ROOM_SHARE * (low_v - cutoff_v) : 0.0f;
+    if (drained && status != EBB_STATUS_CHARGING) {
+        /* `empty` from a prediction alone is the floor that its configuration puts on the charge.
          */
-        bound_s = ebb_max(bound_s, (near ? ALARM_NEAR_MEDIAN_SHARE : ALARM_MEDIAN_SHARE) *
-                                       prediction->rul_p50_s);
+        rise(a,
+             status == EBB_STATUS_EMPTY ? EBB_ALARM_EMPTY : level_of(a->limit_soc, a->judged_soc),
+             EBB_REASON_CHARGE);
     }
-    a->bound_s = bound_s;
-    a->wide = !near && bound_s > prediction->rul_p05_s ? 1u : 0u;
+    if (status == EBB_STATUS_OVER_BUDGET || status == EBB_STATUS_EMPTY) {
+        rise(a, was_due ? confirmed_level(watch, 0.0f) : EBB_ALARM_NONE, EBB_REASON_COUNTDOWN);
+        a->safe = 0u;
+        return;
+    }
+    a->bound_s = bound_of(watch, prediction);
     a->made_ms = (uint32_t)prediction->time_ms;
-    a->flowing = status != EBB_STATUS_RESTING && watch->cutoff->drained != 0u ? 1u : 0u;
-    rise(a, called_for(watch, near));
-    consider_falling(a, bound_s, prediction->soc);
+    a->flowing = status != EBB_STATUS_RESTING && drained ? 1u : 0u;
+    rise(a, confirmed_level(watch, 0.0f), EBB_REASON_TIME);
+    consider_falling(a, prediction->soc);
 }
 
-ebb_result ebb_alarm_set_limits(ebb_alarm_state *a, float reserve_s, float critical_s) {
-    if (!ebb_within(reserve_s, 0.0f, NO_DANGER_S) || !ebb_within(critical_s, 0.0f, NO_DANGER_S) ||
-        (reserve_s > 0.0f && critical_s >= reserve_s)) {
+ebb_result ebb_alarm_set_limits(float limits[2], float reserve, float critical, float most) {
+    if (!ebb_within(reserve, 0.0f, most) || !ebb_within(critical, 0.0f, most) ||
+        (reserve > 0.0f && critical >= reserve)) {
         return EBB_BAD_VALUE;
     }
-    a->limit_s[0] = reserve_s;
-    a->limit_s[1] = critical_s;
-    a->due = 0u;
+    limits[0] = reserve;
+    limits[1] = critical;
     return EBB_OK;
 }
 
@@ -233,14 +209,9 @@ bool ebb_alarm_stale(const ebb_alarm_state *a, float period_s) {
 
 void ebb_alarm_coast(const ebb_watch *watch, uint32_t silent_ms) {
     ebb_alarm_state *a = watch->alarm;
-    if (watch->filter->config.gaps != EBB_GAPS_IDLE) {
-        a->silent_ms = silent_ms;
-    }
-    /* Until a level is reached, the timers must not show that the call was made. */
-    ebb_alarm_state trial = *a;
-    judge_blind(&trial, false);
-    if (ebb_alarm_stale(a, watch->guard->clock.period_s)) {
-        rise(a, trial.level);
+    a->silent_ms = watch->gaps_idle ? 0u : silent_ms;
+    if (ebb_alarm_stale(a, watch->period_s)) {
+        judge_blind(a, false);
     }
 }
 
@@ -248,5 +219,6 @@ void ebb_alarm_read(const ebb_alarm_state *a, float period_s, ebb_alarm *alarm) 
     *alarm = (ebb_alarm){.level = a->level,
                          .prediction_due = a->due != 0u ? 1u : 0u,
                          .stale = ebb_alarm_stale(a, period_s) ? 1u : 0u,
-                         .bound_s = left_s(a)};
+                         .bound_s = left_s(a),
+                         .reason = a->reason};
 }

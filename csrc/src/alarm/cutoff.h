@@ -6,19 +6,27 @@
 #include "../guard/guard.h"
 #include "ebb/alarm.h"
 #include "ebb/cutoff.h"
-#include "ebb/cycle.h"
-#include "ebb/history.h"
+#include "ebb/filter.h"
 
 /* The alarm's own state, and all that it may look at. */
 typedef struct {
     ebb_alarm_state *alarm;
     ebb_cutoff *cutoff;
-    const ebb_guard *guard;
-    const ebb_filter *filter;
-    const ebb_history *history;
-    const ebb_cycle *cycle;
+    const ebb_cell *cell;
+    const ebb_guard *guard; /* only to ask it the voltage at rest */
     const ebb_reading *last;
-    float guess_sd; /* that guessed currents have added to the state of charge */
+    ebb_expectation expected;
+    float soc;
+    float soc_sd;
+    float recent_v; /* the recent mean, with the ohmic drop put back */
+    float usual_a;
+    float period_s;
+    float hold_s;
+    uint32_t ties; /* samples in a row with one time */
+    bool at_rest;  /* or charging */
+    bool settled;
+    bool blind;
+    bool gaps_idle;
 } ebb_watch;
 
 typedef enum {
@@ -30,17 +38,14 @@ typedef enum {
 /* Call after the pack has had the sample. `used` is false if it was refused. */
 ebb_cutoff_news ebb_cutoff_watch(const ebb_watch *watch, const ebb_screened *in, bool used);
 
-/* Has the voltage lately been low in its range? */
-bool ebb_cutoff_voltage_low(const ebb_watch *watch);
-
-/* Is there evidence, apart from any prediction, that the end is near? */
-bool ebb_cutoff_near(const ebb_watch *watch);
+/* How far the voltage has lately stayed above the cut-off, as a share of a full cell's height. */
+float ebb_cutoff_room(const ebb_watch *watch);
 
 /* Is the voltage all but at the cut-off? */
 bool ebb_cutoff_imminent(const ebb_watch *watch);
 
-/* The highest ebb_alarm_level that a bound may raise, given what the pack is doing. */
-uint32_t ebb_cutoff_ceiling(const ebb_watch *watch);
+/* Does the voltage allow that the end is near? */
+bool ebb_cutoff_plausible(const ebb_watch *watch);
 
 static inline bool ebb_cutoff_spent(const ebb_cutoff *cutoff) {
     return cutoff->refill_soc > 0.0f;

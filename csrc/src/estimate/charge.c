@@ -42,6 +42,7 @@ bool ebb_charge_update(ebb_estimator *estimator, const ebb_reading *reading) {
     const bool charging =
         ebb_history_status(&estimator->history, estimator->filter.cell) == EBB_STATUS_CHARGING;
     if (charging) {
+        charge->held_v = charge->taper_soc > 0.0f ? charge->held_v : reading->voltage_v;
         charge->peak_a = ebb_max(charge->peak_a, charging_a);
         charge->taper_soc =
             charging_a > CHARGE_STEADY_SHARE * charge->peak_a ? 0.0f : charge->taper_soc - drawn;
@@ -78,8 +79,13 @@ float ebb_charge_time_s(const ebb_estimator *estimator, float soc, float drain) 
         return 0.0f;
     }
     const float left_as = 3600.0f * estimator->filter.cell->capacity_ah * (1.0f - soc) / drain;
-    /* Once the charger holds its voltage, the current says more than the count does. */
-    const bool tapering = charge->taper_soc > 0.0f && height_of(estimator) > CHARGE_FULL_OF_FULL;
+    /* Once the charger holds its voltage, at full or at a limit of its own, the current says more
+     * than the count does. */
+    const float eased_v = estimator->filter.expected.ohm * (charge->peak_a - now_a);
+    const bool held =
+        v_abs(estimator->last.voltage_v - charge->held_v) < CHARGE_HELD_SHARE * eased_v;
+    const bool tapering =
+        charge->taper_soc > 0.0f && (held || height_of(estimator) > CHARGE_FULL_OF_FULL);
     const float steady_s =
         tapering ? 0.0f : ebb_positive(left_as - taper_s * ebb_positive(now_a - last_a)) / now_a;
     return steady_s + taper_s * ebb_log(ebb_max(now_a / last_a, 1.0f));

@@ -4,6 +4,7 @@
 #include "../mechanisms.h"
 #include "../model/ecm.h"
 #include "../tuning.h"
+#include "calls.h"
 #include "charge.h"
 #include "cycle.h"
 #include "filter.h"
@@ -17,7 +18,8 @@
 static void count_drawn(ebb_estimator *estimator, const ebb_reading *reading) {
     const float drawn = ebb_drawn_soc(estimator->filter.cell, reading->current_a, reading->dt_s);
     estimator->cycle.drawn_soc += drawn;
-    estimator->cycle.guessed_soc += reading->guessed != 0u ? v_abs(drawn) : 0.0f;
+    estimator->cycle.guessed_soc +=
+        reading->guessed != 0u || estimator->current_scale != 1.0f ? v_abs(drawn) : 0.0f;
     estimator->cycle.spoiled |= estimator->cycle.guessed_soc > LESSON_GUESSED_SOC ? 1u : 0u;
 }
 
@@ -147,20 +149,28 @@ static void note_rest(ebb_cycle *cycle, const ebb_filter *filter, const ebb_read
     }
 }
 
-/* True if the reading is the one at which the pack reaches its cut-off. */
-static bool note_cutoff(ebb_cycle *cycle, const ebb_filter *filter, const ebb_reading *reading) {
-    const bool under = reading->voltage_v <= filter->cell->cutoff_v;
-    const bool touching = under && cycle->spent == 0u && cycle->drawn_soc > 0.0f;
-    if (touching && cycle->under_s == 0.0f && cycle->spoiled == 0u) { /* only a lesson needs this */
+/* A cycle that stops right after a dip has shown its end, even if the dip was within the hold. */
+static void note_dip(ebb_cycle *cycle, const ebb_filter *filter, const ebb_reading *reading) {
+    if (reading->voltage_v <= filter->cell->cutoff_v && cycle->spent == 0u &&
+        cycle->drawn_soc > 0.0f) {
         cycle->cutoff_soc = ebb_ecm_end_soc(filter->file, filter->belief.mean, reading->current_a);
+        cycle->touched_soc = cycle->drawn_soc;
     }
-    cycle->under_s = under ? cycle->under_s + reading->dt_s : 0.0f;
-    cycle->touched_soc = touching ? cycle->drawn_soc : cycle->touched_soc;
-    const bool reached = touching && cycle->under_s >= filter->config.cutoff_hold_s;
-    if (reached) {
+}
+
+void ebb_estimator_reach_cutoff(ebb_estimator *estimator, int64_t time_ms) {
+    ebb_cycle *cycle = &estimator->cycle;
+#if EBB_WITH_LEARNING
+    ebb_calls_close(&cycle->calls, time_ms, cycle->drawn_soc);
+#else
+    (void)time_ms;
+#endif
+    if (cycle->spent == 0u && cycle->touched_soc > 0.0f) {
         cycle->spent = 1u;
+        if (cycle->segment.drawn_soc > 0.0f) {
+            end_segment(estimator);
+        }
     }
-    return reached;
 }
 
 /* Put a reading that the filter has taken on the cycle's record. */
@@ -168,13 +178,11 @@ static ebb_turn record(ebb_estimator *estimator, const ebb_reading *reading) {
     const ebb_filter *filter = &estimator->filter;
     ebb_cycle *cycle = &estimator->cycle;
     note_rest(cycle, filter, reading);
-    const bool reached = note_cutoff(cycle, filter, reading);
+    note_dip(cycle, filter, reading);
     const ebb_turn turn = ebb_cycle_watch(estimator, reading);
-    if (turn == EBB_TURN_NONE && filter->counting == 0u) {
-        const bool whole = ebb_segment_add(cycle, filter, reading);
-        if (whole || (reached && cycle->segment.drawn_soc > 0.0f)) {
-            end_segment(estimator);
-        }
+    if (turn == EBB_TURN_NONE && filter->counting == 0u &&
+        ebb_segment_add(cycle, filter, reading)) {
+        end_segment(estimator);
     }
     return turn;
 }

@@ -17,6 +17,9 @@ ebb_reading ebb_estimator_corrected(const ebb_estimator *estimator, const ebb_re
  * calls ebb_cycle_turn. False if the arithmetic broke down, after which a reset must follow. */
 bool ebb_estimator_update(ebb_estimator *estimator, ebb_reading *reading, ebb_turn *turn);
 
+/* The alarm has found the cut-off. */
+void ebb_estimator_reach_cutoff(ebb_estimator *estimator, int64_t time_ms);
+
 /* Count the charge over a stretch with no usable voltage, and add soc_sd to its deviation. A cycle
  * that is spent must have been ended. */
 void ebb_estimator_bridge(ebb_estimator *estimator, const ebb_reading *gap, float soc_sd);

@@ -9,8 +9,8 @@
 
 /* The stages of a draft, which counts down. Each but the last is about as much work as so many
  * model steps. */
-enum { WIDEN = 1, BLEND_CHANGE, EXTEND, FIND_CHANGE };
-#define STAGE_STEPS (EBB_FORECAST_STEPS / 3u)
+enum { WIDEN = 1, COMPLETE, EXTEND };
+#define STAGE_STEPS (EBB_FORECAST_STEPS / 2u)
 
 /* The history, with its filling span, as currents at one reference voltage. */
 typedef struct {
@@ -25,7 +25,13 @@ typedef struct {
     float peak_a[EBB_HISTORY_SPANS];
 } past;
 
-typedef ebb_stretch stretch;
+/* A part of the past, summed up. */
+typedef struct {
+    float duration_s;
+    float mean_a;
+    float variance; /* from sample to sample */
+    float peak_a;
+} stretch;
 
 static float power_share(const ebb_history *history) {
     const float evidence =
@@ -53,89 +59,22 @@ EBB_HOT stretch span_at(const past *p, uint32_t k) {
     return of_span(p, &h->spans[k], k < p->whole ? h->span_s : h->filled_s);
 }
 
-static void join(stretch *all, const stretch *one) {
-    all->duration_s += one->duration_s;
-    const float share = one->duration_s / all->duration_s, off_a = one->mean_a - all->mean_a;
-    all->mean_a += share * off_a;
-    all->variance += share * (one->variance + (1.0f - share) * off_a * off_a - all->variance);
-    all->peak_a = v_max(one->peak_a, all->peak_a);
-}
-
-/* Take a stretch out of one that holds it. The peak stays. */
-static void split(stretch *all, const stretch *one) {
-    const float rest_s = v_max(all->duration_s - one->duration_s, 1e-3f);
-    const float ratio = one->duration_s / rest_s, off_a = one->mean_a - all->mean_a;
-    all->variance = v_max(
-        all->variance + ratio * (all->variance - one->variance - (1.0f + ratio) * off_a * off_a),
-        0.0f);
-    all->mean_a -= ratio * off_a;
-    all->duration_s = rest_s;
-}
-
-/* How clearly `after` is a new regime: its step, over what both sides lead one to expect. A rise
- * to a level that has come and gone before is expected. */
-EBB_SMALL float novelty(const stretch *before, const stretch *after) {
-    const float step_a = after->mean_a - before->mean_a;
-    const float seen_a =
-        step_a > 0.0f ? FORECAST_STEP_PEAK_SHARE * (before->peak_a - before->mean_a) : 0.0f;
-    const float usual = v_max(before->variance, seen_a * seen_a) + after->variance +
-                        ebb_square(FORECAST_STEP_MEAN_SHARE * before->mean_a) + 1e-18f;
-    const float lasting = v_clamp(FORECAST_LASTING_RATIO * after->duration_s / before->duration_s,
-                                  FORECAST_LEAST_LASTING, FORECAST_MOST_LASTING);
-    return v_sqrt(step_a * step_a * lasting / usual) / FORECAST_STEP_SD;
-}
-
-/* The chance that the load has changed for good, the first span since, and the load since. */
-static float find_change(const past *p, const stretch *all, uint32_t *first, stretch *since) {
-    const stretch recent = recent_of(p);
-    stretch before = {0}, after = *all;
-    float best = 0.0f;
-    *first = p->count;
-    *since = recent;
-    /* The span that holds the change belongs to neither side, nor may the one still filling. */
-    for (uint32_t k = 0; k < p->count; k++) {
-        const stretch one = span_at(p, k);
-        const bool last = k + 1u == p->count;
-        split(&after, &one);
-        const stretch *side = last ? &recent : &after;
-        const float score = k > 0u ? novelty(&before, side) : 0.0f;
-        /* A pause is no new regime: if it lasts, the pack is resting. */
-        const bool lull = side->mean_a < before.mean_a && side->duration_s < FORECAST_LULL_S;
-        if (score > best && !lull && side->mean_a > HISTORY_IDLE_SHARE * before.mean_a) {
-            best = score;
-            *first = k + 1u;
-            *since = *side;
-        }
-        if (k == 0u || k + 2u != p->count) {
-            join(&before, &one);
-        }
-    }
-    if (*first < p->count) {
-        since->peak_a = 0.0f;
-        for (uint32_t k = *first; k < p->count; k++) {
-            since->peak_a = ebb_max(p->peak_a[k], since->peak_a);
-        }
-    }
-    const float odds = ebb_square(ebb_square(ebb_square(ebb_min(best, 10.0f))));
-    return odds / (1.0f + odds);
-}
-
 /* The variance that the mean over one second would need for windows of the past, of about a tenth
  * to a half of its length, to differ as they do. A load that repeats has the same mean in every
  * window of its period, so the quietest width counts for more than the others. */
-static float long_run_variance(const past *p, uint32_t first, float mean_a) {
-    const uint32_t n = p->whole > first ? p->whole - first : 0u;
+static float long_run_variance(const past *p, float mean_a) {
+    const uint32_t n = p->whole;
     float sums_a[EBB_HISTORY_SPANS + 1] = {0.0f}, least = 3e38f, total = 0.0f, widths = 0.0f;
     if (n < 4u) {
         return 0.0f;
     }
-    for (uint32_t k = first; k < p->whole; k++) {
+    for (uint32_t k = 0u; k < p->whole; k++) {
         sums_a[k + 1u] = sums_a[k] + (p->mean_a[k] - mean_a);
     }
     for (uint32_t width = 1u + n / 10u; 5u * width <= 3u * n; width += 1u + n / 16u) {
         const float windows = (float)(n - width + 1u);
         float sum = 0.0f, square = 0.0f;
-        for (uint32_t k = first, end = first + width; end <= p->whole && k < end; k++, end++) {
+        for (uint32_t k = 0u, end = width; end <= p->whole && k < end; k++, end++) {
             sum += sums_a[end] - sums_a[k];
             square += ebb_square(sums_a[end] - sums_a[k]);
         }
@@ -153,15 +92,13 @@ static float long_run_variance(const past *p, uint32_t first, float mean_a) {
 
 /* The highest load in a window, above the mean: of the quietest window, of a typical one, and of
  * the worst one yet with room for worse while few have been seen. */
-static void find_peaks(const past *p, uint32_t first, const stretch *all, float window_s,
-                       float peak_a[3]) {
+static void find_peaks(const past *p, const stretch *all, float window_s, float peak_a[3]) {
     const uint32_t size =
         1u + (uint32_t)ebb_clamp(window_s / p->history->span_s, 0.0f, EBB_HISTORY_SPANS);
     float low_a = all->peak_a, sum_a = low_a, windows = 1.0f;
     /* Each window is the tail of one block of `size` spans and the head of the next. */
     float tail_a[EBB_HISTORY_SPANS] = {0.0f}, head_a = 0.0f;
-    for (uint32_t k = first, next = first, last = first + size - 1u; last < p->count && k <= last;
-         k++, last++) {
+    for (uint32_t k = 0u, next = 0u, last = size - 1u; last < p->count && k <= last; k++, last++) {
         if (k == next) {
             float most_a = head_a = 0.0f;
             next += size;
@@ -197,16 +134,16 @@ static float peak_wait_s(const past *p, const stretch *all, const ebb_forecast *
     return 0.5f * rough * ebb_min(all->duration_s / tall, window_s);
 }
 
-/* The forecast if the spans from `first` on, which `all` sums up, are typical. Both the past's
+/* The forecast if the spans, which `all` sums up, are typical. Both the past's
  * mean and the future's are samples of the load, so both lengths set the uncertainty. */
-static void extend(const past *p, uint32_t first, const stretch *all, ebb_forecast *out) {
+static void extend(const past *p, const stretch *all, ebb_forecast *out) {
     const float capacity_as = 3600.0f * p->cell->capacity_ah;
     const float mean_a = ebb_max(all->mean_a, 1e-3f * ebb_rest_a(p->cell));
     const float ahead_s =
         ebb_max(3600.0f * p->left_ah, FORECAST_LEAST_AHEAD_SOC * capacity_as) / mean_a;
     const float young = FORECAST_SWING_MEMORY_S * all->variance * FORECAST_YOUNG_S /
                         (FORECAST_YOUNG_S + all->duration_s);
-    const float sampling = (long_run_variance(p, first, all->mean_a) + young) *
+    const float sampling = (long_run_variance(p, all->mean_a) + young) *
                            (1.0f / all->duration_s + 1.0f / ahead_s) / (mean_a * mean_a);
     const float change =
         FORECAST_CHANGE_SD * FORECAST_CHANGE_SD * ahead_s / (ahead_s + all->duration_s);
@@ -217,20 +154,7 @@ static void extend(const past *p, uint32_t first, const stretch *all, ebb_foreca
     out->mean_a[1] = mean_a;
     out->mean_a[2] = mean_a * ebb_exp(reach);
     out->ripple = ebb_min(1.0f + all->variance / (mean_a * mean_a), 1000.0f);
-    find_peaks(p, first, all, FORECAST_PEAK_WINDOW_SOC * capacity_as / mean_a, out->peak_a);
-}
-
-/* Move three quantiles towards those of another case. Either case has its say in the bounds as
- * soon as its chance nears that of a tail, and `kept` holds the upper bound regardless. */
-static void mix(float into[3], const float other[3], float chance, float kept) {
-    const float low = ebb_min(into[0], other[0]), high = ebb_max(into[2], other[2]);
-    const float both = ebb_min(FORECAST_TAIL_ONE_IN * ebb_min(chance, 1.0f - chance), 1.0f);
-    for (uint32_t k = 0; k < 3u; k++) {
-        into[k] += chance * (other[k] - into[k]);
-    }
-    into[0] += both * (low - into[0]);
-    into[2] +=
-        ebb_max(both, kept * ebb_min(FORECAST_TAIL_ONE_IN * chance, 1.0f)) * (high - into[2]);
+    find_peaks(p, all, FORECAST_PEAK_WINDOW_SOC * capacity_as / mean_a, out->peak_a);
 }
 
 /* Fill in `p`, and return all of its spans as one. */
@@ -261,23 +185,6 @@ static stretch gather(past *p, const ebb_history *history, const ebb_cell *cell,
         .variance = v_max(square_a2s / all_s - ebb_square(off_as / all_s), 0.0f),
         .peak_a = peak_a,
     };
-}
-
-/* Blend in the forecast from the spans since the load has, perhaps, changed. */
-static void blend_change(const past *p, const stretch *all, const ebb_draft *draft,
-                         ebb_forecast *forecast) {
-    const float since_s = draft->since.duration_s;
-    ebb_forecast changed;
-    extend(p, draft->first, &draft->since, &changed);
-    const float trust =
-        draft->change_chance * since_s / (since_s + FORECAST_TRUST_SHARE * all->duration_s);
-    /* A heavier load may well come back, so the upper bounds let go of it slowly. */
-    const float gone = since_s / (FORECAST_KEPT_SHARE * all->duration_s + FORECAST_KEPT_S);
-    const float kept = ebb_positive(1.0f - gone * gone);
-    mix(forecast->mean_a, changed.mean_a, trust, kept);
-    mix(forecast->peak_a, changed.peak_a, trust, kept);
-    forecast->ripple += trust * (changed.ripple - forecast->ripple);
-    forecast->wait_s = peak_wait_s(p, all, forecast);
 }
 
 static void steady(float mean_a, float sd, float voltage_v, ebb_forecast *forecast) {
@@ -331,7 +238,8 @@ static void add_pauses(const ebb_duty *duty, ebb_forecast *f) {
     f->burst_s = pausing ? 0.0f : ebb_min(duty->burst_s, f->cycle_s);
     f->paused_share = pausing ? ebb_positive(1.0f - duty->idle_s / duty->cycle_pause_s) : 0.0f;
     const float work_as = f->mean_a[1] * f->cycle_s;
-    f->work_share = work_as / (work_as + ebb_positive(duty->cycle_pause_a) * f->pause_s[1]);
+    f->work_share = work_as / ebb_max(work_as + duty->cycle_pause_a * f->pause_s[1],
+                                      FORECAST_LEAST_NET_SHARE * work_as);
 }
 
 static const ebb_range WORK_RANGES[] = {
@@ -369,7 +277,7 @@ bool ebb_forecast_begin(const ebb_present *present, float left_ah, ebb_draft *dr
             from_file(&cell->work, &draft->vehicle);
         }
         draft->left_ah = left_ah;
-        draft->stages = FIND_CHANGE;
+        draft->stages = EXTEND;
     } else if (EBB_WITH_LEARNING && vehicle->uses > 0.0f) {
         from_vehicle(vehicle, forecast);
     } else {
@@ -399,13 +307,11 @@ uint32_t ebb_forecast_advance(ebb_draft *draft, const ebb_cell *cell, ebb_foreca
     }
     past p;
     const stretch all = gather(&p, &draft->history, cell, draft->left_ah);
-    if (stage == FIND_CHANGE) {
-        draft->change_chance = find_change(&p, &all, &draft->first, &draft->since);
-    } else if (stage == EXTEND) {
+    if (stage == EXTEND) {
         *forecast = (ebb_forecast){.reference_v = p.reference_v, .power_share = p.power_share};
-        extend(&p, 0u, &all, forecast);
+        extend(&p, &all, forecast);
     } else {
-        blend_change(&p, &all, draft, forecast);
+        forecast->wait_s = peak_wait_s(&p, &all, forecast);
         complete(draft, cell, forecast);
     }
     return STAGE_STEPS;
@@ -427,7 +333,8 @@ float ebb_forecast_stretch(const ebb_forecast *f, float work_s, float z) {
     const float pause_s =
         ebb_positive(f->pause_s[1] + v_abs(z) * (1.0f / EBB_SQRT3) *
                                          (f->pause_s[z > 0.0f ? 2 : 0] - f->pause_s[1]));
-    const float left_s = f->work_share * work_s;
+    /* The heavy duty does not count on a supply that puts charge back in the pauses. */
+    const float left_s = (z > 0.0f ? ebb_min(f->work_share, 1.0f) : f->work_share) * work_s;
     const float cycles = (float)(uint32_t)ebb_clamp((left_s + f->burst_s) / f->cycle_s, 0.0f, 1e9f);
     return left_s + (cycles + f->paused_share) * pause_s;
 }
@@ -442,8 +349,7 @@ void ebb_forecast_learn(ebb_vehicle *vehicle, const ebb_history *history, const 
     }
     const stretch all = gather(&p, history, cell, 0.0f);
     const float mean_a = ebb_max(all.mean_a, 1e-3f * ebb_rest_a(cell));
-    find_peaks(&p, 0u, &all, FORECAST_PEAK_WINDOW_SOC * 3600.0f * cell->capacity_ah / mean_a,
-               peak_a);
+    find_peaks(&p, &all, FORECAST_PEAK_WINDOW_SOC * 3600.0f * cell->capacity_ah / mean_a, peak_a);
     const bool first = vehicle->uses == 0.0f;
     const float apart = first ? FORECAST_VEHICLE_SD : ebb_log(mean_a / vehicle->mean_a);
     vehicle->uses = ebb_min(vehicle->uses + worked_soc, FORECAST_VEHICLE_CYCLES);

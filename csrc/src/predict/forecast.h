@@ -8,7 +8,7 @@
 #include "present.h"
 
 /* The most that a forecast counts for, in model steps. */
-#define EBB_FORECAST_STEPS 75u
+#define EBB_FORECAST_STEPS 50u
 
 /* Begin to forecast the load until another left_ah has been drawn from each cell. While the pack
  * rests or charges, that is the working load, as if it began now. False if there has been none. */

@@ -52,18 +52,30 @@ void ebb_gauge_follow(ebb_predictor *predictor) {
     *e = (ebb_energy){time_s, soc, emf_v, block->current_a[0], e->given_vsoc};
 }
 
+/* What the first trajectory draws from the start of its last leg. */
+static float last_leg_soc(const ebb_predictor *predictor) {
+    const ebb_energy *e = &predictor->energy;
+    const float current_a = e->time_s > 0.0f ? e->current_a : predictor->forecast.mean_a[1];
+    return ebb_drawn_soc(predictor->cell, current_a, predictor->end_s - e->time_s);
+}
+
+float ebb_gauge_drawn_soc(const ebb_predictor *predictor) {
+    return (predictor->belief.mean[EBB_SOC] - predictor->energy.soc) / ebb_gauge_drain(predictor) +
+           last_leg_soc(predictor);
+}
+
 void ebb_gauge_finish(ebb_predictor *predictor) {
     const ebb_cell *cell = predictor->cell;
     const ebb_energy *e = &predictor->energy;
     ebb_prediction *out = &predictor->prediction;
     if (predictor->end_s >= 0.0f) {
-        const float drain = ebb_gauge_drain(predictor);
-        const float last_soc =
-            drain * ebb_drawn_soc(cell, e->current_a, predictor->end_s - e->time_s);
-        const float given_vsoc = e->given_vsoc + last_soc * 0.5f * (e->voltage_v + cell->cutoff_v);
+        const float drain = ebb_gauge_drain(predictor), ratio = predictor->charge_ratio;
+        const float given_vsoc = e->given_vsoc + drain * last_leg_soc(predictor) * 0.5f *
+                                                     (e->voltage_v + cell->cutoff_v);
         const float pack_ah = cell->capacity_ah * (float)(cell->series * cell->parallel) / drain;
-        out->remaining_wh = ebb_clamp(given_vsoc * pack_ah, 0.0f, 1e30f);
-        predictor->end_soc = e->soc - last_soc;
+        out->remaining_wh = ebb_clamp(ratio * given_vsoc * pack_ah, 0.0f, 1e30f);
+        predictor->end_soc =
+            predictor->belief.mean[EBB_SOC] - ratio * drain * ebb_gauge_drawn_soc(predictor);
         set_level(predictor);
     }
     if (out->status == EBB_STATUS_RESTING || out->status == EBB_STATUS_CHARGING) {

@@ -16,6 +16,9 @@ void ebb_gauge_start(ebb_predictor *predictor, const ebb_gauge *gauge);
 /* Note the first trajectory's state between two legs. */
 void ebb_gauge_follow(ebb_predictor *predictor);
 
+/* The charge that the first trajectory has drawn by its end, as a share of the file's capacity. */
+float ebb_gauge_drawn_soc(const ebb_predictor *predictor);
+
 /* Complete a prediction whose times are known. */
 void ebb_gauge_finish(ebb_predictor *predictor);
 

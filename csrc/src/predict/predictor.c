@@ -235,11 +235,14 @@ ebb_result ebb_predictor_begin(ebb_predictor *predictor, const ebb_present *pres
 #if EBB_WITH_LEARNING
     predictor->learned = *present->filter->cell;
     predictor->cell = &predictor->learned;
+    predictor->score = *present->score;
 #else
     predictor->cell = present->filter->cell;
 #endif
     predictor->model = present->filter->model;
     predictor->kernels = present->filter->kernels;
+    predictor->drawn_soc = present->drawn_soc;
+    predictor->charge_ratio = 1.0f;
     predictor->load = *load;
     predictor->points = points;
     predictor->seed = present->filter->config.seed;

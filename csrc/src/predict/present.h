@@ -12,6 +12,9 @@ typedef struct {
     const ebb_filter *filter;
     const ebb_history *history;
     const ebb_vehicle *vehicle;
+#if EBB_WITH_LEARNING
+    const ebb_score *score;
+#endif
     const ebb_reading *last;
     const ebb_gauge *gauge;
     int64_t time_ms;
@@ -22,8 +25,9 @@ typedef struct {
     uint32_t warnings;
     bool known; /* there is a posterior, whose belief has been put in the predictor */
     bool aqueous;
-    float guess_sd; /* that guessed currents have added to the state of charge */
-    float fleet_sd; /* of the drain, between packs */
+    float drawn_soc; /* by the cycle so far */
+    float guess_sd;  /* that guessed currents have added to the state of charge */
+    float fleet_sd;  /* of the drain, between packs */
     ebb_posterior posterior;
 } ebb_present;
 

@@ -3,6 +3,8 @@
  * kappa = 2; for more, each axis's mean shift and variance add up, so no weight is negative. */
 #include "../base/numeric.h"
 #include "../tuning.h"
+#include "correction.h"
+#include "gauge.h"
 #include "predictor.h"
 
 static uint32_t sigma_count(const ebb_predictor_config *config, const ebb_model *model,
@@ -44,12 +46,35 @@ static float part_way(float centre_s, float end_s, bool range) {
     return centre_s + share * (end_s - centre_s);
 }
 
+/* Let the score correct a claim that has both bounds, and make it one that can be scored in turn.
+ */
+static void settle_claim(ebb_predictor *predictor, ebb_claim *claim) {
+#if EBB_WITH_LEARNING
+    const float charge_soc = claim->charge_soc = ebb_gauge_drawn_soc(predictor);
+    if (claim->median_s > 0.0f && charge_soc > 0.0f) {
+        ebb_correct(&predictor->score, predictor->drawn_soc,
+                    predictor->load.kind == EBB_LOAD_LEARNED, claim);
+        predictor->charge_ratio = claim->charge_soc / charge_soc;
+        predictor->prediction.basis = predictor->standby != 0u ? 0u : ebb_claim_basis(claim);
+    }
+#else
+    (void)predictor, (void)claim;
+#endif
+}
+
+static float whole_reach(const ebb_claim *claim, uint32_t side) {
+    return ebb_hypot(
+        ebb_hypot(claim->reach[EBB_CHARGE_ERROR][side], claim->reach[EBB_LOAD_ERROR][side]),
+        SIGMA_PAD_SHARE);
+}
+
 static void sigma_finish(ebb_predictor *predictor) {
     const float *ends = predictor->sigma_end_s;
     const float horizon_s = (float)predictor->horizon_ms * 0.001f;
     const float centre_s = ends[0] < 0.0f ? horizon_s : ends[0];
     const bool uniform = ebb_load_family_of(&predictor->load)->uniform;
-    float shift_s = 0.0f, variance = 0.0f, early = 0.0f, late = 0.0f;
+    float shift_s = 0.0f, variance = 0.0f;
+    ebb_claim claim = {.median_s = centre_s};
     bool censored = ends[0] < 0.0f;
     for (uint32_t axis = 0; 2u * axis + 1u < predictor->trajectories; axis++) {
         const bool range = uniform && axis >= EBB_MODEL(predictor)->estimated;
@@ -67,18 +92,22 @@ static void sigma_finish(ebb_predictor *predictor) {
         shift_s += axis_shift_s;
         variance += (ebb_square(off_s[0]) + ebb_square(off_s[1])) / 6.0f - ebb_square(axis_shift_s);
         /* Early shifts combine as factors, which keeps the bound above zero. */
-        early += ebb_square(ebb_log(1.0f - earlier / ebb_max(centre_s, 1e-3f)));
-        late += ebb_square(later);
+        float *reach =
+            claim
+                .reach[axis == EBB_MODEL(predictor)->estimated ? EBB_LOAD_ERROR : EBB_CHARGE_ERROR];
+        reach[0] = ebb_hypot(reach[0], ebb_log(1.0f - earlier / ebb_max(centre_s, 1e-3f)));
+        reach[1] = ebb_hypot(reach[1], later / ebb_max(centre_s, 1e-3f));
     }
     ebb_prediction *out = &predictor->prediction;
-    out->rul_p50_s = ends[0];
-    if (ends[0] >= 0.0f || early > 0.0f) {
-        out->rul_p05_s = centre_s * ebb_exp(-v_sqrt(early + SIGMA_PAD_SHARE * SIGMA_PAD_SHARE));
-    }
     if (!censored) {
-        out->rul_p95_s = centre_s + v_sqrt(late + ebb_square(SIGMA_PAD_SHARE * centre_s));
-        out->rul_mean_s = ebb_positive(centre_s + shift_s);
+        settle_claim(predictor, &claim);
+        out->rul_p95_s = claim.median_s + ebb_max(claim.median_s, 1e-3f) * whole_reach(&claim, 1u);
+        out->rul_mean_s = ebb_positive(claim.median_s + shift_s);
         out->rul_sd_s = v_sqrt(ebb_positive(variance));
+    }
+    out->rul_p50_s = ends[0] < 0.0f ? EBB_UNKNOWN : claim.median_s;
+    if (ends[0] >= 0.0f || whole_reach(&claim, 0u) > 1.001f * SIGMA_PAD_SHARE) {
+        out->rul_p05_s = claim.median_s * ebb_exp(-whole_reach(&claim, 0u));
     }
 }
 

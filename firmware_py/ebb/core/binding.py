@@ -83,6 +83,9 @@ class Core:
         it took. Other cores may leave this out."""
         return int(lib.feed_to_news(self._state, *_samples(samples)))
 
+    def set_charge_limits(self, reserve_soc: float, critical_soc: float) -> int:
+        return int(lib.ebb_prognoser_set_charge_limits(self._state, reserve_soc, critical_soc))
+
     def set_limits(self, reserve_s: float, critical_s: float) -> int:
         return int(lib.ebb_prognoser_set_limits(self._state, reserve_s, critical_s))
 
@@ -101,7 +104,7 @@ class Core:
         """The members of ebb_alarm."""
         alarm = self._alarm
         lib.ebb_prognoser_alarm(self._state, alarm)
-        return alarm.level, alarm.prediction_due, alarm.stale, alarm.bound_s
+        return alarm.level, alarm.prediction_due, alarm.stale, alarm.bound_s, alarm.reason
 
     def assume(self, soc: float, temperature_c: float) -> int:
         return int(lib.ebb_prognoser_assume(self._state, soc, temperature_c))

@@ -62,6 +62,7 @@ LEARNED = Struct(
     )
     + _within("curve", "ocv_v:41f ohm_ratio:41f passes:41f")
     + _within("curve", "load_a min_temperature_c voltage_sd_v bias_sd_v end_charge_sd")
+    + _within("score", "errors:24f cycles:I held:I cutoffs:I late_share")
     + " checksum:I",
 )
 ESTIMATE = Struct(
@@ -75,9 +76,9 @@ ESTIMATE = Struct(
 PREDICTION = Struct(
     "ebb_prediction",
     "time_ms:q status:I steps:I soc rul_p05_s rul_p50_s rul_p95_s rul_mean_s rul_sd_s "
-    "level remaining_wh ready_p05_s time_to_full_s warnings:I reserved:I",
+    "level remaining_wh ready_p05_s time_to_full_s warnings:I basis:I",
 )
-ALARM = Struct("ebb_alarm", "level:I prediction_due:I stale:I bound_s")
+ALARM = Struct("ebb_alarm", "level:I prediction_due:I stale:I bound_s reason:I")
 OUTCOME = Struct("ebb_outcome", "rul_s weight")
 LOAD_POINT = Struct("ebb_load_point", "time_ms:q level reserved:I")
 LOAD_PART = Struct("ebb_load_part", "low high shortest_ms:I longest_ms:I")

@@ -58,6 +58,9 @@ def summary(cell: Cell, stored: bytes) -> "dict[str, Any]":
         ("sensor_offset_sd_a", True, parallel * known["offset.sd_a"]),
         ("working_a", worked, parallel * known["vehicle.mean_a"]),
         ("peak_a", worked, parallel * (known["vehicle.mean_a"] + known["vehicle.peak_a"][0])),
+        ("scored_cycles", True, known["score.cycles"]),
+        ("bound_held_cycles", True, known["score.held"]),
+        ("median_late_share", known["score.cutoffs"], known["score.late_share"]),
     )
     return {name: value if seen else None for name, seen, value in rows}
 

@@ -54,7 +54,20 @@ def _default_core() -> "Any":
     return local_binding().Core()
 
 
-def check_limits(reserve_s: "float | None", critical_s: "float | None") -> None:
+def check_limits(
+    reserve_s: "float | None",
+    critical_s: "float | None",
+    reserve_soc: "float | None" = None,
+    critical_soc: "float | None" = None,
+) -> None:
+    for soc in (reserve_soc, critical_soc):
+        if soc is not None and not 0 < checks.number(soc, "an alarm's limit") < 1:
+            raise EbbError(f"a limit on the charge must be between 0 and 1, not {soc}")
+    if reserve_soc is not None and critical_soc is not None and critical_soc >= reserve_soc:
+        raise EbbError(
+            "the critical charge (%g%%) must be lower than the reserve (%g%%)"
+            % (100 * critical_soc, 100 * reserve_soc)
+        )
     for limit_s in (reserve_s, critical_s):
         if limit_s is not None and not 0 <= checks.number(limit_s, "an alarm's limit") < 1e30:
             raise EbbError(f"an alarm's limit must be a number of seconds, not {limit_s}")
@@ -247,10 +260,17 @@ class Prognoser:
         self._core.feed(samples[: SAMPLE.size])
         return min(len(samples) // SAMPLE.size, 1)
 
-    def set_limits(self, reserve_s: "float | None", critical_s: "float | None" = None) -> None:
-        """Raise the alarm at these 5% bounds of the predictions under the own load."""
-        check_limits(reserve_s, critical_s)
+    def set_limits(
+        self,
+        reserve_s: "float | None",
+        critical_s: "float | None" = None,
+        reserve_soc: "float | None" = None,
+        critical_soc: "float | None" = None,
+    ) -> None:
+        """Raise the alarm at these 5% bounds under the own load, or at these states of charge."""
+        check_limits(reserve_s, critical_s, reserve_soc, critical_soc)
         self._check(self._core.set_limits(reserve_s or 0, critical_s or 0))
+        self._check(self._core.set_charge_limits(reserve_soc or 0, critical_soc or 0))
 
     def coast(self, silent_s: float) -> None:
         """Say how long it is since the last sample, so that the alarm comes even without one."""

@@ -36,9 +36,12 @@ WARNINGS = (
     "stale",
     "plan_ended",
     "learning_bounded",
+    "current_scaled",
 )
 # In the order of ebb_alarm_level.
 LEVELS = ("none", "reserve", "critical", "empty")
+# In the order of ebb_alarm_reason.
+REASONS = (None, "time", "countdown", "charge", "voltage", "cutoff")
 
 MEMORY_FIELDS = tuple(MEMORY.members.split())
 

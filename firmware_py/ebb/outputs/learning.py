@@ -5,6 +5,8 @@ from ebb.core.learned import middle_ohm
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from ebb.core.prognoser import Prognoser
     from ebb.loop.packs import Packs
 
@@ -23,6 +25,19 @@ def _pack(
     words = _amount(capacity_ah, "Ah"), percent(capacity_ah / label_ah), percent(sd_ah / label_ah)
     ohms = "" if resistance_ohm is None else ", " + _amount(1000 * resistance_ohm, "mOhm")
     return "%s (health %s +/- %s)" % words + ohms
+
+
+def _score(known: "dict[str, Any]") -> str:
+    cycles, late = known["scored_cycles"], known["median_late_share"]
+    if not cycles:
+        return _UNSEEN
+    text = "the 5%% bound held in %d of %d" % (known["bound_held_cycles"], cycles)
+    text += " cycle" if cycles == 1 else " cycles"
+    if late is None:
+        return text
+    off = int(100 * abs(late) + 0.5)
+    ran = "%d%% %s" % (off, "late" if late > 0 else "early") if off else "on time"
+    return text + "; the median ran " + ran
 
 
 def learned_rows(prognoser: "Prognoser") -> "list[tuple[str, str]]":
@@ -44,6 +59,7 @@ def learned_rows(prognoser: "Prognoser") -> "list[tuple[str, str]]":
         ("curve", "seen over %d%% of the charge" % (100 * share + 0.5) if share else _UNSEEN),
         ("sensor", "reads %s +/- %s at no current" % offset),
         ("usual load", load),
+        ("score", _score(known)),
     ]
 
 

@@ -51,6 +51,7 @@ ebb_result ebb_interval_apply(const ebb_interval_config *config, ebb_window *win
         return EBB_BAD_CONFIG;
     }
     ebb_prediction *p = prediction;
+    p->basis = 0u; /* or the score would undo what is asked for here */
     if (window != NULL && (p->status == EBB_STATUS_EMPTY || p->status == EBB_STATUS_NO_DATA)) {
         window->count = 0u;
     }
