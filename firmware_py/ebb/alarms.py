@@ -55,7 +55,7 @@ class Alarms:
     ) -> None:
         self.listeners: list[Callable[[str], object]] = []
         self.rank, self.level = 0, LEVELS[0]
-        self.reason: str | None = None  # the core's, for this level
+        self.reason: str | None = None  # for this level, one of the core's REASONS
         self._prognoser: Prognoser | None = None
         self.set_limits(reserve_s, critical_s, reserve_soc, critical_soc)
 
@@ -76,11 +76,9 @@ class Alarms:
         reserve_soc: "float | None" = None,
         critical_soc: "float | None" = None,
     ) -> None:
-        if (reserve_soc, critical_soc) != (None, None):
-            raise EbbError("the core has no limit on the charge; give a time")
-        check_limits(reserve_s, critical_s)
+        check_limits(reserve_s, critical_s, reserve_soc, critical_soc)
         if self._prognoser:
-            self._prognoser.set_limits(reserve_s, critical_s)
+            self._prognoser.set_limits(reserve_s, critical_s, reserve_soc, critical_soc)
         self.reserve_s, self.critical_s = reserve_s, critical_s
         self.reserve_soc, self.critical_soc = reserve_soc, critical_soc
 
@@ -92,12 +90,12 @@ class Alarms:
         """That of reserve (1) or critical (2), as text."""
         return limit_text(self.limits[rank - 1], self.limits[rank + 1])
 
-    def enter(self, rank: int) -> None:
+    def enter(self, rank: int, reason: "str | None" = None) -> None:
         """Move to LEVELS[rank], and tell the listeners if that is a change."""
         if rank == self.rank:
             return
         passed = [r for r in self._in_use() if self.rank < r < rank]
-        self.rank, self.level = rank, LEVELS[rank]
+        self.rank, self.level, self.reason = rank, LEVELS[rank], reason
         for entered in passed + [rank]:
             for listener in self.listeners:
                 listener(LEVELS[entered])

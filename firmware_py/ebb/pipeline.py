@@ -12,7 +12,7 @@ from ebb.core.counters import FAULTS
 from ebb.core.handshake import completed
 from ebb.core.layout import PREDICTION
 from ebb.core.load import Load
-from ebb.core.results import Prediction, known
+from ebb.core.results import REASONS, Prediction, known
 from ebb.errors import EbbError
 from ebb.events import Events
 from ebb.loop.charge import Anchor, start_from_reported
@@ -36,6 +36,13 @@ if TYPE_CHECKING:
 
 
 EVERY_S = 5.0
+_CAUSES = {
+    "time": ", with BOUND left at the 5% bound",
+    "countdown": ", with BOUND left at the 5% bound, counted down from the last prediction",
+    "charge": ", with the state of charge down to SOC",
+    "voltage": ", since the voltage is close to the cut-off",
+    "cutoff": ", the cut-off is reached",
+}
 _UNSEEING = ("no_data", "sensor_fault")
 
 
@@ -298,6 +305,7 @@ class Pipeline:
         self.alarms.set_limits(*recorded_limits(checkpoint))
         self.anchor.resume(checkpoint.get("anchor") or [None, 0, "remembered", 0])
         self.alarms.rank = self.prognoser.alarm_details()[0]
+        self.alarms.reason = REASONS[self.prognoser.alarm_details()[4]]
         self.alarms.level = self._shown = self.prognoser.alarm
 
     def _recall(self, checkpoint: "dict[str, Any]") -> None:
@@ -367,19 +375,14 @@ class Pipeline:
 
     def _hear_alarm(self, rank: int) -> None:
         if rank != self.alarms.rank:
-            self.bound_s = known(self.prognoser.alarm_details()[3])
-            self.alarms.enter(rank)
+            bound_s, reason = self.prognoser.alarm_details()[3:5]
+            self.bound_s = known(bound_s)
+            self.alarms.enter(rank, REASONS[reason])
 
     def _announce(self, level: str) -> None:
-        if level == "none":
-            cause = ""
-        elif level == "empty":
-            cause = ", the cut-off is reached"
-        elif self.bound_s is None:
-            cause = ", since the voltage is close to the cut-off"
-        else:
-            cause = ", with %s left at the 5%% bound" % hms(self.bound_s)
         now = self.prognoser.estimate()
+        cause = _CAUSES.get(self.alarms.reason or "", "")
+        cause = cause.replace("BOUND", hms(self.bound_s)).replace("SOC", percent(now.soc))
         if now.voltage_v > 0:
             cause += "; at %s V and %s A" % (fixed(now.voltage_v, 2), fixed(now.current_a, 2))
         self.alarm_cause = (self.events.time_ms or 0, cause)

@@ -6,16 +6,18 @@ from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import pytest
-from host_support import Bench, Running, Tray, as_csv, truth, wait_for
+from host_support import CELL, Bench, Running, Tray, as_csv, truth, wait_for
 from test_host_console import Session
 
 from ebb import Cell, EbbError, Prognoser
 from ebb.alarms import limit_text, parse_limit
+from ebb.cli import main
 from ebb.loop.scheduler import Loop
 from ebb.loop.supply import Supply
 from ebb.outputs.mqtt import Mqtt
 from ebb.pipeline import Pipeline
 from ebb_hil.plant import Pack, simulate
+from support import json_lines
 
 SAMPLES = truth().samples
 
@@ -41,6 +43,26 @@ def test_limits_as_people_type_them(texts, limit):
 def test_a_limit_that_is_unclear_is_refused(text):
     with pytest.raises(EbbError, match="is not a"):
         parse_limit(text)
+
+
+def test_limits_on_the_charge_raise_the_alarm_there_and_say_so(tmp_path, capsys):
+    (tmp_path / "log.csv").write_bytes(as_csv(SAMPLES))
+    limits = ["--reserve", "50%", "--reserve", "2m", "--critical", "20%", "--every", "1h"]
+    assert not main(["replay", str(tmp_path / "log.csv"), *CELL, *limits, "--format", "jsonl"])
+    printed = capsys.readouterr()
+    for level, soc in (("reserve", 0.5), ("critical", 0.2)):
+        first = next(line for line in json_lines(printed.out) if line["alarm"] == level)
+        assert first["soc"] == pytest.approx(soc, abs=0.01)
+        assert truth().soc[int(first["time_s"])] == pytest.approx(soc, abs=0.08)
+        assert f"alarm: {level}, with the state of charge down to" in printed.err
+
+
+def test_a_limit_on_the_charge_at_the_console():
+    session = Session()
+    assert session.ask("reserve 90%,5m") == "reserve at 0:05:00 or 90%"
+    assert "must be lower" in session.ask("critical 95%")
+    alarms = session.play(SAMPLES[601:620]).pipeline.alarms
+    assert (alarms.level, alarms.reason) == ("reserve", "charge")
 
 
 def test_the_charge_is_set_by_hand_and_counted_from_there():

@@ -74,6 +74,11 @@ def test_the_latest_change_counts(tmp_path, later):
 
 def test_a_flag_replaces_the_files_whole_limit(tmp_path):
     assert Run(tmp_path, "reserve = 15m", "--reserve", "off").alarms.reserve_s is None
+    run = Run(tmp_path, "reserve = 15m\ncritical = 5m, 20%", "--reserve", "50%")
+    assert run.alarms.limits == (None, 300, 0.5, 0.2)
+    run.ask("reserve 42.5%")
+    again = Run(tmp_path, "critical = 10%", "--reserve", "50%")
+    assert again.alarms.limits == (None, None, 0.425, 0.1)
 
 
 def test_a_kept_value_that_no_longer_fits_or_is_damaged_stops_no_start(tmp_path):

@@ -5,6 +5,7 @@ As in queries.py, None stands for a slice of prediction done.
 
 from ebb.common.figures import fixed, hms, percent
 from ebb.core.load import Load
+from ebb.outputs.learning import learned_rows
 from ebb.outputs.lines import MEANINGS, interval
 
 TYPE_CHECKING = False
@@ -49,6 +50,8 @@ def explain(pipeline: "Pipeline", slice_steps: int = _ALL_STEPS) -> "Iterator[st
         yield _charge(pipeline, report)
         yield _capacity(pipeline, report)
         yield from _outlook(pipeline, report, slice_steps)
+        if pipeline.prognoser.learned()["scored_cycles"]:
+            yield "In Ebb's own past, %s." % dict(learned_rows(pipeline.prognoser))["score"]
         for warning in report.warnings:
             yield "Take care: %s." % MEANINGS.get(warning, warning.replace("_", " "))
     yield _alarm(pipeline, report)
@@ -170,7 +173,12 @@ def _alarm(pipeline: "Pipeline", report: "Report | None") -> str:
     bound_s = report.rul_p05_s if report else None
     text = "There is no alarm (%s)" % alarms.describe()
     if bound_s is None or not limits:
-        return text + "."
+        soc = report.soc if report and (alarms.reserve_soc or alarms.critical_soc) else None
+        return text + ("." if soc is None else ", with the state of charge at %s." % percent(soc))
     if bound_s > limits[0]:
         return text + ", because the 5%% bound is %s." % hms(bound_s)
-    return text + ". The 5%% bound is %s, and Ebb waits to see that confirmed." % hms(bound_s)
+    return (
+        text
+        + ". The 5%% bound is %s, but a brief dip or a wide interval raises no alarm."
+        % hms(bound_s)
+    )

@@ -75,6 +75,7 @@ class Actions:
         report = self._pipeline.latest
         environment = {k: v for k, v in os.environ.items() if k != "NOTIFY_SOCKET"} | {
             "EBB_ALARM": name if name in LEVELS else self._pipeline.alarms.level,
+            "EBB_REASON": self._pipeline.alarms.reason or "",
             "EBB_SOC": fixed(report.soc if report else None, 4, ""),
             "EBB_RUL_P05_S": fixed(self._pipeline.bound_s, 1, ""),
         }

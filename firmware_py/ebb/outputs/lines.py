@@ -49,8 +49,9 @@ MEANINGS = {
     "skewed": "voltage and current are read a sample apart",
     "temperature_ignored": "the thermometer is not believed",
     "no_pack": "no pack is connected",
+    "current_scaled": "the voltage shows that the current sensor reads too much or too little",
     "plan_ended": "the plan has run out; the learned load takes over",
-    "learning_bounded": "what the last use showed was too far from the cell file to believe",
+    "learning_bounded": "what the last cycle showed was too far from the cell file to believe",
 }
 _QUOTED = ("status", "alarm")
 _JSON = ", ".join(['"%s": %s' % (name, '"%s"' if name in _QUOTED else "%s") for name in FIELDS])
