@@ -256,6 +256,13 @@ static void serve_limits(void) {
     }
 }
 
+static void serve_charge_limits(void) {
+    float reserve_soc, critical_soc;
+    if (get_float(&reserve_soc) && get_float(&critical_soc)) {
+        say(ebb_prognoser_set_charge_limits(&core.prognoser, reserve_soc, critical_soc));
+    }
+}
+
 /* Of a plan, only the last point matters here. */
 static void serve_own(void) {
     ebb_load load = core.load;
@@ -521,29 +528,46 @@ static const struct {
     stage needs;
     void (*serve)(void);
 } REQUESTS[] = {
-    {"S", OPEN, .serve = serve_sample},           {"HELLO", CLOSED, .serve = serve_hello},
-    {"PUT", CLOSED, .serve = serve_put},          {"OPEN", CLOSED, .serve = serve_open},
-    {"ASSUME", OPEN, .serve = serve_assume},      {"ESTIMATE", OPEN, .serve = serve_estimate},
-    {"SAVE", OPEN, .serve = serve_save},          {"RESTORE", OPEN, .serve = serve_restore},
-    {"RESET", OPEN, .serve = serve_reset},        {"SNAPSHOT", OPEN, .serve = serve_snapshot},
-    {"RESUME", OPEN, .serve = serve_resume},      {"PREPARE", OPEN, .serve = serve_prepare},
-    {"BOUND", PREPARED, .serve = serve_bound},    {"START", PREPARED, .serve = serve_start},
-    {"ADVANCE", STARTED, .serve = serve_advance}, {"RESULT", STARTED, .serve = serve_result},
-    {"CHANCE", STARTED, .serve = serve_chance},   {"USAGE", CLOSED, .serve = serve_usage},
-    {"LIMITS", OPEN, .serve = serve_limits},      {"OWN", OPEN, .serve = serve_own},
-    {"JUDGE", OPEN, .serve = serve_judge},        {"ALARM", OPEN, .serve = serve_alarm},
-    {"KNOW", OPEN, .serve = serve_know},          {"DUTY", OPEN, .serve = serve_duty},
-    {"PLAN", OPEN, .serve = serve_plan},          {"SEARCH", OPEN, .serve = serve_search},
+    {"S", OPEN, .serve = serve_sample},
+    {"HELLO", CLOSED, .serve = serve_hello},
+    {"PUT", CLOSED, .serve = serve_put},
+    {"OPEN", CLOSED, .serve = serve_open},
+    {"ASSUME", OPEN, .serve = serve_assume},
+    {"ESTIMATE", OPEN, .serve = serve_estimate},
+    {"SAVE", OPEN, .serve = serve_save},
+    {"RESTORE", OPEN, .serve = serve_restore},
+    {"RESET", OPEN, .serve = serve_reset},
+    {"SNAPSHOT", OPEN, .serve = serve_snapshot},
+    {"RESUME", OPEN, .serve = serve_resume},
+    {"PREPARE", OPEN, .serve = serve_prepare},
+    {"BOUND", PREPARED, .serve = serve_bound},
+    {"START", PREPARED, .serve = serve_start},
+    {"ADVANCE", STARTED, .serve = serve_advance},
+    {"RESULT", STARTED, .serve = serve_result},
+    {"CHANCE", STARTED, .serve = serve_chance},
+    {"USAGE", CLOSED, .serve = serve_usage},
+    {"LIMITS", OPEN, .serve = serve_limits},
+    {"CHARGE_LIMITS", OPEN, .serve = serve_charge_limits},
+    {"OWN", OPEN, .serve = serve_own},
+    {"JUDGE", OPEN, .serve = serve_judge},
+    {"ALARM", OPEN, .serve = serve_alarm},
+    {"KNOW", OPEN, .serve = serve_know},
+    {"DUTY", OPEN, .serve = serve_duty},
+    {"PLAN", OPEN, .serve = serve_plan},
+    {"SEARCH", OPEN, .serve = serve_search},
     {"TRIAL", OPEN, .serve = serve_trial},
 #if EBB_WITH_LEARNING
-    {"LEARNED", OPEN, .serve = serve_learned},    {"RELEARN", OPEN, .serve = serve_relearn},
+    {"LEARNED", OPEN, .serve = serve_learned},
+    {"RELEARN", OPEN, .serve = serve_relearn},
     {"TYPICAL", OPEN, .serve = serve_typical},
 #endif
 #if EBB_WITH_SAMPLING || EBB_WITH_MIXTURE
-    {"JITP", STARTED, .serve = serve_jitp},       {"OUTCOME", STARTED, .serve = serve_outcome},
+    {"JITP", STARTED, .serve = serve_jitp},
+    {"OUTCOME", STARTED, .serve = serve_outcome},
 #endif
 #if EBB_WITH_CONFORMAL
-    {"APPLY", CLOSED, .serve = serve_apply},      {"INTERVAL", CLOSED, .serve = serve_interval},
+    {"APPLY", CLOSED, .serve = serve_apply},
+    {"INTERVAL", CLOSED, .serve = serve_interval},
 #endif
 };
 

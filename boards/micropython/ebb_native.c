@@ -60,6 +60,7 @@ static ebb_result plan(const void *prognoser, const void *legs, size_t size, voi
     X(MP_QSTR_update, 2, ebb_prognoser_update(ARG(0), ARG(1)))                                     \
     X(MP_QSTR_feed, 2, ebb_prognoser_feed(ARG(0), ARG(1), SIZE(1) / sizeof(ebb_sample)))           \
     X(MP_QSTR_set_limits, 2, ebb_prognoser_set_limits(ARG(0), FLOAT(0), FLOAT(1)))                 \
+    X(MP_QSTR_set_charge_limits, 2, ebb_prognoser_set_charge_limits(ARG(0), FLOAT(0), FLOAT(1)))   \
     X(MP_QSTR_set_load, 3, (ebb_prognoser_set_load(ARG(0), ARG(1), ARG(2)), 0))                    \
     X(MP_QSTR_judge, 2, (ebb_prognoser_judge(ARG(0), ARG(1)), 0))                                  \
     X(MP_QSTR_coast, 2, (ebb_prognoser_coast(ARG(0), WORD(1)), 0))                                 \

@@ -56,8 +56,8 @@ def presets_header() -> str:
 
 def names_header() -> str:
     lines = []
-    for table in ("STATUSES", "WARNINGS", "LEVELS"):
-        names = ", ".join(f'"{name}"' for name in getattr(results, table))
+    for table in ("STATUSES", "WARNINGS", "LEVELS", "REASONS"):
+        names = ", ".join(f'"{name or ""}"' for name in getattr(results, table))
         lines.append(f"static const char *const {table}[] = {{{names}}};\n")
     return "".join(lines)
 

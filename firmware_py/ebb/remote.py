@@ -126,6 +126,15 @@ class RemoteCore:
         self._alarm = ""
         return self._link.number("LIMITS", *map(wire.format_float, (reserve_s, critical_s)))
 
+    def set_charge_limits(self, reserve_soc: float, critical_soc: float) -> int:
+        limits_soc = reserve_soc, critical_soc
+        if self._link.peer.release == "0.2.0":
+            if any(limits_soc):
+                raise EbbError("the board's firmware (Ebb 0.2.0) has no limits on the charge")
+            return 0
+        self._alarm = ""
+        return self._link.number("CHARGE_LIMITS", *map(wire.format_float, limits_soc))
+
     def set_load(self, load: bytes, points: bytes) -> None:
         last = points[-LOAD_POINT.size :] or bytes(LOAD_POINT.size)
         self._slot.put("LOAD", load)

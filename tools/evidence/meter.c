@@ -242,6 +242,7 @@ static void send_number(uint64_t value) {
 
 static void follow(void) {
     TIMED(prognoser_set_limits, &prognoser, TAPE->reserve_s, 0.5f * TAPE->reserve_s);
+    TIMED(prognoser_set_charge_limits, &prognoser, 0.1f, 0.05f);
     for (uint32_t k = 0; k < TAPE->count; k++) {
         const ebb_sample *sample = &TAPE->samples[k];
         TIMED(prognoser_update, &prognoser, sample);

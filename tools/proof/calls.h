@@ -28,7 +28,8 @@ static ebb_load_point the_plan[PLAN_POINTS];
         p->estimator.filter.kernels == &ebb_kernels_scalar &&
         p->estimator.filter.config.method == EBB_FILTER_UKF &&
         the_cell.model == EBB_MODEL_ECM && p->learner.cell.model == EBB_MODEL_ECM &&
-        p->estimator.history.count < 32 && p->estimator.cycle.trace.count <= 28; */
+        p->estimator.history.count < 32 && p->estimator.cycle.trace.count <= 28 &&
+        p->estimator.cycle.calls.count <= 16; */
 
 static void any_sound_prognoser(void) {
     //@ widen_hints global:"all", 3, 4, 11, 15, 16, 27, 28, 31, 32, 40, 41, 999, 1000, 65535;
@@ -44,6 +45,7 @@ static void any_sound_prognoser(void) {
     the_prognoser.estimator.filter.config.method = EBB_FILTER_UKF;
     the_prognoser.estimator.history.count = any % EBB_HISTORY_SPANS;
     the_prognoser.estimator.cycle.trace.count = any % (EBB_TRACE_POINTS + 1u);
+    the_prognoser.estimator.cycle.calls.count = any % (EBB_SCORE_CALLS + 1u);
 }
 
 static void check_sound(void) {
@@ -101,6 +103,7 @@ void prove_other_calls(void) {
     case 13: ebb_prognoser_restore(p, any ? &memory : NULL); break;
     case 14: ebb_prognoser_restore_learned(p, &learned, any); break;
     case 15: ebb_prognoser_snapshot(p, bytes, ebb_prognoser_snapshot_size(p)); break;
+    case 16: ebb_prognoser_set_charge_limits(p, any_float, any_float); break;
     default: ebb_prognoser_resume(p, bytes, ebb_prognoser_snapshot_size(p));
     }
     /* clang-format on */

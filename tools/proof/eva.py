@@ -84,7 +84,7 @@ def analyse(folder: Path, step: str) -> dict[Alarm, str]:
         raise RuntimeError(f"no path reaches the end of the step {step}")
     return {
         Alarm(
-            re.sub(r"_in_\w+$", "", row["function"]), row["property kind"], _plain(row["property"])
+            row["function"], row["property kind"], _plain(row["property"])
         ): f"{row['file']}:{row['line']}"
         for row in rows
         if row["status"]

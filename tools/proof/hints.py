@@ -32,6 +32,8 @@ _UNROLLED = {
     "centre_row": (0, 1),
     "ebb_block_fill": (0, 1),
     "ebb_curve_apply": (0,),
+    "ebb_prognoser_resume": (0,),
+    "ebb_prognoser_snapshot": (0,),
     "ebb_ecm_end_soc": (0,),
     "watch_height": (0,),
     "ebb_health_belief": (0, 1, 2, 3, 4, 5),
@@ -64,9 +66,8 @@ _WRITTEN_OUT = r"if (\1 == \1 && \1 >= \2 && \1 < (float)(\3))"
 
 
 def _function(name: str) -> re.Pattern[str]:
-    """Its head and its body. The single file adds _in_<file> to a name that two files use."""
-    plain = name.partition("_in_")[0]
-    return re.compile(rf"(?ms)^(\w[^\n;]*\b(?:{name}|{plain})\([^;{{]*\) {{)(.*?^}})")
+    """Its head and its body."""
+    return re.compile(rf"(?ms)^(\w[^\n;]*\b{name}\([^;{{]*\) {{)(.*?^}})")
 
 
 def _unrolled(body: str, loops: tuple[int, ...]) -> str:

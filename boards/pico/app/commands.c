@@ -103,6 +103,10 @@ static void show_answer(const report *latest) {
     }
     row("alarm");
     text_put(report_alarm(latest));
+    if (latest->alarm != EBB_ALARM_NONE) {
+        row("reason");
+        text_put(report_reason(latest));
+    }
 }
 
 static const char *status(char *const words[], size_t count) {

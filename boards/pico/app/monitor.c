@@ -131,6 +131,9 @@ void monitor_new_pack(void) {
 }
 
 static void show(void) {
+    if (latest.alarm > run.shown) {
+        report_event("alarm", report_reason(&latest));
+    }
     run.shown = latest.alarm;
     report_print(&latest);
 }
@@ -142,7 +145,9 @@ static void deliver(void) {
     const bool unseen =
         prediction->soc < 0.0f || (prediction->warnings & EBB_WARNING_NO_PACK) != 0u;
     coming.time_ms = unseen ? run.sample_ms : prediction->time_ms;
-    coming.alarm = alarm_now().level;
+    const ebb_alarm alarm = alarm_now();
+    coming.alarm = alarm.level;
+    coming.reason = alarm.reason;
     latest = coming;
     run.busy = false;
     if (run.scheduled || latest.alarm != run.shown) {
@@ -200,6 +205,7 @@ static void coast(int64_t now_ms) {
         latest.prediction.warnings = latest.estimate.warnings;
         latest.time_ms = run.stale_ms = now_ms;
         latest.alarm = alarm.level;
+        latest.reason = alarm.reason;
         latest.stale = true;
         show();
     }

@@ -52,6 +52,10 @@ const char *report_alarm(const report *shown) {
     return LEVELS[shown->alarm];
 }
 
+const char *report_reason(const report *shown) {
+    return REASONS[shown->reason];
+}
+
 void report_put_warnings(const report *shown, const char *quote) {
     const char *comma = "";
     for (size_t bit = 0; bit < COUNT(WARNINGS); bit++) {

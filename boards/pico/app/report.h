@@ -10,12 +10,14 @@ typedef struct {
     int64_t time_ms;
     ebb_prediction prediction;
     ebb_estimate estimate; /* that it started from */
-    uint32_t alarm;        /* that it left */
+    uint32_t alarm;        /* that it left, */
+    uint32_t reason;       /* and why */
     bool stale;
 } report;
 
 const char *report_status(const report *shown);
 const char *report_alarm(const report *shown);
+const char *report_reason(const report *shown); /* empty while there is no alarm */
 
 /* The names of the warnings, each between two of `quote`, with commas. */
 void report_put_warnings(const report *shown, const char *quote);

@@ -75,6 +75,9 @@ class Core:
     def set_limits(self, reserve_s: float, critical_s: float) -> int:
         return int(lib.set_limits(self._state, _floats(reserve_s, critical_s)))
 
+    def set_charge_limits(self, reserve_soc: float, critical_soc: float) -> int:
+        return int(lib.set_charge_limits(self._state, _floats(reserve_soc, critical_soc)))
+
     def set_load(self, load: bytes, points: bytes) -> None:
         lib.set_load(self._state, bytearray(load), bytearray(points))
 
