@@ -19,7 +19,7 @@ static float disproving_factor(const ebb_estimator *estimator) {
     const float now = shown_soc(cell, w->ocv_v), counted = ebb_min(usual, 1.0f) * drawn;
     /* In the cold the true loss may be twice the model's. */
     const float least =
-        shown_soc(cell, w->mark_v) - shown_soc(cell, w->ocv_v + slack_v + w->loss_v);
+        shown_soc(cell, w->mark_v - slack_v) - shown_soc(cell, w->ocv_v + slack_v + w->loss_v);
     const float most = shown_soc(cell, w->mark_v + slack_v) - shown_soc(cell, w->ocv_v - slack_v);
     const bool too_low = least > LESSON_LEAST_SOC + SCALE_LOW_RATIO * ebb_max(usual, 1.0f) * drawn;
     const bool too_high =
@@ -48,9 +48,10 @@ float ebb_scale_check(ebb_estimator *estimator) {
     ebb_strain strain;
     (void)ebb_ecm_strain(filter->cell, x, reading->current_a, &strain);
     const float soc = ebb_max(x[EBB_SOC], CUTOFF_NEAR_SOC);
-    const float loss_v = ebb_ecm_ocv_v(filter->cell, soc) + x[ECM_WIRING] * reading->current_a -
+    const float loss_v = ebb_ecm_ocv_v(filter->cell, soc) -
                          ebb_ecm_strained_v(filter->cell, x, &strain, soc);
-    ebb_blend(&w->ocv_v, reading->voltage_v + loss_v, w->ocv_v > 0.0f ? 0.5f : 1.0f);
+    const float ocv_v = reading->voltage_v + x[ECM_WIRING] * reading->current_a + loss_v;
+    ebb_blend(&w->ocv_v, ocv_v, w->ocv_v > 0.0f ? 0.5f : 1.0f);
     w->waited_s = 0.0f;
     if (w->mark_v > 0.0f) {
         w->loss_v = ebb_max(w->loss_v, loss_v);
