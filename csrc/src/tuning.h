@@ -250,6 +250,8 @@
 #define START_RESISTANCE_PER_DRAIN 0.5f
 /* A pack is as likely to start full, which is above this, as anywhere else. */
 #define START_FULL_LOW_SOC 0.98f
+/* From this chance of full up to twice it, the estimate moves from the mean to full. */
+#define START_FULL_CHANCE 0.3f
 /* A first reading has no past to explain it, and is this many times as noisy as a later one. */
 #define START_NOISE_RATIO 2.0f
 /* One reading never gives the charge better than this. */
@@ -563,7 +565,9 @@
 /* The count is too low if the voltage has shown this many times as much, and too high if it has
  * shown this much less. A curve may be off by the third. */
 #define SCALE_LOW_RATIO 2.5f
-#define SCALE_HIGH_SOC  0.28f
+#define SCALE_HIGH_SOC  0.25f
+/* It is lowered only once it has all but this much left. */
+#define SCALE_SPENT_SOC 0.12f
 #define SCALE_SLACK_V   0.02f
 
 /* ---- Status ---- */
@@ -653,6 +657,9 @@
 #define FORECAST_ROUGH_SHARE   0.2f
 #define FORECAST_SOONEST_SHARE 0.05f
 #define FORECAST_WAIT_FADE     0.6f
+/* A load this many times any peak before it is new, and is half believed after this many spans. */
+#define FORECAST_RISE_RATIO 1.2f
+#define FORECAST_RISE_SPANS 2.0f
 /* A supply that charges in the pauses leaves at least this share of the work as net drain. */
 #define FORECAST_LEAST_NET_SHARE 0.25f
 /* The deviation of an idle load, and of the work between cycles until two have been seen. Older
@@ -685,10 +692,8 @@
  * share. */
 #define OUTLOOK_FAR_SOC    0.4f
 #define OUTLOOK_NEAR_SHARE 0.1f
-/* The weakest of a few cells lies about this many deviations under their mean, and moves the median
- * by at most this share of the way to the 5% point. That matters for a cut-off under this charge.
- */
-#define OUTLOOK_WEAKEST_SD    2.0f
+/* The weakest cell takes at most this share of what is left, and matters for a cut-off under this
+ * charge. */
 #define OUTLOOK_WEAKEST_SHARE 0.45f
 #define OUTLOOK_KNEE_SOC      0.25f
 /* What the string as a whole seems to have lost, it has lost this many times more, but no more than
@@ -752,8 +757,8 @@
 /* ---- Alarm ---- */
 
 /* The bound counts as at least this share of the median, and less under this much room. */
-#define ALARM_MEDIAN_SHARE 0.45f
-#define ALARM_FADING_ROOM  0.2f
+#define ALARM_MEDIAN_SHARE 0.4f
+#define ALARM_FADING_ROOM  0.12f
 /* It must stay under a limit while a full pack draws the first, and an empty one the second. */
 #define ALARM_WAIT_SOC       0.25f
 #define ALARM_LEAST_WAIT_SOC 0.0005f

@@ -56,9 +56,10 @@ static uint32_t confirmed_level(const ebb_watch *watch, float drawn_soc) {
     ebb_alarm_state *a = watch->alarm;
     const uint32_t low = level_of(a->limit_s, left_s(a));
     const float wait_soc = ALARM_WAIT_SOC * ebb_square(a->usable) + ALARM_LEAST_WAIT_SOC;
+    const bool drained = watch->cutoff->drained != 0u; /* or the current is only a guess */
     uint32_t level = EBB_ALARM_NONE;
     for (uint32_t k = 0; k < 2u; k++) {
-        a->low_soc[k] = low > k ? ebb_positive(a->low_soc[k] + drawn_soc) : 0.0f;
+        a->low_soc[k] = low > k && drained ? ebb_positive(a->low_soc[k] + drawn_soc) : 0.0f;
         level = a->low_soc[k] > wait_soc ? k + 1u : level;
     }
     if (level == EBB_ALARM_CRITICAL && !ebb_cutoff_plausible(watch)) {

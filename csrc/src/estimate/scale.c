@@ -22,14 +22,15 @@ static float disproving_factor(const ebb_estimator *estimator) {
         shown_soc(cell, w->mark_v - slack_v) - shown_soc(cell, w->ocv_v + slack_v + w->loss_v);
     const float most = shown_soc(cell, w->mark_v + slack_v) - shown_soc(cell, w->ocv_v - slack_v);
     const bool too_low = least > LESSON_LEAST_SOC + SCALE_LOW_RATIO * ebb_max(usual, 1.0f) * drawn;
+    /* A curve that is flatter than its file looks the same, until the count has all but run out. */
     const bool too_high =
-        counted > most + SCALE_HIGH_SOC && counted > HEALTH_MOST_CAPACITY_RATIO * most;
+        estimator->filter.belief.mean[EBB_SOC] < SCALE_SPENT_SOC && counted > most + SCALE_HIGH_SOC;
     /* At the knee the voltage shows nothing of the count. */
     if (now < GUARD_MISFIT_KNEE_SOC || drawn <= 0.0f || !(too_low || too_high)) {
         return 1.0f;
     }
-    return ebb_clamp((shown_soc(cell, w->mark_v) - now) / counted, 1.0f / SCALE_LOW_RATIO,
-                     GUARD_MAX_C_RATE);
+    return too_low ? (shown_soc(cell, w->mark_v) - now) / counted
+                   : ebb_max(most / counted, 1.0f / SCALE_LOW_RATIO);
 }
 
 float ebb_scale_check(ebb_estimator *estimator) {
@@ -48,8 +49,8 @@ float ebb_scale_check(ebb_estimator *estimator) {
     ebb_strain strain;
     (void)ebb_ecm_strain(filter->cell, x, reading->current_a, &strain);
     const float soc = ebb_max(x[EBB_SOC], CUTOFF_NEAR_SOC);
-    const float loss_v = ebb_ecm_ocv_v(filter->cell, soc) -
-                         ebb_ecm_strained_v(filter->cell, x, &strain, soc);
+    const float loss_v =
+        ebb_ecm_ocv_v(filter->cell, soc) - ebb_ecm_strained_v(filter->cell, x, &strain, soc);
     const float ocv_v = reading->voltage_v + x[ECM_WIRING] * reading->current_a + loss_v;
     ebb_blend(&w->ocv_v, ocv_v, w->ocv_v > 0.0f ? 0.5f : 1.0f);
     w->waited_s = 0.0f;

@@ -26,6 +26,7 @@ typedef struct {
     float soc_variance;
     float covariance;
     float off_variance;
+    float full_chance;
 } moments;
 
 void ebb_start_at(ebb_estimator *estimator, const ebb_reading *reading, float soc) {
@@ -157,6 +158,7 @@ static moments integrate(const scan *s, float variance_v2) {
         total += weight;
         const float share = weight / total, keep = 1.0f - share;
         const float by_soc = 0.5f * (from + to) - m.soc, by_v = off_v - m.off_v;
+        ebb_blend(&m.full_chance, 1.0f - v_abs(to - from) / (chance + 1e-20f), share);
         m.soc += share * by_soc;
         m.off_v += share * by_v;
         m.soc_variance = keep * (m.soc_variance + share * by_soc * by_soc);
@@ -220,6 +222,12 @@ void ebb_start_from(ebb_estimator *estimator, const ebb_reading *reading) {
     narrow(&s, FILTER_OUTLIER_SD * filter->expected.sd_v);
     run_scan(filter, reading, &s);
     moments m = integrate(&s, variance_v2);
+
+    /* If the pack is more likely full than not, so is the median, and the mean would be too low. */
+    const float lift = ebb_share(m.full_chance / START_FULL_CHANCE - 1.0f) *
+                       ebb_positive(1.0f - CHARGE_FULL_SD - m.soc);
+    m.soc += lift;
+    m.off_v += lift * m.covariance / (m.soc_variance + 1e-12f);
 
     /* The memory stands if the voltage agrees with it and knows no better. */
     const float recalled_variance = ebb_square(prior->soc_sd);

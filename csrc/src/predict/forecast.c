@@ -157,6 +157,28 @@ static void extend(const past *p, const stretch *all, ebb_forecast *out) {
     find_peaks(p, all, FORECAST_PEAK_WINDOW_SOC * capacity_as / mean_a, out->peak_a);
 }
 
+/* A load that has stayed above every peak before it may well go on. The heavy bound takes it at
+ * once, and the median as it lasts. A lighter load is left to the mean, which errs early. */
+static void follow_rise(const past *p, ebb_forecast *f) {
+    float peak_a = p->peak_a[0];
+    uint32_t first = 0u; /* of the spans since the rise, or 0 */
+    float before_a = 0.0f;
+    for (uint32_t k = 1; k < p->count; k++) {
+        if (first == 0u || p->mean_a[k] <= before_a) {
+            first = p->mean_a[k] > FORECAST_RISE_RATIO * peak_a ? k : 0u;
+            before_a = peak_a;
+        }
+        /* The span before may hold the rise itself. */
+        peak_a = v_max(p->peak_a[k - 1u], peak_a);
+    }
+    if (first > 0u) {
+        const float spans = (float)(p->count - first), new_a = p->mean_a[p->count - 1u];
+        f->mean_a[2] = ebb_max(f->mean_a[2], new_a);
+        ebb_blend(&f->mean_a[1], ebb_max(f->mean_a[1], new_a),
+                  spans / (spans + FORECAST_RISE_SPANS));
+    }
+}
+
 /* Fill in `p`, and return all of its spans as one. */
 static stretch gather(past *p, const ebb_history *history, const ebb_cell *cell, float left_ah) {
     *p = (past){.history = history, .cell = cell};
@@ -310,6 +332,7 @@ uint32_t ebb_forecast_advance(ebb_draft *draft, const ebb_cell *cell, ebb_foreca
     if (stage == EXTEND) {
         *forecast = (ebb_forecast){.reference_v = p.reference_v, .power_share = p.power_share};
         extend(&p, &all, forecast);
+        follow_rise(&p, forecast);
     } else {
         forecast->wait_s = peak_wait_s(&p, &all, forecast);
         complete(draft, cell, forecast);

@@ -81,18 +81,13 @@ static float uneven_soc(const ebb_present *present, float left_soc) {
 }
 
 /* A string's knee is that of its weakest cell, which the sum of their voltages does not show. So
- * until it has begun, the median lies nearer the 5% point, and takes that some way along. A cut-off
- * high on the curve comes first. */
+ * until it has begun, that cell's further loss comes off the median, and takes the 5% point along.
+ * A cut-off high on the curve comes first. */
 static void allow_for_weakest(const ebb_present *present, ebb_posterior *posterior, float end_soc) {
     float *soc = posterior->soc;
     const float low = 1.0f - ebb_square(ebb_share(end_soc / OUTLOOK_KNEE_SOC));
     const float share = low * (1.0f - posterior->knee_chance);
     const float lost_soc = share * uneven_soc(present, soc[1] - end_soc);
-    /* A knee that has been seen was the weakest cell's already. */
-    const float unseen_sd =
-        ebb_positive(present->filter->cell->uncertainty.end_charge_sd - CURVE_END_SD);
-    soc[1] -=
-        share * ebb_min(OUTLOOK_WEAKEST_SD * unseen_sd, OUTLOOK_WEAKEST_SHARE * (soc[1] - soc[0]));
     soc[0] -= lost_soc * lost_soc / (lost_soc + soc[1] - soc[0] + 1e-9f);
     soc[1] -= lost_soc;
 }
