@@ -659,7 +659,7 @@
 #define FORECAST_WAIT_FADE     0.6f
 /* A load this many times any peak before it is new, and is half believed after this many spans. */
 #define FORECAST_RISE_RATIO 1.2f
-#define FORECAST_RISE_SPANS 2.0f
+#define FORECAST_RISE_SPANS 6.0f
 /* A supply that charges in the pauses leaves at least this share of the work as net drain. */
 #define FORECAST_LEAST_NET_SHARE 0.25f
 /* The deviation of an idle load, and of the work between cycles until two have been seen. Older
@@ -756,9 +756,9 @@
 
 /* ---- Alarm ---- */
 
-/* The bound counts as at least this share of the median, and less under this much room. */
+/* The bound counts as at least this share of the median, and less under this level. */
 #define ALARM_MEDIAN_SHARE 0.4f
-#define ALARM_FADING_ROOM  0.12f
+#define ALARM_FADING_LEVEL 0.1f
 /* It must stay under a limit while a full pack draws the first, and an empty one the second. */
 #define ALARM_WAIT_SOC       0.25f
 #define ALARM_LEAST_WAIT_SOC 0.0005f

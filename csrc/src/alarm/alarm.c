@@ -40,13 +40,13 @@ static void rise(ebb_alarm_state *a, uint32_t level, ebb_alarm_reason reason) {
 }
 
 /* A wide interval is no danger, so the 5% bound counts as at least a share of the median. That
- * share fades as the voltage nears the cut-off, where one peak can end it all. */
-static float bound_of(const ebb_watch *watch, const ebb_prediction *p) {
+ * share fades near the end, where one peak can end it all. */
+static float bound_of(const ebb_prediction *p) {
     if (p->status == EBB_STATUS_CHARGING ||
         (p->rul_p05_s < 0.0f && p->status != EBB_STATUS_RESTING)) {
         return NO_DANGER_S;
     }
-    const float share = ALARM_MEDIAN_SHARE * ebb_share(ebb_cutoff_room(watch) / ALARM_FADING_ROOM);
+    const float share = ALARM_MEDIAN_SHARE * ebb_share(p->level / ALARM_FADING_LEVEL);
     return p->rul_p05_s < 0.0f ? EBB_UNKNOWN : ebb_max(p->rul_p05_s, share * p->rul_p50_s);
 }
 
@@ -186,7 +186,7 @@ void ebb_alarm_judge(const ebb_watch *watch, const ebb_prediction *prediction) {
         a->safe = 0u;
         return;
     }
-    a->bound_s = bound_of(watch, prediction);
+    a->bound_s = bound_of(prediction);
     a->made_ms = (uint32_t)prediction->time_ms;
     a->flowing = status != EBB_STATUS_RESTING && drained ? 1u : 0u;
     rise(a, confirmed_level(watch, 0.0f), EBB_REASON_TIME);

@@ -15,10 +15,6 @@ EBB_SMALL bool loaded(const ebb_watch *watch, float current_a) {
     return current_a > ebb_rest_a(watch->cell);
 }
 
-float ebb_cutoff_room(const ebb_watch *watch) {
-    return room(watch, watch->cutoff->low_v);
-}
-
 bool ebb_cutoff_imminent(const ebb_watch *watch) {
     const ebb_cutoff *c = watch->cutoff;
     return c->drained != 0u && c->zone == IMMINENT && c->run > 1u;
@@ -31,7 +27,7 @@ bool ebb_cutoff_plausible(const ebb_watch *watch) {
     const float unusable_soc = (a->judged_soc - a->usable) / (1.001f - a->usable);
     const float shown_soc = ebb_min(watch->soc, a->judged_soc) + CUTOFF_SOUND_SOC;
     const bool belied = watch->recent_v > ebb_guard_rest_v(watch->guard, shown_soc);
-    return ebb_cutoff_room(watch) < CUTOFF_NEAR_ROOM ||
+    return room(watch, watch->cutoff->low_v) < CUTOFF_NEAR_ROOM ||
            (watch->soc + watch->soc_sd - unusable_soc < CUTOFF_PLAUSIBLE_SOC && !belied);
 }
 

@@ -38,9 +38,6 @@ typedef enum {
 /* Call after the pack has had the sample. `used` is false if it was refused. */
 ebb_cutoff_news ebb_cutoff_watch(const ebb_watch *watch, const ebb_screened *in, bool used);
 
-/* How far the voltage has lately stayed above the cut-off, as a share of a full cell's height. */
-float ebb_cutoff_room(const ebb_watch *watch);
-
 /* Is the voltage all but at the cut-off? */
 bool ebb_cutoff_imminent(const ebb_watch *watch);
 

@@ -46,11 +46,13 @@ float ebb_scale_check(ebb_estimator *estimator) {
     if (reading->current_a < ebb_clear_load_a(filter->cell) || w->waited_s < HISTORY_RECENT_S) {
         return 1.0f;
     }
+    w->resistance_ratio = w->mark_v > 0.0f ? w->resistance_ratio : x[ECM_RESISTANCE];
+    const float sound[ECM_ESTIMATED] = {x[EBB_SOC], 1.0f, w->resistance_ratio};
     ebb_strain strain;
     (void)ebb_ecm_strain(filter->cell, x, reading->current_a, &strain);
     const float soc = ebb_max(x[EBB_SOC], CUTOFF_NEAR_SOC);
     const float loss_v =
-        ebb_ecm_ocv_v(filter->cell, soc) - ebb_ecm_strained_v(filter->cell, x, &strain, soc);
+        ebb_ecm_ocv_v(filter->cell, soc) - ebb_ecm_strained_v(filter->cell, sound, &strain, soc);
     const float ocv_v = reading->voltage_v + x[ECM_WIRING] * reading->current_a + loss_v;
     ebb_blend(&w->ocv_v, ocv_v, w->ocv_v > 0.0f ? 0.5f : 1.0f);
     w->waited_s = 0.0f;

@@ -98,7 +98,8 @@ void ebb_score_learn(ebb_score *score, const ebb_calls *calls) {
             add_error(&sums[EBB_LOAD_ERROR][place], &of_load, weight * seen);
         }
     }
-    for (uint32_t place = 0; place < EBB_SCORE_PLACES; place++) {
+    /* The first cycle's errors are those of the cell file, which its lesson has since mended. */
+    for (uint32_t place = 0; place < EBB_SCORE_PLACES && score->cycles > 0u; place++) {
         follow_errors(&score->errors[EBB_CHARGE_ERROR][place], &sums[EBB_CHARGE_ERROR][place],
                       SCORE_PRIOR_CYCLES);
         follow_errors(&score->errors[EBB_LOAD_ERROR][place], &sums[EBB_LOAD_ERROR][place],

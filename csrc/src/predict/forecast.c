@@ -175,7 +175,7 @@ static void follow_rise(const past *p, ebb_forecast *f) {
         const float spans = (float)(p->count - first), new_a = p->mean_a[p->count - 1u];
         f->mean_a[2] = ebb_max(f->mean_a[2], new_a);
         ebb_blend(&f->mean_a[1], ebb_max(f->mean_a[1], new_a),
-                  spans / (spans + FORECAST_RISE_SPANS));
+                  spans * spans / (spans * spans + ebb_square(FORECAST_RISE_SPANS)));
     }
 }
 
