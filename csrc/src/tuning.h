@@ -567,7 +567,7 @@
 #define SCALE_LOW_RATIO 2.5f
 #define SCALE_HIGH_SOC  0.25f
 /* It is lowered only once it has all but this much left. */
-#define SCALE_SPENT_SOC 0.12f
+#define SCALE_SPENT_SOC 0.1f
 #define SCALE_SLACK_V   0.02f
 
 /* ---- Status ---- */
@@ -659,7 +659,7 @@
 #define FORECAST_WAIT_FADE     0.6f
 /* A load this many times any peak before it is new, and is half believed after this many spans. */
 #define FORECAST_RISE_RATIO 1.2f
-#define FORECAST_RISE_SPANS 6.0f
+#define FORECAST_RISE_SPANS 12.0f
 /* A supply that charges in the pauses leaves at least this share of the work as net drain. */
 #define FORECAST_LEAST_NET_SHARE 0.25f
 /* The deviation of an idle load, and of the work between cycles until two have been seen. Older
@@ -704,7 +704,7 @@
 /* ---- Level ---- */
 
 /* The level starts again if it is under this share of the usable charge, less this margin. */
-#define LEVEL_WRONG_SHARE  0.5f
+#define LEVEL_WRONG_SHARE  0.33f
 #define LEVEL_WRONG_MARGIN 0.02f
 /* It is never spread over less than this share of itself. */
 #define LEVEL_LEAST_SHARE 0.1f
@@ -757,10 +757,10 @@
 /* ---- Alarm ---- */
 
 /* The bound counts as at least this share of the median, and less under this level. */
-#define ALARM_MEDIAN_SHARE 0.4f
+#define ALARM_MEDIAN_SHARE 0.42f
 #define ALARM_FADING_LEVEL 0.1f
 /* It must stay under a limit while a full pack draws the first, and an empty one the second. */
-#define ALARM_WAIT_SOC       0.25f
+#define ALARM_WAIT_SOC       0.15f
 #define ALARM_LEAST_WAIT_SOC 0.0005f
 /* An alarm falls when the bound has stayed this long above its limit times a ratio. The lower ratio
  * holds once the charge has risen by this much. */

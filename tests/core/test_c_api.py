@@ -142,7 +142,7 @@ def test_points_that_go_back_in_time_are_passed_over_however_many(strays):
 
     first, rest = [(600_000, 1), (900_000, 2)], [(1_200_000, 0.5), (10**8, 3)]
     spoiled = predicted(first + [(700_000, 90)] * strays + rest)
-    assert spoiled.status == core.EBB_STATUS_OK
+    assert spoiled.status == core.EBB_STATUS_EXTRAPOLATING  # by the stray points' level
     assert spoiled.rul_p50_s == approx(predicted(first + rest).rul_p50_s, abs=1)
 
 

@@ -80,6 +80,7 @@ typedef struct {
     float rest_v;  /* before the first load, or 0 */
     float usual_a; /* recent means of the load and the residual, from which swings are taken */
     float usual_v;
+    float misfit_v; /* the recent mean of the segments' residuals */
 
     uint32_t spent;    /* the alarm has found the cut-off */
     float touched_soc; /* drawn when the voltage was last under it, or 0 */

@@ -122,9 +122,13 @@ static float novel_v(const ebb_estimator *estimator) {
 static void end_segment(ebb_estimator *estimator) {
     ebb_filter *filter = &estimator->filter;
     ebb_cycle *cycle = &estimator->cycle;
+    /* A residual that lasts is the model's error. The bias takes it up before the capacity can. */
+    const float drawn_soc = cycle->segment.drawn_soc;
+    ebb_blend(&cycle->misfit_v, cycle->segment.residual_v, drawn_soc / (drawn_soc + PACK_NET_SOC));
+    filter->novel_v = v_abs(cycle->misfit_v);
     ebb_knee_update(cycle, filter);
 #if EBB_WITH_LEARNING
-    filter->novel_v = CURVE_NOVEL_RATIO * novel_v(estimator);
+    filter->novel_v = ebb_hypot(filter->novel_v, CURVE_NOVEL_RATIO * novel_v(estimator));
     ebb_trace_add(cycle, filter);
 #endif
     cycle->segment = (ebb_segment){0};
