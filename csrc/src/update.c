@@ -81,7 +81,7 @@ static void learn_from_reading(ebb_learner *learner, ebb_estimator *estimator,
     const ebb_count count = {filter->cell, &filter->belief, estimator->charge.full != 0u};
     const bool filling =
         duty == EBB_STATUS_CHARGING && reading->current_a < -ebb_most_offset_a(filter->cell);
-    ebb_recount recount;
+    ebb_recount recount = {0};
     if (estimator->charge.taper_s > 0.0f) {
         learner->learned.vehicle.taper_s = estimator->charge.taper_s;
     }
@@ -96,7 +96,7 @@ static void learn_from_reading(ebb_learner *learner, ebb_estimator *estimator,
 static bool follow_reading(ebb_prognoser *prognoser, ebb_reading *reading) {
     ebb_estimator *estimator = &prognoser->estimator;
     const ebb_cycle *cycle = &estimator->cycle;
-    ebb_turn turn;
+    ebb_turn turn = EBB_TURN_NONE;
     if (estimator->phase == EBB_PHASE_UNKNOWN &&
         ebb_learner_extend(&prognoser->learner, estimator->filter.file, reading)) {
         ebb_life_apply(prognoser);

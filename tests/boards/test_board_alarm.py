@@ -5,6 +5,7 @@ from board_support import hosted_board
 
 from ebb import Cell, Prognoser
 from ebb.alarms import Alarms
+from ebb.core.results import REASONS
 from ebb.pipeline import Pipeline
 from ebb.remote import RemoteCore
 from ebb_hil.plant import Pack, Sensor, simulate
@@ -33,3 +34,13 @@ def test_a_board_alarms_as_the_local_core_does():
     assert seen == story()
     assert {"reserve", "critical", "empty"} < {alarm for _, alarm, _ in seen}
     assert seen[-1][1:] == ("critical", "stale")
+
+
+def test_a_board_keeps_limits_on_the_charge_and_gives_the_reason():
+    with hosted_board() as device, serial.Serial(device, timeout=0.005) as port:
+        board = Prognoser(CELL, core=RemoteCore(port))
+        board.set_limits(None, reserve_soc=0.6)
+        for sample in SAMPLES[:20]:
+            board.feed(sample)
+            board.predict()
+        assert (board.alarm, REASONS[board.alarm_details()[4]]) == ("reserve", "charge")

@@ -1,8 +1,30 @@
 """Snapshots that are altered, and yet have a true checksum."""
 
 import struct
+import subprocess
+import tempfile
+
+from support import ROOT
 
 PRIME, WORD = 16777619, 2**32
+
+
+def places(*members):
+    """Where each of these members of the prognoser lies in a snapshot."""
+    shown = "".join(f'printf("%zu ", (size_t)SNAPSHOT_AT({member}));' for member in members)
+    source = f'#include <stdio.h>\n#include "snapshot.c"\nint main(void) {{{shown}}}'
+    flags = (
+        f"-I{ROOT}/csrc/include",
+        f"-I{ROOT}/csrc/src",
+        "-ffunction-sections",
+        "-Wl,--gc-sections",
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        program = f"{folder}/places"
+        subprocess.run(
+            ["cc", *flags, "-xc", "-", "-o", program], input=source, text=True, check=True
+        )
+        return dict(zip(members, map(int, subprocess.check_output(program).split()), strict=True))
 
 
 def sealer(snapshot):

@@ -6,8 +6,7 @@ import struct
 
 import pytest
 from alarm_support import CRITICAL_S, RESERVE_S, Watch, cell, discharge, held, life, spoil
-from c_api import ffi
-from snapshots import sealer
+from snapshots import places, sealer
 
 from ebb import EbbError, Load, Prognoser
 from ebb_hil.plant import constant, cycle
@@ -203,9 +202,9 @@ def test_a_filter_that_breaks_down_is_counted_and_the_countdown_goes_on():
     watch = Watch(samples[:500])
     core = watch.prognoser._core
     state, soc = core.snapshot(), watch.prognoser.estimate().soc
-    place = ffi.offsetof("ebb_prognoser", "filter") // 4 + 1  # the filter's charge comes first
-    assert struct.unpack_from("<f", state, 4 * place)[0] == pytest.approx(soc, abs=0.02)
-    assert not core.resume(sealer(state)({4 * place: struct.pack("<f", 1e30)}))
+    (place,) = places("estimator.filter.belief.mean[0]").values()
+    assert struct.unpack_from("<f", state, place)[0] == pytest.approx(soc, abs=0.02)
+    assert not core.resume(sealer(state)({place: struct.pack("<f", 1e30)}))
     assert not watch.prognoser.feed(samples[500])
     assert watch.prognoser.alarm_details()[3] > 1000
     watch.feed(samples[501:])

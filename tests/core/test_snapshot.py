@@ -4,54 +4,35 @@ import functools
 import math
 import random
 import struct
-import subprocess
 
 import pytest
-from snapshots import sealer
+from snapshots import places, sealer
 
 from ebb import Cell, Prognoser
 from ebb_hil.plant import Pack, pulsed, simulate
-from support import ROOT
 
 # The first value that each member cannot have.
 TOO_HIGH = {
-    "history.count": 32,
-    "history.chain.count": 64,
-    "history.duty.stated": 3,
-    "pack.use.trace.count": 29,
-    "pack.use.spent": 2,
-    "pack.same_pack": 2,
+    "estimator.history.count": 32,
+    "estimator.history.chain.count": 64,
+    "estimator.history.duty.stated": 3,
+    "estimator.cycle.trace.count": 29,
+    "estimator.cycle.calls.count": 17,
+    "estimator.cycle.spent": 2,
+    "estimator.same_pack": 2,
+    "estimator.last.guessed": 2,
+    "estimator.phase": 3,
     "guard.thermometer": 4,
     "guard.sensor.trust": 3,
     "guard.sensor.faults": 128,
-    "last.guessed": 2,
     "alarm.level": 4,
+    "alarm.reason": 6,
     "alarm.due": 3,
     "cutoff.zone": 5,
-    "phase": 3,
-    "pace": 3,
-    "verdict": 7,
-    "pack.use.turn": 6,
-    "pack.learned.version": 2,
+    "learner.learned.version": 3,
 }
 LEARNED = ("curve.ocv_v[7]", "curve.voltage_sd_v", "fleet.drain", "pack.soc", "vehicle.mean_a")
-PLACES = """#include <stdio.h>
-#include "ebb/prognoser.h"
-#define AT(m) offsetof(ebb_prognoser, m)
-#define LEFT_OUT   (AT(history) - AT(filter) - (AT(filter.block) - AT(filter.belief)))
-#define SHOW(m) printf("%zu ", 4 + AT(m) - (AT(m) >= AT(history)) * LEFT_OUT)
-int main(void) {"""
-
-
-@pytest.fixture(scope="module")
-def places(tmp_path_factory):
-    """Where the compiler puts each member, counted from a snapshot's start."""
-    names = [*TOO_HIGH, *(f"pack.learned.{name}" for name in LEARNED)]
-    source = PLACES + "".join(f"SHOW({name});" for name in names) + "}"
-    program = tmp_path_factory.mktemp("places") / "places"
-    command = ["cc", f"-I{ROOT}/csrc/include", "-xc", "-", "-o", program]
-    subprocess.run(command, input=source, text=True, check=True)
-    return dict(zip(names, map(int, subprocess.check_output(program).split()), strict=True))
+LEARNED += ("score.errors[1][2].mean", "score.late_share")
 
 
 @functools.cache
@@ -86,17 +67,18 @@ def test_a_change_to_any_byte_is_refused_and_changes_nothing():
     assert not core.resume(snapshot) and core.snapshot() == snapshot
 
 
-def test_impossible_members_are_refused_despite_a_true_checksum(places):
+def test_impossible_members_are_refused_despite_a_true_checksum():
+    at = places(*TOO_HIGH, *(f"learner.learned.{name}" for name in LEARNED))
     core = halfway()._core
     snapshot = core.snapshot()
     seal = sealer(snapshot)
     for name, value in TOO_HIGH.items():
-        assert core.resume(seal({places[name]: bytes([value])})), name
-        assert not core.resume(seal({places[name]: bytes([value - 1])})), name
-    assert core.resume(seal({places["history.count"] + 3: b"\1"}))
+        assert core.resume(seal({at[name]: bytes([value])})), name
+        assert not core.resume(seal({at[name]: bytes([value - 1])})), name
+    assert core.resume(seal({at["estimator.history.count"] + 3: b"\1"}))
     for name in LEARNED:
-        for value in (math.nan, math.inf, -2.0):
-            assert core.resume(seal({places[f"pack.learned.{name}"]: struct.pack("f", value)}))
+        for value in (math.nan, math.inf, -2e3):
+            assert core.resume(seal({at[f"learner.learned.{name}"]: struct.pack("f", value)}))
 
 
 def test_another_size_of_pack_is_refused():

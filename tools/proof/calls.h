@@ -28,8 +28,7 @@ static ebb_load_point the_plan[PLAN_POINTS];
         p->estimator.filter.kernels == &ebb_kernels_scalar &&
         p->estimator.filter.config.method == EBB_FILTER_UKF &&
         the_cell.model == EBB_MODEL_ECM && p->learner.cell.model == EBB_MODEL_ECM &&
-        p->estimator.history.count < 32 && p->estimator.cycle.trace.count <= 28 &&
-        p->estimator.cycle.calls.count <= 16; */
+        p->estimator.history.count < 32 && p->estimator.cycle.trace.count <= 28; */
 
 static void any_sound_prognoser(void) {
     //@ widen_hints global:"all", 3, 4, 11, 15, 16, 27, 28, 31, 32, 40, 41, 999, 1000, 65535;
@@ -45,7 +44,6 @@ static void any_sound_prognoser(void) {
     the_prognoser.estimator.filter.config.method = EBB_FILTER_UKF;
     the_prognoser.estimator.history.count = any % EBB_HISTORY_SPANS;
     the_prognoser.estimator.cycle.trace.count = any % (EBB_TRACE_POINTS + 1u);
-    the_prognoser.estimator.cycle.calls.count = any % (EBB_SCORE_CALLS + 1u);
 }
 
 static void check_sound(void) {
