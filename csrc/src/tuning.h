@@ -20,73 +20,57 @@
 /* A temperature that leaps further is believed only as fast as a cell could follow it. */
 #define GUARD_TEMPERATURE_LEAP_K  10.0f
 #define GUARD_TEMPERATURE_K_PER_S 0.5f
-/* An input with no pack reads no more than this below zero. */
-#define GUARD_UNPLUGGED_V 1.0f
 /* Each report of the lowest cell stands in for this many samples that have none. */
 #define GUARD_IMBALANCE_SAMPLES 100u
-/* Samples in a row: with one time stamp before the clock is stuck, and refused before it is a
- * fault. */
-#define GUARD_MAX_TIES              250u
-#define GUARD_REFUSALS_BEFORE_FAULT 5u
+/* The clock is stuck after this many samples with one time stamp. */
+#define GUARD_MAX_TIES 250u
 
 /* ---- Guard: spikes and steps ---- */
 
 /* A residual that jumps by this share of full is suspect. */
 #define GUARD_JUMP_OF_FULL 0.035f
-/* A surge is this many times the largest recent current. It is suspect if it should drop the
- * voltage by this share of a jump, and less than this share of the drop shows. */
-#define GUARD_SURGE_RATIO        3.0f
-#define GUARD_SURGE_OF_JUMP      0.25f
-#define GUARD_SURGE_ANSWER_SHARE 0.15f
-/* The largest current rises by at most this ratio and this C-rate a sample, so that one spike hides
- * no other. It fades by this share in GUARD_RECENT_S. */
-#define GUARD_LARGEST_RISE_RATIO  1.5f
+/* A move of the voltage by this much takes a change of load. Once settled, the response to a load
+ * is this many times its ohmic drop. */
+#define GUARD_STEP_OF_FULL  0.01f
+#define GUARD_SETTLED_RATIO 4.0f
+/* A residual, a swing or a jump stands out from this many deviations. */
+#define GUARD_CLEAR_SD 3.0f
+/* A load is clearly heavier at this many times another, and has gone under this share of it. */
+#define GUARD_HEAVIER_RATIO 1.5f
+#define GUARD_GONE_SHARE    0.2f
+/* Above this state of charge the curve is unsure, and a charger may move the voltage. */
+#define GUARD_TOP_SOC 0.9f
+/* A surge is this many times the largest recent current. The voltage has not answered a change of
+ * load if less than this share of the ohmic drop shows. */
+#define GUARD_SURGE_RATIO  3.0f
+#define GUARD_ANSWER_SHARE 0.15f
+/* The largest current rises by at most GUARD_HEAVIER_RATIO and this C-rate a sample, so that one
+ * spike hides no other. It fades by this share in GUARD_RECENT_S. */
 #define GUARD_LARGEST_RISE_C_RATE 0.5f
 #define GUARD_LARGEST_FADE_SHARE  0.1f
-/* The model may be out by this many times a response, and this many deviations of its
- * resistance. */
+/* The model may be out by this many times a response, besides the error of its resistance. */
 #define GUARD_RESPONSE_SLACK_RATIO 2.0f
-#define GUARD_RESPONSE_SLACK_SD    4.0f
 /* With the current unknown, a change of load explains up to this many jumps. */
 #define GUARD_LOAD_STEP_JUMPS 6.0f
-/* A load is the first if none before was this share of it. Wiring may then lose this many times
- * what the pack does. */
-#define GUARD_FIRST_LOAD_SHARE 0.2f
-#define GUARD_WIRING_RATIO     100.0f
+/* Under the first load, wiring may lose this many times what the pack does. */
+#define GUARD_WIRING_RATIO 100.0f
 /* At the knee the voltage can fall by this share of itself for each share of charge. */
 #define GUARD_KNEE_SLOPE 10.0f
-/* A rough signal gets this many times its recent jumps as slack. Each sample keeps this share of
- * them. */
-#define GUARD_ROUGHNESS_SLACK_RATIO 3.0f
-#define GUARD_ROUGHNESS_KEPT_SHARE  0.8f
-/* Tenths of charge. Under the rest voltage at the first a spent cell may rebound, and under that at
- * the second the knee may come. Above that at the third a charger may move the voltage. */
-#define GUARD_REBOUND_TENTHS 2
-#define GUARD_SINKING_TENTHS 5
-#define GUARD_CHARGED_TENTHS 9
-/* A dip under the cut-off may be ridden out if the load is this many times the usual one. */
-#define GUARD_DIP_RATIO 1.5f
-/* Suspects become the truth when there are this many, or two over this long. */
+/* What has lasted this many samples, or two over this long, is no spike. A gap is at least that
+ * long. */
 #define GUARD_HELD_SAMPLES 5u
 #define GUARD_HELD_S       20.0f
 
 /* ---- Guard: gaps ---- */
 
-/* A gap is this long, and this many periods. */
-#define GUARD_GAP_S       20.0f
+/* A gap is also this many periods long. */
 #define GUARD_GAP_PERIODS 2.4f
 /* After this long the charge is checked against the voltage. */
 #define GUARD_LONG_GAP_S 3600.0f
-/* A step after longer is more likely the same pack, charged, than another. */
-#define GUARD_SWAP_GAP_S 600.0f
-/* The load in a gap is a guess: this share is the new reading, the rest the recent mean. Its
- * deviation is this share of its size. */
-#define GUARD_GAP_NEW_SHARE 0.25f
-#define GUARD_GAP_SD_SHARE  0.4f
-/* Uncertainty from a gap is counted above the first, and loses the count of charge above the
- * second. */
-#define GUARD_COUNTED_GAP_SOC 0.002f
-#define GUARD_LOST_SOC        0.12f
+/* The load in a gap is a guess, whose deviation is this share of its size. */
+#define GUARD_GAP_SD_SHARE 0.4f
+/* A gap that adds this much to the charge's deviation loses the count. */
+#define GUARD_LOST_SOC 0.12f
 /* Loads within this share of each other are the same, and are taken to hold unseen for this
  * long. */
 #define GUARD_SAME_LOAD_SHARE 0.03f
@@ -96,47 +80,38 @@
 
 /* ---- Guard: misfit ---- */
 
-/* The least deviation: a file that fits its own logs to a few millivolts fits other runs less
- * well. */
+/* The least error of the voltage that means anything: a file that fits its own logs to a few
+ * millivolts fits other runs less well. */
 #define GUARD_LEAST_SD_OF_FULL 0.005f
-/* The limit of the mean squared residual, in variances. One reading counts as at most this many
- * limits. */
-#define GUARD_MISFIT_LIMIT     9.0f
+/* One reading counts as at most this many times the limit of the mean squared residual. */
 #define GUARD_MISFIT_CAP_RATIO 4.0f
 /* Below this a sound cell can be volts away, so a misfit is no mismatch. */
 #define GUARD_MISFIT_KNEE_SOC 0.2f
-/* A filter soon bends to fit anything, so the status stays until this much charge has flowed. */
+/* A filter soon bends to fit anything, so a suspicion stays until this much charge has flowed. */
 #define GUARD_PROBATION_SOC 0.25f
 
 /* ---- Guard: presence ---- */
 
-/* Under this share of the cut-off there is no pack, unless the load still draws this share of what
- * it did or, with no load before, more than a sensor's noise. */
-#define PRESENCE_ABSENT_OF_CUTOFF 0.75f
-#define PRESENCE_LOAD_SHARE       0.25f
-#define PRESENCE_NOISE_C_RATE     0.15f
-/* The voltage must have fallen to this share of the last, or the pack has only collapsed. */
-#define PRESENCE_FALL_SHARE 0.8f
+/* Under this share of both the cut-off and the last voltage there is no pack, unless the load goes
+ * on or, with no load before, is more than a sensor's noise. */
+#define PRESENCE_ABSENT_SHARE 0.75f
+#define PRESENCE_NOISE_C_RATE 0.15f
 /* A pack that has been away this long may be another. */
 #define PRESENCE_SWAP_S 3.0f
 /* A pack at the voltage of this much more charge than was counted has been refilled unseen. The
- * second is enough across a gap, or until a cycle has drawn the third. */
-#define PRESENCE_FULLER_SOC    0.4f
-#define PRESENCE_REFILLED_SOC  0.2f
-#define PRESENCE_YOUNG_USE_SOC 0.1f
-/* In resting currents, so C/20. A smaller charge cannot lift a cell that far, and may be noise. Nor
- * can C/10, at which many chargers stop, lift a lithium cell to its full voltage. */
-#define PRESENCE_CHARGING_RESTS 10.0f
-#define PRESENCE_TOPPED_RESTS   20.0f
-/* A first reading stands once the voltage has gone this long without rising by this much. A load
- * that eases explains this many times its ohmic drop. */
-#define PRESENCE_SETTLE_S       10.0f
-#define PRESENCE_RISE_OF_FULL   0.01f
-#define PRESENCE_RESPONSE_RATIO 4.0f
+ * second is enough across a gap, or early in a cycle. */
+#define PRESENCE_FULLER_SOC   0.4f
+#define PRESENCE_REFILLED_SOC 0.2f
+/* Many chargers stop at this current, and a smaller one cannot lift a lithium cell to its full
+ * voltage. */
+#define PRESENCE_TOPPED_C_RATE 0.1f
+/* A first reading stands once the voltage has gone this long without a step upwards. */
+#define PRESENCE_SETTLE_S 10.0f
 
 /* ---- Guard: clock ---- */
 
-/* A step this long, and this many periods, waits for the next sample to confirm it. */
+/* A step this long, and this many periods, waits for the next sample to confirm it. A pack that has
+ * changed over it is more likely charged than swapped. */
 #define CLOCK_LEAP_S       600.0f
 #define CLOCK_LEAP_PERIODS 10.0f
 /* A clock that falls less than this, and not to near zero, is left to catch up. Otherwise this many
@@ -145,90 +120,62 @@
 #define CLOCK_RESTART_SAMPLES 3u
 /* A restarted clock that reads no more than this shows how long the device was away. */
 #define CLOCK_BOOT_S 30.0f
-/* The period moves by at most these ratios a sample, so that one gap does not hide the next. */
-#define CLOCK_PERIOD_RISE_RATIO 4.0f
-#define CLOCK_PERIOD_FALL_RATIO 0.5f
+/* The period moves by at most this ratio a sample, so that one gap does not hide the next. */
+#define CLOCK_PERIOD_RATIO 4.0f
 
 /* ---- Guard: sensors ---- */
 
 /* A reading may be stuck once it has stood for this many samples, and a voltage for this long. */
 #define SENSOR_STUCK_SAMPLES 8u
 #define SENSOR_STUCK_S       10.0f
-/* A stuck voltage should have moved by this many of the sensor's steps, within these limits. */
-#define SENSOR_STUCK_STEPS          5.0f
-#define SENSOR_LEAST_MISSED_OF_FULL 0.005f
-#define SENSOR_MOST_MISSED_OF_FULL  0.025f
-/* That move is judged between these charges, where the curve is sure, and with this share of the
- * resistance. */
-#define SENSOR_STUCK_LOW_SOC   0.25f
-#define SENSOR_STUCK_HIGH_SOC  0.9f
+/* A move of the voltage is certain from this many of the sensor's steps. */
+#define SENSOR_CLEAR_STEPS 4.0f
+/* A stuck voltage should have answered the load with this share of the resistance. */
 #define SENSOR_STUCK_OHM_SHARE 0.5f
 /* A move of the voltage that noise does not explain. */
 #define SENSOR_CLEAR_MOVE_OF_FULL 0.003f
-/* A swing takes a change of load: this share of full, and this many deviations of a reading. */
-#define SENSOR_SWING_OF_FULL 0.012f
-#define SENSOR_SWING_SD      3.0f
-/* Liveliness is the share of currents that differ from the last. Each change moves it by this
- * share, and above the second a sensor flickers. */
-#define SENSOR_LIVELINESS_GAIN 0.1f
-#define SENSOR_LIVELY_SHARE    0.5f
-/* A current this lively that stands for this many samples is frozen, and swings of this many clear
- * moves count against it. */
+/* Liveliness is the share of currents that differ from the last. Above this a sensor flickers. */
+#define SENSOR_LIVELY_SHARE 0.5f
+/* A current this lively that stands for this many samples is frozen, and smaller swings count
+ * against it. */
 #define SENSOR_FROZEN_LIVELY_SHARE 0.9f
 #define SENSOR_FROZEN_SAMPLES      30u
-#define SENSOR_FROZEN_SWING_MOVES  1.5f
 /* Swings that prove a current stuck, if it flickered and if not: a spike is two. Each sample keeps
  * this share of the count. */
 #define SENSOR_LIVELY_SWINGS     2.2f
 #define SENSOR_QUIET_SWINGS      6.0f
 #define SENSOR_SWINGS_KEPT_SHARE 0.998f
-/* A flickering current that has stood for this many samples is blamed for a step in the voltage. */
-#define SENSOR_BLAME_SAMPLES 4u
-/* Each clear move votes on the current's sign, from -1 to 1, with this weight. Above the limit it
- * is reversed. */
-#define SENSOR_SIGN_GAIN  0.15f
+/* Each change of the current votes on its liveliness, and on its sign from -1 to 1, with this
+ * weight. Above the limit it is reversed. */
+#define SENSOR_VOTE_GAIN  0.15f
 #define SENSOR_SIGN_LIMIT 0.6f
 /* A step of the voltage has a whole vote if this many times it is the largest of three. Another
  * timing must lead the true one by this much. */
 #define SENSOR_VOTE_RATIO 1.5f
 #define SENSOR_SKEW_LEAD  0.2f
-/* Each sample moves the measured current's mean by this share. */
+/* The share of a new reading in the guard's short means, and in the load of a gap. */
 #define SENSOR_MEAN_GAIN 0.2f
-/* A current that drops to this share must raise the voltage by this share of the ohmic drop, within
- * this time. No rise is proof if that drop is this many clear moves; otherwise it takes a fall. */
-#define SENSOR_DROP_SHARE   0.2f
-#define SENSOR_ANSWER_SHARE 0.1f
-#define SENSOR_DROP_S       5.0f
-#define SENSOR_PLAIN_MOVES  4.0f
-/* A fall is beyond uncertainty from this many of the sensor's steps. */
-#define SENSOR_FALL_STEPS 3.0f
+/* The voltage must answer a load that has gone within this time. No rise is proof if the ohmic drop
+ * is this many clear moves; otherwise it takes a fall. */
+#define SENSOR_DROP_S      5.0f
+#define SENSOR_PLAIN_MOVES 4.0f
 /* A sensor is back once it shows this share of the load that the voltage does. */
 #define SENSOR_BACK_SHARE 0.4f
-/* The rise that is due grows by the ohmic drop in each such time, up to this many times it,
- * but not past the voltage at rest. */
-#define SENSOR_RELAXING_S    15.0f
-#define SENSOR_RELAXED_RATIO 5.0f
-/* The fall may come until this much charge would have been drawn. */
-#define SENSOR_DROP_SOC 0.3f
+/* The rise that is due grows by the ohmic drop in each such time, but not past the voltage at rest.
+ */
+#define SENSOR_RELAXING_S 15.0f
 /* A sample keeps this share of the count of sags. A small load explains a fall of this share of the
  * voltage for each share of charge, short of the knee. */
 #define SENSOR_SAGS_KEPT_SHARE 0.98f
 #define SENSOR_CURVE_SLOPE     0.6f
-/* An idle pack that sags this far within about this time, for this many samples, has an unmetered
- * load. This share is enough against a sensor that has never worked, or has failed before. After a
- * charge the pack may relax by this many times the ohmic drop. */
-#define SENSOR_SAG_OF_FULL      0.025f
-#define SENSOR_SAG_MEMORY_S     21600.0f
-#define SENSOR_SAG_SAMPLES      3.5f
-#define SENSOR_SAG_WARY_SHARE   0.4f
-#define SENSOR_RELAXATION_RATIO 4.0f
-/* Above the first the file has too few cells, and above the second the readings are of no use. No
- * charger holds a pack above the third. */
-#define SENSOR_HIGH_OF_FULL         1.06f
+/* No sound sensor misses a move this large. An idle pack that sags so far, for this many samples,
+ * has an unmetered load. */
+#define SENSOR_SAG_OF_FULL 0.025f
+#define SENSOR_SAG_SAMPLES 3.5f
+/* Above the first the file has so few cells that the readings are of no use. No charger holds a
+ * pack above the second. */
 #define SENSOR_FAR_TOO_HIGH_OF_FULL 1.12f
 #define SENSOR_CHARGER_OF_FULL      1.2f
-/* A pack fresh from the charger loses its surplus voltage within this much charge. */
-#define SENSOR_SURFACE_SOC 0.015f
 
 /* ---- Guessing the current ---- */
 
@@ -367,8 +314,8 @@
 #define OFFSET_MOST_C_RATE 0.02f
 #define OFFSET_WALK_SHARE  0.1f
 #define OFFSET_WINDOW_S    21600.0f
-/* A resting cell's voltage wanders by this in a window, and the filter corrects this share of the
- * charge that flows for other reasons. */
+/* A resting cell's voltage wanders by this, which is also the least noise of a learned curve. The
+ * filter corrects this share of the charge that flows for other reasons. */
 #define OFFSET_WANDER_V   0.005f
 #define OFFSET_FLOW_SHARE 0.2f
 /* A curve may be off by this share of its voltage, and its slope by this share. */
@@ -377,12 +324,8 @@
 /* A voltage that falls within this ratio of what the count says shows a true load. */
 #define OFFSET_LOAD_RATIO 3.0f
 /* A window at rest stays open until its count should have lowered the voltage by this, or the
- * voltage has fallen by this many deviations. It is looked at again after this long. */
+ * voltage has clearly fallen. */
 #define OFFSET_VISIBLE_V 0.0005f
-#define OFFSET_CLEAR_SD  2.0f
-#define OFFSET_RETRY_S   3600.0f
-/* An offset that has miscounted this much has spoiled what the cycle showed of the capacity. */
-#define OFFSET_SPOILING_SOC 0.005f
 
 /* ---- The knee ---- */
 
@@ -472,9 +415,7 @@
 #define LESSON_KNEE_SD    0.01f
 /* The charge above a cycle's start is known to this share of itself. */
 #define LESSON_UNSEEN_SD 0.25f
-/* At cut-off a pack is at most this far above where its file would be, or this far if it is on
- * the knee. */
-#define LESSON_END_SLACK_SOC  0.15f
+/* A pack on the knee at cut-off is at most this far above where its file would be. */
 #define LESSON_KNEE_SLACK_SOC 0.05f
 /* A cycle that stops on what may be the knee's shoulder keeps this share of the charge that it
  * seems to have lost there. */
@@ -483,16 +424,15 @@
  */
 #define LESSON_PLATEAU_SOC 0.25f
 #define LESSON_FOOT_SOC    0.03f
-/* One cycle raises the capacity by at most this many deviations of the broad prior. */
-#define LESSON_MOST_GAIN_SD 2.0f
+/* A finding is clear from this many deviations, and one cycle raises the capacity by no more. */
+#define LESSON_CLEAR_SD 2.0f
 /* A label is often a little modest. */
 #define LESSON_LABEL_DRAIN 0.9f
 /* The cell file counts as this many cycles for a typical pack and for the spread between packs.
- * Older cycles than this many fade, and the spread has a floor. */
+ * Older cycles than this many fade. */
 #define LESSON_FILE_CYCLES        0.3f
 #define LESSON_FILE_SPREAD_CYCLES 2.0f
 #define LESSON_FLEET_CYCLES       20.0f
-#define LESSON_LEAST_SPREAD       0.02f
 /* No record rules out that the pack has been changed, or that it has not. */
 #define LESSON_LEAST_SAME_CHANCE 0.05f
 /* The trace is finest within this charge of its newest point, and of its start over this ratio. */
@@ -500,12 +440,10 @@
 #define TRACE_TOP_RATIO 2.0f
 /* A load swings if it differs from its recent mean by this share. */
 #define TRACE_SWING_SHARE 0.1f
-/* Two cycles' voltages differ by this, which sets the weight of a cell file against them. Each
- * cycle moves the curve by at least this share. */
-#define CURVE_REPEAT_SD_V 0.018f
+/* Two cycles' voltages differ by at least this, which sets the weight of a cell file against them.
+ * Each cycle moves the curve by at least this share. */
+#define CURVE_REPEAT_SD_V 0.016f
 #define CURVE_LEAST_GAIN  0.15f
-/* What a cycle cannot tell apart is learned ever more slowly after this many. */
-#define CURVE_SETTLING_CYCLES 6.0f
 /* A finding fades over this much charge beyond the cycle's ends. */
 #define CURVE_REACH_SOC 0.5f
 /* A cycle that would have begun above this is misplaced, as is one that began under the cut-off. It
@@ -513,26 +451,15 @@
 #define CURVE_FULLEST_SOC 1.05f
 /* A full pack that rests this far above its curve is fresh from the charger. */
 #define CURVE_SURFACE_V 0.05f
-/* The cycle's first stretch ties the resistance to its rest voltage. It does so by half at this
- * loss, and less under a load that swings: by half at a variance of one in this many. */
-#define CURVE_START_SOC   0.1f
-#define CURVE_ANCHOR_V    0.03f
-#define CURVE_SWING_RATIO 100.0f
+/* A resistance is half believed when it shows as this much loss. */
+#define CURVE_TELLING_V 0.04f
 /* In a string, this share of a knee's distance from where it was due is scatter between packs. */
 #define CURVE_SCATTER_SHARE 0.7f
-/* Swings of the loss by this much make one segment's resistance half believed. A cycle changes a
- * resistance by at most this ratio. */
-#define CURVE_SWING_V        0.05f
-#define CURVE_OHM_STEP_RATIO 2.5f
 /* Bounds: a share of the cell file's voltage, and a ratio to its resistance. */
 #define CURVE_MOST_SHIFT     0.3f
 #define CURVE_MOST_OHM_RATIO 6.0f
-/* The slow error after one cycle. Later it is how far cycles differ, with a floor; the quick error
- * has one too. */
-#define CURVE_FIRST_SD_V    0.03f
-#define CURVE_LEAST_SD_V    0.014f
-#define CURVE_LEAST_NOISE_V 0.007f
-/* The uncertainty about where cut-off falls once the knee has been seen, and its limit before. */
+/* The deviation of where cut-off falls once the knee has been seen, and the furthest that it may be
+ * from the file's. */
 #define CURVE_END_SD      0.015f
 #define CURVE_MOST_END_SD 0.15f
 /* Under another load than it was learned at, the curve is off by this share of the change in loss.

@@ -59,8 +59,8 @@ bool ebb_guard_time(ebb_guard *guard, int64_t time_ms, float *step_s) {
     if (*step_s > 0.0f) {
         /* It grows by steps, so that one gap does not hide the next. */
         const float most_s =
-            clock->period_s > 0.0f ? CLOCK_PERIOD_RISE_RATIO * clock->period_s : *step_s;
-        clock->period_s = ebb_clamp(*step_s, CLOCK_PERIOD_FALL_RATIO * clock->period_s, most_s);
+            clock->period_s > 0.0f ? CLOCK_PERIOD_RATIO * clock->period_s : *step_s;
+        clock->period_s = ebb_clamp(*step_s, clock->period_s / CLOCK_PERIOD_RATIO, most_s);
     }
     clock->ties = *step_s > 0.0f ? 0u : clock->ties + 1u;
     clock->seen_ms = time_ms;

@@ -115,7 +115,7 @@ static inline bool ebb_guard_aqueous(const ebb_guard *guard) {
 
 /* Have samples been refused for so long that nothing can be predicted? */
 static inline bool ebb_guard_blind(const ebb_guard *guard) {
-    return guard->refused_in_a_row >= GUARD_REFUSALS_BEFORE_FAULT ||
+    return guard->refused_in_a_row >= GUARD_HELD_SAMPLES ||
            (guard->sensor.faults & EBB_FAULTS_OF_VOLTAGE) != 0u;
 }
 

@@ -9,11 +9,11 @@
 bool ebb_guard_absent(const ebb_guard *guard, const ebb_cell *cell, float mean_v, float current_a) {
     const bool working = guard->usual_a > ebb_clear_load_a(cell);
     const float most_a =
-        working ? PRESENCE_LOAD_SHARE * guard->usual_a : PRESENCE_NOISE_C_RATE * cell->capacity_ah;
-    const bool fallen =
-        guard->pack_v == 0.0f || mean_v * (float)cell->series < PRESENCE_FALL_SHARE * guard->pack_v;
-    return fallen &&
-           ebb_within(mean_v, -GUARD_UNPLUGGED_V, PRESENCE_ABSENT_OF_CUTOFF * cell->cutoff_v) &&
+        working ? GUARD_GONE_SHARE * guard->usual_a : PRESENCE_NOISE_C_RATE * cell->capacity_ah;
+    const float low_v = GUARD_MIN_OF_CUTOFF * cell->cutoff_v;
+    const bool fallen = guard->pack_v == 0.0f ||
+                        mean_v * (float)cell->series < PRESENCE_ABSENT_SHARE * guard->pack_v;
+    return fallen && ebb_within(mean_v, -low_v, PRESENCE_ABSENT_SHARE * cell->cutoff_v) &&
            !(current_a > most_a);
 }
 
@@ -22,25 +22,24 @@ bool ebb_guard_unsettle(ebb_guard *guard, const ebb_context *context, const ebb_
     const float full_v = ebb_guard_full_v(guard);
     const float eased_a =
         ebb_positive(guard->first_a - reading->current_a) + ebb_positive(-reading->current_a);
-    const float rise_v = reading->voltage_v - guard->first_v -
-                         PRESENCE_RESPONSE_RATIO * context->expected.ohm * eased_a;
-    if (!ebb_guard_settled(guard) && rise_v > PRESENCE_RISE_OF_FULL * full_v) {
+    const float rise_v =
+        reading->voltage_v - guard->first_v - GUARD_SETTLED_RATIO * context->expected.ohm * eased_a;
+    if (!ebb_guard_settled(guard) && rise_v > GUARD_STEP_OF_FULL * full_v) {
         const bool wild = guard->counters.accepted == 1u && rise_v > GUARD_JUMP_OF_FULL * full_v;
         guard->counters.spike += wild ? 1u : 0u;
         return true;
     }
     /* Or the first current was wild: it has gone, and the voltage has not noticed. */
     const float due_v = context->expected.ohm * (guard->first_a - reading->current_a);
-    if (guard->counters.accepted == 1u &&
-        due_v > GUARD_SURGE_OF_JUMP * GUARD_JUMP_OF_FULL * full_v &&
-        reading->voltage_v - guard->first_v < GUARD_SURGE_ANSWER_SHARE * due_v) {
+    if (guard->counters.accepted == 1u && due_v > GUARD_STEP_OF_FULL * full_v &&
+        reading->voltage_v - guard->first_v < GUARD_ANSWER_SHARE * due_v) {
         guard->largest_a = guard->sensor.mean_a = 0.0f;
         return true;
     }
     /* A port that opens in mid-line cuts digits off the first time. A later step shows that. */
     const bool second_or_third = guard->counters.accepted <= 2u;
     const float first_s = guard->counters.accepted == 1u ? reading->dt_s : context->last->dt_s;
-    return second_or_third && first_s > ebb_max(GUARD_GAP_S, CLOCK_LEAP_PERIODS * step_s) &&
+    return second_or_third && first_s > ebb_max(GUARD_HELD_S, CLOCK_LEAP_PERIODS * step_s) &&
            context->last->current_a > ebb_rest_a(context->cell);
 }
 
@@ -51,16 +50,16 @@ bool ebb_guard_unsettle(ebb_guard *guard, const ebb_context *context, const ebb_
 bool ebb_guard_fuller(const ebb_guard *guard, const ebb_context *context, const ebb_screened *in) {
     const ebb_reading *reading = &in->reading;
     const bool likely =
-        !context->after_charge && (in->gap_s > 0.0f || context->drawn_soc < PRESENCE_YOUNG_USE_SOC);
+        !context->after_charge && (in->gap_s > 0.0f || context->drawn_soc < LESSON_LEAST_SOC);
     const float soc = ebb_positive(context->belief->mean[EBB_SOC]) +
                       (likely ? PRESENCE_REFILLED_SOC : PRESENCE_FULLER_SOC);
     /* A load holds the voltage down, and so stands in for the margin. */
     const float drop_v = likely ? context->expected.ohm * ebb_positive(reading->current_a) : 0.0f;
-    const float margin_v = ebb_positive(PRESENCE_RISE_OF_FULL * ebb_guard_full_v(guard) - drop_v);
+    const float margin_v = ebb_positive(GUARD_STEP_OF_FULL * ebb_guard_full_v(guard) - drop_v);
     const bool topped = !ebb_guard_aqueous(guard) &&
                         reading->voltage_v > CHARGE_FULL_OF_FULL * ebb_guard_full_v(guard);
     const float charging_a =
-        (topped ? PRESENCE_TOPPED_RESTS : PRESENCE_CHARGING_RESTS) * ebb_rest_a(context->cell);
+        (topped ? PRESENCE_TOPPED_C_RATE : CHARGE_END_C_RATE) * context->cell->capacity_ah;
     const float least_a = likely ? reading->current_a : ebb_min(reading->current_a, guard->usual_a);
     return least_a > -charging_a && soc < 1.0f &&
            reading->voltage_v > ebb_guard_rest_v(guard, soc) + margin_v;

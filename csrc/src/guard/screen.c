@@ -67,23 +67,23 @@ static bool suspect(const ebb_guard *guard, const ebb_context *context, const eb
     /* Over a slow sample, a load lowers the voltage by far more than its ohmic drop. */
     const bool slow = now->dt_s >= GUARD_HELD_S && in->gap_s == 0.0f;
     const float due_v = slow && drop_v > 0.0f ? ebb_max(drop_v, -response_v) : drop_v;
-    const bool should_show = v_abs(due_v) > GUARD_SURGE_OF_JUMP * jump_v;
-    const bool unanswered = -move_v * due_v < GUARD_SURGE_ANSWER_SHARE * due_v * due_v;
+    const bool should_show = v_abs(due_v) > GUARD_STEP_OF_FULL * ebb_guard_full_v(guard);
+    const bool unanswered = -move_v * due_v < GUARD_ANSWER_SHARE * due_v * due_v;
     const bool no_voltage_step = v_abs(move_v) < jump_v + v_abs(drop_v);
     const bool surge = unheard_of && should_show && unanswered && no_voltage_step;
     /* No model follows a cell that rebounds from past its cut-off. */
     const bool rebound = context->spent && now->voltage_v + context->expected.ohm * now->current_a <
-                                               guard->rest_v[GUARD_REBOUND_TENTHS];
+                                               ebb_guard_rest_v(guard, GUARD_MISFIT_KNEE_SOC);
     /* The first load may meet wiring of far more resistance than the pack's own. */
     const bool wiring = in->gap_s == 0.0f && now->voltage_v > context->cell->cutoff_v &&
                         now->current_a > ebb_clear_load_a(context->cell) &&
-                        guard->largest_a < GUARD_FIRST_LOAD_SHARE * now->current_a &&
+                        guard->largest_a < GUARD_GONE_SHARE * now->current_a &&
                         ebb_within(-move_v, 0.0f, GUARD_WIRING_RATIO * drop_v);
     /* A charger sets the voltage of a pack that is nearly full, whatever the current. */
     const bool charger =
         context->counting && !context->spent &&
         ebb_max(now->current_a, last->current_a) < ebb_rest_a(context->cell) &&
-        ebb_min(now->voltage_v, last->voltage_v) > guard->rest_v[GUARD_CHARGED_TENTHS];
+        ebb_min(now->voltage_v, last->voltage_v) > ebb_guard_rest_v(guard, GUARD_TOP_SOC);
     if (!surge && (!jumped || rebound || wiring || charger)) {
         return false;
     }
@@ -103,13 +103,14 @@ static bool suspect(const ebb_guard *guard, const ebb_context *context, const eb
     const float along_v =
         ebb_positive(ebb_max(response_v * move_v, -drop_v * move_v)) / v_abs(move_v);
     const float unsure_v = (GUARD_RESPONSE_SLACK_RATIO +
-                            GUARD_RESPONSE_SLACK_SD * context->cell->uncertainty.resistance_sd) *
+                            FILTER_OUTLIER_SD * context->cell->uncertainty.resistance_sd) *
                            along_v;
     /* The knee may come early, and there the voltage can fall a tenth for a hundredth of charge. */
-    const bool sinking = move_v < 0.0f && last->voltage_v < guard->rest_v[GUARD_SINKING_TENTHS];
+    const bool sinking =
+        move_v < 0.0f && last->voltage_v < ebb_guard_rest_v(guard, ECM_KNEE_BELOW_SOC);
     const float drawn = v_abs(ebb_drawn_soc(context->cell, now->current_a, now->dt_s));
     const float knee_v = sinking ? GUARD_KNEE_SLOPE * drawn * now->voltage_v : 0.0f;
-    *slack_v = jump_v + unsure_v + knee_v + GUARD_ROUGHNESS_SLACK_RATIO * guard->roughness_v +
+    *slack_v = jump_v + unsure_v + knee_v + GUARD_CLEAR_SD * guard->roughness_v +
                in->soc_sd * now->voltage_v;
     return ebb_min(v_abs(*residual_v), v_abs(*residual_v - guard->residual_v)) > *slack_v;
 }
@@ -151,8 +152,8 @@ static ebb_verdict judge_jump(ebb_guard *guard, const ebb_context *context,
         return EBB_VERDICT_ACCEPT;
     }
     guard->counters.pack_swap++;
-    return in->reading.dt_s > GUARD_SWAP_GAP_S || !context->drained ? EBB_VERDICT_FIND_CHARGE
-                                                                    : EBB_VERDICT_NEW_PACK;
+    return in->reading.dt_s > CLOCK_LEAP_S || !context->drained ? EBB_VERDICT_FIND_CHARGE
+                                                                : EBB_VERDICT_NEW_PACK;
 }
 
 static bool same_load(const ebb_cell *cell, float before_a, float now_a) {
@@ -170,7 +171,7 @@ static void bridge(const ebb_guard *guard, const ebb_context *context, ebb_scree
     const bool held = same_load(cell, context->last->current_a, current_a) &&
                       (dt_s <= guard->steady_s ||
                        (dt_s <= GUARD_RECENT_S && same_load(cell, guard->usual_a, current_a)));
-    const bool missing = dt_s > ebb_max(GUARD_GAP_S, GUARD_GAP_PERIODS * period_s);
+    const bool missing = dt_s > ebb_max(GUARD_HELD_S, GUARD_GAP_PERIODS * period_s);
     const bool off = context->gaps_idle && live_s < dt_s;
     out->mean_a = current_a;
     if (missing && off) {
@@ -178,8 +179,7 @@ static void bridge(const ebb_guard *guard, const ebb_context *context, ebb_scree
         out->mean_a = 0.0f;
     } else if (missing && !held) {
         out->gap_s = ebb_positive(dt_s - live_s);
-        out->mean_a =
-            (1.0f - GUARD_GAP_NEW_SHARE) * guard->usual_a + GUARD_GAP_NEW_SHARE * current_a;
+        out->mean_a = (1.0f - SENSOR_MEAN_GAIN) * guard->usual_a + SENSOR_MEAN_GAIN * current_a;
         const float sd_a =
             GUARD_GAP_SD_SHARE * (v_abs(out->mean_a) + v_abs(current_a - out->mean_a));
         out->soc_sd = ebb_drawn_soc(cell, sd_a, dt_s);
@@ -218,7 +218,7 @@ static bool rides_out_dip(ebb_guard *guard, const ebb_context *context, const eb
     const float cutoff_v = context->cell->cutoff_v;
     const float low_v = cutoff_v + CUTOFF_NEAR_ROOM * (ebb_guard_full_v(guard) - cutoff_v);
     const bool dip = context->tracking && in->reading.voltage_v <= cutoff_v &&
-                     in->reading.current_a > GUARD_DIP_RATIO * ebb_positive(guard->usual_a) &&
+                     in->reading.current_a > GUARD_HEAVIER_RATIO * ebb_positive(guard->usual_a) &&
                      context->recent_v > low_v && context->belief->mean[EBB_SOC] > CUTOFF_NEAR_SOC;
     guard->dip_s = !dip ? 0.0f : guard->dip_s + (guard->dip_s > 0.0f ? in->step_s : 1e-3f);
     return dip && guard->dip_s < CUTOFF_UNLOADED_S && guard->clock.ties == 0u;
@@ -266,7 +266,7 @@ static ebb_verdict judge_reading(ebb_guard *guard, const ebb_context *context, e
         (out->reading.guessed > context->last->guessed && guard->usual_a < against_a)) {
         return EBB_VERDICT_DISCARD;
     }
-    guard->counters.gap += out->soc_sd > GUARD_COUNTED_GAP_SOC ? 1u : 0u;
+    guard->counters.gap += out->soc_sd > SEGMENT_SOC ? 1u : 0u;
     if (out->soc_sd > GUARD_LOST_SOC) {
         return EBB_VERDICT_FIND_CHARGE;
     }
@@ -278,8 +278,9 @@ static float likely_step_s(ebb_guard *guard, int64_t time_ms) {
     const float period_s = guard->clock.period_s;
     const float step_s = 0.001f * (float)((uint32_t)time_ms - guard->given_ms);
     guard->given_ms = (uint32_t)time_ms;
-    return ebb_within(step_s, 1e-4f, ebb_max(GUARD_GAP_S, GUARD_GAP_PERIODS * period_s)) ? step_s
-                                                                                         : period_s;
+    return ebb_within(step_s, 1e-4f, ebb_max(GUARD_HELD_S, GUARD_GAP_PERIODS * period_s))
+               ? step_s
+               : period_s;
 }
 
 /* False if the sample's values or time rule it out. */
@@ -355,7 +356,7 @@ ebb_verdict ebb_guard_screen(ebb_guard *guard, const ebb_context *context, const
 }
 
 static void weigh_misfit(ebb_guard *guard, const ebb_context *context, const ebb_reading *reading) {
-    if (guard->misfit <= GUARD_MISFIT_LIMIT) {
+    if (guard->misfit <= ebb_square(GUARD_CLEAR_SD)) {
         const float flow = ebb_drawn_soc(context->cell, v_abs(reading->current_a), reading->dt_s);
         guard->probation_soc = ebb_positive(guard->probation_soc - flow);
     } else if (context->belief->mean[EBB_SOC] > GUARD_MISFIT_KNEE_SOC) {
@@ -389,19 +390,19 @@ void ebb_guard_review(ebb_guard *guard, const ebb_context *context, const ebb_re
     follow_load(guard, context->cell, reading, first);
     ebb_guard_settle(guard, reading, first);
     /* It takes a few readings to raise, so that a spike which slips through hides no others. */
-    const float most_a = GUARD_LARGEST_RISE_RATIO * guard->largest_a +
+    const float most_a = GUARD_HEAVIER_RATIO * guard->largest_a +
                          GUARD_LARGEST_RISE_C_RATE * context->cell->capacity_ah;
     guard->largest_a = ebb_max(guard->largest_a * (1.0f - GUARD_LARGEST_FADE_SHARE * share),
                                ebb_min(v_abs(reading->current_a), most_a));
     /* A first reading does not show how long its load has been on, nor what is still to settle. */
     const float rough_v =
         first ? context->expected.ohm * reading->current_a : residual_v - guard->residual_v;
-    guard->roughness_v = ebb_max(GUARD_ROUGHNESS_KEPT_SHARE * guard->roughness_v, v_abs(rough_v));
+    guard->roughness_v = ebb_max((1.0f - SENSOR_MEAN_GAIN) * guard->roughness_v, v_abs(rough_v));
     guard->residual_v = first ? 0.0f : residual_v;
     /* While the filter only counts charge, its voltage is not meant to fit. */
     const bool telling = !first && !context->counting && reading->guessed == 0u;
     const float square =
-        telling ? ebb_min(z * z, GUARD_MISFIT_CAP_RATIO * GUARD_MISFIT_LIMIT) : 0.0f;
+        telling ? ebb_min(z * z, GUARD_MISFIT_CAP_RATIO * ebb_square(GUARD_CLEAR_SD)) : 0.0f;
     guard->misfit += first ? 0.0f : share * (square - guard->misfit);
     weigh_misfit(guard, context, reading);
 }

@@ -51,14 +51,13 @@ static void watch_voltage(ebb_guard *guard, const ebb_context *context,
     s->most_a = ebb_max(s->most_a, load_a);
     if (++s->same_voltages >= SENSOR_STUCK_SAMPLES && s->same_voltage_s >= SENSOR_STUCK_S) {
         const float soc =
-            ebb_clamp(context->belief->mean[EBB_SOC], SENSOR_STUCK_LOW_SOC, SENSOR_STUCK_HIGH_SOC);
+            ebb_clamp(context->belief->mean[EBB_SOC], LESSON_PLATEAU_SOC, GUARD_TOP_SOC);
         const float fall_v =
             ebb_guard_rest_v(guard, soc) - ebb_guard_rest_v(guard, soc - s->same_voltage_soc);
         const float missed_v = ebb_max(fall_v, SENSOR_STUCK_OHM_SHARE * context->expected.ohm *
                                                    (s->most_a - s->least_a));
-        if (missed_v > ebb_clamp(SENSOR_STUCK_STEPS * s->resolution_v,
-                                 SENSOR_LEAST_MISSED_OF_FULL * full_v,
-                                 SENSOR_MOST_MISSED_OF_FULL * full_v)) {
+        if (missed_v > ebb_clamp(SENSOR_CLEAR_STEPS * s->resolution_v,
+                                 GUARD_LEAST_SD_OF_FULL * full_v, SENSOR_SAG_OF_FULL * full_v)) {
             set_fault(guard, EBB_FAULT_VOLTAGE_STUCK, true, &guard->counters.stuck);
         }
     }
@@ -69,8 +68,7 @@ static void watch_current(ebb_guard *guard, const ebb_context *context,
                           const ebb_reading *reading) {
     ebb_guard_sensor *s = &guard->sensor;
     if (reading->current_a != s->current_a) {
-        s->liveliness +=
-            SENSOR_LIVELINESS_GAIN * (1.0f / (float)(s->same_currents + 1u) - s->liveliness);
+        s->liveliness += SENSOR_VOTE_GAIN * (1.0f / (float)(s->same_currents + 1u) - s->liveliness);
         s->same_currents = 0u;
         s->loose_swings = 0.0f;
         set_fault(guard, EBB_FAULT_CURRENT_STUCK, false, &guard->counters.stuck);
@@ -82,10 +80,9 @@ static void watch_current(ebb_guard *guard, const ebb_context *context,
     const bool frozen = s->liveliness > SENSOR_FROZEN_LIVELY_SHARE &&
                         s->same_currents >= SENSOR_FROZEN_SAMPLES && s->current_a != 0.0f;
     const float least_v =
-        (frozen ? SENSOR_FROZEN_SWING_MOVES * SENSOR_CLEAR_MOVE_OF_FULL : SENSOR_SWING_OF_FULL) *
-        ebb_guard_full_v(guard);
+        (frozen ? GUARD_LEAST_SD_OF_FULL : GUARD_STEP_OF_FULL) * ebb_guard_full_v(guard);
     const float swing_v =
-        ebb_max(least_v, SENSOR_SWING_SD * context->cell->uncertainty.voltage_sd_v);
+        ebb_max(least_v, GUARD_CLEAR_SD * context->cell->uncertainty.voltage_sd_v);
     /* loose_swings counts the swings that turn round, and its sign is the last one's. */
     s->loose_swings *= SENSOR_SWINGS_KEPT_SHARE;
     if (s->same_currents >= SENSOR_STUCK_SAMPLES && v_abs(move_v) > swing_v &&
@@ -112,7 +109,7 @@ bool ebb_guard_blame_current(ebb_guard *guard, const ebb_cell *cell, bool downwa
         return false;
     }
     /* Many sensors show an exact zero at rest, which is when packs are changed. */
-    const bool stuck = s->same_currents >= SENSOR_BLAME_SAMPLES &&
+    const bool stuck = s->same_currents >= (GUARD_HELD_SAMPLES - 1u) &&
                        s->liveliness > SENSOR_LIVELY_SHARE && s->current_a != 0.0f;
     set_fault(guard, EBB_FAULT_CURRENT_STUCK, stuck, &guard->counters.stuck);
     set_unmetered(guard, downwards && s->trust != EBB_TRUST_SENSOR &&
@@ -147,7 +144,7 @@ static void watch_sign(ebb_guard *guard, const ebb_context *context, const ebb_r
             const float vote =
                 SENSOR_VOTE_RATIO * moves_v[k] / (s->move_a > 0.0f ? most_v : -most_v);
             s->sign_votes[k] +=
-                SENSOR_SIGN_GAIN * (ebb_clamp(vote, -1.0f, 1.0f) - s->sign_votes[k]);
+                SENSOR_VOTE_GAIN * (ebb_clamp(vote, -1.0f, 1.0f) - s->sign_votes[k]);
         }
         const float limit = has_fault(guard, EBB_FAULT_REVERSED) ? 0.0f : SENSOR_SIGN_LIMIT;
         const float least = ebb_min(ebb_min(s->sign_votes[0], s->sign_votes[1]), s->sign_votes[2]);
@@ -185,11 +182,11 @@ static void watch_drop(ebb_guard *guard, const ebb_context *context, const ebb_r
     }
     const bool timed = s->dropped_s >= SENSOR_DROP_S;
     /* A sensor that has died stays low, and does not go on to show large changes. */
-    const float most_a = SENSOR_DROP_SHARE * s->dropped_a;
+    const float most_a = GUARD_GONE_SHARE * s->dropped_a;
     const bool alive = s->dropped_s > 0.0f && v_abs(reading->current_a - s->current_a) > most_a;
     s->dropped_s += reading->dt_s;
     if (reading->current_a > most_a || alive ||
-        ebb_drawn_soc(cell, s->dropped_a, s->dropped_s) > SENSOR_DROP_SOC) {
+        ebb_drawn_soc(cell, s->dropped_a, s->dropped_s) > GUARD_PROBATION_SOC) {
         s->dropped_a = 0.0f;
     }
     if (s->dropped_a == 0.0f) {
@@ -198,15 +195,15 @@ static void watch_drop(ebb_guard *guard, const ebb_context *context, const ebb_r
     s->dropped_v -= explained_v(context, reading);
     const float due_v = context->expected.ohm * (s->dropped_a - reading->current_a);
     const float rise_v = reading->voltage_v - s->dropped_v;
-    s->answered |= rise_v > ebb_max(SENSOR_ANSWER_SHARE * due_v, clear_v) ? 1u : 0u;
+    s->answered |= rise_v > ebb_max(GUARD_ANSWER_SHARE * due_v, clear_v) ? 1u : 0u;
     const float sag_v = ebb_guard_rest_v(guard, context->belief->mean[EBB_SOC]) - s->dropped_v;
-    const float slow_v = due_v * ebb_min(s->dropped_s / SENSOR_RELAXING_S, SENSOR_RELAXED_RATIO);
+    const float slow_v = due_v * ebb_min(s->dropped_s / SENSOR_RELAXING_S, GUARD_SETTLED_RATIO);
     const float relaxed_v = due_v + ebb_clamp(sag_v - due_v, 0.0f, slow_v);
     const bool plain =
         s->answered == 0u && relaxed_v > SENSOR_PLAIN_MOVES * ebb_max(clear_v, s->resolution_v);
     /* Two readings, so that one spike proves nothing. */
     const bool lower = ebb_max(rise_v, s->voltage_v - s->dropped_v) <
-                       -ebb_max(clear_v, SENSOR_FALL_STEPS * s->resolution_v);
+                       -ebb_max(clear_v, SENSOR_CLEAR_STEPS * s->resolution_v);
     const bool step = -rise_v > GUARD_JUMP_OF_FULL * ebb_guard_full_v(guard) + due_v;
     s->dropped_a = step && guard->held > 1u ? 0.0f : s->dropped_a; /* perhaps another pack */
     if (timed && !step && (plain || lower)) {
@@ -223,14 +220,14 @@ void ebb_guard_watch(ebb_guard *guard, const ebb_context *context, const ebb_rea
         watch_voltage(guard, context, reading);
         if (reading->guessed == 0u) {
             if (!has_fault(guard, EBB_FAULTS_OF_CURRENT | EBB_FAULTS_OF_VOLTAGE) &&
-                s->same_voltages < SENSOR_BLAME_SAMPLES) {
+                s->same_voltages < (GUARD_HELD_SAMPLES - 1u)) {
                 watch_drop(guard, context, reading);
             }
             watch_current(guard, context, reading);
             watch_sign(guard, context, reading);
         }
     } else {
-        s->resolution_v = 0.5f * SENSOR_MOST_MISSED_OF_FULL * reading->voltage_v;
+        s->resolution_v = 0.5f * SENSOR_SAG_OF_FULL * reading->voltage_v;
         s->least_a = s->most_a = ebb_positive(reading->current_a);
     }
     s->mean_a += SENSOR_MEAN_GAIN * (reading->current_a - s->mean_a);
@@ -250,15 +247,15 @@ static bool sags(ebb_guard *guard, const ebb_context *context, const ebb_reading
         s->idle_v = s->idle_a = s->sags = 0.0f;
         return false;
     }
-    const float share = reading->dt_s / (reading->dt_s + SENSOR_SAG_MEMORY_S);
+    const float share = reading->dt_s / (reading->dt_s + OFFSET_WINDOW_S);
     s->idle_v -=
         share * ebb_positive(s->idle_v - reading->voltage_v) + explained_v(context, reading);
     s->idle_v = ebb_max(s->idle_v, ebb_min(reading->voltage_v, ebb_guard_rest_v(guard, soc)));
     s->idle_a = ebb_min(s->idle_a * (1.0f - share), reading->current_a);
     const float relaxed_v =
-        SENSOR_RELAXATION_RATIO * context->expected.ohm * (reading->current_a - s->idle_a);
+        GUARD_SETTLED_RATIO * context->expected.ohm * (reading->current_a - s->idle_a);
     const bool wary = has_fault(guard, EBB_FAULT_UNMETERED) || s->trust != EBB_TRUST_SENSOR;
-    const float sag_v = (wary ? SENSOR_SAG_WARY_SHARE : 1.0f) * SENSOR_SAG_OF_FULL * full_v;
+    const float sag_v = (wary ? GUARD_STEP_OF_FULL : SENSOR_SAG_OF_FULL) * full_v;
     return reading->voltage_v < s->idle_v - sag_v - relaxed_v;
 }
 
@@ -290,12 +287,13 @@ static void watch_height(ebb_guard *guard, const ebb_context *context, const ebb
     const float drawn = ebb_drawn_soc(context->cell, reading->current_a, reading->dt_s);
     bool high[2];
     for (uint32_t k = 0; k < 2u; k++) {
-        const bool above = height > (k == 0u ? SENSOR_HIGH_OF_FULL : SENSOR_FAR_TOO_HIGH_OF_FULL) &&
-                           reading->current_a > rest_a;
-        if (s->high_soc[k] < SENSOR_SURFACE_SOC && (above || drawn < 0.0f)) {
+        const bool above =
+            height > (k == 0u ? CURVE_HIGHEST_OF_FULL : SENSOR_FAR_TOO_HIGH_OF_FULL) &&
+            reading->current_a > rest_a;
+        if (s->high_soc[k] < CHARGE_SETTLE_SOC && (above || drawn < 0.0f)) {
             s->high_soc[k] = ebb_positive(s->high_soc[k] + drawn);
         }
-        high[k] = s->high_soc[k] >= SENSOR_SURFACE_SOC;
+        high[k] = s->high_soc[k] >= CHARGE_SETTLE_SOC;
     }
     high[1] |= height > SENSOR_CHARGER_OF_FULL && reading->current_a > -rest_a;
     uint32_t uncounted = 0u;

@@ -100,7 +100,7 @@ static float gain_after(float passes) {
  * the gain for them dies away. The level then follows only the voltage at rest, as it must when a
  * voltmeter drifts. */
 static float settling(float passes) {
-    return ebb_square(CURVE_SETTLING_CYCLES / v_max(passes, CURVE_SETTLING_CYCLES));
+    return ebb_square(1.0f / v_max(passes * CURVE_LEAST_GAIN, 1.0f));
 }
 
 /* Place the trace on the curve. Swings of the load show the resistance; only its changes along the
@@ -127,13 +127,13 @@ static void lay_out(const ebb_curve *curve, const ebb_record *record, const ebb_
     for (uint32_t k = 0; k < trace->count; k++) {
         const ebb_trace_point *p = &trace->points[k];
         const float ohm = found[k].ohm_ratio, swing_v2 = p->swing_a2 * ebb_square(scale * ohm);
-        const float unsure_v2 = ebb_square(CURVE_SWING_V) * SEGMENT_SOC / (p->width_soc + 1e-9f);
+        const float unsure_v2 = ebb_square(CURVE_TELLING_V) * SEGMENT_SOC / (p->width_soc + 1e-9f);
         const float ratio = (p->response_va * scale * ohm + unsure_v2) / (swing_v2 + unsure_v2);
         const float passes = curve->passes[rows[k]];
         const float gain = gain_after(passes + worth) * settling(passes);
         found[k].ohm_ratio =
             1.0f +
-            gain * (v_clamp(ratio, 1.0f / CURVE_OHM_STEP_RATIO, CURVE_OHM_STEP_RATIO) - 1.0f);
+            gain * (v_clamp(ratio, 1.0f / CURVE_MOST_OHM_RATIO, CURVE_MOST_OHM_RATIO) - 1.0f);
         found[k].loss_v = ohm * found[k].ohm_ratio * p->load_a;
         found[k].off_v += fit->x[ECM_RESISTANCE] * found[k].loss_v;
     }
@@ -159,15 +159,15 @@ static finding anchor_to_rest(const ebb_record *record, ebb_hindsight *fit, find
         const ebb_trace_point *p = &cycle->trace.points[k];
         swing_a2 += p->width_soc * p->swing_a2;
         load_a2 += p->width_soc * ebb_square(p->load_a);
-        if (p->drawn_soc < CURVE_START_SOC || k == 0u) {
+        if (p->drawn_soc < LESSON_LEAST_SOC || k == 0u) {
             const float part_v = p->width_soc * found[k].loss_v;
             product_v2 += part_v * (level_v - found[k].off_v);
             loss_v2 += part_v * found[k].loss_v;
             weight += p->width_soc;
         }
     }
-    const float unsure_v2 =
-        weight * ebb_square(CURVE_ANCHOR_V) * (1.0f + CURVE_SWING_RATIO * swing_a2 / load_a2);
+    const float unsure_v2 = weight * ebb_square(CURVE_TELLING_V) *
+                            (1.0f + swing_a2 / (ebb_square(TRACE_SWING_SHARE) * load_a2));
     const float before = fit->x[ECM_RESISTANCE];
     fit->x[ECM_RESISTANCE] = ebb_clamp(before + product_v2 / (loss_v2 + unsure_v2),
                                        ECM_LEAST_RESISTANCE, HEALTH_MOST_RESISTANCE_RATIO);
@@ -198,12 +198,12 @@ static float learn_errors(ebb_curve *curve, const ebb_record *record, const find
         }
     }
     const float gain = *level_gain = gain_after(passes / weight + file_passes(record->file));
-    const float first_v = ebb_min(CURVE_FIRST_SD_V, u->bias_sd_v);
+    const float first_v = ebb_min(CURVE_GENERIC_SD_V, u->bias_sd_v);
     const float error_v =
-        passes > 0.0f ? ebb_hypot(v_sqrt(square_v2 / weight), ebb_min(CURVE_LEAST_SD_V, first_v))
+        passes > 0.0f ? ebb_hypot(v_sqrt(square_v2 / weight), ebb_min(CURVE_REPEAT_SD_V, first_v))
                       : first_v;
     const float noise_v =
-        ebb_hypot(v_sqrt(trace->noise_v2), ebb_min(CURVE_LEAST_NOISE_V, u->voltage_sd_v));
+        ebb_hypot(v_sqrt(trace->noise_v2), ebb_min(OFFSET_WANDER_V, u->voltage_sd_v));
     ebb_blend(&curve->bias_sd_v, ebb_min(error_v, ebb_max(u->bias_sd_v, CURVE_GENERIC_SD_V)), gain);
     ebb_blend(&curve->voltage_sd_v, ebb_min(noise_v, 1.0f), gain);
     ebb_blend(&curve->load_a, load_a / width, curve->load_a == 0.0f ? 1.0f : gain);

@@ -34,7 +34,8 @@ static void learn_fleet(ebb_fleet *fleet, const ebb_memory *pack, ebb_normal dra
     fleet->uses = ebb_min(fleet->uses + shown, LESSON_FLEET_CYCLES);
     const float gain = shown / (fleet->uses + LESSON_FILE_CYCLES);
     const float spread_gain = shown / (fleet->uses + LESSON_FILE_SPREAD_CYCLES);
-    follow_spread(&fleet->drain, &fleet->drain_sd, drain, gain, spread_gain, LESSON_LEAST_SPREAD);
+    follow_spread(&fleet->drain, &fleet->drain_sd, drain, gain, spread_gain,
+                  HEALTH_BETWEEN_CYCLES_SD);
     const ebb_normal resistance = {pack->resistance_ratio, pack->resistance_sd};
     follow_spread(&fleet->resistance_ratio, &fleet->resistance_sd, resistance, gain, spread_gain,
                   HEALTH_RESISTANCE_BETWEEN_CYCLES_SD * pack->resistance_ratio);
@@ -85,8 +86,7 @@ static float last_soc(const ebb_record *record) {
         const float kept = LESSON_SHOULDER_SHARE * (1.0f - record->knee_chance);
         return ebb_clamp(record->soc + kept * early_soc, foot_soc, most_unspent_soc(record));
     }
-    const float slack_soc =
-        record->knee_chance > 0.5f ? LESSON_KNEE_SLACK_SOC : LESSON_END_SLACK_SOC;
+    const float slack_soc = record->knee_chance > 0.5f ? LESSON_KNEE_SLACK_SOC : CURVE_MOST_END_SD;
     return ebb_clamp(record->soc, ebb_min(foot_soc, cycle->cutoff_soc),
                      cycle->cutoff_soc + slack_soc);
 }
@@ -94,7 +94,7 @@ static float last_soc(const ebb_record *record) {
 /* A pack can lose much at once, but gains little. False if the drain had to be held. */
 static bool within_bounds(const ebb_record *record, ebb_normal broad, ebb_normal *drain) {
     /* After a weak pack, a sound one has gained nothing. */
-    const float likely = ebb_min(broad.mean, record->usual_drain) - LESSON_MOST_GAIN_SD * broad.sd;
+    const float likely = ebb_min(broad.mean, record->usual_drain) - LESSON_CLEAR_SD * broad.sd;
     /* One that has run to its cut-off may always have given what its label says. */
     const float least = ebb_max(1.0f / HEALTH_MOST_CAPACITY_RATIO,
                                 record->at_cutoff ? ebb_min(likely, LESSON_LABEL_DRAIN) : likely);

@@ -86,11 +86,11 @@ static bool close_window(ebb_learner *learner, const ebb_count *count, float vol
     ebb_normal fall = window.busy != 0u ? (ebb_normal){filtered_soc, correction_sd(&window, count)}
                                         : rested_fall(cell, window.start_v, voltage_v);
     const float soc_per_a = ebb_drawn_soc(cell, 1.0f, window.length_s);
-    if (count_hidden(&window, cell) && fall.mean < OFFSET_CLEAR_SD * fall.sd) {
+    if (count_hidden(&window, cell) && fall.mean < LESSON_CLEAR_SD * fall.sd) {
         /* A still voltage says nothing against such a drain, so the window stays open. With no
          * drain counted, the voltage's wandering is none either. */
         if (window.counted_soc > 0.0f) {
-            learner->window.due_s = window.length_s + OFFSET_RETRY_S;
+            learner->window.due_s = window.length_s + GUARD_LONG_GAP_S;
             return false;
         }
         fall.mean = v_abs(fall.mean) < fall.sd ? 0.0f : fall.mean;
@@ -113,7 +113,7 @@ static bool close_window(ebb_learner *learner, const ebb_count *count, float vol
     /* What the offset has miscounted, and the filter has not mended, is put back. */
     *recount = (ebb_recount){.more_soc = gain * (filtered_soc - fall.mean),
                              .idle_share = window.busy == 0u ? 1.0f - gain : 1.0f,
-                             .spoiled = v_abs(gain * excess_soc) > OFFSET_SPOILING_SOC};
+                             .spoiled = v_abs(gain * excess_soc) > SEGMENT_SOC};
     return true;
 }
 
