@@ -93,6 +93,7 @@ static const struct {
     AT_MOST(guard.sensor.faults, 2u * EBB_FAULT_NO_CURRENT - 1u),
     AT_MOST(guard.sensor.trust, EBB_TRUST_LOST),
     AT_MOST(guard.sensor.answered, 1u),
+    AT_MOST(guard.sensor.clipped, 1u),
     AT_MOST(guard.thermometer, EBB_THERMOMETER_IGNORED),
     AT_MOST(guard.absent, 1u),
     AT_MOST(estimator.history.count, EBB_HISTORY_SPANS - 1u),

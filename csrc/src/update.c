@@ -68,6 +68,7 @@ static void guess_current(ebb_estimator *estimator, const ebb_guard *guard, ebb_
     const ebb_hint hint = {
         .usual_a = guard->usual_a,
         .reversed = ebb_guard_reversed(guard, reading->current_a),
+        .clipped = ebb_guard_clipped(guard, reading->current_a),
         .full_v = ebb_guard_full_v(guard),
         .slope_v = ebb_guard_slope_v(guard, estimator->filter.belief.mean[EBB_SOC]),
     };

@@ -60,6 +60,11 @@ typedef struct {
     float idle_a;
     float sags;        /* recent readings that an idle pack should not give */
     float high_soc[2]; /* charge drawn at a voltage too high, and far too high */
+    float top_a;       /* the highest current read */
+    uint8_t clipped;   /* the sensor has been seen to stop at that */
+    uint8_t idle;      /* readings in a row with no clear load */
+    uint8_t zeros;     /* and with a current that has dropped out */
+    uint8_t spare[2];  /* so that a snapshot has no unset bytes here */
     uint8_t faults;
     uint8_t answered; /* the voltage did rise at that drop */
     uint8_t trust;

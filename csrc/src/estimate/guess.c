@@ -16,6 +16,9 @@ static float expected_a(const ebb_estimator *estimator, const ebb_hint *hint,
     if (hint->reversed) {
         return -reading->current_a;
     }
+    if (hint->clipped) {
+        return reading->current_a;
+    }
     const float stated_a = guess->stated_a + guess->stated_w / reading->voltage_v;
     /* On a flat curve, guesses that built on each other would run away with the model's error. */
     const float recent_a = work_a > 0.0f ? ebb_min(hint->usual_a, work_a) : hint->usual_a;
@@ -55,7 +58,7 @@ void ebb_guess_current(ebb_estimator *estimator, const ebb_hint *hint, ebb_readi
     const float off_v = model_v - reading->voltage_v;
     const float more_a = (off_v - ebb_clamp(off_v, -slack_v, slack_v)) / ohm;
     const float most_a = GUARD_MAX_C_RATE * full_a;
-    reading->current_a = ebb_clamp(likely_a + more_a, -most_a, most_a);
+    reading->current_a = ebb_clamp(likely_a + more_a, hint->clipped ? likely_a : -most_a, most_a);
     const float flow = ebb_drawn_soc(filter->cell, v_abs(reading->current_a), dt_s);
     guess->soc_sd = ebb_min(guess->soc_sd + GUESS_SD_SHARE * flow, most_soc_sd(estimator, hint));
 }

@@ -10,6 +10,7 @@
 typedef struct {
     float usual_a; /* the recent mean current */
     bool reversed; /* the reading's current is right but for its sign */
+    bool clipped;  /* it is the end of the sensor's range, and the true one is no lower */
     float full_v;
     float slope_v; /* of the voltage at rest near the present state of charge, over a whole capacity
                     */

@@ -119,4 +119,9 @@ static inline bool ebb_guard_blind(const ebb_guard *guard) {
            (guard->sensor.faults & EBB_FAULTS_OF_VOLTAGE) != 0u;
 }
 
+/* Is this current the end of the sensor's range, so that the true one may be higher? */
+static inline bool ebb_guard_clipped(const ebb_guard *guard, float current_a) {
+    return guard->sensor.clipped != 0u && current_a == guard->sensor.top_a;
+}
+
 #endif

@@ -59,4 +59,8 @@ EBB_SMALL float ebb_between_s(int64_t early_ms, int64_t late_ms) {
     return (float)(ms > UINT32_MAX ? UINT32_MAX : (uint32_t)ms) * 0.001f;
 }
 
+/* An exact zero that the voltage does not answer is a reading that was lost. For a few samples the
+ * last current stands in. */
+void ebb_guard_fill_dropout(ebb_guard *guard, const ebb_context *context, ebb_reading *reading);
+
 #endif

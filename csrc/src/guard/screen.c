@@ -220,6 +220,7 @@ static bool rides_out_dip(ebb_guard *guard, const ebb_context *context, const eb
     const bool dip = context->tracking && in->reading.voltage_v <= cutoff_v &&
                      in->reading.current_a > GUARD_HEAVIER_RATIO * ebb_positive(guard->usual_a) &&
                      context->recent_v > low_v && context->belief->mean[EBB_SOC] > CUTOFF_NEAR_SOC;
+    guard->counters.spike += guard->dip_s > 0.0f && in->reading.voltage_v > cutoff_v ? 1u : 0u;
     guard->dip_s = !dip ? 0.0f : guard->dip_s + (guard->dip_s > 0.0f ? in->step_s : 1e-3f);
     return dip && guard->dip_s < CUTOFF_UNLOADED_S && guard->clock.ties == 0u;
 }
@@ -257,13 +258,15 @@ static ebb_verdict judge_reading(ebb_guard *guard, const ebb_context *context, e
         return EBB_VERDICT_DROP;
     }
     out->reading.guessed = (*faults & EBB_FAULTS_OF_CURRENT) != 0u ? 1u : 0u;
+    const bool newly_guessed = out->reading.guessed > context->last->guessed;
+    out->reading.guessed |= ebb_guard_clipped(guard, out->reading.current_a) ? 1u : 0u;
     if (verdict != EBB_VERDICT_ACCEPT || !context->tracking) {
         return verdict;
     }
     /* A current of the wrong sign has spoiled the count, and yet says what the load is. */
     const float against_a = -ebb_clear_load_a(context->cell);
     if ((*faults & ~before & EBB_FAULT_REVERSED) != 0u ||
-        (out->reading.guessed > context->last->guessed && guard->usual_a < against_a)) {
+        (newly_guessed && guard->usual_a < against_a)) {
         return EBB_VERDICT_DISCARD;
     }
     guard->counters.gap += out->soc_sd > SEGMENT_SOC ? 1u : 0u;
@@ -324,6 +327,7 @@ ebb_verdict ebb_guard_screen(ebb_guard *guard, const ebb_context *context, const
         out->step_s = 0.0f;
         return EBB_VERDICT_DROP;
     }
+    ebb_guard_fill_dropout(guard, context, reading);
     if (rides_out_dip(guard, context, out)) {
         out->sight = EBB_SIGHT_NONE;
         return EBB_VERDICT_DROP;
@@ -409,7 +413,8 @@ void ebb_guard_review(ebb_guard *guard, const ebb_context *context, const ebb_re
 
 uint32_t ebb_guard_warnings(const ebb_guard *guard) {
     const ebb_guard_sensor *s = &guard->sensor;
-    const bool guessed = (s->faults & EBB_FAULTS_OF_CURRENT) != 0u;
+    const bool guessed =
+        (s->faults & EBB_FAULTS_OF_CURRENT) != 0u || ebb_guard_clipped(guard, s->current_a);
     const bool failed = guessed && s->trust != EBB_TRUST_NO_SENSOR;
     const bool mismatch = guard->probation_soc > 0.0f || (s->faults & EBB_FAULT_TOO_HIGH) != 0u;
     uint32_t warnings = guard->absent != 0u ? EBB_WARNING_NO_PACK : 0u;

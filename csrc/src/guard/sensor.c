@@ -83,6 +83,12 @@ static void watch_current(ebb_guard *guard, const ebb_context *context,
         (frozen ? GUARD_LEAST_SD_OF_FULL : GUARD_STEP_OF_FULL) * ebb_guard_full_v(guard);
     const float swing_v =
         ebb_max(least_v, GUARD_CLEAR_SD * context->cell->uncertainty.voltage_sd_v);
+    /* A flickering current that stands at its highest through a swing is at the sensor's limit. */
+    if (s->current_a == s->top_a && s->top_a > ebb_clear_load_a(context->cell) &&
+        s->liveliness > SENSOR_LIVELY_SHARE && v_abs(move_v) > swing_v &&
+        reading->voltage_v > context->cell->cutoff_v) {
+        s->clipped = 1u;
+    }
     /* loose_swings counts the swings that turn round, and its sign is the last one's. */
     s->loose_swings *= SENSOR_SWINGS_KEPT_SHARE;
     if (s->same_currents >= SENSOR_STUCK_SAMPLES && v_abs(move_v) > swing_v &&
@@ -140,19 +146,26 @@ static void watch_sign(ebb_guard *guard, const ebb_context *context, const ebb_r
     const float most_v = ebb_max(ebb_max(v_abs(moves_v[0]), v_abs(moves_v[1])), v_abs(moves_v[2]));
     const float clear_v = SENSOR_CLEAR_MOVE_OF_FULL * ebb_guard_full_v(guard);
     if (most_v > clear_v && v_abs(s->move_a) * context->expected.ohm > clear_v) {
+        /* A step from rest that the voltage answers at once, in about the right size, settles it.
+         */
+        const float due_v = v_abs(s->move_a) * context->expected.ohm;
+        const bool from_rest =
+            s->idle >= GUARD_HELD_SAMPLES && v_abs(moves_v[1]) == most_v &&
+            ebb_within(most_v, GUARD_ANSWER_SHARE * due_v, GUARD_SETTLED_RATIO * due_v);
+        const float gain = from_rest ? 1.0f : SENSOR_VOTE_GAIN;
         for (uint32_t k = 0; k < 3u; k++) {
             const float vote =
                 SENSOR_VOTE_RATIO * moves_v[k] / (s->move_a > 0.0f ? most_v : -most_v);
-            s->sign_votes[k] +=
-                SENSOR_VOTE_GAIN * (ebb_clamp(vote, -1.0f, 1.0f) - s->sign_votes[k]);
+            s->sign_votes[k] += gain * (ebb_clamp(vote, -1.0f, 1.0f) - s->sign_votes[k]);
         }
         const float limit = has_fault(guard, EBB_FAULT_REVERSED) ? 0.0f : SENSOR_SIGN_LIMIT;
         const float least = ebb_min(ebb_min(s->sign_votes[0], s->sign_votes[1]), s->sign_votes[2]);
         const bool outvoted = s->sign_votes[timing(s)] > ebb_max(limit, -least);
-        const bool suspected = guard->usual_a < 0.0f || s->trust == EBB_TRUST_LOST ||
+        const bool suspected = from_rest || guard->usual_a < 0.0f || s->trust == EBB_TRUST_LOST ||
                                has_fault(guard, EBB_FAULTS_OF_CURRENT);
         set_fault(guard, EBB_FAULT_REVERSED, outvoted && suspected, &guard->counters.reversed_sign);
     }
+    s->idle = v_abs(s->current_a) < ebb_clear_load_a(context->cell) ? ebb_one_more(s->idle) : 0u;
     s->moves_v[1] = moves_v[1];
     s->moves_v[0] = moves_v[2];
     s->move_a = reading->current_a - s->current_a;
@@ -230,6 +243,10 @@ void ebb_guard_watch(ebb_guard *guard, const ebb_context *context, const ebb_rea
         s->resolution_v = 0.5f * SENSOR_SAG_OF_FULL * reading->voltage_v;
         s->least_a = s->most_a = ebb_positive(reading->current_a);
     }
+    if (reading->current_a > s->top_a) {
+        s->top_a = reading->current_a;
+        s->clipped = 0u;
+    }
     s->mean_a += SENSOR_MEAN_GAIN * (reading->current_a - s->mean_a);
     s->trust =
         s->trust == EBB_TRUST_NO_SENSOR && reading->current_a != 0.0f ? EBB_TRUST_SENSOR : s->trust;
@@ -306,11 +323,27 @@ void ebb_guard_watch_level(ebb_guard *guard, const ebb_context *context,
     if (!has_fault(guard, EBB_FAULT_REVERSED | EBB_FAULT_CURRENT_STUCK | EBB_FAULT_NO_CURRENT)) {
         watch_idle(guard, context, reading);
     }
-    watch_height(guard, context, reading);
+    ebb_reading righted = *reading;
+    righted.current_a *= has_fault(guard, EBB_FAULT_REVERSED) ? -1.0f : 1.0f;
+    watch_height(guard, context, &righted);
 }
 
 bool ebb_guard_reversed(const ebb_guard *guard, float current_a) {
     return has_fault(guard, EBB_FAULT_REVERSED) ||
            (has_fault(guard, EBB_FAULT_UNMETERED) &&
             current_a < -SENSOR_BACK_SHARE * v_abs(guard->usual_a));
+}
+
+void ebb_guard_fill_dropout(ebb_guard *guard, const ebb_context *context, ebb_reading *reading) {
+    ebb_guard_sensor *s = &guard->sensor;
+    const float due_v = context->expected.ohm * s->current_a;
+    const bool unanswered = due_v > SENSOR_CLEAR_MOVE_OF_FULL * ebb_guard_full_v(guard) &&
+                            v_abs(reading->voltage_v - s->voltage_v) < GUARD_ANSWER_SHARE * due_v;
+    const uint32_t most = guard->clock.period_s < GUARD_HELD_S ? GUARD_HELD_SAMPLES : 1u;
+    if (reading->current_a != 0.0f) {
+        s->zeros = 0u;
+    } else if (reading->guessed == 0u && unanswered && s->zeros < most) {
+        s->zeros++;
+        reading->current_a = s->current_a;
+    }
 }

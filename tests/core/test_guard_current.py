@@ -1,0 +1,38 @@
+"""A current sensor that is reversed, unsigned, clipped or that drops readings."""
+
+from test_core_guard import agrees_with_clean, changed, discharge, faults, fed, idle
+
+from ebb_hil.plant import Pack, cycle, simulate
+
+
+def test_one_step_from_rest_shows_a_reversed_sensor():
+    load = changed(discharge().samples[1:6], time=lambda s: s[0] + 30_000, amps=lambda s: -s[2])
+    rest_v = load[0][1] + 0.12
+    assert faults(fed(idle(0, 31, rest_v) + load)) == {"reversed_sign": 1}
+    assert faults(fed(idle(0, 31, rest_v) + changed(load, amps=lambda s: -s[2]))) == {}
+
+
+def test_a_charge_that_reads_as_a_discharge_is_noticed():
+    p = fed(idle(0, 60, 3.6) + idle(60, 660, lambda t: 3.68 + (t - 60) * 1e-4, amps=2.0))
+    assert "sensor_fault" in p.predict().warnings
+    assert p.estimate().soc > fed(idle(0, 60, 3.6)).estimate().soc
+
+
+def test_zeros_that_the_voltage_does_not_answer_are_still_counted():
+    samples = discharge().samples[:1500]
+    lossy = changed(samples, 100, amps=lambda s: 0.0 if s[0] // 1000 % 10 < 3 else s[2])
+    p = fed(lossy)
+    assert agrees_with_clean(p, "steady", 1500, within=0.02)
+    assert faults(p) == {}
+
+
+def test_a_zero_that_lasts_is_a_dead_sensor():
+    p = fed(changed(discharge().samples[:600], 500, amps=lambda _: 0.0))
+    assert "current_guessed" in p.predict().warnings
+
+
+def test_a_current_at_the_end_of_the_sensors_range_is_guessed():
+    samples = simulate(Pack(), cycle([(10, "2A"), (10, "5A"), (10, "9A")]), seed=5).samples[:599]
+    p = fed(changed(samples, amps=lambda s: min(s[2], 4.0)))
+    assert {"sensor_fault", "current_guessed"} <= set(p.predict().warnings)
+    assert 4.5 < p.estimate().current_a < 9.0
