@@ -199,7 +199,7 @@ def test_random_requests_get_one_reply_each_in_bounded_memory():
     ("flags", "cause"),
     [
         ("--nut {port}", "needs --critical"),
-        ("--nut {port} --critical 5m", "no upsd has taken"),
+        *((f"--nut {{port}} --critical {limit}", "no upsd has taken") for limit in ("5m", "20%")),
         *((f"--nut={bad} --critical 5m", "takes a port") for bad in ("0", "70000", "on", ":1", "")),
         ("--ups-watts 600", "are for --port nut:"),
     ],
