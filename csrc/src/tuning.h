@@ -584,9 +584,9 @@
 #define FORECAST_ROUGH_SHARE   0.2f
 #define FORECAST_SOONEST_SHARE 0.05f
 #define FORECAST_WAIT_FADE     0.6f
-/* A load this many times any peak before it is new, and is half believed after this many spans. */
+/* A load this many times any peak before it is new, and is believed once it has drawn this much. */
 #define FORECAST_RISE_RATIO 1.2f
-#define FORECAST_RISE_SPANS 12.0f
+#define FORECAST_RISE_SOC   0.3f
 /* A supply that charges in the pauses leaves at least this share of the work as net drain. */
 #define FORECAST_LEAST_NET_SHARE 0.25f
 /* The deviation of an idle load, and of the work between cycles until two have been seen. Older
@@ -601,7 +601,7 @@
 /* The other cycles' peaks count as much as this one's when it has drawn this much. */
 #define FORECAST_VEHICLE_SOC 0.2f
 /* How long a prediction holds a peak. */
-#define FORECAST_PEAK_S 5.0f
+#define FORECAST_PEAK_S 6.0f
 
 /* ---- Outlook ---- */
 

@@ -146,7 +146,7 @@ static void check_scale(ebb_prognoser *prognoser, const ebb_screened *in) {
     if (factor != 1.0f) {
         /* What the learner takes for capacity needs no scale. */
         const float before = ebb_health_usual(estimator);
-        if (factor * estimator->current_scale < 1.0f) {
+        if (factor < 1.0f && estimator->current_scale == 1.0f) {
             ebb_learner_outlast(&prognoser->learner, factor);
         }
         const float scale =

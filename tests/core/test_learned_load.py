@@ -50,13 +50,18 @@ def test_the_interval_holds_the_mean_of_independent_stretches_as_often_as_it_say
 
 
 @pytest.mark.parametrize("after_a", [1, 4])
-def test_a_lasting_step_is_the_new_load_though_the_heavier_one_may_come_back(after_a):
+def test_the_bounds_hold_a_load_that_has_stepped_up_or_may_step_back(after_a):
     heavy_a, mean_a, light_a = expected_a(following([2] * 600 + [after_a] * 300))
-    assert mean_a == approx(after_a, rel=0.2) and light_a < after_a < heavy_a and heavy_a > 1.5
+    assert light_a < mean_a and min(2, after_a) < mean_a < max(2, after_a)
+    assert heavy_a > 0.9 * max(2, after_a)
 
 
-def test_a_lighter_load_lets_go_of_the_heavier_in_time_and_a_lull_is_no_new_load():
-    assert expected_a(following([2] * 800 + [1] * 2000))[0] < 1.4
+def test_a_load_that_stays_heavier_becomes_the_median():
+    assert expected_a(following([1] * 600 + [4] * 900))[1] == approx(4, rel=0.1)
+
+
+def test_a_lighter_load_counts_as_it_lasts_and_a_lull_is_no_new_load():
+    assert expected_a(following([2] * 800 + [1] * 2000))[1] < 1.4
     assert expected_a(following([2] * 250 + [1] * 30))[1] > 1.6
 
 

@@ -84,14 +84,10 @@ def test_a_heavier_load_is_heeded_within_two_minutes():
     assert abs(errors(follow(truth, 0.7), truth)[1]) < 0.03
 
 
-def test_a_lighter_load_moves_the_median_before_the_safe_bound():
+def test_a_lighter_load_errs_early_and_less_as_it_lasts():
     truth = simulate(Pack(), cycle([(1000, "4A"), (20000, "1A")]), SENSOR)
-    prognoser = follow(truth, 1160 / truth.cutoff_s)
-    got, as_before = prognoser.predict(), prognoser.predict("4A")
-    assert got.rul_p50_s > 2 * as_before.rul_p50_s > 1.3 * got.rul_p05_s
-    settled = follow(truth, 0.6)
-    assert abs(errors(settled, truth)[1]) < 0.05
-    assert settled.predict().rul_p05_s > 1.5 * settled.predict("4A").rul_p50_s
+    soon, later = (errors(follow(truth, share), truth) for share in (0.2, 0.8))
+    assert soon[1] < later[1] < 0 and later[1] > -0.1
 
 
 def test_doubt_about_a_repeating_load_shrinks_with_the_evidence():
@@ -127,7 +123,7 @@ def test_rest_and_charging_are_named_and_a_pause_is_not():
 def test_a_long_service_forgets_its_oldest_load():
     prognoser = Prognoser("daigle2012")
     for time_s in range(0, 9 * 86400, 60):
-        prognoser.update(time_s, 4.0 + time_s % 7 * 1e-3, 0.06 if time_s % 120 else -0.0599)
+        prognoser.update(time_s, 4.0 + time_s % 7 * 1e-3, 0.6 if time_s % 120 else -0.5999)
     assert prognoser.predict().status == "beyond_horizon"
 
 

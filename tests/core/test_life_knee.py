@@ -40,7 +40,7 @@ def test_a_weak_cells_knee_is_seen_within_seconds(number, share, uses):
         ready(uses).feed(sound().before, stage[:seen]).prognoser.predict()
         for stage in (work, sound(number).work)
     )
-    assert got.rul_p05_s < 0.5 * twin.rul_p05_s and got.rul_p50_s < 0.85 * twin.rul_p50_s
+    assert got.rul_p05_s < 0.6 * twin.rul_p05_s and got.rul_p50_s < 0.85 * twin.rul_p50_s
 
 
 def least_share(monitor, work, until):

@@ -172,10 +172,11 @@ static void follow_rise(const past *p, ebb_forecast *f) {
         peak_a = v_max(p->peak_a[k - 1u], peak_a);
     }
     if (first > 0u) {
-        const float spans = (float)(p->count - first), new_a = p->mean_a[p->count - 1u];
+        const float new_a = p->mean_a[p->count - 1u];
+        const float since_s = ebb_history_worked_s(p->history) - (float)first * p->history->span_s;
+        const float lasted = ebb_share(ebb_drawn_soc(p->cell, new_a, since_s) / FORECAST_RISE_SOC);
         f->mean_a[2] = ebb_max(f->mean_a[2], new_a);
-        ebb_blend(&f->mean_a[1], ebb_max(f->mean_a[1], new_a),
-                  spans * spans / (spans * spans + ebb_square(FORECAST_RISE_SPANS)));
+        ebb_blend(&f->mean_a[1], ebb_max(f->mean_a[1], new_a), lasted * lasted);
     }
 }
 
