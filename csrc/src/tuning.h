@@ -687,7 +687,7 @@
 #define ALARM_MEDIAN_SHARE 0.42f
 #define ALARM_FADING_LEVEL 0.1f
 /* It must stay under a limit while a full pack draws the first, and an empty one the second. */
-#define ALARM_WAIT_SOC       0.15f
+#define ALARM_WAIT_SOC       0.2f
 #define ALARM_LEAST_WAIT_SOC 0.0005f
 /* An alarm falls when the bound has stayed this long above its limit times a ratio. The lower ratio
  * holds once the charge has risen by this much. */

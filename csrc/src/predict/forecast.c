@@ -333,10 +333,10 @@ uint32_t ebb_forecast_advance(ebb_draft *draft, const ebb_cell *cell, ebb_foreca
     if (stage == EXTEND) {
         *forecast = (ebb_forecast){.reference_v = p.reference_v, .power_share = p.power_share};
         extend(&p, &all, forecast);
-        follow_rise(&p, forecast);
     } else {
         forecast->wait_s = peak_wait_s(&p, &all, forecast);
         complete(draft, cell, forecast);
+        follow_rise(&p, forecast);
     }
     return STAGE_STEPS;
 }
