@@ -193,7 +193,7 @@ def main() -> int:
     )
     print(*(row for name in CELLS for row in ageing(folder, name)), sep="\n")
     judged = scored["all measured"], scored["simulated, named"]
-    return 0 if all(is_honest(trials["usual work"]) for trials in judged) else 1
+    return 0 if all(is_honest(trials) for kinds in judged for trials in kinds.values()) else 1
 
 
 if __name__ == "__main__":

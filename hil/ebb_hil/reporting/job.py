@@ -17,7 +17,6 @@ from ebb_hil.reporting.report import use_page
 from ebb_hil.reporting.trial import Trial
 
 Progress = Callable[[float], None]
-_FEW_PREDICTIONS = 30  # in a cycle, where only its alarm matters: that asks for more as it nears
 
 
 @dataclass(frozen=True)
@@ -125,12 +124,11 @@ def _life(request: Request, progress: Progress) -> tuple[Life, list[str]]:
     landing_s = request.landing_s or given_s / 2
     length_s = median(d.duration_s for d in request.chosen)
     tried_s = reserves_s(landing_s, given_s, length_s)
-    longest_s = max(d.duration_s for log in request.logs for d in log.discharges)
-    every_s = max(length_s / _FEW_PREDICTIONS, longest_s / life.MAX_PREDICTIONS)
-    other = replace(given, critical_s=None, every_s=given.every_s or every_s)
+    # At one rate of prediction, or the rows would differ by more than their reserves.
+    given = replace(given, paced_s=given.critical_s or given.reserve_s)
     lives: dict[float, dict[Discharge, Use]] = {}
     for reserve_s in sorted(tried_s, key=lambda time_s: time_s != given_s):
-        method = given if not lives else replace(other, reserve_s=reserve_s)
+        method = given if not lives else replace(given, reserve_s=reserve_s, critical_s=None)
         lives[reserve_s] = _uses(
             request, method, lambda share: progress((len(lives) + share) / len(tried_s))
         )

@@ -33,6 +33,7 @@ class Method:
     critical_s: float | None = None
     every_s: float | None = None
     memories: Mapping[str, dict[str, Any]] = field(default_factory=dict)  # of packs, by name
+    paced_s: float | None = None  # the limit that the rate of prediction suits, if not its own
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ def _pipeline(method: Method, discharges: Sequence[Discharge], predictions: int)
     every_s = method.every_s
     if every_s is None:
         every_s = float(np.median([d.duration_s for d in discharges])) / predictions
-        limit_s = method.critical_s or method.reserve_s or np.inf
+        limit_s = method.paced_s or method.critical_s or method.reserve_s or np.inf
         every_s = max(round(min(every_s, limit_s / _PREDICTIONS_IN_RESERVE)), 1)
         every_s = max(every_s, max(d.duration_s for d in discharges) / MAX_PREDICTIONS)
     for d in discharges:
