@@ -78,8 +78,6 @@ ebb_lesson ebb_life_learn(const ebb_prognoser *prognoser, ebb_learned *learned) 
 
 void ebb_life_end_cycle(ebb_prognoser *prognoser) {
     const ebb_lesson lesson = ebb_life_learn(prognoser, &prognoser->learner.learned);
-    /* A second pack may leave as it came, and a scale that is too small makes answers late. */
-    prognoser->estimator.current_scale = ebb_max(prognoser->estimator.current_scale, 1.0f);
     if (lesson != EBB_LESSON_NONE) {
         prognoser->learner.bounded = lesson == EBB_LESSON_WHOLE ? 0u : 1u;
         prognoser->estimator.same_pack = 1u;

@@ -485,7 +485,7 @@
 #define SCORE_KEPT_CYCLES  20.0f
 /* The score scales a deviation between these, and an error counts as at most the second. */
 #define SCORE_LEAST_SD 0.4f
-#define SCORE_MOST_SD  4.0f
+#define SCORE_MOST_SD  3.0f
 
 /* ---- The current sensor's scale ---- */
 
@@ -684,7 +684,7 @@
 /* ---- Alarm ---- */
 
 /* The bound counts as at least this share of the median, and less under this level. */
-#define ALARM_MEDIAN_SHARE 0.42f
+#define ALARM_MEDIAN_SHARE 0.4f
 #define ALARM_FADING_LEVEL 0.1f
 /* It must stay under a limit while a full pack draws the first, and an empty one the second. */
 #define ALARM_WAIT_SOC       0.2f

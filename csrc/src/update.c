@@ -17,6 +17,9 @@ static void turn_cycle(ebb_prognoser *prognoser, ebb_turn turn) {
     if (turn >= EBB_TURN_ENDED) {
         ebb_life_end_cycle(prognoser);
     }
+    if (turn > EBB_TURN_CHARGING) {
+        ebb_scale_relax(&prognoser->estimator);
+    }
     ebb_cycle_turn(&prognoser->estimator, turn);
 }
 
@@ -50,6 +53,7 @@ static void restart_pack(ebb_prognoser *prognoser, ebb_verdict verdict, const eb
     const bool in_sight = verdict < EBB_VERDICT_CHECK_CHARGE;
     if (!in_sight) {
         ebb_life_end_cycle(prognoser);
+        ebb_scale_relax(&prognoser->estimator);
     }
     if (verdict == EBB_VERDICT_NEW_PACK) {
         learner->learned.pack = EBB_NEW_PACK;
