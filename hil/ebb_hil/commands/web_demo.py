@@ -28,7 +28,7 @@ from ebb_hil.rig.trial import prepare
 _HOUR_S = 3600
 _PAST_S = 14 * 24 * _HOUR_S
 # The bank is being drawn on when the visitor arrives, whatever the time of day.
-_SHADE_S = (_PAST_S - 7 * _HOUR_S, _PAST_S + 12 * _HOUR_S)
+_SHADE_S = (_PAST_S - 7 * _HOUR_S, _PAST_S + 24 * _HOUR_S)
 _SCENARIO_S = 120.0  # on the wall clock, unless --speed is given
 _LINES = 20
 _FLAGS = (
