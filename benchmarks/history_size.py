@@ -15,7 +15,6 @@ from ebb.history.readings import FINEST_S, Reading
 from ebb.history.writer import LONGEST_DETAIL, Session
 
 DAY_S, DAYS, MOST_MB = 86400, 3653, 50
-_COARSE_S = 300  # what the finest rows become, so the years need not be played at their pace
 _CYCLE_S = 2400
 
 
@@ -25,7 +24,8 @@ def main() -> None:
         path = os.path.join(folder, "history")
         session = Session(file.open_to_write(path), Moment(0, began_s))
         for day in range(DAYS):
-            step_s = FINEST_S if day >= DAYS - 3 else _COARSE_S
+            # Old rows are merged anyway, so the early years are played in long steps.
+            step_s = FINEST_S if day >= DAYS - 3 else 300 if day >= DAYS - 40 else _CYCLE_S // 2
             for time_s in range(day * DAY_S + step_s, (day + 1) * DAY_S + 1, step_s):
                 session.reach(Moment(time_s, began_s))
                 reading = Reading(step_s, *[1 + chance() for _ in Reading._fields[1:]])
@@ -38,7 +38,8 @@ def main() -> None:
                     for kind in ("supply", "sensor"):
                         session.outage(kind, True)
                         session.outage(kind, False)
-            session.save()
+            if day % 7 == 0 or day >= DAYS - 40:
+                session.save()
         for table in ("readings", "cycles", "alarms", "events", "outages"):
             print(table, session.db.execute(f"SELECT count(*) FROM {table}").fetchone()[0])
         size_mb = (os.path.getsize(path) + os.path.getsize(path + "-wal")) / 1e6

@@ -57,6 +57,7 @@ def test_each_alarm_is_kept_with_its_cause(kept):
     under_ms = next(sample[0] for sample in life().samples if sample[1] <= 3.0)
     assert empty["date_s"] - MAY_DAY_S == pytest.approx(under_ms / 1000, abs=30)
     assert 3.0 < reserve["voltage_v"] < 3.7 and reserve["current_a"] == pytest.approx(3, abs=0.05)
+    assert (reserve["reason"], empty["reason"]) == ("time", "cutoff")
     assert reserve["detail"] and reserve["detail"] != empty["detail"]
 
 

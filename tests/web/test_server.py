@@ -81,6 +81,13 @@ def test_the_status_is_the_pipelines_and_is_withheld_when_stale():
         assert turning(run, fetch, "/api/left?load=2A")[0] == 503
 
 
+def test_the_status_has_the_alarms_reason_and_the_score():
+    with serving() as run:
+        now = status_when(run.play(life().samples), alarm="empty")
+        assert now["alarm_reason"] == "cutoff" and "cut-off" in now["alarm_why"]
+        assert f"of {now['learned']['scored_cycles']} cycle" in now["score"]
+
+
 def test_a_what_if_is_the_cores_answer_and_changes_nothing():
     samples = life().samples[:180]
     with serving() as run:

@@ -70,7 +70,8 @@ class Session:
 
     def outage(self, kind: str, lost: bool) -> None:
         """The supply or the sensor is lost, or is there. An outage may outlast a restart."""
-        ongoing = "kind = :kind AND until_s IS NULL"
+        newest = "SELECT id FROM outages WHERE kind = :kind ORDER BY id DESC LIMIT 1"
+        ongoing = f"id = ({newest}) AND until_s IS NULL"
         self.db.execute(
             "INSERT INTO outages SELECT NULL, :now, NULL, :kind "
             f"WHERE NOT EXISTS (SELECT 1 FROM outages WHERE {ongoing})"

@@ -48,6 +48,9 @@ def _families(now: dict[str, Any]) -> Iterator[tuple[str, str, float | None | Se
     capacity_c = _scaled(now["soh"], _C_IN_AH * now["label_ah"])
     yield "capacity_coulombs", "The pack's capacity.", capacity_c
     yield "resistance_ratio", "Resistance over the cell file's.", now["resistance_ratio"]
+    scored, held = now["learned"]["scored_cycles"], now["learned"]["bound_held_cycles"]
+    yield "scored_cycles", "Cycles in Ebb's score of its own predictions.", scored
+    yield "bound_held_cycles", "Those in which the 5% bound held.", held
     yield "charged_joules_total", "Energy put in during this run.", _J_IN_WH * now["in_wh"]
     yield "discharged_joules_total", "Energy taken out during this run.", _J_IN_WH * now["out_wh"]
     yield "samples_total", "Samples read.", now["samples"]

@@ -81,6 +81,7 @@ def status(loop: Loop, why: Why | None) -> Generator[None, None, dict[str, Any]]
     estimate = pipeline.prognoser.estimate()
     seen = answer.power_w is not None
     known = estimate.soc is not None
+    learned, score = pipeline.prognoser.learned(), dict(learned_rows(pipeline.prognoser))["score"]
     return {
         "version": VERSION,
         "ebb": __version__,
@@ -107,8 +108,8 @@ def status(loop: Loop, why: Why | None) -> Generator[None, None, dict[str, Any]]
         "soh": estimate.capacity_ratio if known else None,
         "soh_sd": estimate.capacity_sd if known else None,
         "resistance_ratio": estimate.resistance_ratio if known else None,
-        "learned": pipeline.prognoser.learned(),
-        "score": dict(learned_rows(pipeline.prognoser)).get("score"),
+        "learned": learned,
+        "score": score if learned["scored_cycles"] else None,
         "in_wh": pipeline.energy.in_wh,
         "out_wh": pipeline.energy.out_wh,
         "samples": loop.samples,

@@ -145,7 +145,7 @@ function health(now) {
 function score({score, learned}) {
   const verdicts = score?.split("; ").map(part => html("p", {class: "verdict"}, sentence(part) + "."));
   return [
-    ...verdicts ?? [note("Ebb has no score of its past predictions yet.")],
+    ...verdicts ?? [note("Ebb scores its predictions as each cycle ends. None is scored yet.")],
     html("dl", {class: "facts"}, terms([
       ["Cycles learned from", String(learned.uses)],
       ["Voltage curve seen", percent(learned.curve_seen)],
