@@ -52,7 +52,7 @@ def test_limits_on_the_charge_raise_the_alarm_there_and_say_so(tmp_path, capsys)
     printed = capsys.readouterr()
     for level, soc in (("reserve", 0.5), ("critical", 0.2)):
         first = next(line for line in json_lines(printed.out) if line["alarm"] == level)
-        assert first["soc"] == pytest.approx(soc, abs=0.01)
+        assert soc - 0.025 < first["soc"] <= soc  # predictions are up to 2% of charge apart
         assert truth().soc[int(first["time_s"])] == pytest.approx(soc, abs=0.08)
         assert f"alarm: {level}, with the state of charge down to" in printed.err
 

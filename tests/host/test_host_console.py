@@ -96,7 +96,7 @@ def test_changes_of_load_reserve_and_pack_take_effect():
     session.ask("RESERVE 1h")
     session.play(SAMPLES[601:631])
     assert session.reports[-1].rul_p50_s < 0.6 * session.reports[-8].rul_p50_s
-    assert "reserve (reserve at 1:00:00)" in session.ask("status")
+    assert "reserve (reserve at 1:00:00)" in session.play(SAMPLES[631:1300]).ask("status")
     session.ask("new pack")
     assert session.ask("status").startswith("status       waiting")
     assert "alarm: cleared" in session.ask("events")

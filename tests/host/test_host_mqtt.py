@@ -157,7 +157,7 @@ def test_home_assistants_start_is_answered_and_a_kill_leaves_the_will(tmp_path):
 @needs_broker
 def test_sampling_goes_on_while_the_broker_is_missing_then_stuck(tmp_path):
     server = Mosquitto(tmp_path)
-    flags = "--reserve", "2h", "--load", "3A", "--mqtt-discovery", "off"
+    flags = "--reserve", "97%", "--load", "3A", "--mqtt-discovery", "off"
     with Running("--mqtt", server.url, *flags) as running:
         running.says("mqtt_failed")
         running.send(as_csv(SAMPLES[:300]))
@@ -171,7 +171,7 @@ def test_sampling_goes_on_while_the_broker_is_missing_then_stuck(tmp_path):
             running.send(as_csv(SAMPLES[300:600], header=False))
             live = running.finish()
     (tmp_path / "log.csv").write_bytes(as_csv(SAMPLES[:600]))
-    flags = [*CELL, "--reserve", "2h", "--load", "3A", "--format", "jsonl"]
+    flags = [*CELL, "--reserve", "97%", "--load", "3A", "--format", "jsonl"]
     assert live == json_lines(ebb("run", "--port", tmp_path / "log.csv", *flags).stdout)
 
 

@@ -108,8 +108,8 @@ def test_predict_speaks_to_people_and_programs():
 
 def test_the_view_fits_80_columns_and_withholds_a_stale_answer():
     frames = []
-    bench = Bench(LiveView(frames.append, "x" * 200), reserve_s=3000).play(SAMPLES[:400])
-    bench.play([(400_000, float("nan"), float("inf"), None, None)] + SAMPLES[401:506])
+    bench = Bench(LiveView(frames.append, "x" * 200), reserve_s=5000).play(SAMPLES[:900])
+    bench.play([(900_000, float("nan"), float("inf"), None, None)] + SAMPLES[901:1006])
     fresh, left = frames[-1], hms(bench.loop.answer().rul_p50_s)
     bench.idle(10)
     plain = [re.sub(r"\x1b\[[?\d;]*[A-Za-z]", "", frame).split("\r\n") for frame in frames]

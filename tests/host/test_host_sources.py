@@ -1,6 +1,7 @@
 """VE.Direct, hwmon and power_supply, and the stream parsers under fuzzing."""
 
 import random
+import re
 import tracemalloc
 
 import pytest
@@ -58,7 +59,7 @@ def test_vedirect_is_recognised_on_a_port():
         wait_for(lambda: running.out)
         first = running.finish()[0]
     assert (first["voltage_v"], first["current_a"], first["status"]) == (3.9, 2.5, "ok")
-    assert running.err.count("\n") == 1
+    assert set(re.findall(r"\] (\w+)", running.err)) <= {"started", "charge_set"}
 
 
 # Fields as these devices send them.

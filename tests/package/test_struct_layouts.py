@@ -20,6 +20,7 @@ from ebb_hil.logs.log import SAMPLE
 from support import ROOT
 
 TYPES = {"f": "float", "B": "uint8_t", "I": "uint32_t", "q": "int64_t"}
+NESTED = {"score.errors": "[0][0].cycles"}  # which Python reads as one flat array
 STRUCTS = [value for value in vars(layout).values() if isinstance(value, layout.Struct)]
 OPTIONS = {
     "ebb_filter_config": FILTER_OPTIONS,
@@ -35,7 +36,8 @@ def claims(c_name, members, whole=True):
         member, size = f"(({c_name} *)0)->{name}", struct.calcsize("<" + code)
         yield f"offsetof({c_name}, {name}) == {offset}"
         yield f"sizeof({member}) == {size}"
-        yield f"_Generic({member}{'[0]' * (len(code) > 1)}, {TYPES[code[-1]]}: 1, default: 0)"
+        first = NESTED.get(name, "[0]" * (len(code) > 1))
+        yield f"_Generic({member}{first}, {TYPES[code[-1]]}: 1, default: 0)"
         offset += size
     yield f"sizeof({c_name}) {'==' if whole else '>='} {offset}"
 

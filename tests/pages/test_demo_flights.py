@@ -23,5 +23,6 @@ def test_each_flight_is_followed_to_its_end(seed):
         outcome = outcome_of(own, start_s, end_s, True, pipeline.alarms.reserve_s)
         assert outcome.alarm not in ("missed", "late") and outcome.accuracy.held > 0.5
         assert all(report.rul_p50_s != 0 for report in own if report.time_s < end_s - 15)
+        assert seed or outcome.alarm != "early"  # what `ebb demo` itself shows
         widths.append(outcome.accuracy.width)
     assert widths[-1] < widths[0]

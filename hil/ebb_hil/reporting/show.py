@@ -96,4 +96,10 @@ def _moral(outcomes: list[Outcome]) -> str:
             f"The error was {first.error:.1%} of the first flight, "
             f"and {last.error:.1%} of the last."
         )
+    leads_s = [outcomes[k].first_lead_s for k in (0, -1)]
+    if None not in leads_s:
+        lines.append(
+            f"For a reserve of {hms(_RESERVE_S)}, the alarm came {hms(leads_s[0])} ahead at first, "
+            f"and {hms(leads_s[1])} at last."
+        )
     return "\n".join(lines)
