@@ -109,6 +109,15 @@ def test_a_rate_that_the_logs_did_not_cover_is_named(load, status):
     )
 
 
+def test_the_interval_widens_with_the_distance_below_the_currents_of_the_logs():
+    truth, widths_s = simulate(Pack(), "0.5A", SENSOR), []
+    for least_a in (0.5, 2, 8):
+        coverage = {**COVERAGE, "min_current_a": least_a, "max_current_a": 10}
+        got = follow(truth, 0.5, Prognoser(Cell({**cell().to_dict(), "coverage": coverage})))
+        widths_s.append(got.predict().rul_p95_s - got.predict().rul_p05_s)
+    assert widths_s[2] > 1.3 * widths_s[1] > 1.3**2 * widths_s[0]
+
+
 def test_rest_and_charging_are_named_and_a_pause_is_not():
     prognoser = Prognoser(cell())
     assert steady(prognoser, 0, 20, 0).status == "resting"

@@ -3,6 +3,7 @@
 #include "../base/numeric.h"
 #include "../tuning.h"
 #include "health.h"
+#include "history.h"
 #include "knee.h"
 
 static float end_charge_sd(const ebb_estimator *estimator, const ebb_belief *belief,
@@ -12,8 +13,14 @@ static float end_charge_sd(const ebb_estimator *estimator, const ebb_belief *bel
     if (cell->uncertainty.end_charge_sd == 0.0f) {
         return 0.0f; /* the file claims an exact model, as a paper's simulation has */
     }
-    const float novel_c =
-        ebb_novel_a(cell, estimator->history.recent.current_a) / cell->capacity_ah;
+    /* Above the file's currents the losses grow with the excess. Below them, what a cell holds
+     * back is let go with each halving of the load, so a factor of e there counts as 1C does here.
+     */
+    const float load_a = estimator->history.recent.current_a;
+    const float mean_a = ebb_history_mean_a(&estimator->history);
+    const float lighter =
+        mean_a > 0.0f ? ebb_positive(ebb_log(cell->coverage.min_current_a / mean_a)) : 0.0f;
+    const float novel_c = ebb_max(ebb_novel_a(cell, load_a) / cell->capacity_ah, lighter);
     const float aged = drain != 0u ? belief->mean[drain] / first_drain - 1.0f : 0.0f;
     return ebb_hypot(
         ebb_hypot(cell->uncertainty.end_charge_sd, OUTLOOK_SOC_SD_PER_K * novel_k),
