@@ -584,9 +584,10 @@
 #define FORECAST_ROUGH_SHARE   0.2f
 #define FORECAST_SOONEST_SHARE 0.05f
 #define FORECAST_WAIT_FADE     0.6f
-/* A load this many times any peak before it is new, and is believed once it has drawn this much. */
+/* A load this many times any peak before it is new, and is believed once it has drawn this share of
+ * what is left. */
 #define FORECAST_RISE_RATIO 1.2f
-#define FORECAST_RISE_SOC   0.3f
+#define FORECAST_RISE_SHARE 0.5f
 /* A supply that charges in the pauses leaves at least this share of the work as net drain. */
 #define FORECAST_LEAST_NET_SHARE 0.25f
 /* The deviation of an idle load, and of the work between cycles until two have been seen. Older

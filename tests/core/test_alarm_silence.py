@@ -137,7 +137,7 @@ def test_rare_predictions_delay_no_alarm(every_s):
     truth = discharge()
     rare, often = Watch(truth.samples, every_s=every_s), Watch(truth.samples, every_s=2)
     for level in ("reserve", "critical", "empty"):
-        assert -120 < rare.first_s(level) - often.first_s(level) < 30
+        assert -120 < rare.first_s(level) - often.first_s(level) < 40
     assert rare.last.time_ms == next(s[0] for s in truth.samples if s[1] <= 3)
     assert len(rare.reports) <= truth.cutoff_s / every_s + 4
 

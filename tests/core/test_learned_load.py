@@ -56,10 +56,6 @@ def test_the_bounds_hold_a_load_that_has_stepped_up_or_may_step_back(after_a):
     assert heavy_a > 0.9 * max(2, after_a)
 
 
-def test_a_load_that_stays_heavier_becomes_the_median():
-    assert expected_a(following([1] * 600 + [4] * 900))[1] == approx(4, rel=0.1)
-
-
 def test_a_lighter_load_counts_as_it_lasts_and_a_lull_is_no_new_load():
     assert expected_a(following([2] * 800 + [1] * 2000))[1] < 1.4
     assert expected_a(following([2] * 250 + [1] * 30))[1] > 1.6

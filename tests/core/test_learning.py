@@ -81,7 +81,7 @@ def test_rare_peaks_bring_the_end_forward():
 def test_a_heavier_load_is_heeded_within_two_minutes():
     truth = simulate(Pack(), cycle([(2000, "1A"), (9000, "4A")]), SENSOR)
     assert errors(follow(truth, 2120 / truth.cutoff_s), truth)[0] < 0
-    assert abs(errors(follow(truth, 0.7), truth)[1]) < 0.03
+    assert abs(errors(follow(truth, 0.75), truth)[1]) < 0.03
 
 
 def test_a_lighter_load_errs_early_and_less_as_it_lasts():

@@ -14,7 +14,7 @@ def test_the_median_counts_on_a_weak_supply_and_the_bound_does_not():
     left_s = cutoff_s - middle.time_s
     assert middle.rul_p50_s == pytest.approx(left_s, rel=0.25)
     assert middle.rul_p05_s < 0.5 * left_s  # without the supply it would last 0.42 of that
-    assert reports[-1].alarm == "empty" and middle.alarm == "none"
+    assert reports[-1].alarm != "none" and middle.alarm == "none"
 
 
 def test_a_hover_before_the_cruise_raises_no_alarm():

@@ -41,6 +41,7 @@ typedef struct {
     float low_soc[2]; /* drawn since the bound came down to each limit */
     float usable;     /* the last prediction's level */
     float bound_s;    /* as of made_ms */
+    float half_s;     /* from then until the count would allow `critical` */
     float lowest_soc; /* since the level last changed */
     float judged_soc; /* as the last prediction gave it */
     float due_soc;    /* the charge and the voltage at the last prediction */

@@ -14,12 +14,18 @@ static float since_s(const ebb_alarm_state *a, uint32_t then_ms) {
     return ms <= (uint32_t)INT32_MAX ? 0.001f * (float)ms : 0.0f;
 }
 
-/* The last bound, counted down while its load is being drawn. */
+/* For how long the last prediction's load has been drawn. */
+static float age_s(const ebb_alarm_state *a) {
+    return a->flowing != 0u ? since_s(a, a->made_ms) + 0.001f * (float)a->silent_ms : 0.0f;
+}
+
 static float left_s(const ebb_alarm_state *a) {
-    const float age_s =
-        a->flowing != 0u ? since_s(a, a->made_ms) + 0.001f * (float)a->silent_ms : 0.0f;
-    return ebb_within(a->bound_s, 0.0f, EBB_MAX_HORIZON_S) ? ebb_positive(a->bound_s - age_s)
+    return ebb_within(a->bound_s, 0.0f, EBB_MAX_HORIZON_S) ? ebb_positive(a->bound_s - age_s(a))
                                                            : EBB_UNKNOWN;
+}
+
+static uint32_t short_of_critical(const ebb_alarm_state *a, uint32_t level) {
+    return level != EBB_ALARM_NONE && a->limit_s[0] > 0.0f ? EBB_ALARM_RESERVE : EBB_ALARM_NONE;
 }
 
 /* The highest level whose limit `value` has come down to. */
@@ -62,10 +68,7 @@ static uint32_t confirmed_level(const ebb_watch *watch, float drawn_soc) {
         a->low_soc[k] = low > k && drained ? ebb_positive(a->low_soc[k] + drawn_soc) : 0.0f;
         level = a->low_soc[k] > wait_soc ? k + 1u : level;
     }
-    if (level == EBB_ALARM_CRITICAL && !ebb_cutoff_plausible(watch)) {
-        return a->limit_s[0] > 0.0f ? EBB_ALARM_RESERVE : EBB_ALARM_NONE;
-    }
-    return level;
+    return ebb_cutoff_plausible(watch) ? level : short_of_critical(a, level);
 }
 
 /* A lull in the load is no recovery, so without a recharge the bound must be far higher. */
@@ -88,7 +91,8 @@ static void judge_blind(ebb_alarm_state *a, bool imminent) {
     if (imminent) {
         rise(a, level_of(a->limit_s, 0.0f), EBB_REASON_VOLTAGE);
     } else if (a->flowing != 0u) {
-        rise(a, level_of(a->limit_s, left_s(a)), EBB_REASON_COUNTDOWN);
+        const uint32_t level = level_of(a->limit_s, left_s(a));
+        rise(a, age_s(a) >= a->half_s ? level : short_of_critical(a, level), EBB_REASON_COUNTDOWN);
     }
 }
 
@@ -187,6 +191,8 @@ void ebb_alarm_judge(const ebb_watch *watch, const ebb_prediction *prediction) {
         return;
     }
     a->bound_s = bound_of(prediction);
+    a->half_s =
+        prediction->rul_p50_s * ebb_share(1.0f - CUTOFF_PLAUSIBLE_SOC / (a->usable + 1e-6f));
     a->made_ms = (uint32_t)prediction->time_ms;
     a->flowing = status != EBB_STATUS_RESTING && drained ? 1u : 0u;
     rise(a, confirmed_level(watch, 0.0f), EBB_REASON_TIME);
