@@ -626,8 +626,8 @@
 #define OUTLOOK_KNEE_SOC      0.25f
 /* What the string as a whole seems to have lost, it has lost this many times more, but no more than
  * this many deviations of the fleet. */
-#define OUTLOOK_UNEVEN_RATIO 1.5f
-#define OUTLOOK_UNEVEN_SD    2.0f
+#define OUTLOOK_UNEVEN_RATIO 2.0f
+#define OUTLOOK_UNEVEN_SD    3.5f
 
 /* ---- Level ---- */
 
