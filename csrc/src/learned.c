@@ -70,7 +70,7 @@ ebb_result ebb_prognoser_save_learned(const ebb_prognoser *prognoser, ebb_learne
 }
 
 EBB_OWN_FRAME ebb_result adopt_learned(ebb_learned *own, const ebb_learned *stored, size_t size) {
-    ebb_learned learned;
+    ebb_learned learned = {0};
     if (!read_learned(stored, size, &learned) || !ebb_learned_valid(&learned)) {
         return EBB_BAD_VALUE;
     }

@@ -31,6 +31,8 @@ _UNROLLED = {
     "begin_cycle": (0,),
     "centre_row": (0, 1),
     "ebb_block_fill": (0, 1),
+    "ebb_calls_note": (0,),
+    "ebb_claim_read": (0,),
     "ebb_curve_apply": (0,),
     "ebb_prognoser_resume": (0,),
     "ebb_prognoser_snapshot": (0,),
