@@ -15,7 +15,9 @@ ffi = FFI()
 ffi.cdef("""
     typedef struct { ...; } ebb_prognoser;
     typedef struct { ...; } ebb_predictor;
-    typedef struct { uint32_t level, prediction_due, stale; float bound_s; uint32_t reason; } ebb_alarm;
+    typedef struct {
+        uint32_t level, prediction_due, stale; float bound_s; uint32_t reason;
+    } ebb_alarm;
     #define CELL_BYTES ...
     #define LOAD_BYTES ...
     int ebb_cell_simulate(void *, float, void *, uint32_t, void *);
