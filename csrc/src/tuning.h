@@ -67,8 +67,6 @@
 #define GUARD_GAP_PERIODS 2.4f
 /* After this long the charge is checked against the voltage. */
 #define GUARD_LONG_GAP_S 3600.0f
-/* The load in a gap is a guess, whose deviation is this share of its size. */
-#define GUARD_GAP_SD_SHARE 0.4f
 /* A gap that adds this much to the charge's deviation loses the count. */
 #define GUARD_LOST_SOC 0.12f
 /* Loads within this share of each other are the same, and are taken to hold unseen for this
@@ -155,10 +153,6 @@
 #define SENSOR_SKEW_LEAD  0.2f
 /* The share of a new reading in the guard's short means, and in the load of a gap. */
 #define SENSOR_MEAN_GAIN 0.2f
-/* The voltage must answer a load that has gone within this time. No rise is proof if the ohmic drop
- * is this many clear moves; otherwise it takes a fall. */
-#define SENSOR_DROP_S      5.0f
-#define SENSOR_PLAIN_MOVES 4.0f
 /* A sensor is back once it shows this share of the load that the voltage does. */
 #define SENSOR_BACK_SHARE 0.4f
 /* The rise that is due grows by the ohmic drop in each such time, but not past the voltage at rest.
@@ -179,8 +173,7 @@
 
 /* ---- Guessing the current ---- */
 
-/* The model's voltage may be off by this share of full, and this share of the ohmic drop. */
-#define GUESS_ERROR_OF_FULL   0.004f
+/* The model's voltage may be off by its least error and this share of the ohmic drop. */
 #define GUESS_ERROR_OHM_SHARE 0.3f
 /* The state of charge's deviation grows by this share of what is guessed. It is at most that share
  * of what is left, and at most the second figure. */
@@ -191,8 +184,6 @@
 
 /* ---- Start ---- */
 
-/* A deviation of the resistance ratio, for each kelvin beyond what the cell file covers. */
-#define START_RESISTANCE_SD_PER_K 0.01f
 /* A cell that has lost capacity has gained resistance, by about this share of its extra drain. */
 #define START_RESISTANCE_PER_DRAIN 0.5f
 /* A pack is as likely to start full, which is above this, as anywhere else. */
@@ -203,9 +194,6 @@
 #define START_NOISE_RATIO 2.0f
 /* One reading never gives the charge better than this. */
 #define START_LEAST_SOC_SD 0.003f
-/* A remembered charge stands if its squared distance from the one found is under this many
- * variances. */
-#define START_AGREEMENT_VARIANCES 4.0f
 
 /* ---- Filter: every model ---- */
 
@@ -269,11 +257,7 @@
 
 /* ---- The pack in use ---- */
 
-/* A step to this many times the load before it is one from rest. */
-#define PACK_STEP_RATIO 5.0f
-/* Under this a pack shows its rest voltage. So it does, less well, with an ohmic drop under the
- * second. */
-#define PACK_REST_C_RATE 0.025f
+/* A pack under a load with less ohmic drop than this shows about its rest voltage. */
 #define PACK_IDLE_DROP_V 0.015f
 /* Under this share of the cut-off the pack is collapsing, and shows nothing of use. */
 #define PACK_SPENT_OF_CUTOFF 0.97f
@@ -318,9 +302,8 @@
  * filter corrects this share of the charge that flows for other reasons. */
 #define OFFSET_WANDER_V   0.005f
 #define OFFSET_FLOW_SHARE 0.2f
-/* A curve may be off by this share of its voltage, and its slope by this share. */
+/* A curve may be off by this share of its voltage. */
 #define OFFSET_CURVE_OF_VOLTAGE 0.01f
-#define OFFSET_SLOPE_SD         0.3f
 /* A voltage that falls within this ratio of what the count says shows a true load. */
 #define OFFSET_LOAD_RATIO 3.0f
 /* A window at rest stays open until its count should have lowered the voltage by this, or the
@@ -336,21 +319,15 @@
 #define KNEE_SLOPE_SD         0.4f
 #define KNEE_SLOPE_OF_VOLTAGE 0.06f
 #define KNEE_LOSS_SD          0.3f
-/* Up to this many variances of the noise, the uncertainty from such a change is in the noise
- * already. */
-#define KNEE_USUAL_VARIANCES 4.0f
-/* An innovation beyond this many deviations is a step. Steps are spread as thinly as noise whose
- * deviation is the second figure. A fall that goes on for more than this many segments is none. */
-#define KNEE_STEP_SD       3.0f
+/* An innovation that stands out is a step. Steps are spread as thinly as noise of this deviation. A
+ * fall that goes on for more than this many segments is none. */
 #define KNEE_STEP_RARITY_V 0.3f
 #define KNEE_STEP_SEGMENTS 2.0f
-/* Each segment moves the means of the lag and the noise by this share. The noise goes towards at
- * most this many times its variance, so that a knee is not taken for noise. No segment is quieter
- * than the last. */
-#define KNEE_MEAN_GAIN        0.15f
-#define KNEE_NOISE_RISE_RATIO 4.0f
-#define KNEE_LEAST_NOISE_V    0.001f
-/* Evidence fades over this much charge. */
+/* Each segment moves the means of the lag and the noise by this share. No segment is quieter than
+ * the second figure. */
+#define KNEE_MEAN_GAIN     0.15f
+#define KNEE_LEAST_NOISE_V 0.001f
+/* Evidence fades over this much charge, and a cycle must draw as much before it counts in full. */
 #define KNEE_MEMORY_SOC 0.05f
 /* The limit of a place's log odds. */
 #define KNEE_MOST_ODDS 14.0f
@@ -363,11 +340,9 @@
 #define KNEE_BEGUN_ODDS  3.0f
 /* A pack whose charge is this uncertain may be on the steep top of its curve. */
 #define KNEE_UNSURE_SOC 0.1f
-/* A knee is believed from this charge down, and fully this much lower; and fully only when the
- * cycle has drawn this much. */
+/* A knee is believed from this charge down, and fully this much lower. */
 #define KNEE_EARLIEST_SOC 0.85f
 #define KNEE_ONSET_SOC    0.2f
-#define KNEE_SETTLING_SOC 0.05f
 /* A plateau falls by at least this share of the voltage in a capacity. A place is fully a knee
  * if it is this many times as steep. */
 #define KNEE_USUAL_OF_VOLTAGE 0.1f
@@ -424,7 +399,8 @@
  */
 #define LESSON_PLATEAU_SOC 0.25f
 #define LESSON_FOOT_SOC    0.03f
-/* A finding is clear from this many deviations, and one cycle raises the capacity by no more. */
+/* Two findings differ clearly from this many deviations apart. One cycle raises the capacity by no
+ * more. */
 #define LESSON_CLEAR_SD 2.0f
 /* A label is often a little modest. */
 #define LESSON_LABEL_DRAIN 0.9f
@@ -524,8 +500,8 @@
 #define HISTORY_KEPT_S 604800.0f
 /* Merged spans keep this share of the ties between them. */
 #define HISTORY_TIES_KEPT_SHARE 0.25f
-/* A load under this share of the work is idling. One that is as far above all before it becomes the
- * work after this long. */
+/* A load under this share of the work is idling. A change of load that has lasted this long is
+ * real. */
 #define HISTORY_IDLE_SHARE 0.1f
 #define HISTORY_SURGE_S    5.0f
 /* Work that is lighter than the resting limit goes on while the load is above this share of it. */

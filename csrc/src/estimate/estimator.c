@@ -80,7 +80,8 @@ static void find_wiring(ebb_estimator *estimator, const ebb_reading *reading) {
     const float before_a = estimator->last.current_a - estimator->learned->offset.current_a;
     const float step_a = reading->current_a - before_a;
     const float settled_a = ebb_max(v_abs(x[ECM_FAST_A]), v_abs(x[ECM_MIDDLE_A]));
-    const bool from_rest = step_a >= PACK_STEP_RATIO * ebb_max(settled_a, ebb_rest_a(filter->cell));
+    const bool from_rest =
+        GUARD_GONE_SHARE * step_a >= ebb_max(settled_a, ebb_rest_a(filter->cell));
     const bool loaded = x[ECM_WIRING] > 0.0f && reading->current_a > ebb_rest_a(filter->cell);
     if (!USE_WIRING || !(from_rest || loaded) || reading->dt_s > MODEL_ERROR_MEMORY_S ||
         reading->guessed != 0u || filter->counting != 0u) {
@@ -146,7 +147,7 @@ static bool voltage_misleads(const ebb_estimator *estimator, const ebb_reading *
 static void note_rest(ebb_cycle *cycle, const ebb_filter *filter, const ebb_reading *reading) {
     const float drop_v = filter->expected.ohm * reading->current_a;
     const bool unused = cycle->drawn_soc < SEGMENT_SOC && cycle->knee.plateau_soc == 0.0f;
-    const bool resting = v_abs(reading->current_a) < PACK_REST_C_RATE * filter->cell->capacity_ah;
+    const bool resting = v_abs(reading->current_a) < ebb_most_offset_a(filter->cell);
     const bool idling = cycle->rest_v == 0.0f && v_abs(drop_v) < PACK_IDLE_DROP_V;
     if (unused && (resting || idling)) {
         cycle->rest_v = reading->voltage_v + drop_v;

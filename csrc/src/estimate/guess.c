@@ -28,7 +28,7 @@ static float expected_a(const ebb_estimator *estimator, const ebb_hint *hint,
 /* The uncertainty that an error of the voltage leaves in the charge, where the curve has this
  * slope. */
 static float most_soc_sd(const ebb_estimator *estimator, const ebb_hint *hint) {
-    const float error_v = GUESS_ERROR_OF_FULL * hint->full_v +
+    const float error_v = GUARD_LEAST_SD_OF_FULL * hint->full_v +
                           GUESS_ERROR_OHM_SHARE * estimator->filter.expected.ohm * hint->usual_a;
     return ebb_clamp(error_v / ebb_max(hint->slope_v, 5e-3f), 0.0f, GUESS_MOST_SOC_SD);
 }
@@ -53,7 +53,7 @@ void ebb_guess_current(ebb_estimator *estimator, const ebb_hint *hint, ebb_readi
     const float model_v = ebb_block_voltage(&filter->block, 0u);
     const float ohm = ebb_max((model_v - heavier_v) / apart_a, 1e-4f / full_a);
     /* What the model's own error can explain is left to the filter. */
-    const float slack_v = GUESS_ERROR_OF_FULL * hint->full_v +
+    const float slack_v = GUARD_LEAST_SD_OF_FULL * hint->full_v +
                           GUESS_ERROR_OHM_SHARE * filter->block.ohm[0] * v_abs(likely_a);
     const float off_v = model_v - reading->voltage_v;
     const float more_a = (off_v - ebb_clamp(off_v, -slack_v, slack_v)) / ohm;

@@ -7,7 +7,7 @@
 
 #define KNEE_BISECTIONS 8u
 #define PLATEAU         EBB_KNEE_PLACES
-#define STEP_FAR        (1.0f + KNEE_STEP_SD * KNEE_STEP_SD / KNEE_FREEDOM)
+#define STEP_FAR        (1.0f + GUARD_CLEAR_SD * GUARD_CLEAR_SD / KNEE_FREEDOM)
 #define TOP_SOC         ((float)EBB_KNEE_PLACES * KNEE_SPACING_SOC)
 
 /* The places move down with the charge. One that passes empty comes back at the top. */
@@ -81,7 +81,7 @@ void ebb_knee_update(ebb_cycle *cycle, const ebb_filter *filter) {
     const float unsure_v =
         high_v * ebb_min(ebb_root_sd(&filter->belief, EBB_SOC) / KNEE_UNSURE_SOC, 1.0f);
     const float change_v2 = ebb_positive(ebb_square(KNEE_LOSS_SD * (loss_v - knee->loss_v)) -
-                                         KNEE_USUAL_VARIANCES * knee->noise_v2);
+                                         ebb_square(LESSON_CLEAR_SD) * knee->noise_v2);
     const evidence e = {
         .voltage_v = s->voltage_v,
         .wander_v2 = ebb_square(KNEE_SLOPE_SD * unsure_v) +
@@ -92,8 +92,8 @@ void ebb_knee_update(ebb_cycle *cycle, const ebb_filter *filter) {
     /* A slope moves one innovation much as it did the last, so their difference shows the noise. */
     const float innovation_v = s->voltage_v - model_v - knee->offset_v[PLATEAU];
     const float rough_v2 = ebb_min(0.5f * ebb_square(innovation_v - knee->innovation_v),
-                                   KNEE_NOISE_RISE_RATIO * e.noise_v2);
-    const bool fell = innovation_v < -KNEE_STEP_SD * v_sqrt(e.noise_v2 + e.wander_v2);
+                                   ebb_square(LESSON_CLEAR_SD) * e.noise_v2);
+    const bool fell = innovation_v < -GUARD_CLEAR_SD * v_sqrt(e.noise_v2 + e.wander_v2);
     knee->falls = fell ? ebb_min(knee->falls + 1.0f, KNEE_STEP_SEGMENTS) : 0.0f;
     ebb_blend(&knee->noise_v2, rough_v2, KNEE_MEAN_GAIN);
     const float plateau_fit = follow_offset(&knee->offset_v[PLATEAU], &e, model_v, fall_v);
@@ -106,7 +106,7 @@ void ebb_knee_update(ebb_cycle *cycle, const ebb_filter *filter) {
      */
     const float odds_limit = USE_KNEE_EVIDENCE ? KNEE_MOST_ODDS : 0.0f;
     const float deep = ebb_share((KNEE_EARLIEST_SOC - x[EBB_SOC]) / KNEE_ONSET_SOC);
-    const float most_odds = odds_limit * ebb_min(deep, cycle->drawn_soc / KNEE_SETTLING_SOC);
+    const float most_odds = odds_limit * ebb_min(deep, cycle->drawn_soc / KNEE_MEMORY_SOC);
     const float usual_v =
         ebb_max(ebb_max(fall_v, unsure_v), KNEE_USUAL_OF_VOLTAGE * plateau_v * step_soc) + 1e-9f;
     float below_v = ebb_ecm_strained_v(cell, x, &s->strain, place_soc(knee, 0u));

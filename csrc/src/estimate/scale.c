@@ -22,10 +22,10 @@ static float disproving_factor(const ebb_estimator *estimator) {
         shown_soc(cell, w->mark_v - slack_v) - shown_soc(cell, w->ocv_v + slack_v + w->loss_v);
     const float most = shown_soc(cell, w->mark_v + slack_v) - shown_soc(cell, w->ocv_v - slack_v);
     const bool too_low = least > LESSON_LEAST_SOC + SCALE_LOW_RATIO * ebb_max(usual, 1.0f) * drawn;
-    const float left_soc = estimator->cycle.start_soc - ebb_min(usual, 1.0f) * estimator->cycle.drawn_soc;
+    const float left_soc =
+        estimator->cycle.start_soc - ebb_min(usual, 1.0f) * estimator->cycle.drawn_soc;
     /* A curve that is flatter than its file looks the same, until the count has all but run out. */
-    const bool too_high =
-        left_soc < SCALE_SPENT_SOC && counted > most + SCALE_HIGH_SOC;
+    const bool too_high = left_soc < SCALE_SPENT_SOC && counted > most + SCALE_HIGH_SOC;
     /* At the knee the voltage shows nothing of the count. */
     if (now < GUARD_MISFIT_KNEE_SOC || drawn <= 0.0f || !(too_low || too_high)) {
         return 1.0f;

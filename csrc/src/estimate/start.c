@@ -45,7 +45,7 @@ void ebb_start_at(ebb_estimator *estimator, const ebb_reading *reading, float so
         float *sd = &filter->belief.root[model->resistance][model->resistance];
         const ebb_normal resistance = ebb_health_resistance(estimator);
         filter->belief.mean[model->resistance] = resistance.mean;
-        *sd = ebb_hypot(resistance.sd, START_RESISTANCE_SD_PER_K *
+        *sd = ebb_hypot(resistance.sd, ECM_ERROR_SHARE_PER_K *
                                            ebb_novel_k(model, filter->cell, filter->belief.mean));
         if (model->drain != 0u && model->drain < model->resistance) {
             filter->belief.root[model->resistance][model->drain] =
@@ -233,7 +233,7 @@ void ebb_start_from(ebb_estimator *estimator, const ebb_reading *reading) {
     const float recalled_variance = ebb_square(prior->soc_sd);
     if (remembered && recalled_variance < m.soc_variance &&
         (v_abs(off_v) < filter->expected.sd_v ||
-         ebb_square(prior->soc - m.soc) < START_AGREEMENT_VARIANCES * m.soc_variance)) {
+         ebb_square(prior->soc - m.soc) < ebb_square(LESSON_CLEAR_SD) * m.soc_variance)) {
         m = (moments){.soc = prior->soc, .off_v = off_v, .soc_variance = recalled_variance};
     }
     condition(&filter->belief, n, &m, slope_v, noise_v2, variance_v2);

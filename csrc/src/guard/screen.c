@@ -180,8 +180,7 @@ static void bridge(const ebb_guard *guard, const ebb_context *context, ebb_scree
     } else if (missing && !held) {
         out->gap_s = ebb_positive(dt_s - live_s);
         out->mean_a = (1.0f - SENSOR_MEAN_GAIN) * guard->usual_a + SENSOR_MEAN_GAIN * current_a;
-        const float sd_a =
-            GUARD_GAP_SD_SHARE * (v_abs(out->mean_a) + v_abs(current_a - out->mean_a));
+        const float sd_a = GUESS_SD_SHARE * (v_abs(out->mean_a) + v_abs(current_a - out->mean_a));
         out->soc_sd = ebb_drawn_soc(cell, sd_a, dt_s);
     }
 }

@@ -193,7 +193,7 @@ static void watch_drop(ebb_guard *guard, const ebb_context *context, const ebb_r
         s->dropped_s = 0.0f;
         s->answered = 0u;
     }
-    const bool timed = s->dropped_s >= SENSOR_DROP_S;
+    const bool timed = s->dropped_s >= HISTORY_SURGE_S;
     /* A sensor that has died stays low, and does not go on to show large changes. */
     const float most_a = GUARD_GONE_SHARE * s->dropped_a;
     const bool alive = s->dropped_s > 0.0f && v_abs(reading->current_a - s->current_a) > most_a;
@@ -213,7 +213,7 @@ static void watch_drop(ebb_guard *guard, const ebb_context *context, const ebb_r
     const float slow_v = due_v * ebb_min(s->dropped_s / SENSOR_RELAXING_S, GUARD_SETTLED_RATIO);
     const float relaxed_v = due_v + ebb_clamp(sag_v - due_v, 0.0f, slow_v);
     const bool plain =
-        s->answered == 0u && relaxed_v > SENSOR_PLAIN_MOVES * ebb_max(clear_v, s->resolution_v);
+        s->answered == 0u && relaxed_v > SENSOR_CLEAR_STEPS * ebb_max(clear_v, s->resolution_v);
     /* Two readings, so that one spike proves nothing. */
     const bool lower = ebb_max(rise_v, s->voltage_v - s->dropped_v) <
                        -ebb_max(clear_v, SENSOR_CLEAR_STEPS * s->resolution_v);

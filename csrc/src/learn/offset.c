@@ -33,8 +33,7 @@ static ebb_normal rested_fall(const ebb_cell *cell, float before_v, float now_v)
     const float soc_per_v =
         (ebb_ecm_rest_soc(cell, high_v) - ebb_ecm_rest_soc(cell, low_v)) / (high_v - low_v);
     const float fall_soc = soc_per_v * (before_v - now_v);
-    return (ebb_normal){fall_soc,
-                        ebb_hypot(OFFSET_WANDER_V * soc_per_v, OFFSET_SLOPE_SD * fall_soc)};
+    return (ebb_normal){fall_soc, ebb_hypot(OFFSET_WANDER_V * soc_per_v, KNEE_SLOPE_SD * fall_soc)};
 }
 
 /* A light load is no offset, though no curve has its slope right everywhere. Its window stays open,
