@@ -69,8 +69,8 @@
 #define GUARD_LONG_GAP_S 3600.0f
 /* A gap that adds this much to the charge's deviation loses the count. */
 #define GUARD_LOST_SOC 0.12f
-/* Loads within this share of each other are the same, and are taken to hold unseen for this
- * long. */
+/* Loads within this share of each other are the same. One is taken to hold unseen for this long,
+ * and a rest as long has settled the voltage. */
 #define GUARD_SAME_LOAD_SHARE 0.03f
 #define GUARD_STEADY_S        300.0f
 /* The memory of the guard's means. */

@@ -5,17 +5,17 @@ from test_core_guard import agrees_with_clean, changed, discharge, faults, fed, 
 from ebb_hil.plant import Pack, cycle, simulate
 
 
-def test_one_step_from_rest_shows_a_reversed_sensor():
-    load = changed(discharge().samples[1:6], time=lambda s: s[0] + 30_000, amps=lambda s: -s[2])
-    rest_v = load[0][1] + 0.12
-    assert faults(fed(idle(0, 31, rest_v) + load)) == {"reversed_sign": 1}
-    assert faults(fed(idle(0, 31, rest_v) + changed(load, amps=lambda s: -s[2]))) == {}
+def test_the_first_load_after_a_rest_shows_a_reversed_sensor():
+    load = changed(discharge().samples[1:13], time=lambda s: s[0] + 400_000)
+    rest = idle(0, 401, load[0][1] + 0.12)
+    assert faults(fed(rest + changed(load, amps=lambda s: -s[2]))) == {"reversed_sign": 1}
+    assert faults(fed(rest + load)) == {}
 
 
 def test_a_charge_that_reads_as_a_discharge_is_noticed():
-    p = fed(idle(0, 60, 3.6) + idle(60, 660, lambda t: 3.68 + (t - 60) * 1e-4, amps=2.0))
+    p = fed(idle(0, 400, 3.6) + idle(400, 1400, lambda t: 3.605 + (t - 400) * 1e-4, amps=2.0))
     assert "sensor_fault" in p.predict().warnings
-    assert p.estimate().soc > fed(idle(0, 60, 3.6)).estimate().soc
+    assert p.estimate().soc > fed(idle(0, 400, 3.6)).estimate().soc
 
 
 def test_zeros_that_the_voltage_does_not_answer_are_still_counted():

@@ -60,9 +60,11 @@ typedef struct {
     float idle_a;
     float sags;        /* recent readings that an idle pack should not give */
     float high_soc[2]; /* charge drawn at a voltage too high, and far too high */
+    float rest_s;      /* of the rest under way */
+    float rested_v;    /* at the end of a long one, until the sign has been judged by it; or 0 */
     float top_a;       /* the highest current read */
     uint8_t clipped;   /* the sensor has been seen to stop at that */
-    uint8_t idle;      /* readings in a row with no clear load */
+    uint8_t loaded;    /* readings in a row with a heavy current, */
     uint8_t zeros;     /* and with a current that has dropped out */
     uint8_t spare[2];  /* so that a snapshot has no unset bytes here */
     uint8_t faults;

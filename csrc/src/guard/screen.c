@@ -21,6 +21,7 @@ void ebb_guard_init(ebb_guard *guard, const ebb_context *context) {
 static void forget_pack(ebb_guard *guard) {
     ebb_guard_sensor *s = &guard->sensor;
     s->idle_v = s->idle_a = s->sags = s->dropped_a = s->high_soc[0] = s->high_soc[1] = 0.0f;
+    s->rest_s = s->rested_v = 0.0f;
     s->faults &= EBB_FAULTS_OF_CURRENT;
     guard->held = guard->thermometer = guard->fuller = 0u;
     guard->imbalance_samples = 0u;

@@ -146,26 +146,19 @@ static void watch_sign(ebb_guard *guard, const ebb_context *context, const ebb_r
     const float most_v = ebb_max(ebb_max(v_abs(moves_v[0]), v_abs(moves_v[1])), v_abs(moves_v[2]));
     const float clear_v = SENSOR_CLEAR_MOVE_OF_FULL * ebb_guard_full_v(guard);
     if (most_v > clear_v && v_abs(s->move_a) * context->expected.ohm > clear_v) {
-        /* A step from rest that the voltage answers at once, in about the right size, settles it.
-         */
-        const float due_v = v_abs(s->move_a) * context->expected.ohm;
-        const bool from_rest =
-            s->idle >= GUARD_HELD_SAMPLES && v_abs(moves_v[1]) == most_v &&
-            ebb_within(most_v, GUARD_ANSWER_SHARE * due_v, GUARD_SETTLED_RATIO * due_v);
-        const float gain = from_rest ? 1.0f : SENSOR_VOTE_GAIN;
         for (uint32_t k = 0; k < 3u; k++) {
             const float vote =
                 SENSOR_VOTE_RATIO * moves_v[k] / (s->move_a > 0.0f ? most_v : -most_v);
-            s->sign_votes[k] += gain * (ebb_clamp(vote, -1.0f, 1.0f) - s->sign_votes[k]);
+            s->sign_votes[k] +=
+                SENSOR_VOTE_GAIN * (ebb_clamp(vote, -1.0f, 1.0f) - s->sign_votes[k]);
         }
         const float limit = has_fault(guard, EBB_FAULT_REVERSED) ? 0.0f : SENSOR_SIGN_LIMIT;
         const float least = ebb_min(ebb_min(s->sign_votes[0], s->sign_votes[1]), s->sign_votes[2]);
         const bool outvoted = s->sign_votes[timing(s)] > ebb_max(limit, -least);
-        const bool suspected = from_rest || guard->usual_a < 0.0f || s->trust == EBB_TRUST_LOST ||
+        const bool suspected = guard->usual_a < 0.0f || s->trust == EBB_TRUST_LOST ||
                                has_fault(guard, EBB_FAULTS_OF_CURRENT);
         set_fault(guard, EBB_FAULT_REVERSED, outvoted && suspected, &guard->counters.reversed_sign);
     }
-    s->idle = v_abs(s->current_a) < ebb_clear_load_a(context->cell) ? ebb_one_more(s->idle) : 0u;
     s->moves_v[1] = moves_v[1];
     s->moves_v[0] = moves_v[2];
     s->move_a = reading->current_a - s->current_a;
@@ -318,8 +311,41 @@ static void watch_height(ebb_guard *guard, const ebb_context *context, const ebb
     set_fault(guard, EBB_FAULT_FAR_TOO_HIGH, high[1], &uncounted);
 }
 
+/* From a long rest, a load takes the voltage down and a charge takes it up, however slowly. That
+ * settles the sign where there are no steps to vote on. */
+static void watch_direction(ebb_guard *guard, const ebb_context *context,
+                            const ebb_reading *reading) {
+    ebb_guard_sensor *s = &guard->sensor;
+    const float current_a = reading->current_a;
+    if (v_abs(current_a) < ebb_clear_load_a(context->cell)) {
+        s->rest_s += reading->dt_s;
+        s->rested_v =
+            s->rest_s >= GUARD_STEADY_S && reading->guessed == 0u ? reading->voltage_v : 0.0f;
+        s->loaded = 0u;
+        return;
+    }
+    const bool turned = s->rest_s == 0.0f && current_a * (current_a - s->move_a) < 0.0f;
+    const bool heavy = v_abs(current_a) > PRESENCE_TOPPED_C_RATE * context->cell->capacity_ah;
+    s->rested_v = turned ? 0.0f : s->rested_v;
+    s->rest_s = 0.0f;
+    s->loaded = heavy ? ebb_one_more(s->loaded) : 0u;
+    const float rise_v = reading->voltage_v - s->rested_v;
+    if (s->rested_v == 0.0f || s->loaded < GUARD_HELD_SAMPLES ||
+        v_abs(rise_v) <= SENSOR_CLEAR_MOVE_OF_FULL * ebb_guard_full_v(guard)) {
+        return;
+    }
+    const bool reversed = rise_v * current_a > 0.0f;
+    if (reversed != has_fault(guard, EBB_FAULT_REVERSED)) {
+        s->sign_votes[0] = s->sign_votes[2] = 0.0f;
+        s->sign_votes[1] = reversed ? 1.0f : -1.0f;
+        set_fault(guard, EBB_FAULT_REVERSED, reversed, &guard->counters.reversed_sign);
+    }
+    s->rested_v = 0.0f;
+}
+
 void ebb_guard_watch_level(ebb_guard *guard, const ebb_context *context,
                            const ebb_reading *reading) {
+    watch_direction(guard, context, reading);
     if (!has_fault(guard, EBB_FAULT_REVERSED | EBB_FAULT_CURRENT_STUCK | EBB_FAULT_NO_CURRENT)) {
         watch_idle(guard, context, reading);
     }
