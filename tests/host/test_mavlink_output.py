@@ -10,7 +10,7 @@ from ebb import Load
 from ebb.outputs.mavlink import Mavlink
 
 SAMPLES = truth().samples
-BEYOND_THE_PACK_S = 7200
+NEARLY_FULL = 0.995  # a reserve that the first seconds reach
 FOR_ALL = {"HEARTBEAT", "STATUSTEXT", "NAMED_VALUE_FLOAT"}
 END_MS = SAMPLES[-1][0]
 COLLAPSE = [(END_MS + 1000 * k, 3 - k / 200, 3, None, None) for k in range(1, 9)]
@@ -28,11 +28,11 @@ class Chatter(MemoryPort):
             self.incoming, self._due_ms = self.words, loop.now_ms + 1000
 
 
-def beside(words, *choices, **limits):
+def beside(words, *choices, reserve_soc=None, **limits):
     port = Chatter(words)
     bench = Bench(port, Mavlink(port, *choices), **limits)
-    if limits.get("reserve_s") == BEYOND_THE_PACK_S:
-        bench.pipeline.set_load(Load.parse("3A"))  # a learned load would have to last first
+    if reserve_soc:
+        bench.pipeline.set_limits(None, None, reserve_soc)
     return bench, port
 
 
@@ -87,9 +87,7 @@ def test_a_high_voltage_spills_and_a_high_current_is_clamped():
 @pytest.mark.parametrize("system", [None, 1, 7])
 @pytest.mark.parametrize("version", [1, 2])
 def test_px4_gets_no_battery_status_but_the_pilot_gets_the_alarm(system, version):
-    bench, port = beside(
-        Peer(PX4, 7, version=version).beat(True), system, reserve_s=BEYOND_THE_PACK_S
-    )
+    bench, port = beside(Peer(PX4, 7, version=version).beat(True), system, reserve_soc=NEARLY_FULL)
     through_a_silence(bench)
     assert {m.get_type() for m in decoded(port.sent)} == FOR_ALL
     assert any(text.startswith("Ebb: battery reserve, ") for text in texts(port.sent))
@@ -213,7 +211,7 @@ def test_the_time_left_goes_out_as_a_value_each_second_and_as_a_paced_text(kind,
 
 
 def test_an_alarm_is_not_repeated_on_the_ground_but_is_at_the_next_take_off():
-    bench, port = beside(Peer().beat(False), reserve_s=BEYOND_THE_PACK_S)
+    bench, port = beside(Peer().beat(False), reserve_soc=NEARLY_FULL)
     bench.play(SAMPLES[:300])
     assert sum("reserve" in text for text in texts(port.sent)) == 1
     port.words = Peer().beat(True)
@@ -242,8 +240,7 @@ def test_a_slow_port_gets_whole_frames_and_a_stuck_one_gets_the_alarm_afterwards
         "NAMED_VALUE_FLOAT",
     ]
     port.room = 0
-    bench.pipeline.set_load(Load.parse("3A"))
-    bench.pipeline.set_limits(BEYOND_THE_PACK_S, None)
+    bench.pipeline.set_limits(None, None, NEARLY_FULL)
     assert bench.play(SAMPLES[11:50]).counts["mavlink_dropped"] > 10
     assert bench.pipeline.alarms.level == "reserve"
     port.room = 1000

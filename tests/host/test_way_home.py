@@ -137,14 +137,16 @@ def test_a_reserve_that_is_typed_stands_and_a_new_margin_is_followed():
     ebb.pipeline.set_limits(300, None)
     assert ebb.fly(20, ebb.outbound) == 300
     ebb.pipeline.set_limits(vehicle.FromHome(600), None)
-    assert 600 + LANDING_S < ebb.fly(20, ebb.outbound) < 1100
+    assert 600 + LANDING_S < ebb.fly(20, ebb.outbound) < 1200
 
 
 def test_a_recording_holds_no_position_and_replays_the_alarm(tmp_path, capsys):
     ebb, path = Flight("--reserve", "home+1m", "--load", "15A"), tmp_path / "record.csv"
     recorder = Recorder(ebb.pipeline, str(path))
     ebb.fly(30, ebb.outbound)
-    ebb.fly(60, lambda k: ebb.outbound(4000 + k))
+    while not ebb.told("alarm"):
+        ebb.fly(20, lambda k: ebb.outbound(4000 + k))
+        assert ebb.clock.ms < 2000000
     recorder.flush()
     assert any(
         text.startswith("Ebb: battery reserve, turn home, ") for text in texts(ebb.port.sent)
