@@ -81,6 +81,21 @@ def test_what_ifs_are_not_scored():
     assert prognoser.learned()["scored_cycles"] == 0
 
 
+def test_a_stated_load_takes_only_the_careful_part_of_the_score():
+    def lower_share(prognoser):
+        prognoser = prognoser.successor()
+        prognoser.assume(1)
+        got = prognoser.predict("6A")
+        return got.rul_p05_s / got.rul_p50_s
+
+    unscored = Prognoser(cell(series=4))
+    for seed in range(20):
+        for sample in discharge(seed % 3):
+            unscored.feed(sample)
+        unscored = unscored.successor()
+    assert lower_share(fleet(20, False)[0]) == pytest.approx(lower_share(unscored), abs=0.003)
+
+
 def test_a_damaged_score_is_refused():
     stored = bytearray(fleet(20, True)[0].save_learned())
     struct.pack_into("<f", stored, LEARNED.size - 40, 3.0)

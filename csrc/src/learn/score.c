@@ -89,7 +89,7 @@ void ebb_score_learn(ebb_score *score, const ebb_calls *calls) {
         const float z = ebb_claim_z(&claim, EBB_CHARGE_ERROR, charge);
         const error_sums of_charge = calls->reached != 0u ? exact_error(z) : least_error(z, trust);
         const error_sums of_load = exact_error(ebb_claim_z(&claim, EBB_LOAD_ERROR, load));
-        /* A stated load claims nothing, and a short stretch shows little of a learned one. */
+        /* A short stretch shows little of the load. */
         const float seen =
             claim.reach[EBB_LOAD_ERROR][0] > 0.0f ? ebb_square(ebb_share(charge)) : 0.0f;
         for (uint32_t place = 0; place < EBB_SCORE_PLACES; place++) {

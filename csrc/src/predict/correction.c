@@ -12,6 +12,10 @@ void ebb_correct(const ebb_score *score, float drawn_soc, bool learned_load, ebb
             below += weight * past->excess[0];
             above += weight * past->excess[1];
         }
+        if (!learned_load) {
+            mean = ebb_min(mean, 0.0f);
+            below = ebb_max(below, 1.0f);
+        }
         const float middle = ebb_max(ebb_claim_ratio(&raw, error, mean), 1e-6f);
         const float low =
             ebb_claim_ratio(&raw, error, mean - EBB_Z95 * v_sqrt(ebb_positive(below)));

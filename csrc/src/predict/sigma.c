@@ -52,10 +52,11 @@ static void settle_claim(ebb_predictor *predictor, ebb_claim *claim) {
 #if EBB_WITH_LEARNING
     const float charge_soc = claim->charge_soc = ebb_gauge_drawn_soc(predictor);
     if (claim->median_s > 0.0f && charge_soc > 0.0f) {
-        ebb_correct(&predictor->score, predictor->drawn_soc,
-                    predictor->load.kind == EBB_LOAD_LEARNED, claim);
+        const bool learned = predictor->load.kind == EBB_LOAD_LEARNED;
+        ebb_correct(&predictor->score, predictor->drawn_soc, learned, claim);
         predictor->charge_ratio = claim->charge_soc / charge_soc;
-        predictor->prediction.basis = predictor->standby != 0u ? 0u : ebb_claim_basis(claim);
+        predictor->prediction.basis =
+            learned && predictor->standby == 0u ? ebb_claim_basis(claim) : 0u;
     }
 #else
     (void)predictor, (void)claim;
