@@ -12,7 +12,7 @@ from support import ROOT
 
 SOURCES = ROOT / "csrc/src"
 FILES = sorted(SOURCES.rglob("*.[ch]"))
-MOST_TUNED = 360
+MOST_TUNED = 320
 # Any stage may also use base, the kernels and the optional methods.
 USES = {
     "base": set(),

@@ -162,17 +162,17 @@ static void extend(const past *p, const stretch *all, ebb_forecast *out) {
 static void follow_rise(const past *p, ebb_forecast *f) {
     float peak_a = p->peak_a[0];
     uint32_t first = 0u; /* of the spans since the rise, or 0 */
-    float before_a = 0.0f;
+    float before_a = 0.0f, new_a = 0.0f;
     for (uint32_t k = 1; k < p->count; k++) {
-        if (first == 0u || p->mean_a[k] <= before_a) {
-            first = p->mean_a[k] > FORECAST_RISE_RATIO * peak_a ? k : 0u;
+        new_a = p->mean_a[k];
+        if (first == 0u || new_a <= before_a) {
+            first = new_a > FORECAST_RISE_RATIO * peak_a ? k : 0u;
             before_a = peak_a;
         }
         /* The span before may hold the rise itself. */
         peak_a = v_max(p->peak_a[k - 1u], peak_a);
     }
     if (first > 0u) {
-        const float new_a = p->mean_a[p->count - 1u];
         const float since_s = ebb_history_worked_s(p->history) - (float)first * p->history->span_s;
         const float lasted = ebb_share(
             new_a * since_s / (3600.0f * FORECAST_RISE_SHARE * ebb_max(p->left_ah, 1e-9f)));
