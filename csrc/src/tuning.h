@@ -560,8 +560,8 @@
 #define FORECAST_ROUGH_SHARE   0.2f
 #define FORECAST_SOONEST_SHARE 0.05f
 #define FORECAST_WAIT_FADE     0.6f
-/* A load this many times any peak before it is new, and is believed once it has drawn this share of
- * what is left. */
+/* A load this many times any peak before it is new. It is believed once it has drawn this share of
+ * what is left, or after an hour. */
 #define FORECAST_RISE_RATIO 1.2f
 #define FORECAST_RISE_SHARE 0.5f
 /* A supply that charges in the pauses leaves at least this share of the work as net drain. */

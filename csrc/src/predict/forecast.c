@@ -174,8 +174,8 @@ static void follow_rise(const past *p, ebb_forecast *f) {
     }
     if (first > 0u) {
         const float since_s = ebb_history_worked_s(p->history) - (float)first * p->history->span_s;
-        const float lasted = ebb_share(
-            new_a * since_s / (3600.0f * FORECAST_RISE_SHARE * ebb_max(p->left_ah, 1e-9f)));
+        const float enough_s = 3600.0f * ebb_min(FORECAST_RISE_SHARE * p->left_ah / new_a, 1.0f);
+        const float lasted = ebb_share(since_s / ebb_max(enough_s, 1e-3f));
         f->mean_a[2] = ebb_max(f->mean_a[2], FORECAST_RISE_RATIO * new_a);
         ebb_blend(&f->mean_a[1], ebb_max(f->mean_a[1], new_a), lasted * lasted);
     }
