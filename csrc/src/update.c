@@ -2,7 +2,6 @@
 #include "alarm/alarm.h"
 #include "estimate/estimator.h"
 #include "estimate/guess.h"
-#include "estimate/health.h"
 #include "estimate/history.h"
 #include "estimate/scale.h"
 #include "guard/guard.h"
@@ -148,14 +147,10 @@ static void check_scale(ebb_prognoser *prognoser, const ebb_screened *in) {
     ebb_estimator *estimator = &prognoser->estimator;
     const float factor = ebb_scale_check(estimator);
     if (factor != 1.0f) {
-        /* What the learner takes for capacity needs no scale. */
-        const float before = ebb_health_usual(estimator);
         if (factor < 1.0f && estimator->current_scale == 1.0f) {
-            ebb_learner_outlast(&prognoser->learner, factor);
+            ebb_learner_outlast(&prognoser->learner);
         }
-        const float scale =
-            factor * estimator->current_scale * before / ebb_health_usual(estimator);
-        estimator->current_scale = ebb_clamp(scale, 0.01f, 1000.0f);
+        estimator->current_scale = ebb_clamp(factor * estimator->current_scale, 0.01f, 1000.0f);
         restart_pack(prognoser, EBB_VERDICT_DISCARD, in);
     }
 }

@@ -25,7 +25,9 @@ static float disproving_factor(const ebb_estimator *estimator) {
     const float left_soc =
         estimator->cycle.start_soc - ebb_min(usual, 1.0f) * estimator->cycle.drawn_soc;
     /* A curve that is flatter than its file looks the same, until the count has all but run out. */
-    const bool too_high = left_soc < SCALE_SPENT_SOC && counted > most + SCALE_HIGH_SOC;
+    /* Once, that is the sensor or a second pack. Again, it is the label, and must be learned. */
+    const bool first = estimator->learned->bounded == 0u || estimator->current_scale != 1.0f;
+    const bool too_high = first && left_soc < SCALE_SPENT_SOC && counted > most + SCALE_HIGH_SOC;
     /* At the knee the voltage shows nothing of the count. */
     if (now < GUARD_MISFIT_KNEE_SOC || drawn <= 0.0f || !(too_low || too_high)) {
         return 1.0f;

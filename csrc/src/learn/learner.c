@@ -84,19 +84,9 @@ void ebb_learner_lose_sight(ebb_learner *learner, float drawn_soc, float soc_sd)
     memory->soc_sd = ebb_min(memory->soc_sd + soc_sd, 1.0f);
 }
 
-/* Once, that is the sensor or a second pack, and leaves only uncertainty. Again, it is the label.
- */
-void ebb_learner_outlast(ebb_learner *learner, float factor) {
+void ebb_learner_outlast(ebb_learner *learner) {
     ebb_learned *learned = &learner->learned;
-    ebb_memory *pack = &learned->pack;
-    if (learned->bounded > 0u && pack->capacity_sd >= LESSON_TELLING_SD) {
-        pack->capacity_ratio = ebb_min(pack->capacity_ratio / factor, HEALTH_MOST_CAPACITY_RATIO);
-        pack->capacity_sd = LESSON_TELLING_SD;
-        learned->fleet.drain = 1.0f / pack->capacity_ratio;
-        learned->fleet.uses = ebb_max(learned->fleet.uses, 1.0f);
-        return;
-    }
-    pack->capacity_sd = ebb_max(pack->capacity_sd, LESSON_TELLING_SD);
+    learned->pack.capacity_sd = ebb_max(learned->pack.capacity_sd, LESSON_TELLING_SD);
     learned->bounded += learned->bounded < UINT32_MAX ? 1u : 0u;
     learner->bounded = 1u;
 }

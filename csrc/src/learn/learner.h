@@ -26,8 +26,8 @@ bool ebb_memory_valid(const ebb_memory *memory);
 /* Remember this pack, which must be valid, in place of the last. */
 void ebb_learner_restore(ebb_learner *learner, const ebb_memory *memory);
 
-/* The voltage has shown that the count must be lowered by `factor`. */
-void ebb_learner_outlast(ebb_learner *learner, float factor);
+/* The pack has outlasted its count, which is left as a finding beyond the bounds. */
+void ebb_learner_outlast(ebb_learner *learner);
 
 /* The pack has lost about drawn_soc unseen. A deviation of 1 gives up the count. */
 void ebb_learner_lose_sight(ebb_learner *learner, float drawn_soc, float soc_sd);
