@@ -29,5 +29,7 @@ def test_each_mutant_is_one_change():
 
 def test_mutants_come_from_the_default_path_alone():
     changes = all_changes(ROOT)
-    assert {"csrc/src/guard/screen.c", "csrc/src/kernels/ecm.h"} <= {change.path for change in changes}
+    assert {"csrc/src/guard/screen.c", "csrc/src/kernels/ecm.h"} <= {
+        change.path for change in changes
+    }
     assert not [c for c in changes if "optional" in c.path or "noise_variance" in c.before]
