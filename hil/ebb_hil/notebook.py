@@ -135,7 +135,7 @@ def plot(
     discharges = [d for log in logs for d in chosen_discharges(log, None)]
     chosen = chosen_among(discharges, None if discharge is None else str(discharge), title)
     times = {"reserve_s": reserve_s, "critical_s": critical_s, "every_s": every_s}
-    durations_s = [_duration_s(value, name) for name, value in times.items()]
-    method = Method("as given", lambda: Prognoser(pack, load, **options), *durations_s)
+    reserve, critical, every = (_duration_s(value, name) for name, value in times.items())
+    method = Method("as given", lambda: Prognoser(pack, load, **options), reserve, critical, every)
     source = "" if isinstance(cell, Cell) else os.fspath(cell)
     return make_page(Request(title, logs, chosen, [method], source))

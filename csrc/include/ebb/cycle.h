@@ -66,10 +66,10 @@ typedef struct {
 typedef struct {
     float ocv_v;
     float mark_v;
-    float mark_soc; /* drawn by then */
+    float mark_soc;         /* drawn by then */
     float resistance_ratio; /* as found by then, before a wrong count can bend it */
-    float loss_v;   /* the most that the load has lost since */
-    float waited_s; /* since the last look */
+    float loss_v;           /* the most that the load has lost since */
+    float waited_s;         /* since the last look */
 } ebb_scale_watch;
 
 /* All that starts again with each cycle. */
