@@ -31,7 +31,7 @@ static void begin_cycle(ebb_estimator *estimator, float soc, float soc_sd) {
     ebb_cycle_clear(estimator, soc_sd);
 }
 
-static float soc_sd(const ebb_estimator *estimator) {
+static float present_sd(const ebb_estimator *estimator) {
     ebb_belief belief;
     ebb_filter_belief(&estimator->filter, &belief);
     return ebb_root_sd(&belief, EBB_SOC);
@@ -39,7 +39,7 @@ static float soc_sd(const ebb_estimator *estimator) {
 
 void ebb_cycle_drop(ebb_estimator *estimator) {
     begin_cycle(estimator, ebb_min(estimator->filter.belief.mean[EBB_SOC], 1.0f),
-                soc_sd(estimator));
+                present_sd(estimator));
 }
 
 /* From what the lesson has found of the charge. */

@@ -60,7 +60,7 @@ ebb_result ebb_cell_simulate(const ebb_cell *cell, float soc, const ebb_sample *
     const ebb_model *model = ebb_model_of(cell);
     const ebb_reading rest = {0};
     ebb_belief belief;
-    ebb_block block;
+    ebb_block block = {0};
     ebb_stride stride;
     ebb_model_begin(model, cell, &rest, soc, &belief);
     ebb_block_fill(&block, model, &belief, 0.0f);

@@ -26,7 +26,7 @@ static float peak_at(const float points[3], float z) {
     return ebb_positive(points[1] + reach * z * (1.0f / EBB_Z95));
 }
 
-static uint32_t level(ebb_predictor *predictor) {
+static uint32_t learned_level(ebb_predictor *predictor) {
     const ebb_forecast *f = &predictor->forecast;
     ebb_rollout *r = &predictor->rollout;
     for (uint32_t lane = 0; lane < EBB_LANES && r->elapsed_ms == 0u; lane++) {
@@ -41,5 +41,7 @@ static uint32_t level(ebb_predictor *predictor) {
     return EBB_FOR_EVER_MS;
 }
 
-const ebb_load_family ebb_load_learned = {
-    .peak_s = FORECAST_PEAK_S, .valid = forecast_valid, .axes = forecast_axes, .level = level};
+const ebb_load_family ebb_load_learned = {.peak_s = FORECAST_PEAK_S,
+                                          .valid = forecast_valid,
+                                          .axes = forecast_axes,
+                                          .level = learned_level};

@@ -13,7 +13,7 @@ static uint32_t sigma_count(const ebb_predictor_config *config, const ebb_model 
     return 2u * (model->estimated + ebb_load_family_of(load)->axes(load)) + 1u;
 }
 
-static void place(ebb_predictor *predictor, uint32_t index, uint32_t lane) {
+static void sigma_place(ebb_predictor *predictor, uint32_t index, uint32_t lane) {
     if (index == 0u) {
         return;
     }
@@ -129,7 +129,7 @@ static float chance(const ebb_predictor *predictor, float duration_s) {
 }
 
 const ebb_predictor_method ebb_predictor_sigma = {.count = sigma_count,
-                                                  .place = place,
+                                                  .place = sigma_place,
                                                   .collect = sigma_collect,
                                                   .finish = sigma_finish,
                                                   .chance = chance};
