@@ -7,7 +7,8 @@ firmware:
 MPY_BUILD = build/micropython/$(or $(ARCH),x64)-$(or $(METHODS),default)
 MPY_LIB ?= build/micropython/lib
 MPY_PORTABLE = $(filter-out %/__main__.py %/cli.py %/binding.py %/extras.py \
-	firmware_py/ebb/commands/% firmware_py/ebb/linux/%, \
+	firmware_py/ebb/commands/% firmware_py/ebb/linux/% firmware_py/ebb/fleet/% \
+	firmware_py/ebb/history/% firmware_py/ebb/web/%, \
 	$(wildcard firmware_py/ebb/*.py firmware_py/ebb/*/*.py))
 
 micropython: core

@@ -46,7 +46,7 @@ class I2C:
 
 class UART:
     def __init__(self, number, **settings):
-        self.typed = [(20000, b"load 4A\r"), (30000, b"status\r"), (40000, b"reserve 5h\r")]
+        self.typed = [(20000, b"load 4A\r"), (30000, b"status\r"), (40000, b"reserve 99%\r")]
 
     def read(self, count):
         return self.typed.pop(0)[1] if self.typed and now_ms >= self.typed[0][0] else None

@@ -194,6 +194,7 @@ print(sorted(reader.counters.items()))
 
 def test_every_portable_module_imports():
     apart = {"__main__", "__init__", "cli", "commands", "linux", "binding", "native"}
+    apart |= {"fleet", "history", "web"}
     package = ROOT / "firmware_py" / "ebb"
     paths = [path.relative_to(package).with_suffix("").parts for path in package.rglob("*.py")]
     names = {".".join(parts) for parts in paths if not apart & set(parts)}

@@ -242,7 +242,7 @@ def test_the_password_opens_the_broker_and_shows_nowhere(tmp_path, place):
                 said = ebb("console", "--port", tmp_path / "console", input=asked).stdout
                 running.finish()
             assert outcome in said
-            files = [path.read_text() for path in kept.iterdir()]
+            files = [path.read_text("latin-1") for path in kept.iterdir()]
             everything = [running.out, running.err, said, *files, str(server.retained())]
             assert len(files) >= 2 and "s3cr3t" not in "".join(everything)
 

@@ -1,5 +1,6 @@
 """`ebb demo --web`, as the README has it."""
 
+import functools
 import re
 import signal
 import subprocess
@@ -12,7 +13,9 @@ from support import EBB
 
 def test_the_demo_fills_a_history_and_stops_when_asked():
     words = [*EBB, "demo", "--web", "0"]
-    with subprocess.Popen(words, stdout=subprocess.PIPE, text=True) as demo:
+    # A shell that runs the tests in the background has them ignore Ctrl-C, and they pass that on.
+    heed = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(words, stdout=subprocess.PIPE, text=True, preexec_fn=heed) as demo:
         try:
             opening = next(line for line in demo.stdout if line.startswith("Open"))
             port = int(re.findall(r"127.0.0.1:(\d+)", opening)[0])

@@ -234,7 +234,9 @@ def _carry_curve(before: "Values", after: "Values", old: Cell, new: Cell) -> "fl
     surer = before["curve.bias_sd_v"] < _SURER_SHARE * after["curve.bias_sd_v"]
     if not (surer and 1 / _NEAR_OHM_RATIO < ohm < _NEAR_OHM_RATIO):
         return None
-    after.update({key: value for key, value in before.items() if key.startswith("curve.")})
+    for key, value in before.items():
+        if key.split(".")[0] in ("curve", "score"):  # the score is of predictions on that curve
+            after[key] = value
     shape = before["curve.ohm_ratio"]
     after["curve.ohm_ratio"] = [_held(shape[k] * ratios[k] / ohm) for k in range(len(SOC_GRID))]
     return ohm
