@@ -28,7 +28,14 @@ def _run_tests() -> None:
     python = "env", f"CC={compiler}", f"PYTHONPATH={FOLDER}/lib", sys.executable
     run(*python, "setup.py", "-q", "build", "--build-base", FOLDER, "--build-lib", FOLDER / "lib")
     run(
-        *python, "-m", "pytest", "-qnauto", "--dist=loadfile", f"--basetemp={FOLDER}/tests", *_TESTS
+        *python,
+        "-m",
+        "pytest",
+        "-q",
+        "-nauto",
+        "--dist=loadfile",
+        f"--basetemp={FOLDER}/tests",
+        *_TESTS,
     )
 
 
