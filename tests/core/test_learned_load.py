@@ -36,7 +36,7 @@ def test_a_steady_load_may_yet_change_but_less_so_the_longer_it_has_lasted():
     assert 1 > spreads[0] > spreads[1] > 0.05
 
 
-@pytest.mark.xfail(reason="the last stretch is taken for a lasting change: it holds half the time")
+@pytest.mark.xfail(reason="before any cycle is scored, it holds only two times in three")
 def test_the_interval_holds_the_mean_of_independent_stretches_as_often_as_it_says():
     rng, held, spreads = np.random.default_rng(0), [], []
     for _ in range(60):
