@@ -48,7 +48,7 @@ class Robot:
     @staticmethod
     def plain_battery(message):
         names = [*NUMBERS, "present", "power_supply_status", "location"]
-        return {name: getattr(message, name) for name in names}
+        return {name: getattr(message, name) for name in names} | {"sec": message.header.stamp.sec}
 
     @staticmethod
     def plain_diagnostic(message):

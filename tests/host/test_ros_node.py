@@ -79,8 +79,11 @@ def test_a_remapped_node_follows_a_simulated_discharge_to_its_alarms(isolated):
     flying = [battery for battery in heard["battery"] if battery["current"] < -7]
     assert all(11 < battery["voltage"] < 17 for battery in flying)
     assert flying[0]["percentage"] > 0.9 and 0 <= flying[-1]["percentage"] < 0.1
-    half = flying[len(flying) // 2]
-    assert (half["charge"], half["capacity"]) == pytest.approx((2.5, 5), abs=0.5)
+    half = min(flying, key=lambda battery: abs(battery["sec"] - middle["sec"]))
+    recent_v = [v for t, v, _ in samples if 0 <= half["sec"] - 1000 - t <= 100]
+    assert pytest.approx(half["voltage"], abs=1e-3) in recent_v, "the samples fell behind /clock"
+    drawn_ah = 8 * (half["sec"] - 1000) / 3600
+    assert (half["charge"], half["capacity"]) == pytest.approx((5 - drawn_ah, 5), abs=0.5)
     assert (half["design_capacity"], half["power_supply_status"], half["location"]) == (5, 2, "id0")
     assert math.isnan(half["temperature"])
     last = heard["battery"][-1]

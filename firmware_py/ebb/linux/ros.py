@@ -9,6 +9,7 @@ from ebb.linux.ports import PortClock
 
 _QUEUE = 1000  # messages that may wait, as when a bag is played fast
 _KEPT = 10  # for a slow subscriber
+_TURNS = 4  # enough to get past /clock and a service to the battery's topic
 _NAP_MS = 50  # the other ports wait at most this long
 _TIMES = ("~/time_left_p05", "~/time_left_p50", "~/time_left_p95")
 
@@ -84,7 +85,9 @@ class RosNode:
             self._executor.spin_once(timeout_sec=longest_ms / 1000)
 
     def receive(self) -> Any:
-        self.wait(0)
+        """The executor serves one source a turn, so a busy /clock must not pass for no message."""
+        for _ in range(_TURNS):
+            self.wait(0)
         return self._inbox.popleft() if self._inbox else None
 
     def publish_battery(self, fields: dict[str, Any], frame_id: str) -> None:
