@@ -3,7 +3,6 @@
 import contextlib
 import os
 import random
-import tracemalloc
 
 import pytest
 from host_support import MemoryPort, Running, wait_for
@@ -14,6 +13,7 @@ from ebb.sources.bms import BmsSource
 from ebb.sources.daly import Daly
 from ebb.sources.jbd import Jbd
 from ebb.sources.vedirect import VeDirectReader
+from memory import growth_bytes
 from support import ebb
 
 
@@ -247,17 +247,15 @@ def test_replies_that_come_too_late_are_not_taken_for_others(maker, replies, ser
 def test_random_bytes_give_nothing_in_bounded_memory(maker, replies, series):
     dice, line = random.Random(5), Line(maker(), replies, series)
     likely = bytes([0xDD, 0xA5, 3, 4, 0, 1, 8, 0x90, 0x77, 255])
-    tracemalloc.start()
-    try:
-        for turn in range(1500):
+
+    def hear_noise():
+        for turn in range(400):
             noise = dice.randbytes(200) if turn % 3 else bytes(dice.choices(likely, k=200))
             line.port.incoming = noise * (turn % 10 > 0)
             line.settle()
             line.clock.ms += 20
-        kept = tracemalloc.take_snapshot().filter_traces([tracemalloc.Filter(True, "*/sources/*")])
-    finally:
-        tracemalloc.stop()
-    assert sum(trace.size for trace in kept.traces) < 4000
+
+    assert growth_bytes("sources", hear_noise) < 1000
     assert not line.samples
     assert "check" in line.source.problem and "awake" not in line.source.problem
     line.port.sent = b""

@@ -1,13 +1,13 @@
 """Ebb's MAVLink parser against pymavlink's frames, damage and noise."""
 
 import random
-import tracemalloc
 
 import pytest
 from vehicle_support import Companion, Peer, mav
 
 from ebb.mavlink import frames
 from ebb.mavlink.frames import Frame, FrameReader
+from memory import growth_bytes
 
 
 def in_pieces(reader, data, dice):
@@ -83,16 +83,13 @@ def test_a_flipped_bit_or_a_burst_of_noise_costs_only_its_own_frame(version):
 def test_random_bytes_give_nothing_in_bounded_memory():
     dice, ebb = random.Random(5), Companion()
     likely = bytes([0xFD, 0xFE, 0xFD, 0xFE, 0, 0, 0, 1, 2, 147, 245, 255, 9])
-    pieces = [dice.randbytes(2000) for _ in range(30)] + [bytes([b]) * 600 for b in likely]
-    pieces += [bytes(dice.choices(likely, k=1000)) for _ in range(10)]
-    tracemalloc.start()
-    try:
-        for piece in pieces:
+
+    def hear_noise():
+        pieces = [dice.randbytes(2000) for _ in range(8)] + [bytes([b]) * 600 for b in likely]
+        for piece in pieces + [bytes(dice.choices(likely, k=1000)) for _ in range(3)]:
             ebb.hear(piece, 300)
-        kept = tracemalloc.take_snapshot().filter_traces([tracemalloc.Filter(True, "*/mavlink/*")])
-    finally:
-        tracemalloc.stop()
-    assert sum(trace.size for trace in kept.traces) < 2000
+
+    assert growth_bytes("mavlink", hear_noise) < 500  # an unfinished frame has up to 280
     assert not ebb.samples
     assert ebb.told("no_samples") == ["what arrives is not MAVLink; check --baud"]
     assert ebb.hear(bytes(300) + Peer().beat() + Peer().battery([16000], 100)).samples
