@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from ebb import Cell, Load, Prognoser
 from ebb.alarms import Alarms
-from ebb.pipeline import Pipeline, Report
+from ebb.pipeline import EVERY_S, Pipeline, Report
 from ebb_hil.logs.replaying import replay
 
 Figures = dict[str, float]  # by column
@@ -25,11 +25,12 @@ def prognoser_of(cell: Cell, learned: bytes | None, load: Load | None = None) ->
 
 
 def taught(cell: Cell, lessons: Iterable[bytes]) -> bytes | None:
-    """What is learned from packed logs, with a restart before each."""
+    """What is learned from packed logs, with a restart before each. They are played with
+    predictions, since how those held is part of the lesson."""
     learned = None
     for samples in lessons:
         prognoser = prognoser_of(cell, learned)
-        prognoser.feed_packed(samples)
+        play(prognoser, samples, EVERY_S, Alarms())
         learned = prognoser.save_learned()
     return learned
 
