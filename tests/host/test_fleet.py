@@ -277,7 +277,7 @@ def test_a_plan_is_the_same_however_it_is_written():
         (["5m", "--pack", "green"], "no pack 'green'"),
         (["5m", "--soc", "80"], "such as 0.8"),
         (["5m", "--voltage", "4.1"], "whole pack's voltage"),
-        (["5m", "--voltage", "nan"], "voltage"),
+        (["5m", "--voltage", "0"], "voltage"),
         (["5m", "--confidence", "95"], "from 0.5 to 0.99"),
     ],
 )

@@ -119,8 +119,6 @@ def test_random_replies_give_a_reading_or_a_reason_in_bounded_memory():
     [
         ("nut:myups@{place}", "Connection refused"),
         *((bad, "nut:UPS@HOST") for bad in ("nut:", "nut:myups", "nut:@{place}", "nut:a@b@c")),
-        ("nut:myups@{place} --ups-efficiency 85", "a share from"),
-        ("nut:myups@{place} --ups-watts nan", "rating"),
         ("nut:myups@{place} --period 2m", "at most"),
     ],
 )

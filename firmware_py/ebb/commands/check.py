@@ -13,9 +13,8 @@ import argparse
 import json
 import sys
 
-from ebb.commands.options import duration
-from ebb.commands.pipeline_options import pack
-from ebb.common.figures import hms
+from ebb.commands.values import celsius, duration, pack, share, volts
+from ebb.common.figures import chance_text, hms
 from ebb.common.text import harmless
 from ebb.errors import EbbError
 from ebb.fleet.readiness import CONFIDENCE, Check, Readiness, check
@@ -41,22 +40,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--pack", type=pack, metavar="NAME", help="one of the state's named packs")
     add("--reserve", type=_reserve, default=0.0, metavar="TIME", help="to have in hand at the end")
     charge = parser.add_mutually_exclusive_group().add_argument
-    charge("--soc", type=float, help="the state of charge, from 0 to 1 (default: full)")
-    charge("--voltage", type=float, metavar="VOLTS", help="the whole pack's, at rest")
-    add("--temperature", type=float, metavar="CELSIUS", help="of the pack")
+    charge("--soc", type=share, help="the state of charge, as 0.8 or 80%% (default: full)")
+    charge("--voltage", type=volts, metavar="VOLTS", help="the whole pack's, at rest")
+    add("--temperature", type=celsius, metavar="CELSIUS", help="of the pack")
     add(
         "--confidence",
-        type=float,
+        type=share,
         default=CONFIDENCE,
         metavar="CHANCE",
         help=f"the least that is a go (default: {CONFIDENCE})",
     )
     add("--format", choices=("human", "json"), default="human", help="(default: human)")
-
-
-def _chance(chance: float) -> str:
-    """Rounded down. The tails rest on assumptions that no log can check."""
-    return "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{int(100 * chance)}%"
 
 
 def _margin(one: Readiness) -> str:
@@ -78,7 +72,7 @@ def _words(found: Check, voltage_v: float | None) -> str:
         count = sum(one.go for one in found.packs)
         headline = f"{count or 'none'} of {len(found.packs)} packs can finish {goal}"
     else:
-        headline = f"the chance that {who} finishes {goal} is {_chance(best.chance)}"
+        headline = f"the chance that {who} finishes {goal} is {chance_text(best.chance)}"
     charge = f"{best.soc:.0%}" + (f", from {voltage_v:g} V at rest" if voltage_v else ", as given")
     facts = [
         ["mission", found.mission],
@@ -91,14 +85,14 @@ def _words(found: Check, voltage_v: float | None) -> str:
         return "\n".join([*lines, as_text(facts)])
     rows = [["pack", "verdict", "chance", "margin", ""]]
     for one in found.packs:
-        figures = "go" if one.go else "no go", _chance(one.chance), _margin(one)
+        figures = "go" if one.go else "no go", chance_text(one.chance), _margin(one)
         rows.append([one.pack or "", *figures, "; ".join(_remarks(one))])
     return "\n".join([*lines, as_text(facts), "", as_text(rows)])
 
 
 def run(args: argparse.Namespace) -> int:
     if args.soc is not None and not 0 <= args.soc <= 1:
-        raise EbbError(f"--soc is from 0 to 1, such as 0.8 for 80%, not {args.soc:g}")
+        raise EbbError(f"--soc is from 0 to 1, such as 0.8 or 80%, not {args.soc:g}")
     found = check(
         args.state,
         args.mission,

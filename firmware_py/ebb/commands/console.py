@@ -10,7 +10,7 @@ import os
 import sys
 import time
 
-from ebb.commands.pipeline_options import duration
+from ebb.commands.values import count, duration
 from ebb.common.files import reason
 from ebb.common.text import printable
 from ebb.console.editor import MAX_LINE, PROMPT
@@ -31,7 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("words", nargs="*", metavar="WORD", help="one command to send (default: ask for them)")
     add("--port", default="/run/ebb/console", metavar="DEV", help="(default: %(default)s)")
-    add("--baud", type=int, default=DEFAULT_BAUD, help="(default: %(default)s)")
+    add("--baud", type=count, default=DEFAULT_BAUD, help="(default: %(default)s)")
     add("--timeout", type=duration, default=10.0, metavar="TIME", help="(default: 10s)")
 
 

@@ -3,6 +3,7 @@
 import argparse
 
 from ebb.commands.help import advanced
+from ebb.commands.values import SHARE, WATTS, number
 from ebb.errors import EbbError
 
 TYPE_CHECKING = False
@@ -21,11 +22,11 @@ _LONGEST_PERIOD_S = 30  # upsd drops a client that is quiet for a minute
 def add_nut_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("Network UPS Tools").add_argument
     add("--nut", metavar="[HOST:]PORT", help="answer as a UPS; on loopback if no HOST is given")
-    for flag, metavar, about in (
-        ("watts", "WATTS", "the output of a nut: source at 100%% load, if it does not say"),
-        ("efficiency", "SHARE", "of its inverter (default: 0.85)"),
-    ):
-        advanced(add(f"--ups-{flag}", type=float, metavar=metavar, help=about))
+    add = advanced(parser.add_argument_group("reading a UPS")).add_argument
+    about = "its output at 100%% load, if it does not say"
+    add("--ups-watts", type=number(WATTS, 1, 1e7), metavar="WATTS", help=about)
+    about = "of its inverter (default: 0.85)"
+    add("--ups-efficiency", type=number(SHARE, 0.3, 1), metavar="SHARE", help=about)
 
 
 def _address(text: str, usual_port: int | None, form: str) -> tuple[str, int]:
@@ -52,11 +53,7 @@ def open_ups(args: argparse.Namespace, events: "Events", stack: "ExitStack") -> 
     if not NAME.fullmatch(name):
         raise EbbError(_SOURCE_FORM)
     address = _address(place, PORT, _SOURCE_FORM)
-    if args.ups_watts is not None and not 1 <= args.ups_watts < 1e7:
-        raise EbbError(f"--ups-watts is the UPS's rating, such as 600, not {args.ups_watts:g}")
-    efficiency = EFFICIENCY if args.ups_efficiency is None else args.ups_efficiency
-    if not 0.3 <= efficiency <= 1:
-        raise EbbError(f"--ups-efficiency is a share from 0.3 to 1, not {efficiency:g}")
+    efficiency = args.ups_efficiency or EFFICIENCY
     period_s = args.period or PERIOD_S
     if period_s > _LONGEST_PERIOD_S:
         raise EbbError(f"--period is at most {_LONGEST_PERIOD_S}s for a UPS")

@@ -5,28 +5,24 @@ import os
 import sys
 
 from ebb.commands.help import advanced
-from ebb.common.figures import parse_duration_s
+from ebb.commands.values import amp_hours, duration, series, volts, whole
 from ebb.core.cell import Cell, presets
 from ebb.core.load import Load
 from ebb.core.prognoser import OPTIONS, Prognoser
 from ebb.errors import EbbError
 
 
-def duration(text: str) -> float:
-    """An argparse type: seconds, or a time such as 5m or 1:30:00."""
-    try:
-        return parse_duration_s(text)
-    except EbbError as error:
-        raise argparse.ArgumentTypeError(str(error)) from None
-
-
 def add_cell_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the pack")
     group.add_argument("--cell", help=f"a cell file, or a preset: {', '.join(presets())}")
-    group.add_argument("--cutoff", type=float, metavar="VOLTS", help="the pack's cut-off voltage")
-    group.add_argument("--capacity", type=float, metavar="AH", help="the pack's capacity")
-    group.add_argument("--series", type=int, metavar="N", help="cells in series")
-    advanced(group.add_argument("--parallel", type=int, metavar="N", help="cells in parallel"))
+    group.add_argument("--cutoff", type=volts, metavar="VOLTS", help="the pack's cut-off voltage")
+    group.add_argument("--capacity", type=amp_hours, metavar="AH", help="the pack's capacity")
+    group.add_argument("--series", type=series, metavar="N", help="cells in series")
+    advanced(
+        group.add_argument(
+            "--parallel", type=whole(1, 1000, "P"), metavar="N", help="cells in parallel"
+        )
+    )
 
 
 def add_prognoser_options(parser: argparse.ArgumentParser) -> None:

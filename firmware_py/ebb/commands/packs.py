@@ -13,9 +13,9 @@ import argparse
 import json
 from dataclasses import asdict, fields
 
-from ebb.commands.pipeline_options import pack
 from ebb.commands.stored import read_state
 from ebb.commands.targets import own_state
+from ebb.commands.values import pack
 from ebb.fleet.editing import rename
 from ebb.fleet.listing import PackSummary, summaries
 from ebb.fleet.tables import as_csv, as_text

@@ -6,11 +6,10 @@ import os
 from ebb.alarms import Alarms, parse_limit
 from ebb.commands.help import advanced
 from ebb.commands.options import add_prognoser_options, prognoser_from
-from ebb.commands.options import duration as duration
+from ebb.commands.values import duration, pack
 from ebb.commands.vehicle import FromHome
 from ebb.errors import EbbError
 from ebb.events import Events
-from ebb.loop.packs import pack_name
 from ebb.outputs.lines import FORMATS
 from ebb.pipeline import EVERY_S, Pipeline
 
@@ -52,14 +51,6 @@ class _StoreLimit(argparse.Action):
             if value is not None or limit == (None, None):
                 setattr(args, dest, value)
         setattr(args, self.dest + "_given", True)  # `off` leaves no other trace
-
-
-def pack(text: str) -> str:
-    """An argparse type: a pack's name."""
-    try:
-        return pack_name(text)
-    except EbbError as error:
-        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def add_pipeline_options(parser: argparse.ArgumentParser) -> None:

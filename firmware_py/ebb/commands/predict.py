@@ -9,8 +9,8 @@ import argparse
 import sys
 
 from ebb.commands.options import add_prognoser_options, prognoser_from
-from ebb.commands.pipeline_options import pack
 from ebb.commands.stored import read_state, stored_cell
+from ebb.commands.values import celsius, pack, share
 from ebb.common.figures import hms, percent
 from ebb.core.prognoser import Prognoser
 from ebb.errors import EbbError
@@ -23,8 +23,8 @@ _SAGS = "this load pulls the cell to its cut-off at once; generic-lipo suits hig
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s --cell CELL --load SPEC [options]"
-    parser.add_argument("--soc", type=float, default=1, help="the charge, from 0 to 1 (default: 1)")
-    parser.add_argument("--temperature", type=float, metavar="CELSIUS", help="of the pack")
+    parser.add_argument("--soc", type=share, default=1, help="the charge, from 0 to 1 (default: 1)")
+    parser.add_argument("--temperature", type=celsius, metavar="CELSIUS", help="of the pack")
     parser.add_argument("--format", choices=FORMATS, default="human", help="(default: human)")
     parser.add_argument(
         "--state",

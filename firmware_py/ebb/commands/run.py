@@ -15,18 +15,13 @@ from ebb.commands import vehicle
 from ebb.commands.help import Parser, advanced
 from ebb.commands.mqtt import add_mqtt_options
 from ebb.commands.nut import add_nut_options
-from ebb.commands.pipeline_options import add_pipeline_options, duration
+from ebb.commands.pipeline_options import add_pipeline_options
 from ebb.commands.settings import Settings, add_settings_option
+from ebb.commands.values import OHMS, count, duration, number
 from ebb.commands.web import add_history_option, add_web_options
 from ebb.loop.scheduler import SLICE_STEPS
 from ebb.sources.stream import PROTOCOLS
 from ebb.table import SIGNS
-
-
-def _count(text: str) -> int:
-    if not text.isdecimal() or not 0 < int(text) < 2**31:
-        raise argparse.ArgumentTypeError(f"'{text}' is not a whole number above 0")
-    return int(text)
 
 
 def _size_bytes(text: str) -> int:
@@ -47,7 +42,7 @@ def _add_source_options(parser: argparse.ArgumentParser) -> None:
         "under /sys, nut:UPS@HOST, ros:TOPIC, udp:HOST:PORT to listen for MAVLink, or - for "
         "standard input",
     )
-    add("--baud", type=_count, help="(default: the protocol's usual rate, else 115200)")
+    add("--baud", type=count, help="(default: the protocol's usual rate, else 115200)")
     add(
         "--protocol",
         choices=(*PROTOCOLS, *vehicle.BAUDS),
@@ -68,7 +63,12 @@ def _add_source_options(parser: argparse.ArgumentParser) -> None:
         metavar="TIME",
         help="between readings of a sensor or a BMS (default: 1s), or an autopilot (default: 0.2s)",
     )
-    add("--shunt", type=float, metavar="OHMS", help="the shunt, if hwmon assumes another")
+    add(
+        "--shunt",
+        type=number(OHMS, 1e-6, 1000),
+        metavar="OHMS",
+        help="the shunt, if hwmon assumes another",
+    )
     add("--wait", action="store_true", help="keep trying a port that will not open at the start")
     add("--once", action="store_true", help="exit when the port closes, instead of reopening it")
 
@@ -88,13 +88,13 @@ def _add_service_options(parser: argparse.ArgumentParser) -> None:
     add("--record", metavar="FILE", help="record the samples, for `ebb replay`")
 
     add = advanced(parser.add_argument_group("their details")).add_argument
-    add("--console-baud", type=_count, metavar="BAUD", help="(default: 115200)")
-    add("--mavlink-baud", type=_count, metavar="BAUD", help="(default: 57600)")
+    add("--console-baud", type=count, metavar="BAUD", help="(default: 115200)")
+    add("--mavlink-baud", type=count, metavar="BAUD", help="(default: 57600)")
     add("--record-limit", type=_size_bytes, metavar="SIZE", help="in all (default: 100MB)")
     add("--save-every", type=duration, metavar="TIME", help="for --state (default: 10m)")
 
     add = advanced(parser.add_argument_group("the time budget")).add_argument
-    add("--slice", type=_count, metavar="STEPS", help=f"for one cycle (default: {SLICE_STEPS})")
+    add("--slice", type=count, metavar="STEPS", help=f"for one cycle (default: {SLICE_STEPS})")
     add("--deadline", type=duration, metavar="TIME", help="for a prediction (default: --every)")
     add(
         "--silence",

@@ -128,8 +128,6 @@ class _Service:
         from ebb.linux import sysfs
 
         args = self.args
-        if args.shunt is not None and not 0 < args.shunt < 1000:
-            raise EbbError(f"--shunt is in ohms, such as 0.002, not {args.shunt:g}")
         period_s = args.period or 1.0
         sensor = sysfs.Sensor(args.port, args.shunt, args.current_sign, self.events, period_s)
         try:

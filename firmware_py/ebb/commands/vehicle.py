@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable
 
 from ebb.commands.help import advanced
-from ebb.commands.options import duration
 from ebb.commands.ros import add_ros_options
+from ebb.commands.values import duration, whole
 from ebb.errors import EbbError
 from ebb.loop.home_reserve import HomeReserve, Margin
 
@@ -46,34 +46,25 @@ class FromHome(Margin):
             )
 
 
-def _id_from(lowest: int, highest: int) -> Callable[[str], int]:
-    def convert(text: str) -> int:
-        if not text.isdecimal() or not lowest <= int(text) <= highest:
-            raise argparse.ArgumentTypeError(f"'{text}' is not an id from {lowest} to {highest}")
-        return int(text)
-
-    return convert
-
-
 def add_options(parser: argparse.ArgumentParser) -> None:
     add_ros_options(parser)
     add = advanced(parser.add_argument_group("MAVLink; see docs/mavlink.md")).add_argument
     add(
         "--battery",
-        type=_id_from(0, 255),
+        type=whole(0, 255),
         metavar="N",
         help="which of an autopilot's batteries, or of the Daly boards on a line, to read, counted "
         "from 0 (default: 0, or else the only one)",
     )
     add(
         "--mavlink-system",
-        type=_id_from(1, 255),
+        type=whole(1, 255),
         metavar="ID",
         help="the vehicle's system id (default: that of the first autopilot heard, else 1)",
     )
     add(
         "--mavlink-battery-id",
-        type=_id_from(0, 254),
+        type=whole(0, 254),
         metavar="ID",
         help="the id of the battery that Ebb sends (default: the lowest that the vehicle leaves)",
     )

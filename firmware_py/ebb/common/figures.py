@@ -5,9 +5,17 @@ The two interpreters round `%f` differently, so everything here goes through int
 
 from ebb.errors import EbbError
 
-_SECONDS_IN = {"s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+_UNITS = (
+    (0.001, "ms"),
+    (1, "s sec secs second seconds"),
+    (60, "m min mins minute minutes"),
+    (3600, "h hr hrs hour hours"),
+    (86400, "d day days"),
+    (604800, "week weeks"),  # a w is a watt
+)
+_SECONDS_IN = {word: size_s for size_s, words in _UNITS for word in words.split()}
 _FORMS = ((1, ""), (10, "%d.%01d"), (100, "%d.%02d"), (1000, "%d.%03d"), (10000, "%d.%04d"))
-_LONGEST_S = 1e9
+_LONGEST_S, _LONGEST_TEXT = 1e9, 60
 
 
 def fixed(value: "float | None", places: int, unknown: str = "-") -> str:
@@ -31,6 +39,11 @@ def percent(share: "float | None") -> str:
     return "-" if share is None else fixed(100 * share, 1) + "%"
 
 
+def chance_text(chance: float) -> str:
+    """Rounded down. The tails rest on assumptions that no log can check."""
+    return "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else "%d%%" % (100 * chance)
+
+
 def hms(duration_s: "float | None") -> str:
     """h:mm:ss, rounded towards zero so that time left is never overstated."""
     if duration_s is None:
@@ -52,21 +65,26 @@ def parse_share(text: str) -> float:
     return share
 
 
+def _sum_s(text: str, bare_unit: str) -> float:
+    """Numbers that each have their unit, or one number with none."""
+    number = text.rstrip("abcdefghijklmnopqrstuvwxyz")
+    unit, before = text[len(number) :], number.rstrip("0123456789. ")
+    if unit and before[-1:].isalpha() and before[-1] != "e":
+        return _sum_s(before, "") + float(number[len(before) :]) * _SECONDS_IN[unit]
+    return float(number) * _SECONDS_IN[unit or bare_unit]
+
+
 def parse_duration_s(text: str, bare_unit: str = "s") -> float:
-    """Read `90`, `90s`, `5m`, `5 min`, `1.5h`, `2d`, `5:00` or `1:30:00`."""
-    lowered = text.strip().lower()
-    number = lowered.rstrip("abcdefghijklmnopqrstuvwxyz")
-    unit, parts = lowered[len(number) :], number.split(":")
-    total = -1.0
-    if "-" not in number and (len(parts) == 1 or (len(parts) <= 3 and not unit)):
-        try:
-            total = 0.0
-            for part in parts:
-                total = 60 * total + float(part)
+    """Read `90`, `90s`, `5m`, `5 minutes`, `1.5h`, `1h30m`, `2d`, `5:00` or `1:30:00`."""
+    parts, total = text.strip().lower().split(":"), -1.0
+    try:
+        if "-" not in text and len(parts) <= 3 and len(text) <= _LONGEST_TEXT:
             if len(parts) == 1:
-                total *= _SECONDS_IN[unit or bare_unit]
-        except (KeyError, ValueError):
-            total = -1.0
+                total = _sum_s(parts[0], bare_unit)
+            else:
+                total = sum([float(part) * 60**k for k, part in enumerate(parts[::-1])])
+    except (KeyError, ValueError):
+        pass
     if not 0 <= total <= _LONGEST_S:
         raise EbbError("'%s' is not a duration such as 90s, 5m, 1.5h or 1:30:00" % text)
     return total

@@ -7,7 +7,7 @@ import time
 
 from ebb import __version__
 from ebb.common.clock import is_set
-from ebb.common.figures import fixed, hms, parse_duration_s, percent
+from ebb.common.figures import chance_text, fixed, hms, parse_duration_s, percent
 from ebb.console.cells import cell_lines, cell_rows
 from ebb.console.changes import (
     change_critical,
@@ -18,6 +18,7 @@ from ebb.console.changes import (
 )
 from ebb.console.why import why_lines, wrapped
 from ebb.core.load import Load
+from ebb.core.load_text import plan_words, read_legs
 from ebb.core.questions import Search, plan_from_now
 from ebb.errors import EbbError
 from ebb.events import describe
@@ -201,30 +202,14 @@ def _left(loop: "Loop", rest: str) -> "Reply":
     yield "%s at %s, 90%% interval %s%s" % words
 
 
-def _plan(loop: "Loop", words: "list[str]") -> "tuple[Load, float]":
-    """The profile that LOAD TIME pairs describe, starting now, and how long it is."""
-    legs, units = [], set()
-    for at in range(0, len(words), 2):
-        leg = Load.parse(words[at])
-        text = leg.text
-        if leg.kind != "constant" or ".." in text:
-            raise EbbError("each leg of a plan needs one level, such as 2A")
-        legs.append((float(text[:-1]), parse_duration_s(words[at + 1], "m")))
-        units.add(text[-1])
-    if len(units) > 1:
-        raise EbbError("a plan is all in amps or all in watts")
-    return plan_from_now(loop.pipeline.prognoser, legs, units.pop()), sum([leg[1] for leg in legs])
-
-
 def _chance(loop: "Loop", rest: str) -> "Reply":
-    words = [word for word in rest.replace(",", " ").split() if word.lower() not in ("for", "then")]
+    words, prognoser = plan_words(rest), loop.pipeline.prognoser
     if len(words) in (1, 2):
-        load = Load.parse(words[0]) if len(words) == 2 else loop.pipeline.prognoser.load
+        load = Load.parse(words[0]) if len(words) == 2 else prognoser.load
         duration_s = parse_duration_s(words[-1], "m")
-    elif words and len(words) % 2 == 0:
-        load, duration_s = _plan(loop, words)
     else:
-        raise EbbError("give each leg a load and a time, as in: chance 10A 2m, 4A 15m")
+        legs, unit = read_legs(words, "m")
+        load, duration_s = plan_from_now(prognoser, legs, unit), sum([leg[1] for leg in legs])
     yield from _odds(loop, load, duration_s, hms(duration_s))
 
 
@@ -258,9 +243,7 @@ def _odds(loop: "Loop", load: Load, duration_s: float, span: str) -> "Reply":
     chance, status = job.chance(duration_s), job.result().status
     if chance is None:
         raise EbbError("no answer: the status is " + status)
-    # The tails rest on assumptions that no log can check.
-    text = "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else "%d%%" % (100 * chance)
-    yield "%s to last %s%s" % (text, span, _caveat(status) * (status in _DOUBTFUL))
+    yield "%s to last %s%s" % (chance_text(chance), span, _caveat(status) * (status in _DOUBTFUL))
 
 
 def _max(loop: "Loop", rest: str) -> "Reply":

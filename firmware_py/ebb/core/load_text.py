@@ -1,5 +1,7 @@
 """Reading and writing the numbers in a load's text, such as "20..30A" and "90s"."""
 
+from ebb.common.figures import parse_duration_s
+from ebb.common.text import printable
 from ebb.errors import EbbError
 
 FORMS = (
@@ -8,7 +10,7 @@ FORMS = (
 )
 
 _LEVELS = (("ma", "A", 0.001), ("mw", "W", 0.001), ("kw", "W", 1000), ("a", "A", 1), ("w", "W", 1))
-_LENGTHS = (("ms", "s", 0.001), ("min", "s", 60), ("s", "s", 1), ("h", "s", 3600))
+_LENGTHS = (("ms", "s", 0.001), ("min", "s", 60), ("m", "s", 60), ("s", "s", 1), ("h", "s", 3600))
 
 
 def _quantity(text: str, units: "tuple[tuple[str, str, float], ...]") -> "tuple[float, str, float]":
@@ -41,6 +43,40 @@ def read_length_s(text: str) -> "tuple[float, float]":
     if not unit:
         raise EbbError(f"the length {text[:60]!r} needs a unit: ms, s, min or h")
     return shortest_s, longest_s
+
+
+def plan_words(text: str) -> "list[str]":
+    """The loads and the times in a typed plan, each as one word with its unit."""
+    text = text.lower()
+    for mark in (", ", ";", "@", " + "):
+        text = text.replace(mark, " ")
+    words: list[str] = []
+    for word in text.split():
+        if word in ("for", "at", "then", "and"):
+            continue
+        if word.isalpha() and words and words[-1][-1].isdigit():
+            words[-1] += word
+        else:  # after a bare number, a comma may be a decimal one
+            words += [word] if word.split(",")[0].isdigit() else word.strip(",").split(",")
+    return words
+
+
+def read_legs(words: "list[str]", bare_unit: str) -> "tuple[list[tuple[float, float]], str]":
+    """Each leg's level and seconds, and the levels' unit. A leg's time may come first."""
+    shown = printable(" ".join(words))
+    pairs = [
+        (one, other) if one.endswith("a") or one.endswith("w") else (other, one)
+        for one, other in zip(words[::2], words[1::2])
+    ]
+    try:
+        spans, unit = read_levels([level for level, _ in pairs]) if pairs else ([], "")
+    except ValueError:
+        raise EbbError(
+            f"cannot read '{shown}'; give each leg a load, all in A or all in W, and then a time"
+        ) from None
+    if not pairs or len(words) % 2 or any(low != high or not abs(low) < 1e9 for low, high in spans):
+        raise EbbError(f"each leg of '{shown}' needs one load and then a time, such as 220W 7m")
+    return [(s[0], parse_duration_s(p[1], bare_unit)) for s, p in zip(spans, pairs)], unit
 
 
 def written(low: float, high: float, unit: str) -> str:

@@ -9,7 +9,7 @@ from ebb.common.text import printable
 from ebb.core import checks
 from ebb.core.layout import LOAD_POINT
 from ebb.core.load import Load
-from ebb.core.load_text import read_levels
+from ebb.core.load_text import plan_words, read_legs
 from ebb.core.profile_words import ENDLESS_MS, describe
 from ebb.errors import EbbError
 
@@ -89,35 +89,13 @@ def _from_profile(load: Load) -> Mission:
     return _of_legs(legs, load.unit, load.notes)
 
 
-def _length_s(text: str) -> float:
-    if text.replace(".", "").isdigit():
-        raise EbbError(f"'{text}' needs a unit, such as {text}m or {text}s")
-    return parse_duration_s(text)
-
-
 def _from_text(text: str) -> Mission:
-    words: list[str] = []
-    for word in text.lower().replace("@", " ").replace(", ", " ").split():
-        if word.isalpha() and words and words[-1][-1].isdigit():
-            words[-1] += word  # a unit that stands apart
-        elif word not in ("for", "then"):
-            words += (
-                word.split(",")
-                if word[0].isdigit() and not word.split(",")[0].isdigit()
-                else [word]
-            )
-    shown = printable(text)
+    words = plan_words(text)
     if not words or not all(word[:1].isdigit() or word[:1] in "-." for word in words):
-        raise EbbError(f"there is no file '{shown}'; a mission is {_FORMS}")
-    if len(words) == 1 and not words[0].endswith(("a", "w")):
-        return Mission(_length_s(words[0]))
-    try:
-        spans, unit = read_levels(words[::2])
-    except ValueError:
-        raise EbbError(
-            f"cannot read '{shown}'; give each leg a load, all in A or all in W, and then a time"
-        ) from None
-    if len(words) % 2 or any(low != high or not abs(low) < 1e9 for low, high in spans):
-        raise EbbError(f"each leg of '{shown}' needs one load and then a time, such as 220W 7m")
-    legs = [(span[0], _length_s(word)) for span, word in zip(spans, words[1::2], strict=True)]
-    return _of_legs(legs, unit, [])
+        raise EbbError(f"there is no file '{printable(text)}'; a mission is {_FORMS}")
+    for word in words:
+        if word.replace(".", "").isdigit():
+            raise EbbError(f"'{word}' needs a unit, such as {word}m, {word}s or {word}W")
+    if not any(word.endswith(("a", "w")) for word in words):
+        return Mission(parse_duration_s(" ".join(words)))
+    return _of_legs(*read_legs(words, "s"), [])

@@ -15,6 +15,7 @@ from dataclasses import asdict
 from typing import Any
 
 from ebb.commands.options import add_prognoser_options, cell_from, load_from, options_from
+from ebb.commands.values import duration
 from ebb_hil.calibration import calibrate
 from ebb_hil.logs import add_log_options, open_discharges
 
@@ -26,9 +27,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("logs", nargs="+", metavar="LOG", help="discharges that reach cut-off")
     parser.add_argument(
         "--every",
-        type=float,
+        type=duration,
         default=10,
-        metavar="SECONDS",
+        metavar="TIME",
         help="the time between predictions (default: 10)",
     )
     parser.add_argument("--format", choices=["text", "json"], default="text")

@@ -16,6 +16,7 @@ import sys
 
 from ebb.commands.help import advanced
 from ebb.commands.targets import CELL_FILE, check_target
+from ebb.commands.values import amp_hours, series, volts
 from ebb.common.text import harmless
 from ebb_hil.fitting.job import FITTED_MODELS, fit_cell
 from ebb_hil.fitting.review import table
@@ -27,11 +28,16 @@ from ebb_hil.progress import progress_line
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("logs", nargs="+", metavar="LOG", help="a log, or a folder of them")
-    add("--cutoff", type=float, required=True, metavar="VOLTS", help="the pack's cut-off voltage")
+    add("--cutoff", type=volts, required=True, metavar="VOLTS", help="the pack's cut-off voltage")
     add("--output", default="cell.json", metavar="FILE", help="default: cell.json")
-    add("--series", type=int, metavar="N", help="cells in series (default: from the voltage)")
+    add("--series", type=series, metavar="N", help="cells in series (default: from the voltage)")
     add("--chemistry", choices=CHEMISTRIES, help="default: from the voltage")
-    add("--capacity", type=float, metavar="AH", help="the pack's label, for logs that stop short")
+    add(
+        "--capacity",
+        type=amp_hours,
+        metavar="AH",
+        help="the pack's label, for logs that stop short",
+    )
     advanced(add("--model", choices=FITTED_MODELS, default="ecm", help="default: ecm"))
     add("--plot", metavar="FILE", help="draw the fit and its tables, as .html or .png")
     add_log_options(parser)

@@ -21,9 +21,9 @@ from typing import NoReturn
 from ebb import Prognoser
 from ebb.commands.help import advanced
 from ebb.commands.options import add_prognoser_options, cell_from, load_from, options_from
-from ebb.commands.pipeline_options import duration
 from ebb.commands.stored import read_state, stored_cell
 from ebb.commands.targets import check_target
+from ebb.commands.values import duration, share
 from ebb.common.text import harmless, printable
 from ebb.errors import EbbError
 from ebb.sources.serials import name_from_serial
@@ -64,7 +64,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     advanced(
         group.add_argument(
             "--cone",
-            type=float,
+            type=share,
             default=0.1,
             metavar="ALPHA",
             help="half-width of the accuracy cone, as a share of the time left (default: 0.1)",

@@ -17,7 +17,7 @@ import numpy as np
 from ebb import EbbError, Prognoser
 from ebb.commands.help import advanced
 from ebb.commands.options import add_prognoser_options, prognoser_from
-from ebb.commands.pipeline_options import duration
+from ebb.commands.values import celsius, duration, share
 from ebb.common.figures import hms, percent
 from ebb.core.prognoser import Job
 from ebb_hil.logs import add_log_options, chosen_discharges, open_log
@@ -36,8 +36,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--format", choices=["human", "json"], default="human")
     stated = parser.add_argument_group("without a log")
-    stated.add_argument("--soc", type=float, help="the charge, from 0 to 1 (default: 1)")
-    stated.add_argument("--temperature", type=float, metavar="CELSIUS", help="of the pack")
+    stated.add_argument("--soc", type=share, help="the charge, from 0 to 1 (default: 1)")
+    stated.add_argument("--temperature", type=celsius, metavar="CELSIUS", help="of the pack")
     advanced(
         stated.add_argument("--bin", type=duration, metavar="TIME", help="of the mass function")
     )

@@ -9,6 +9,7 @@ import json
 from dataclasses import asdict
 
 from ebb.commands.options import add_cell_options, cell_from, load_from
+from ebb.commands.values import share
 from ebb.common.figures import hms
 from ebb_hil.fitting.sensitivity import rank
 
@@ -19,10 +20,10 @@ WORTH_ADAPTING = 0.1
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--load", required=True, metavar="SPEC", help="such as 2A or 8W")
-    parser.add_argument("--soc", type=float, default=1, help="the charge, from 0 to 1 (default: 1)")
+    parser.add_argument("--soc", type=share, default=1, help="the charge, from 0 to 1 (default: 1)")
     parser.add_argument(
         "--change",
-        type=float,
+        type=share,
         default=0.1,
         metavar="SHARE",
         help="how far each parameter is moved, down and up (default: 0.1)",

@@ -13,6 +13,7 @@ import argparse
 from pathlib import Path
 
 from ebb.commands.help import advanced
+from ebb.commands.values import AMP_HOURS, SHARE, number, series, volts, whole
 from ebb.common.figures import hms
 from ebb.common.text import harmless
 from ebb.errors import EbbError
@@ -21,7 +22,7 @@ from ebb_hil.plant.discharge import bdf_header, bdf_row
 from ebb_hil.plant.duty import parse_level
 from ebb_hil.plant.flights import STANDING_S, flights
 from ebb_hil.progress import progress_line
-from ebb_hil.rig.options import add_seed, number, whole
+from ebb_hil.rig.options import add_seed
 
 # For each chemistry: a cell's cut-off, its nominal voltage, and its factor on the plant's losses.
 _CELLS = {"nmc": (3.3, 3.7, 0.5), "lfp": (2.8, 3.2, 1.0)}
@@ -38,15 +39,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--chemistry", choices=_CELLS, default="nmc", help="default: nmc")
     add(
         "--capacity",
-        type=number(0.1, 1000),
+        type=number(AMP_HOURS, 0.1, 1000),
         default=5.0,
         metavar="AH",
         help="on the label (default: 5)",
     )
-    add("--series", type=whole(1, 200), default=4, metavar="N", help="cells in series (default: 4)")
+    add("--series", type=series, default=4, metavar="N", help="cells in series (default: 4)")
     add(
         "--cutoff",
-        type=number(0.1),
+        type=volts,
         metavar="VOLTS",
         help="the pack's (default: 3.3 a cell, 2.8 for lfp)",
     )
@@ -58,7 +59,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--steady", action="store_true", help="hold the load steady, in place of flying")
     add(
         "--health",
-        type=number(_LEAST_HEALTH, 1.2),
+        type=number(SHARE, _LEAST_HEALTH, 1.2),
         default=0.9,
         help="of the label, that the pack holds (default: 0.9)",
         metavar="SHARE",
@@ -66,7 +67,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     advanced(
         add(
             "--fade",
-            type=number(0, 0.2),
+            type=number(SHARE, 0, 0.2),
             default=0.0,
             metavar="SHARE",
             help="of the label, that each use costs (default: 0)",

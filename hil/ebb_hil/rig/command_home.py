@@ -17,7 +17,7 @@ from itertools import groupby
 from math import isfinite
 from pathlib import Path
 
-from ebb.commands.options import duration
+from ebb.commands.values import duration, whole
 from ebb.commands.vehicle import FromHome
 from ebb.common.figures import hms
 from ebb_hil.rig import options
@@ -38,7 +38,7 @@ def _reserve(text: str) -> float:
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--flights", type=options.whole(1, 100000), default=200, metavar="N", help="(default: 200)"
+        "--flights", type=whole(1, 100000), default=200, metavar="N", help="(default: 200)"
     )
     parser.add_argument(
         "--reserve",

@@ -19,6 +19,7 @@ from pathlib import Path
 
 from ebb.commands.help import advanced
 from ebb.commands.targets import JUNIT, check_target
+from ebb.commands.values import count
 from ebb.errors import EbbError
 from ebb.linux.ports import DEFAULT_BAUD
 from ebb_hil import emulator
@@ -64,9 +65,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="a program that reads {port} and prints JSON lines; "
         "it may also name {cell}, {load}, {every}, {reserve} and {critical}",
     )
-    group.add_argument(
-        "--baud", type=options.baud, default=DEFAULT_BAUD, help="(default: %(default)s)"
-    )
+    group.add_argument("--baud", type=count, default=DEFAULT_BAUD, help="(default: %(default)s)")
 
 
 @contextlib.contextmanager

@@ -19,8 +19,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ebb.commands.help import advanced
-from ebb.commands.pipeline_options import duration, pipeline_from
+from ebb.commands.pipeline_options import pipeline_from
 from ebb.commands.targets import JUNIT, check_target
+from ebb.commands.values import AMPS, SECONDS, VOLTS, count, duration, number, whole
 from ebb.errors import EbbError
 from ebb.events import Events
 from ebb.linux.ports import DEFAULT_BAUD, SerialPort
@@ -46,24 +47,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
     where = parser.add_mutually_exclusive_group(required=True).add_argument
     where("--port", metavar="URL", help="the supply, as socket://HOST:5555")
     where("--rehearse", action="store_true", help="emulate the supply, and a device that runs Ebb")
-    add("--channel", type=options.whole(1, 3), default=1, metavar="N", help="(default: 1)")
-    for flag, metavar, most in (("voltage", "VOLTS", 1000), ("current", "AMPS", 100)):
-        about = "that the device may ever be given"
-        add(
-            f"--max-{flag}",
-            type=options.number(0.01, most),
-            required=True,
-            metavar=metavar,
-            help=about,
-        )
+    add("--channel", type=whole(1, 3), default=1, metavar="N", help="(default: 1)")
+    about = "that the device may ever be given"
+    add("--max-voltage", type=number(VOLTS, 0.01, 1000), required=True, metavar="VOLTS", help=about)
+    add("--max-current", type=number(AMPS, 0.01, 100), required=True, metavar="AMPS", help=about)
     source = parser.add_mutually_exclusive_group().add_argument
     source("--device", metavar="DEV", help="judge the JSON lines on this serial port")
     source("--command", help="judge the JSON lines that this program prints")
     add("--output", metavar="FILE", help="record the supply's readings in a new file")
     add("--duration", type=duration, default=math.inf, metavar="TIME", help="at most")
     for flag, kind, default, metavar, about in (
-        ("period", options.number(0.01, 2), 0.1, "SECONDS", "of the loop (default: 0.1)"),
-        ("baud", options.baud, DEFAULT_BAUD, "BAUD", "of the device (default: %(default)s)"),
+        ("period", number(SECONDS, 0.01, 2), 0.1, "SECONDS", "of the loop (default: 0.1)"),
+        ("baud", count, DEFAULT_BAUD, "BAUD", "of the device (default: %(default)s)"),
         ("every", duration, 300.0, "TIME", "between the readings shown (default: 5m)"),
         ("junit", str, None, "FILE", "also write the verdict as JUnit XML"),
     ):

@@ -21,7 +21,7 @@ from pathlib import Path
 
 from ebb.commands.help import advanced
 from ebb.commands.options import add_cell_options, cell_from, load_from
-from ebb.commands.pipeline_options import duration
+from ebb.commands.values import CELSIUS, SECONDS, count, duration, number
 from ebb.core.cell import Cell
 from ebb.core.profile import read_profile
 from ebb.core.prognoser import Prognoser
@@ -54,13 +54,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     where = parser.add_mutually_exclusive_group(required=True).add_argument
     where("--port", metavar="DEV", help="the instrument's serial device or pyserial URL")
     where("--rehearse", action="store_true", help="use an emulated instrument and a simulated pack")
-    advanced(add("--baud", type=options.baud, help="(default: 9600, or 115200 for the Korad)"))
+    advanced(add("--baud", type=count, help="(default: 9600, or 115200 for the Korad)"))
     add("--load", required=True, metavar="SPEC", help="2A, 8W, or a file of time and either")
     add("--output", required=True, metavar="FILE", help="a new Battery Data Format file")
     advanced(
         add(
             "--period",
-            type=options.number(0.1, 10),
+            type=number(SECONDS, 0.1, 10),
             default=1.0,
             metavar="SECONDS",
             help="(default: 1)",
@@ -89,7 +89,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     sensing("--no-thermometer", action="store_true", help="go without over-temperature protection")
     group.add_argument(
         "--max-temperature",
-        type=options.number(-40, 100),
+        type=number(CELSIUS, -40, 100),
         default=Safety.max_temperature_c,
         metavar="CELSIUS",
         help="(default: %(default)g)",
