@@ -134,10 +134,11 @@ def test_run_draws_on_a_terminal_and_prints_lines_in_a_pipe():
             shown = bytearray()
 
             def look():
+                ended = p.poll() is not None  # first, or its last words could come in between
                 try:
                     shown.extend(os.read(screen.fd, 65536))
                 except BlockingIOError:
-                    return p.poll() is not None
+                    return ended
 
             wait_for(look)
     assert b"Time left" in shown

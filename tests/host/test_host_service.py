@@ -3,7 +3,6 @@
 import os
 import re
 import shutil
-import signal
 import socket
 import subprocess
 import sys
@@ -129,6 +128,8 @@ def test_the_watchdog_hears_ready_then_pings_then_stopping(tmp_path_factory):
         with Running(env=environment) as running:
             assert manager.recv(1000).startswith(b"READY=1\nWATCHDOG=1\nSTATUS=waiting")
             assert manager.recv(1000).startswith(b"WATCHDOG=1\n")
-            running.finish(signal.SIGTERM)
-        while manager.recv(1000) != b"STOPPING=1":
-            pass
+            running.process.terminate()
+            while manager.recv(1000) != b"STOPPING=1":  # which a queue full of pings would drop
+                pass
+            assert running.process.wait(PATIENCE_S) == 0
+        assert "Traceback" not in running.err

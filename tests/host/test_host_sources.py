@@ -54,7 +54,7 @@ def test_vedirect_hex_frames_history_unknowns_and_damage():
 
 
 def test_vedirect_is_recognised_on_a_port():
-    with Running("--every", "0") as running:
+    with Running("--every", "0", "--deadline", "10m", "--silence", "10m") as running:
         running.send(b"\t12\r\n" + 2 * block(PID="0x203", V=3900, I=-2500, SOC=876))
         wait_for(lambda: running.out)
         first = running.finish()[0]

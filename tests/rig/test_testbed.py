@@ -41,9 +41,10 @@ def bench(name="rigol-dl3000", pack=PACK, safety=SAFETY, fault=None, timeout_s=1
     clock = RehearsalClock()
     with Faulty(name, Plant(pack), clock) as instrument:
         instrument.fault = fault
-        load = ElectronicLoad(instrument.path, DIALECTS[name], None, timeout_s, clock.sleep)
+        load = ElectronicLoad(instrument.path, DIALECTS[name], None, 10, clock.sleep)
         with contextlib.closing(load):
             load.prepare()
+            load._timeout_s = timeout_s  # from here on, one late reply is only a lost reading
             read_c = read_c or (lambda: instrument.plant.temperature_c)
             yield instrument, Testbed(load, safety, read_c, clock, period_s=10)
 
@@ -105,7 +106,8 @@ def replying(query, reply):
     ],
 )
 def test_lost_and_wrong_readings_switch_off(fault, reason):
-    with bench(fault=fault, timeout_s=0.5) as (instrument, testbed):
+    timeout_s = 0.5 if reason == "did not answer" else 10
+    with bench(fault=fault, timeout_s=timeout_s) as (instrument, testbed):
         ending, _ = discharge(testbed)
     assert reason in ending.reason and "\x1b" not in ending.reason and not ending.planned
     assert ending.confirmed_off and not instrument.input_on

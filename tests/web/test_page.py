@@ -120,7 +120,7 @@ def test_a_discharge_an_alarm_a_lost_sensor_and_a_restart(tmp_path):
 
                 def agrees():
                     now = fetch_json(port, "/api/status")
-                    if not now["fresh"] or not page.count("#interval .median"):
+                    if not now.get("fresh") or not page.count("#interval .median"):
                         return False
                     return abs(page.seconds("left") - now["rul_p50_s"]) < 30
 
@@ -158,7 +158,7 @@ def test_a_discharge_an_alarm_a_lost_sensor_and_a_restart(tmp_path):
             sensor.skip_to(ebb, (sensor.sent + 30) / len(sensor.samples), header=True)
             with sensor.live(ebb):
                 page.look("restart", lambda: agrees() and "Back after" in page.text("log"))
-                assert page.count("#cycles li") == 1 and "Reserve" in page.text("log")
+                wait_for(lambda: page.count("#cycles li") == 1 and "Reserve" in page.text("log"))
         fetched = driver.execute_script("return performance.getEntriesByType('resource')")
         assert {entry["name"].split("/")[2] for entry in fetched} == {f"127.0.0.1:{port}"}
         assert not [line for line in driver.get_log("browser") if line["source"] != "network"]

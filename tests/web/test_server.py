@@ -10,6 +10,7 @@ import threading
 from contextlib import ExitStack, contextmanager
 
 import pytest
+from host_support import wait_for
 from web_support import PATIENCE_S, Bench, Kept, fetch, fetch_json, life
 
 from ebb import EbbError
@@ -42,11 +43,18 @@ def turning(run, ask, *words):
 
 def status_when(run, **wanted):
     """An answer is shared for a tenth of a second, so the first may be the one before."""
-    for _ in range(200):
+
+    def as_wanted():
         now = turning(run, fetch_json, "/api/status")
-        if wanted.items() <= now.items():
-            return now
-    raise AssertionError(now)
+        return wanted.items() <= now.items() and now
+
+    return wait_for(as_wanted)
+
+
+@pytest.fixture(autouse=True)
+def patient(monkeypatch):
+    """The loop is turned by the test, which a busy machine may keep waiting."""
+    monkeypatch.setattr("ebb.web.site._LOOP_PATIENCE_S", PATIENCE_S)
 
 
 @pytest.fixture(scope="module")
@@ -188,8 +196,7 @@ def test_stuck_clients_cost_no_thread_and_shut_nobody_out():
 
 def test_a_loop_that_has_stopped_turning_gives_no_answer(served, monkeypatch):
     monkeypatch.setattr("ebb.web.site._LOOP_PATIENCE_S", 0.15)
-    codes = (fetch(served.port, "/api/status")[0] for _ in range(50))
-    assert 503 in codes
+    wait_for(lambda: fetch(served.port, "/api/status")[0] == 503)
 
 
 def test_a_port_in_use_and_a_bad_address_are_named(served, capsys):

@@ -19,8 +19,9 @@ def test_the_demo_fills_a_history_and_stops_when_asked():
         try:
             opening = next(line for line in demo.stdout if line.startswith("Open"))
             port = int(re.findall(r"127.0.0.1:(\d+)", opening)[0])
-            wait_for(lambda: len(fetch_json(port, "/api/history/cycles")["rows"]) > 1)
-            assert len(fetch_json(port, "/api/status")["cells"]["all_v"]) == 4
+            wait_for(lambda: len(fetch_json(port, "/api/history/cycles").get("rows", [])) > 1)
+            cells = wait_for(lambda: fetch_json(port, "/api/status").get("cells"))
+            assert len(cells["all_v"]) == 4
             demo.send_signal(signal.SIGINT)
             assert demo.wait(PATIENCE_S) == 0
         finally:
