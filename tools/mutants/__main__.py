@@ -13,13 +13,14 @@ import sys
 import tempfile
 import time
 import traceback
-from collections import Counter
+from collections import Counter, defaultdict
 from pathlib import Path
 
 import pytest
 from _pytest.runner import runtestprotocol
 
 from tools.extension import Build, use
+from tools.mutants.caches import forgetting_the_core
 from tools.mutants.changes import Change, all_changes
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -27,6 +28,7 @@ LEAST_CAUGHT = 0.85
 # These test the optional methods, or a build of their own.
 _LEFT_OUT = "algorithm_1 conformal core_filters core_numeric load_families mixture paper* questions"
 _LEFT_OUT += " structure"
+_CONTROL = "csrc/src/update.c"
 
 
 def _passes(test: pytest.Item) -> bool:
@@ -46,13 +48,20 @@ class Trial:
         self.build, self.changes, self.count, self.jobs = build, changes, count, jobs
         self.caught = self.tried = 0
         self._cost_s: dict[pytest.Item, float] = {}
+        self._file_s: dict[Path, float] = defaultdict(float)
         self._catches: Counter[tuple[str, pytest.Item]] = Counter()
 
     def pytest_runtestloop(self, session: pytest.Session) -> bool:
         if session.testsfailed:
             pytest.exit("the tests could not be collected", 2)
         use(self.build.sound)
-        self._sort_out(session.items)
+        with forgetting_the_core():
+            self._sort_out(session.items)
+        for test, cost_s in self._cost_s.items():
+            self._file_s[test.path] += cost_s
+        # A change that changes nothing must survive, or a catch means nothing.
+        if catcher := self._catcher(self.build.edited(_CONTROL, str), _CONTROL):
+            pytest.exit(f"{catcher.nodeid} fails on a second build of the sound core", 2)
         print(f"{len(self._cost_s)} tests, {sum(self._cost_s.values()):.0f} s of processor time")
         self._share_out()
         return True
@@ -129,7 +138,9 @@ class Trial:
                 os.write(writing, b"loaded\n")
                 for test in tests:
                     # Processor time, so that a busy machine is not taken for a hang.
-                    signal.setitimer(signal.ITIMER_PROF, 5 + 20 * self._cost_s[test])
+                    # Any test may be the one that fills its file's caches.
+                    limit_s = 5 + 20 * self._cost_s[test] + 2 * self._file_s[test.path]
+                    signal.setitimer(signal.ITIMER_PROF, limit_s)
                     started_s = time.process_time()
                     if not _passes(test):
                         break
