@@ -149,12 +149,22 @@ def course(*legs):
         (True, [(30, 0), (60, 1), (60, -0.3)], [(35, "supply_lost"), (110, "supply_back")]),
         (True, [(30, 1)], [(5, "supply_lost")]),
         (True, [(30, 0), (3, 3), (30, 0)], []),
-        (True, [(30, 1), (700, 0), (30, 1), (8, -1), (30, 1)], [(5, "supply_lost")]),
+        (True, [(30, 1), (500, 0), (30, 1), (8, -1), (30, 1)], [(5, "supply_lost")]),
+        (True, [(30, 1), (700, 0)], [(5, "supply_lost"), (630, "supply_back")]),
         (None, [(30, 0), (60, 3)], []),
         (None, [(30, -0.3), (30, 1)], [(35, "supply_lost")]),
         (None, [(700, 0), (30, 1)], [(705, "supply_lost")]),
     ],
-    ids=["outage", "at boot", "surge", "rest and braking", "flight", "charger", "float"],
+    ids=[
+        "outage",
+        "at boot",
+        "surge",
+        "rest and braking",
+        "kept full",
+        "flight",
+        "charger",
+        "float",
+    ],
 )
 def test_the_loss_and_return_of_the_supply(present, legs, heard):
     supply, seen = Supply(present), []

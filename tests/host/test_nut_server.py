@@ -16,6 +16,7 @@ from ebb.cli import main
 from ebb.linux import nut_server
 from ebb.linux.nut_protocol import Session
 from ebb.linux.nut_server import MOST_CLIENTS, NutServer
+from ebb.loop.supply import Supply
 from ebb.outputs.ups import BLIND_MS, UpsOutput
 from ebb_hil.plant import Life, Pack, Sensor, constant
 from support import ROOT
@@ -33,9 +34,10 @@ class Ups(Bench):
     """A loop on a hand-turned clock, with what it last published."""
 
     def __init__(self):
-        super().__init__(reserve_s=600, critical_s=200)
+        self.supply = Supply()
+        super().__init__(self.supply, reserve_s=600, critical_s=200)
         self.statuses = []
-        self.output = UpsOutput(self, self.loop)
+        self.output = UpsOutput(self, self.loop, self.supply)
         self.loop.tasks.append(self.output)
 
     def publish(self, variables):
@@ -59,7 +61,7 @@ def test_the_status_follows_an_outage_and_the_return_of_the_mains():
     life, ups = outage(600), Ups()
     life.rest(20)
     ups.play(life.samples)
-    assert ups.statuses == ["WAIT", "OL", "OB DISCHRG", "OL"]
+    assert ups.statuses == ["WAIT", "OL", "OB DISCHRG", "OB"]  # a load that cycles rests too
     cutoff_s, played = life.discharge(constant("3A")), len(life.samples) - 1
     for sample in life.samples[len(outage(600).samples) + 10 :]:
         if "LB" not in ups.variables["ups.status"]:
@@ -68,10 +70,24 @@ def test_the_status_follows_an_outage_and_the_return_of_the_mains():
         assert ("LB" in ups.variables["ups.status"]) == (ups.pipeline.alarms.rank >= 2)
     assert 100 < left_s < 600 and int(told["battery.runtime"]) < 300
     assert int(told["battery.charge"]) < 20 and told["battery.runtime.low"] == "200"
-    life.charge(3, to_soc=0.1)
-    ups.play(life.samples[played + 1 :][:5])
+    life.charge(3, to_soc=0.2)
+    ups.play(life.samples[played + 1 :][:15])
     # Machines that boot now must stay up, though the pack is still low.
-    assert ups.statuses[4:] == ["OB DISCHRG", "OB DISCHRG LB", "OL CHRG LB"]
+    assert ups.statuses[4:] == ["OB DISCHRG", "OB DISCHRG LB", "OB CHRG LB", "OL CHRG LB"]
+
+
+@pytest.mark.parametrize("metered", [True, False], ids=["shunt", "UPS that gives no charge"])
+def test_the_status_and_the_supplys_events_agree(metered):
+    life, ups, heard = outage(900), Ups(), []
+    ups.supply.present = True
+    ups.supply.listeners.append(heard.append)
+    began = len(life.samples)
+    life.charge(1.5, to_soc=0.9)
+    for place, sample in enumerate(life.samples):
+        known = metered or place < began
+        ups.play([sample if known else (*sample[:2], float("nan"), None, None)])
+        assert ups.variables["ups.status"].startswith("OB") == (heard[-1:] == ["supply_lost"])
+    assert heard == ["supply_lost", "supply_back"] and ups.statuses[-1].startswith("OL")
 
 
 def test_a_load_as_light_as_a_rest_is_on_battery_by_the_time_of_the_alarm():

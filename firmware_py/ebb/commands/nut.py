@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ebb.events import Events
     from ebb.linux.nut_client import NutSource
     from ebb.loop.scheduler import Loop
+    from ebb.loop.supply import Supply
 
 _SOURCE_FORM = "--port takes a UPS as nut:UPS@HOST or nut:UPS@HOST:PORT"
 _SERVER_FORM = "--nut takes a port such as 3493, or HOST:PORT with an address of this computer"
@@ -62,7 +63,7 @@ def open_ups(args: argparse.Namespace, events: "Events", stack: "ExitStack") -> 
     return source
 
 
-def add_nut(args: argparse.Namespace, loop: "Loop", stack: "ExitStack") -> None:
+def add_nut(args: argparse.Namespace, loop: "Loop", supply: "Supply", stack: "ExitStack") -> None:
     """Have `loop` answer as a UPS, if the flags ask for that. `stack` closes the server."""
     if (args.ups_watts, args.ups_efficiency) != (None, None) and not args.port.startswith("nut:"):
         raise EbbError("--ups-watts and --ups-efficiency are for --port nut:UPS@HOST")
@@ -76,7 +77,7 @@ def add_nut(args: argparse.Namespace, loop: "Loop", stack: "ExitStack") -> None:
     place = f"127.0.0.1:{args.nut}" if args.nut.isdecimal() else args.nut
     server = NutServer(*_address(place, None, _SERVER_FORM))
     stack.callback(server.close)
-    output = UpsOutput(server, loop)
+    output = UpsOutput(server, loop, supply)
     loop.tasks.append(output)
 
     def stand_down(error_kind: object, *_: object) -> None:

@@ -318,7 +318,8 @@ def serve(settings: Settings) -> int:
     vehicle.settle_protocol(args)
     with ExitStack() as stack:
         service = _Service(args, stack)
-        add_nut(args, service.loop, stack)  # first, so that it answers until all else has closed
+        # First, so that it answers until all else has closed.
+        add_nut(args, service.loop, service.supply, stack)
         service.add_commands()
         service.add_ports()
         add_mqtt(args, service.loop, stack)
