@@ -3,13 +3,13 @@
 Only the samples' clock is read here, so a live run and a replay give the same reports.
 """
 
+import struct
 from binascii import a2b_base64, b2a_base64
 
 from ebb.alarms import Alarms
 from ebb.common.figures import fixed, hms, percent
 from ebb.core import checks
 from ebb.core.counters import FAULTS
-from ebb.core.handshake import completed
 from ebb.core.layout import PREDICTION
 from ebb.core.load import Load
 from ebb.core.results import REASONS, Prediction, known
@@ -367,7 +367,8 @@ class Pipeline:
     def _stale_report(self) -> Report:
         """The alarm, with no charge or times."""
         estimate = self.prognoser.estimate()
-        nothing = Prediction(completed(b"", PREDICTION))
+        unknowns = [-1 if code == "f" else 0 for code in PREDICTION.format[1:]]
+        nothing = Prediction(struct.pack(PREDICTION.format, *unknowns))
         report = Report(self.events.time_ms or 0, nothing, estimate)
         report.warnings = estimate.warnings
         report.status, report.alarm = "stale", self.alarms.level

@@ -6,8 +6,8 @@ from binascii import hexlify, unhexlify
 
 from ebb.common.clock import Clock
 from ebb.core import checks, wire
-from ebb.core.handshake import Peer, completed
-from ebb.core.layout import ALARM, ESTIMATE, LEG, LOAD_POINT, MEMORY, PREDICTION, SAMPLE, Struct
+from ebb.core.handshake import check_board
+from ebb.core.layout import ALARM, ESTIMATE, LEG, LOAD_POINT, MEMORY, PREDICTION, SAMPLE
 from ebb.errors import EbbError
 
 TYPE_CHECKING = False
@@ -36,7 +36,6 @@ class _Link:
         self._port, self._timeout_s = port, timeout_s
         self._reader, self._clock = wire.FrameReader(), Clock()
         self._sequence = 0
-        self.peer: Peer  # once the board has answered HELLO
 
     def ask(self, kind: str, *fields: object) -> "list[str]":
         self._sequence = (self._sequence + 1) % wire.SEQUENCES
@@ -71,7 +70,6 @@ class _Link:
         return wire.parse_integer(self.ask(kind, *fields)[0])
 
     def put(self, region: str, data: bytes) -> None:
-        data = self.peer.fitted(region, data)
         for offset in range(0, len(data), _CHUNK_BYTES):
             chunk = hexlify(data[offset : offset + _CHUNK_BYTES]).decode()
             self.ask("PUT", region, len(data), offset, chunk)
@@ -83,9 +81,6 @@ class _Link:
             data += unhexlify(chunk)
             if not chunk or len(data) >= min(wire.parse_integer(size), enough):
                 return data
-
-    def get_struct(self, kind: str, shape: Struct) -> bytes:
-        return completed(self.get(kind, shape.size), shape)
 
 
 class RemoteCore:
@@ -103,7 +98,7 @@ class RemoteCore:
         self._alarm = ""  # as the last sample left it, until anything else may have changed it
 
     def open(self, cell: bytes, config: bytes) -> int:
-        self._link.peer = Peer(self._link.ask("HELLO"))
+        check_board(self._link.ask("HELLO"))
         self._slot.owner = None  # the board may have restarted, so there is nothing to finish
         self._slot.vacate()
         self._link.put("CELL", cell)
@@ -127,13 +122,8 @@ class RemoteCore:
         return self._link.number("LIMITS", *map(wire.format_float, (reserve_s, critical_s)))
 
     def set_charge_limits(self, reserve_soc: float, critical_soc: float) -> int:
-        limits_soc = reserve_soc, critical_soc
-        if self._link.peer.release == "0.2.0":
-            if any(limits_soc):
-                raise EbbError("the board's firmware (Ebb 0.2.0) has no limits on the charge")
-            return 0
-        self._alarm = ""
-        return self._link.number("CHARGE_LIMITS", *map(wire.format_float, limits_soc))
+        self._alarm, limits = "", (reserve_soc, critical_soc)
+        return self._link.number("CHARGE_LIMITS", *map(wire.format_float, limits))
 
     def set_load(self, load: bytes, points: bytes) -> None:
         last = points[-LOAD_POINT.size :] or bytes(LOAD_POINT.size)
@@ -141,26 +131,26 @@ class RemoteCore:
         self._link.ask("OWN", max(-_LAST_MS, min(struct.unpack("<q", last[:8])[0], _LAST_MS)))
 
     def judge(self, prediction: bytes) -> bytes:
-        self._alarm, size = "", min(self._link.peer.prediction_bytes, _JUDGED_BYTES)
-        judged = unhexlify(self._link.ask("JUDGE", hexlify(prediction[:size]).decode())[0])
-        return judged + prediction[size:]
+        self._alarm, sent = "", prediction[:_JUDGED_BYTES]
+        judged = unhexlify(self._link.ask("JUDGE", hexlify(sent).decode())[0])
+        return judged + prediction[len(sent) :]
 
     def coast(self, silent_ms: int) -> None:
         self._alarm = self._link.ask("ALARM", silent_ms)[0]
 
     def alarm(self) -> "tuple[Any, ...]":
         self._alarm = self._alarm or self._link.ask("ALARM")[0]
-        return struct.unpack(ALARM.format, completed(unhexlify(self._alarm), ALARM))
+        return struct.unpack_from(ALARM.format, unhexlify(self._alarm))
 
     def assume(self, soc: float, temperature_c: float) -> int:
         self._alarm = ""
         return self._link.number("ASSUME", wire.format_float(soc), wire.format_float(temperature_c))
 
     def estimate(self) -> bytes:
-        return self._link.get_struct("ESTIMATE", ESTIMATE)
+        return self._link.get("ESTIMATE", ESTIMATE.size)
 
     def save(self) -> bytes:
-        return self._link.get_struct("SAVE", MEMORY)
+        return self._link.get("SAVE", MEMORY.size)
 
     def restore(self, memory: "bytes | None") -> int:
         self._alarm = ""
@@ -310,13 +300,13 @@ class _Predictor:
             steps = min(max_steps, _SLICE_STEPS)
             max_steps -= steps
             if self._link.number("ADVANCE", steps) != _PENDING:
-                self._result = self._link.get_struct("RESULT", PREDICTION)
+                self._result = self._link.get("RESULT", PREDICTION.size)
             elif not max_steps:
                 return _PENDING
         return 0
 
     def result(self) -> bytes:
-        return self._result or self._link.get_struct("RESULT", PREDICTION)
+        return self._result or self._link.get("RESULT", PREDICTION.size)
 
     def chance(self, duration_s: float) -> float:
         return self._question("CHANCE", duration_s)

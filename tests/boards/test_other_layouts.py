@@ -1,7 +1,6 @@
 """Hosts, boards and snapshots whose structs differ, made by editing a copy of the headers."""
 
 import shutil
-import struct
 import subprocess
 from contextlib import contextmanager
 
@@ -10,8 +9,8 @@ import serial
 from board_support import hosted_board
 from test_firmware import CELL, SAMPLES, session
 
-from ebb import EbbError, Prognoser, remote
-from ebb.core import handshake, layout, wire
+from ebb import EbbError, Prognoser
+from ebb.core import handshake, wire
 from ebb.remote import RemoteCore
 from support import ROOT
 
@@ -90,36 +89,16 @@ def test_a_host_gets_no_more_of_a_struct_than_it_knows(grown_firmware):
             assert (wire.parse_integer(stated), len(last)) == (size, 8)
 
 
-def test_what_a_board_lacks_reads_as_unknown(monkeypatch):
-    longer = layout.Struct("ebb_estimate", layout.ESTIMATE.members + " later_s later:I")
-    monkeypatch.setattr(remote, "ESTIMATE", longer)
-    with connected() as core:
-        board, local = Prognoser(CELL, core=core), Prognoser(CELL)
-        assert board.feed(SAMPLES[0]) and local.feed(SAMPLES[0])
-        assert board.estimate() == local.estimate()
-        assert struct.unpack(longer.format, core.estimate())[-2:] == (-1, 0)
-
-
-def test_a_board_with_shorter_structs_gets_only_what_it_knows():
-    sizes = 944, 32, 72, 40, 24, 104, 40
-    peer = handshake.Peer(["0.1.0", "0.2.0", *map(str, (handshake.LAYOUT_HASH, *sizes))])
-    assert peer.fitted("MEMORY", b"\1" * 32) == b"\1" * 24
-    assert peer.fitted("CELL", b"\1" * 960) == b"\1" * 944
-    assert peer.fitted("FILTER", b"\1" * 32 + bytes(8)) == b"\1" * 32
-    with pytest.raises(EbbError, match="too old for one of these filter settings"):
-        peer.fitted("FILTER", b"\1" * 36)
-
-
 def test_a_board_with_another_layout_is_refused(monkeypatch):
     monkeypatch.setattr(handshake, "LAYOUT_HASH", 1)
     with connected() as core, pytest.raises(EbbError, match="another struct layout.*rebuild"):
         Prognoser(CELL, core=core)
 
 
-@pytest.mark.parametrize("hello", [[], ["0.1.0"], ["0.1.0", "0.2.0"]])
-def test_a_board_that_does_not_state_its_layout_is_refused(hello):
+@pytest.mark.parametrize("hello", [[], ["0.1.0"], ["0.1.0", "0.2.0", str(handshake.LAYOUT_HASH)]])
+def test_a_board_of_an_earlier_release_is_refused(hello):
     with pytest.raises(EbbError, match="another struct layout"):
-        handshake.Peer(hello)
+        handshake.check_board(hello)
 
 
 def test_a_snapshot_moves_only_between_cores_of_one_layout(grown_firmware):

@@ -53,11 +53,10 @@ class Core:
     def open(self, cell: bytes, config: bytes) -> int:
         if lib.release != __version__:
             raise EbbError(f"ebb_native.mpy is from Ebb {lib.release}; rebuild it")
-        sizes = lib.estimate_size(), lib.memory_size(), lib.prediction_size()
-        if sizes != (ESTIMATE.size, MEMORY.size, PREDICTION.size) or len(cell) > lib.cell_size():
+        sizes = lib.estimate_size(), lib.memory_size(), lib.prediction_size(), lib.learned_size()
+        known = ESTIMATE.size, MEMORY.size, PREDICTION.size, LEARNED.size
+        if sizes != known or len(cell) > lib.cell_size():
             raise EbbError("ebb_native.mpy has another struct layout; rebuild it")
-        if not hasattr(lib, "learned_size") or lib.learned_size() != LEARNED.size:
-            raise EbbError("ebb_native.mpy learns in another layout; rebuild it")
         settings = bytearray(config)
         self._state, self._sample = bytearray(lib.prognoser_size()), bytearray(SAMPLE.size)
         self._alarm = bytearray(ALARM.size)
