@@ -21,6 +21,7 @@ from ebb.state.autosave import Autosave
 from ebb.state.reading import State
 from ebb.state.register import Record
 from ebb.state.store import Store
+from ebb_hil.logs.pack_names import read_names
 from ebb_hil.plant import Life, Pack, Sensor, flight, simulate
 from ebb_hil.plant.discharge import save_samples
 from support import ROOT
@@ -120,6 +121,7 @@ def test_only_the_new_part_of_a_log_that_has_grown_is_learned():
     [
         "\ufeffPack;Log file\r\nRed;F1.CSV\r\n;\r\nblue;logs\\f2.csv\r\n",
         '# today\n"f1"\t"red"\n\nf2\tblue\nf3\t-\n',
+        "May\n\ndate,pack,battery volts,log,flight time\n1 May,red,16.8,f1,9\n,blue,,f2,",
         "f1.csv, red,\nf2.csv,   blue,\nf1.csv,red,",
     ],
 )
@@ -149,6 +151,23 @@ def test_a_bad_list_is_refused_with_the_state_untouched(text, cause, capsys):
     Path("names.csv").write_text(text)
     run("replay logs --state s --names names.csv", 2)
     assert cause in capsys.readouterr().err and Path("s").read_bytes() == before
+
+
+def test_a_first_row_that_looks_like_headings_is_kept():
+    Path("names.csv").write_text("flight_a,pack_a\nflight_b,pack_b")
+    logs = ["flight_a.csv", "flight_b.csv"]
+    assert list(read_names("names.csv", logs, []).values()) == ["pack_a", "pack_b"]
+
+
+def test_every_command_takes_the_state_by_its_flag(capsys):
+    run("learned s")
+    plain = capsys.readouterr().out
+    run("learned --state s")
+    assert capsys.readouterr().out == plain
+    run("history --state s cycles", 2)
+    assert "s has no history" in capsys.readouterr().err
+    run("predict --state nothing", 2)
+    assert "nothing: no such file" in capsys.readouterr().err
 
 
 def test_a_flight_logs_serial_number_names_its_pack():

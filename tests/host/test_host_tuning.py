@@ -109,7 +109,7 @@ def test_a_reload_says_what_it_did_with_each_change(tmp_path):
 def test_a_bad_file_changes_nothing(tmp_path, bad):
     run = Run(tmp_path, "reserve = 15m")
     before = run.ask("settings")
-    assert "The old settings stay" in run.reload("reserve = 1h\n" + bad)
+    assert "the old settings stay" in run.reload("reserve = 1h\n" + bad)
     assert run.ask("settings") == before and run.alarms.limits[:2] == (900, None)
 
 

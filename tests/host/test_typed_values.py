@@ -2,7 +2,7 @@
 
 import pytest
 
-from ebb import EbbError, Load
+from ebb import Cell, EbbError, Load
 from ebb.common.figures import parse_duration_s
 from ebb.core.load_text import plan_words, read_legs
 from ebb.fleet.mission import Mission
@@ -72,3 +72,9 @@ def test_another_unit_or_an_impossible_value_is_refused(words, capsys):
     with pytest.raises(SystemExit):
         parser_of("run").parse_args(words.split())
     assert f"'{words.split()[1]}' is not a" in capsys.readouterr().err
+
+
+def test_a_saved_cell_is_ascii_so_that_no_code_page_can_change_it(tmp_path):
+    Cell(Cell.load("samsung-30q").to_dict() | {"name": "Größe"}).save(tmp_path / "cell.json")
+    assert (tmp_path / "cell.json").read_bytes().isascii()
+    assert Cell.load(tmp_path / "cell.json").name == "Größe"

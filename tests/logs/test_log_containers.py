@@ -129,7 +129,7 @@ def test_fit_takes_a_folder_and_says_what_it_left_out_and_replaced(tmp_path):
     Cell.load("samsung-30q").save(tmp_path / "cell.json")
     done = ebb("fit", "flights", "--cutoff", 3.1, cwd=tmp_path)
     assert "1.csv" in done.stdout and "replacing the file that was there" in done.stdout
-    assert "2.csv holds no discharge" in done.stderr and "left out flights/LASTLOG" in done.stderr
+    assert "2.csv holds no discharge" in done.stderr and "left out: flights/LASTLOG" in done.stderr
     words = "fit", "flights", "--cutoff", 3.1, "--output", "flights/2.csv"
     assert "flights/2.csv is already in use" in ebb(*words, cwd=tmp_path, status=2).stderr
     listed = json.loads(ebb("inspect", tmp_path / "flights", "--format", "json").stdout)

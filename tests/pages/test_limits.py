@@ -45,3 +45,8 @@ def test_the_voltage_threshold_is_given_its_best_and_may_win(dip):
     assert best.least_warning_s == pytest.approx(1000 * (best.limit - 3) - found.hold_s, abs=1.5)
     assert found.hold_s > 0 or not dip
     assert "does better" in found.advice()[1]
+
+
+def test_no_reserve_under_the_time_to_land_is_recommended():
+    found = limits({15: (70, None), 30: (90, None), 60: (130, None), 240: (290, 70)})
+    assert "--reserve 1m --critical 30s" in found.advice()[0]

@@ -36,15 +36,10 @@ def _since_s(text: str) -> int:
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("state", metavar="STATE", help="the file that --state names, or the history itself")
-    add(
-        "topic",
-        nargs="?",
-        choices=[tables.SUMMARY, *tables.TOPICS],
-        default=tables.SUMMARY,
-        metavar="TOPIC",
-        help=f"{', '.join(tables.TOPICS)} (default: a summary)",
-    )
+    parser.usage = "%(prog)s STATE [TOPIC] [options]"
+    add("path", nargs="?", metavar="STATE", help="the file that --state names, or its history")
+    add("topic", nargs="?", metavar="TOPIC", help=f"{', '.join(tables.TOPICS)}, or else a summary")
+    add("--state", metavar="FILE", help="in place of STATE")
     add(
         "--since",
         type=_since_s,
@@ -67,16 +62,20 @@ def _history_of(path: str) -> str:
 
 
 def run(args: argparse.Namespace) -> int:
-    if args.topic == tables.SUMMARY and args.format == "csv":
+    state, *words = [word for word in (args.state, args.path, args.topic) if word] or [""]
+    if not state:
+        raise EbbError("name the state file, as in `ebb history state.json cycles`")
+    topic = tables.topic_named(" ".join(words))
+    if topic == tables.SUMMARY and args.format == "csv":
         raise EbbError(f"say which table to write: {', '.join(tables.TOPICS)}")
-    path = _history_of(args.state)
+    path = _history_of(state)
     try:
         with closing(file.open_to_read(path)) as db:
-            if args.topic == tables.SUMMARY:
+            if topic == tables.SUMMARY:
                 lines = tables.summary(db, args.since)
             else:
-                rows = tables.TOPICS[args.topic][0](db, args.since, queries.ALL)
-                lines = (tables.as_csv if args.format == "csv" else tables.table)(args.topic, rows)
+                rows = tables.TOPICS[topic][0](db, args.since, queries.ALL)
+                lines = (tables.as_csv if args.format == "csv" else tables.table)(topic, rows)
     except EbbError:
         raise
     except file.FAILURES as error:

@@ -16,12 +16,14 @@ from ebb.state.store import ENDINGS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("state", metavar="STATE", help="the file that --state keeps")
+    add = parser.add_mutually_exclusive_group(required=True).add_argument
+    add("path", nargs="?", metavar="STATE", help="the file that --state keeps")
+    add("--state", metavar="FILE", help="the same")
     parser.add_argument("--output", metavar="FILE", help="write a typical pack as a cell file")
 
 
 def run(args: argparse.Namespace) -> int:
-    state = read_state(args.state)
+    state = read_state(args.path or args.state or "")
     prognoser, cell = state.prognoser, state.prognoser.cell
     label = f"{cell.series}S, {cell.capacity_ah:.4g} Ah, cut-off {cell.cutoff_v:.4g} V"
     title = f"{harmless(cell.name)}: {label}" if cell.name else label
@@ -30,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
     if state.memories:
         print("\nnamed packs, the last used first", *pack_lines(prognoser, state.packs), sep="\n")
     if args.output is not None:
-        kept = [args.state + ending for ending in ENDINGS]
+        kept = [state.path + ending for ending in ENDINGS]
         check_target("--output", args.output, CELL_FILE, *kept)
         if not prognoser.learned()["uses"]:
             raise EbbError(f"nothing has been learned yet, so {args.output} is not written")

@@ -55,12 +55,17 @@ def add_prognoser_options(parser: argparse.ArgumentParser) -> None:
 
 def _stored_cell(args: argparse.Namespace) -> Cell:
     """The cell that --state was saved with."""
-    from ebb.commands.stored import is_stored, stored_cell
+    from ebb.state.reading import stored_cell
 
-    state = getattr(args, "state", None)
-    cell = stored_cell(state) if state and is_stored(state) else None
+    state, cell, why = getattr(args, "state", None), None, ""
+    try:
+        cell = stored_cell(state) if state else None
+    except EbbError as error:
+        why = f"{error}. To start a state, "
     if cell is None:
-        raise EbbError(f"--cell is needed: a file from `ebb fit`, or one of {', '.join(presets())}")
+        raise EbbError(
+            f"{why}--cell is needed: a file from `ebb fit`, or one of {', '.join(presets())}"
+        )
     if (args.series, args.parallel, args.capacity) != (None, None, None):
         raise EbbError("--series, --parallel and --capacity need --cell")
     return cell

@@ -5,7 +5,7 @@ end of the last cycle. Cycles left are until 80% of the label, with their 90% in
 
 examples:
   ebb packs --state quad.json
-  ebb packs --state quad.json --format csv > packs.csv
+  ebb packs --state quad.json --format csv > register.csv
   ebb packs --state quad.json --rename 4711 red
 """
 

@@ -9,7 +9,7 @@ import argparse
 import sys
 
 from ebb.commands.options import add_prognoser_options, prognoser_from
-from ebb.commands.stored import read_state, stored_cell
+from ebb.commands.stored import read_state
 from ebb.commands.values import celsius, pack, share
 from ebb.common.figures import hms, percent
 from ebb.core.prognoser import Prognoser
@@ -37,7 +37,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def _taught(args: argparse.Namespace) -> Prognoser:
     """A prognoser that knows what the state does. The file is only read."""
-    stored_cell(args.state)  # says what is wrong with the file, before --cell is missed
     state = read_state(args.state, prognoser_from(args))
     if args.pack is not None:
         state.choose(args.pack)

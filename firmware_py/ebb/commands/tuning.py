@@ -216,7 +216,7 @@ class Tuning:
             self._results.append(lambda: self._take(file))
 
     def _refuse(self, error: Exception) -> None:
-        self._tell("reload_failed", f"{error}. The old settings stay")
+        self._tell("reload_failed", f"the old settings stay: {error}")
 
     def _take(self, file: "dict[str, Any]") -> None:
         settings, old = self._settings, self._settings.file

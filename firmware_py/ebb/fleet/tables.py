@@ -4,6 +4,8 @@ import csv
 import io
 from collections.abc import Iterable, Mapping, Sequence
 
+from ebb.common.text import harmless
+
 
 def as_text(table: Sequence[Sequence[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
@@ -12,9 +14,9 @@ def as_text(table: Sequence[Sequence[str]]) -> str:
 
 def _cell(value: object) -> object:
     """A spreadsheet would take some text for a formula."""
-    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
-        return "'" + value
-    return f"{value:.6g}" if isinstance(value, float) else value
+    if isinstance(value, str):
+        return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + harmless(value)
+    return f"{value:.7g}" if isinstance(value, float) else value
 
 
 def as_csv(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> str:

@@ -1,22 +1,21 @@
 """The history as text: tables for people, and CSV."""
 
-import csv
-import io
 import sqlite3
 import time
 from collections.abc import Callable
+from datetime import datetime
 from typing import Any
 
 from ebb.common.figures import hms
 from ebb.common.text import harmless
 from ebb.errors import EbbError
+from ebb.fleet.tables import as_csv as csv_text
 from ebb.history import queries
 from ebb.history.queries import Row
 
 SUMMARY = "summary"
 _BRIEF_ROWS = 10
 _ESTIMATED = "~ marks a date that is estimated, since the clock was not set. The order is right."
-_FORMULA_STARTS = tuple("=+-@")
 
 
 def _date(date_s: int, pattern: str = "%Y-%m-%d %H:%M:%S") -> str:
@@ -140,20 +139,14 @@ def brief(db: sqlite3.Connection, topic: str) -> list[str]:
     return table(topic, TOPICS[topic][0](db, queries.BEGINNING_S, _BRIEF_ROWS))
 
 
-def _cell(value: object) -> object:
-    if isinstance(value, str):  # a spreadsheet would run text that starts like a formula
-        return "'" * value.lstrip().startswith(_FORMULA_STARTS) + harmless(value)
-    if isinstance(value, float):
-        return f"{value:.7g}"
-    return int(value) if isinstance(value, bool) else value
-
-
 def as_csv(topic: str, rows: list[Row]) -> list[str]:
     """Every field, after the local date in ISO 8601."""
-    out = io.StringIO()
-    writer = csv.writer(out, lineterminator="\n")
-    writer.writerow(["date", *(rows[0] if rows else [key for _, key, _ in TOPICS[topic][1]])])
-    for row in rows:
-        date = _date(row["date_s"], "%Y-%m-%dT%H:%M:%S%z")
-        writer.writerow([f"{date[:-2]}:{date[-2:]}", *map(_cell, row.values())])
-    return out.getvalue().splitlines()
+    columns = ["date", *(rows[0] if rows else [key for _, key, _ in TOPICS[topic][1]])]
+    dated = (
+        row | {"date": _iso(row["date_s"]), "estimated": int(row["estimated"])} for row in rows
+    )
+    return csv_text(columns, dated).splitlines()
+
+
+def _iso(date_s: int) -> str:
+    return datetime.fromtimestamp(date_s).astimezone().isoformat()

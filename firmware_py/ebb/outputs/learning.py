@@ -45,7 +45,7 @@ def learned_rows(prognoser: "Prognoser") -> "list[tuple[str, str]]":
     uses = "%d" % known["uses"]
     if known["bounded_uses"]:
         uses += ", %d held to a bound; check the label and the sensor" % known["bounded_uses"]
-    rows = [("uses", uses)]
+    rows = [("cycles", uses)]
     for name, prefix in (("this pack", ""), ("typical", "typical_")):
         values = [
             known[prefix + key] for key in ("capacity_ah", "capacity_sd_ah", "resistance_ohm")

@@ -124,7 +124,7 @@ def _restore(
     if name is not None:
         detail = "pack %s is new" % name if is_new else "pack %s, %s" % (name, detail)
     if carried.learned:
-        detail += "; uses learned from: %d" % prognoser.learned()["uses"]
+        detail += "; cycles learned from: %d" % prognoser.learned()["uses"]
     pipeline.events.note("state_loaded", detail)
 
 

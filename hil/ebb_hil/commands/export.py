@@ -21,7 +21,7 @@ import numpy as np
 
 from ebb import Cell, EbbError, Prognoser, __version__
 from ebb.commands.options import add_cell_options, cell_from
-from ebb.commands.stored import read_state, stored_cell
+from ebb.commands.stored import read_state
 from ebb.commands.targets import C_HEADER, check_target
 from ebb.core.cell import cell_members
 from ebb.core.layout import MEMORY
@@ -165,7 +165,6 @@ def run(args: argparse.Namespace) -> int:
     if args.state is None:
         header = c_header(cell_from(args), args.name)
     else:
-        stored_cell(args.state)  # says what is wrong with the file, before --cell is missed
         state = read_state(args.state, Prognoser(cell_from(args)))
         if not state.prognoser.learned()["uses"]:
             raise EbbError(f"{args.state} has learned nothing yet")

@@ -16,7 +16,7 @@ import numpy as np
 
 from ebb.common.figures import hms
 from ebb.common.text import printable
-from ebb_hil.logs import Discharge, Log, add_log_options, open_logs
+from ebb_hil.logs import Discharge, Log, add_log_options, each_log, open_log
 from ebb_hil.logs.folders import holds_logs
 
 FORMAT_VERSION = 1
@@ -34,7 +34,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    summaries = map(_summary, open_logs(args.logs, args, quiet=args.format == "text"))
+    logs = each_log(args.logs, lambda path: open_log(path, args, quiet=args.format == "text"))
+    summaries = (_summary(log) for _, log in logs)
     if args.format == "text":
         for place, summary in enumerate(summaries):
             print("\n" * bool(place) + _text(summary))

@@ -28,7 +28,7 @@ from ebb.state.autosave import Autosave
 from ebb.state.store import Store
 from ebb_hil.logs import add_log_options, log_paths, open_stream
 from ebb_hil.logs.moment import moment, play_log_to, play_recording_to
-from ebb_hil.logs.pack_names import add_name_options, but_the_list, stated_names
+from ebb_hil.logs.pack_names import add_name_options, stated_names
 from ebb_hil.logs.recordings import is_recording
 from ebb_hil.logs.replaying import given_settings
 from ebb_hil.logs.teaching import Lesson, Teacher, Unusable
@@ -113,7 +113,7 @@ def _one(args: argparse.Namespace, teacher: Teacher) -> None:
 def _folder(args: argparse.Namespace, teacher: Teacher) -> None:
     if args.discharge:
         raise EbbError("--discharge picks from one log, not from a folder")
-    paths = but_the_list(log_paths([args.log]), args)
+    paths = log_paths([args.log], but=args.names)
     names = _names(paths, args, teacher.seen.names())
     lines, new, known = _lines(args), 0, 0
     say: Callable[[str], object] = _tell if args.format else sys.stdout.write

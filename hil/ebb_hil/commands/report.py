@@ -21,7 +21,7 @@ from typing import NoReturn
 from ebb import Prognoser
 from ebb.commands.help import advanced
 from ebb.commands.options import add_prognoser_options, cell_from, load_from, options_from
-from ebb.commands.stored import read_state, stored_cell
+from ebb.commands.stored import read_state
 from ebb.commands.targets import check_target
 from ebb.commands.values import duration, share
 from ebb.common.text import harmless, printable
@@ -29,8 +29,8 @@ from ebb.errors import EbbError
 from ebb.sources.serials import name_from_serial
 from ebb.state.reading import State
 from ebb_hil.logs import Discharge, Log, add_log_options, chosen_discharges, log_paths, open_log
-from ebb_hil.logs.options import chosen_among
-from ebb_hil.logs.pack_names import add_name_options, but_the_list, stated_names
+from ebb_hil.logs.options import chosen_among, each_log
+from ebb_hil.logs.pack_names import add_name_options, stated_names
 from ebb_hil.logs.seen import Entry, Seen
 from ebb_hil.progress import progress_line
 from ebb_hil.reporting import data
@@ -160,23 +160,10 @@ def _packs(
     ]
 
 
-def _logs(args: argparse.Namespace) -> dict[str, Log]:
-    """Those with a discharge, by path. Only in a folder is any other file passed over."""
-    logs = {}
-    for named in args.logs:
-        for path in but_the_list(log_paths([named]), args):
-            try:
-                log = open_log(path, args)
-                chosen_discharges(log, None)
-            except EbbError as error:
-                if path == named:
-                    raise
-                print(harmless(f"left out: {error}"), file=sys.stderr)
-            else:
-                logs[path] = log
-    if not logs:
-        raise EbbError(f"no log in {', '.join(args.logs)} holds a discharge that can be used")
-    return logs
+def _with_discharge(path: str, args: argparse.Namespace) -> Log:
+    log = open_log(path, args)
+    chosen_discharges(log, None)
+    return log
 
 
 def _chosen(args: argparse.Namespace, logs: list[Log], title: str) -> list[Discharge]:
@@ -204,12 +191,12 @@ def run(args: argparse.Namespace) -> int:
         raise EbbError("--cone is a share between 0 and 1, such as 0.1")
     if len(args.compare) >= len(COLOURS):
         raise EbbError(f"a report has room for {len(COLOURS) - 1} of --compare")
-    if args.state is not None:
-        stored_cell(args.state)  # says what is wrong with the file, before --cell is missed
     variants = {"as given": args} | {changes: _changed(args, changes) for changes in args.compare}
     cell = cell_from(args)
     seen = Seen(State(args.state, Prognoser(cell)).register.logs if args.state else [])
-    by_path = _logs(args)
+    by_path = dict(each_log(args.logs, lambda path: _with_discharge(path, args), args.names))
+    if not by_path:
+        raise EbbError("name a log beside the list of --names")
     known = _learned_before(seen, list(by_path) if args.state else [])
     taught, notes = _start(args, seen, known)
     methods = [_method(label, flags, taught) for label, flags in variants.items()]

@@ -70,7 +70,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
             type=number(SHARE, 0, 0.2),
             default=0.0,
             metavar="SHARE",
-            help="of the label, that each use costs (default: 0)",
+            help="of the label, that each cycle costs (default: 0)",
         )
     )
 

@@ -20,6 +20,7 @@ from ebb.pipeline import Pipeline
 from ebb.sources.cells import Cells
 from ebb_hil.plant.boat import PACK, Boat
 from ebb_hil.plant.sensor import Sample
+from ebb_hil.progress import progress_line
 from ebb_hil.rig import options
 from ebb_hil.rig.pack import serving
 from ebb_hil.rig.scenario import load_scenario
@@ -83,9 +84,12 @@ def _boat(args: argparse.Namespace) -> int:
         keeper = Keeper(loop, IN_MEMORY, clock)
         loop.tasks.append(keeper)
         url = add_page(args, loop, keeper, stack)
-        print(
-            f"{textwrap.fill(_STORY, 79)}\n  {_FLAGS}\n\nOpen {url} (Ctrl-C stops it)", flush=True
-        )
+        print(f"{textwrap.fill(_STORY, 79)}\n  {_FLAGS}\n", flush=True)
+        with progress_line("playing the past") as progress:
+            while boat.time_s < _PAST_S:
+                loop.cycle()
+                progress(boat.time_s / _PAST_S)
+        print(f"Open {url} (Ctrl-C stops it)", flush=True)
         loop.run()
     return 0
 

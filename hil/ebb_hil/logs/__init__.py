@@ -5,9 +5,9 @@ from ebb_hil.logs.log import Discharge, Log
 from ebb_hil.logs.options import (
     add_log_options,
     chosen_discharges,
+    each_log,
     open_discharges,
     open_log,
-    open_logs,
     open_stream,
 )
 from ebb_hil.logs.reading import read_log
@@ -19,10 +19,10 @@ __all__ = [
     "SampleStream",
     "add_log_options",
     "chosen_discharges",
+    "each_log",
     "log_paths",
     "open_discharges",
     "open_log",
-    "open_logs",
     "open_stream",
     "read_log",
 ]

@@ -13,8 +13,8 @@ _LOG_NAME = rf"(?s)[^.~].*\.({_SUFFIXES})(\.gz)?\s*"
 _MOST_FILES = 100_000
 
 
-def log_paths(paths: Iterable[str | os.PathLike[str]]) -> list[str]:
-    """`paths`, with each folder replaced by the logs in it and in its subfolders.
+def log_paths(paths: Iterable[str | os.PathLike[str]], but: str | None = None) -> list[str]:
+    """`paths`, with each folder replaced by the logs in it and in its subfolders, `but` one file.
 
     They come in the order of their names, in which 2 is before 10. Autopilots, radios and ground
     stations all name their logs by count or date, and copying a card loses the files' own dates.
@@ -22,7 +22,7 @@ def log_paths(paths: Iterable[str | os.PathLike[str]]) -> list[str]:
     found = []
     for path in paths:
         found += _in_folder(os.fspath(path)) if holds_logs(path) else [os.fspath(path)]
-    return found
+    return [path for path in found if not but or os.path.realpath(path) != os.path.realpath(but)]
 
 
 def is_bag_folder(path: str | os.PathLike[str]) -> bool:

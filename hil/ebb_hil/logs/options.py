@@ -4,18 +4,20 @@ import argparse
 import contextlib
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 from ebb.commands.help import advanced
 from ebb.commands.options import cell_from
 from ebb.common.text import harmless
 from ebb.errors import EbbError
 from ebb.table import SIGNS
-from ebb_hil.logs.folders import holds_logs, log_paths
+from ebb_hil.logs.folders import log_paths
 from ebb_hil.logs.log import Discharge, Log
 from ebb_hil.logs.reading import read_log
 from ebb_hil.logs.stream import SampleStream
 from ebb_hil.progress import progress_line
+
+_Read = TypeVar("_Read")
 
 
 def add_log_options(parser: argparse.ArgumentParser, *, discharge: bool = True) -> None:
@@ -77,42 +79,30 @@ def open_log(path: str, args: argparse.Namespace, *, quiet: bool = False) -> Log
     return log
 
 
-def open_logs(
-    paths: Iterable[str], args: argparse.Namespace, *, quiet: bool = False
-) -> Iterator[Log]:
-    """The logs that `paths` name, in order. In a folder, a file that is no log is passed over."""
-    for path in paths:
-        if not holds_logs(path):
-            yield open_log(path, args, quiet=quiet)
-            continue
-        found = False
-        for member in log_paths([path]):
+def each_log(
+    paths: Iterable[str], read: Callable[[str], _Read], but: str | None = None
+) -> Iterator[tuple[str, _Read]]:
+    """Each log's path, and what `read` makes of it. Only a folder's file may be passed over."""
+    for named in paths:
+        members, found = log_paths([named], but), False
+        for path in members:
             try:
-                log = open_log(member, args, quiet=quiet)
+                result = read(path)
             except (EbbError, OSError) as error:
-                print(harmless(f"left out {error}"), file=sys.stderr)
+                if path == named:
+                    raise
+                print(harmless(f"left out: {error}"), file=sys.stderr)
             else:
                 found = True
-                yield log
-        if not found:
-            raise EbbError(f"no file in {harmless(path)} could be read")
+                yield path, result
+        if members and not found:
+            raise EbbError(f"no log in {harmless(named)} can be used")
 
 
 def open_discharges(paths: Iterable[str], args: argparse.Namespace) -> list[Discharge]:
-    """The chosen discharges of all these logs. In a folder, a log without one is passed over."""
-    found: list[Discharge] = []
-    for path in paths:
-        count = len(found)
-        for log in open_logs([path], args):
-            try:
-                found += chosen_discharges(log, args.discharge)
-            except EbbError as error:
-                if not holds_logs(path):
-                    raise
-                print(f"left out: {error}", file=sys.stderr)
-        if len(found) == count:
-            raise EbbError(f"no log in {harmless(path)} holds a discharge that can be used")
-    return found
+    """The chosen discharges of all these logs."""
+    logs = each_log(paths, lambda path: chosen_discharges(open_log(path, args), args.discharge))
+    return [discharge for _, chosen in logs for discharge in chosen]
 
 
 def chosen_discharges(

@@ -11,6 +11,7 @@ from ebb.loop.packs import pack_name
 
 _LOG_WORDS, _PACK_WORDS = ("log", "file", "flight"), ("pack", "batter", "name", "serial")
 _NO_NAME = ("", "-")
+_MOST_TITLES = 10  # lines that the headings are looked for in
 
 
 def add_name_options(parser: argparse.ArgumentParser) -> None:
@@ -21,12 +22,6 @@ def add_name_options(parser: argparse.ArgumentParser) -> None:
 
 def folder_of(path: str) -> str:
     return os.path.basename(os.path.dirname(os.path.abspath(path)))
-
-
-def but_the_list(paths: Sequence[str], args: argparse.Namespace) -> list[str]:
-    """The list of names may lie among the logs."""
-    listed = args.names and os.path.realpath(args.names)
-    return [path for path in paths if os.path.realpath(path) != listed]
 
 
 def stated_names(
@@ -53,9 +48,9 @@ def read_names(path: str, logs: Sequence[str], gone: Collection[str] | None) -> 
             by_ending.setdefault(ending, []).append(log)
     excused = {ending for name in gone or () for ending in _endings(name)}
     names: dict[str, str] = {}
-    for line, written, pack in _rows(path):
-        where, key = f"{path}, line {line}", os.path.normpath(written.replace("\\", "/")).lower()
-        found = by_ending.get(key.lstrip("/"), [])
+    for line, written, pack in _rows(path, {*by_ending, *excused}):
+        where, key = f"{path}, line {line}", _key(written)
+        found = by_ending.get(key, [])
         if len(found) > 1:
             raise EbbError(f"{where}: {len(found)} logs are called '{written}'; add its folder")
         if not found and gone is not None and os.path.basename(key) not in excused:
@@ -77,40 +72,53 @@ def _endings(path: str) -> set[str]:
     return whole | {os.path.splitext(ending)[0] for ending in whole}
 
 
-def _rows(path: str) -> Iterator[tuple[int, str, str]]:
-    """Each one's line number, log and pack."""
+def _key(written: str) -> str:
+    return os.path.normpath(written.replace("\\", "/")).lower().lstrip("/")
+
+
+def _table(path: str) -> Iterator[tuple[int, list[str]]]:
+    """The cells of each line that has any, with its number."""
     lines = [
         (number, line.strip(" "))
         for number, line in enumerate(read_text(path).split("\n"), 1)
         if line.strip(" \t,;") and not line.lstrip().startswith(("#", "sep="))
     ]
-    order, rows = 1, 0
     delimiter = next((mark for mark in "\t;," if all(mark in line for _, line in lines)), None)
     for number, line in lines:
         mark = delimiter or next((mark for mark in "\t;," if mark in line), " ")
         try:
-            cells = [
-                c.strip() for c in next(csv.reader([line], delimiter=mark, skipinitialspace=True))
-            ]
+            cells = next(csv.reader([line], delimiter=mark, skipinitialspace=True))
         except csv.Error as error:
             raise EbbError(f"{path}, line {number}: {error}") from None
-        if len(cells) < 2 or any(cells[2:]):
-            raise EbbError(f"{path}, line {number}: a row has two columns, the log and its pack")
-        if number == lines[0][0] and (heading := _heading_order(*cells[:2])):
-            order = heading
-            continue
-        rows += 1
-        log, pack = cells[:2][::order]
-        yield number, log, pack
-    if not rows:
+        yield number, [cell.strip() for cell in cells]
+
+
+def _rows(path: str, logs: Collection[str]) -> Iterator[tuple[int, str, str]]:
+    """Each one's line number, log and pack. Under headings, a logbook's other columns may stay."""
+    table, places = list(_table(path)), None
+    for at, (_, cells) in enumerate(table[:_MOST_TITLES]):
+        if any(_key(cell) in logs for cell in cells):  # flight_a,pack_a is no heading
+            break
+        if places := _headed(cells):
+            del table[: at + 1]
+            break
+    if not table:
         raise EbbError(f"{path} lists no logs; write rows such as flight1.csv,red")
+    log, pack = places or (0, 1)
+    for number, cells in table:
+        if len(cells) <= max(log, pack) or (not places and any(cells[2:])):
+            raise EbbError(
+                f"{path}, line {number}: a row has two columns, the log and its pack, or more "
+                "with the headings 'log' and 'pack'"
+            )
+        yield number, cells[log], cells[pack]
 
 
-def _heading_order(first: str, second: str) -> int:
-    """1 for a heading of log and pack, -1 for one of pack and log, and 0 for a row."""
-    for order in (1, -1):
-        log, pack = (text.lower() for text in (first, second)[::order])
-        plain = not any(letter.isdigit() or letter == "." for letter in log + pack)
-        if plain and any(w in log for w in _LOG_WORDS) and any(w in pack for w in _PACK_WORDS):
-            return order
-    return 0
+def _headed(cells: list[str]) -> tuple[int, int] | None:
+    """The places of the log and the pack, if these are headings and leave no choice."""
+    plain = {k: c.lower() for k, c in enumerate(cells) if not set(c) & set(".0123456789")}
+    logs = [k for k, cell in plain.items() if any(word in cell for word in _LOG_WORDS)]
+    packs = [k for k, cell in plain.items() if any(word in cell for word in _PACK_WORDS)]
+    logs = [k for k in logs if plain[k] == "log"] or logs
+    packs = [k for k in packs if plain[k] == "pack"] or [k for k in packs if k not in logs]
+    return (logs[0], packs[0]) if len(logs) == len(packs) == 1 else None

@@ -50,6 +50,11 @@ def _best(trades: Sequence[Trade]) -> Trade:
     return min(trades, key=lambda trade: (trade.missed, trade.given_up))
 
 
+def _enough(trades: Sequence[Trade], landing_s: float) -> Trade:
+    """A shorter reserve than the landing does well only while Ebb errs early, which it unlearns."""
+    return _best([trade for trade in trades if trade.limit >= round(landing_s)] or trades)
+
+
 def reserves_s(landing_s: float, given_s: float, length_s: float) -> list[float]:
     """Those to try: the one given, and others up to most of a typical cycle."""
     others = {float(max(round(times * landing_s), 1)) for times in _RESERVES}
@@ -103,11 +108,13 @@ class Limits:
         tried = {hold_s: _thresholds(cycles, cell, landing_s, hold_s) for hold_s in holds_s}
         self.threshold = _best([_best(trades) for trades in tried.values()])
         self.hold_s = next(hold_s for hold_s in tried if self.threshold in tried[hold_s])
-        self.thresholds, self.reserve = tried[self.hold_s], _best(self.reserves)
+        self.thresholds, self.reserve = tried[self.hold_s], _enough(self.reserves, landing_s)
         # `critical` means to land on the spot, which is taken to need half as long.
         shorter = [r for r in by_reserve if r < self.reserve.limit]
         urgent = [Trade.of(r, by_reserve[r], landing_s / 2) for r in shorter]
-        self.critical_s = _best(urgent).limit if urgent else self.reserve.limit // 2
+        self.critical_s = (
+            _enough(urgent, landing_s / 2).limit if urgent else self.reserve.limit // 2
+        )
 
     def advice(self) -> list[str]:
         if not self.ends:

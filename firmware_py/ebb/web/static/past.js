@@ -47,8 +47,8 @@ function chargeChart(frame, nowS, at) {
 }
 
 function leftChart(frame, at) {
-  // A light load gives huge times for a moment. The scale suits the usual ones.
-  const medians = frame.rows.map(row => row.rul_p50_s).filter(seconds => seconds != null).sort((a, b) => a - b);
+  // A light load gives huge times for a moment, and an empty pack zeros. The scale suits the usual ones.
+  const medians = frame.rows.map(row => row.rul_p50_s).filter(seconds => seconds > 0).sort((a, b) => a - b);
   const mostS = medians.length ? Math.min(1.5 * medians[Math.floor(0.8 * medians.length)], 1.2 * medians.at(-1)) : null;
   const chart = new Chart(byId("chart-left"), {
     ...frame, values: mostS == null ? [] : [0, mostS], unit: timeUnit(mostS),
