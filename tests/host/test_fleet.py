@@ -159,6 +159,12 @@ def test_a_first_row_that_looks_like_headings_is_kept():
     assert list(read_names("names.csv", logs, []).values()) == ["pack_a", "pack_b"]
 
 
+def test_names_that_come_too_late_are_not_dropped_in_silence(capsys):
+    run(f"replay logs {LABEL} --state unnamed")
+    run("replay logs --state unnamed --names names.csv")
+    assert "6 of those stay unnamed" in capsys.readouterr().err
+
+
 def test_every_command_takes_the_state_by_its_flag(capsys):
     run("learned s")
     plain = capsys.readouterr().out

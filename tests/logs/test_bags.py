@@ -217,3 +217,19 @@ def test_a_bag_carries_its_batterys_serial_number(tmp_path):
         return [("/battery", {"voltage": v, "current": -i, "serial_number": "SN-12"})]
 
     assert read_log(record(tmp_path / "bag", messages=messages)).reading.serial == "SN-12"
+
+
+def test_a_bag_is_one_log_to_replay_and_a_state_learns_from_it_once(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "bags").mkdir()
+    for name, rest_s in (("monday", 60), ("tuesday", 90)):
+        record(tmp_path / "bags" / name, rows=schedule((rest_s, 0), (3000, 2), period_s=30))
+
+    def replay(words):
+        assert main(["replay", *words.split(), "--cell", "samsung-30q"]) == 0
+        return capsys.readouterr().out
+
+    assert "time left" in replay("bags/monday --state s")
+    assert "The state of charge is" in replay("bags/monday --why 10m")
+    assert "1 new log, and 1 learned before" in replay("bags --state s")
+    assert "0 new logs, and 2 learned before" in replay("bags/monday bags/tuesday --state s")

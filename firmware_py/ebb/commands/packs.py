@@ -20,6 +20,8 @@ from ebb.fleet.editing import rename
 from ebb.fleet.listing import PackSummary, summaries
 from ebb.fleet.tables import as_csv, as_text
 
+_NO_NAMES = "No pack has a name. Replay the logs into a new state, with --names or --by-pack."
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
@@ -73,5 +75,5 @@ def run(args: argparse.Namespace) -> int:
     elif args.format == "csv":
         print(as_csv([field.name for field in fields(PackSummary)], map(asdict, found)), end="")
     else:
-        print(_table(found) if found else "No pack has a name. Replay logs with --names or --pack.")
+        print(_table(found) if found else _NO_NAMES)
     return 0

@@ -177,7 +177,8 @@ def _learned(loop: "Loop", rest: str) -> "Reply":
             yield "      " * (at > 0) + ", ".join(numbers[at : at + _NUMBERS_A_LINE]) + "," * more
 
 
-def _predict(loop: "Loop", load: Load) -> "Generator[None, None, Job]":
+def what_if(loop: "Loop", load: Load) -> "Generator[None, None, Job]":
+    """Under another load. The pack's own load and its alarm are left as they are."""
     if loop.pipeline.latest is None or loop.stale:
         raise EbbError("no answer: the status is " + loop.answer().status)
     job = loop.pipeline.prognoser.start(load)
@@ -196,7 +197,7 @@ def _caveat(status: str) -> str:
 
 def _left(loop: "Loop", rest: str) -> "Reply":
     load = Load.parse(rest) if rest else loop.pipeline.prognoser.load
-    result = (yield from _predict(loop, load)).result()
+    result = (yield from what_if(loop, load)).result()
     band = interval(result.rul_p05_s, result.rul_p95_s)
     words = (hms(result.rul_p50_s), load.text, band, _caveat(result.status))
     yield "%s at %s, 90%% interval %s%s" % words
@@ -239,7 +240,7 @@ def _until(loop: "Loop", rest: str) -> "Reply":
 
 
 def _odds(loop: "Loop", load: Load, duration_s: float, span: str) -> "Reply":
-    job = yield from _predict(loop, load)
+    job = yield from what_if(loop, load)
     chance, status = job.chance(duration_s), job.result().status
     if chance is None:
         raise EbbError("no answer: the status is " + status)
@@ -254,7 +255,7 @@ def _max(loop: "Loop", rest: str) -> "Reply":
     duration_s = parse_duration_s(" ".join(words).lower(), "m")
     search = Search(loop.pipeline.prognoser, duration_s, unit)
     while not search.done:
-        job = yield from _predict(loop, search.trial())
+        job = yield from what_if(loop, search.trial())
         search.weigh(job)
     best, status = search.level, search.status
     if best is None:

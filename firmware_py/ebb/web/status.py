@@ -5,9 +5,9 @@ from collections.abc import Generator, Iterator
 from typing import Any
 
 from ebb import __version__
+from ebb.console.queries import what_if
 from ebb.console.why import why_lines
 from ebb.core.load import Load
-from ebb.errors import EbbError
 from ebb.loop.scheduler import Loop
 from ebb.outputs.learning import learned_rows
 from ebb.outputs.lines import MEANINGS
@@ -20,7 +20,6 @@ _FROM_ANSWER = (
 )
 _WHY_PATIENCE_MS, _WHY_LIFE_MS = 200, 5000
 _LIMITS = ("reserve_s", "critical_s", "reserve_soc", "critical_soc")
-_NO_ANSWER = ("no_data", "sensor_fault", "over_budget")
 
 
 def _cells(loop: Loop) -> dict[str, Any] | None:
@@ -118,15 +117,6 @@ def status(loop: Loop, why: Why | None) -> Generator[None, None, dict[str, Any]]
 
 
 def time_left(loop: Loop, load: Load) -> Generator[None, None, dict[str, Any]]:
-    """Under another load. The pack's own load and its alarm are left as they are."""
-    if not loop.answer().fresh:
-        raise EbbError("there is no fresh reading")
-    job = loop.pipeline.prognoser.start(load)
-    yield
-    while not job.advance(loop.slice_steps):
-        yield
-    result = job.result()
-    if result.status in _NO_ANSWER:
-        raise EbbError(MEANINGS[result.status])
+    result = (yield from what_if(loop, load)).result()
     fields = ("status", "warnings", "rul_p05_s", "rul_p50_s", "rul_p95_s")
     return {"load": load.text} | {name: getattr(result, name) for name in fields}

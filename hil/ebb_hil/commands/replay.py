@@ -1,7 +1,7 @@
 """Run the on-board pipeline on a log, a folder of them, or a recording from `ebb run --record`.
 
-It never looks ahead: each line is what `ebb run` would have printed at that moment. A folder gets
-one line for each log, unless --format is given. A state learns from each log only once.
+It never looks ahead: each line is what `ebb run` would have printed at that moment. Several logs
+get one line each, unless --format is given. A state learns from each log only once.
 
 examples:
   ebb replay flight.csv --cell pack.json --every 30 --reserve 3m
@@ -27,6 +27,7 @@ from ebb.outputs.lines import LineOutput
 from ebb.state.autosave import Autosave
 from ebb.state.store import Store
 from ebb_hil.logs import add_log_options, log_paths, open_stream
+from ebb_hil.logs.folders import holds_logs
 from ebb_hil.logs.moment import moment, play_log_to, play_recording_to
 from ebb_hil.logs.pack_names import add_name_options, stated_names
 from ebb_hil.logs.recordings import is_recording
@@ -38,8 +39,8 @@ _OF_THE_STATE = ("state_adapted", "state_damaged", "state_ignored", "state_bound
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s LOG --cell CELL [options]"
-    parser.add_argument("log", metavar="LOG", help="a log that `ebb inspect` reads, or a folder")
+    parser.usage = "%(prog)s LOG... --cell CELL [options]"
+    parser.add_argument("logs", nargs="+", metavar="LOG", help="as for `ebb inspect`, or a folder")
     add_pipeline_options(parser)
     parser.add_argument(
         "--why",
@@ -57,30 +58,31 @@ def _tell(text: str) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    several = len(args.logs) > 1 or holds_logs(args.logs[0])
+    if several and (args.why is not None or args.discharge):
+        raise EbbError("--why and --discharge are for one log, not for a folder or several")
     if args.why is not None:
-        _why(args)
+        _why(args.logs[0], args)
         return 0
     if args.state is None and (args.names is not None or args.by_pack):
         raise EbbError("names need --state FILE, where each pack's health is kept")
-    inputs = args.log, args.cell, args.load, args.names
+    inputs = *args.logs, args.cell, args.load, args.names
     with nullcontext() if args.state is None else own_state(args.state, *inputs):
         teacher = Teacher(args, _tell)
-        (_folder if os.path.isdir(args.log) else _one)(args, teacher)
+        (_several if several else _one)(args, teacher)
         teacher.commit()
     return 0
 
 
-def _why(args: argparse.Namespace) -> None:
+def _why(path: str, args: argparse.Namespace) -> None:
     """A state is only read. A recording needs none, since it holds what was known then."""
-    if os.path.isdir(args.log):
-        raise EbbError("--why explains a moment of one log, not of a folder")
     pipeline = pipeline_from(args, Events())
-    if is_recording(args.log) and not args.discharge:
-        reached = play_recording_to(pipeline, args.log, given_settings(args), args.why)
+    if is_recording(path) and not args.discharge:
+        reached = play_recording_to(pipeline, path, given_settings(args), args.why)
     else:
         if args.state is not None:
             Autosave(pipeline, Store(args.state, pipeline.events), pack=args.pack, may_forget=False)
-        reached = play_log_to(pipeline, open_stream(args.log, args), args.why)
+        reached = play_log_to(pipeline, open_stream(path, args), args.why)
     for event in pipeline.events.recent:
         _tell(describe(event) + "\n")
     print(f"At {reached}:")
@@ -103,40 +105,44 @@ def _lines(args: argparse.Namespace) -> LineOutput:
 
 
 def _one(args: argparse.Namespace, teacher: Teacher) -> None:
-    pack = _names([args.log], args, None).get(args.log)
+    path = args.logs[0]
+    pack = _names([path], args, None).get(path)
     pipeline = pipeline_from(args, Events(_tell))
     pipeline.outputs.append(_lines(args))
-    if not teacher.play(pipeline, args.log, pack, whole=True).learned:
+    if not teacher.play(pipeline, path, pack, whole=True).learned:
         _tell(f"{harmless(args.state)} has learned from this log before, and is left as it was\n")
 
 
-def _folder(args: argparse.Namespace, teacher: Teacher) -> None:
-    if args.discharge:
-        raise EbbError("--discharge picks from one log, not from a folder")
-    paths = log_paths([args.log], but=args.names)
-    names = _names(paths, args, teacher.seen.names())
-    lines, new, known = _lines(args), 0, 0
+def _several(args: argparse.Namespace, teacher: Teacher) -> None:
+    paths, folders = log_paths(args.logs, but=args.names), list(filter(holds_logs, args.logs))
+    names = _names(paths, args, teacher.seen.names() if folders else None)
+    lines, new, known, unnamed = _lines(args), 0, 0, 0
     say: Callable[[str], object] = _tell if args.format else sys.stdout.write
     for path in paths:
         try:
-            if teacher.knows(path):
-                known += 1
+            if before := teacher.knows(path):
+                known, unnamed = known + 1, unnamed + (path in names and before.pack is None)
                 continue
             pipeline = pipeline_from(args, Events(_tell if args.format else None))
             if args.format:
                 pipeline.outputs.append(lines)
             lesson = teacher.play(pipeline, path, names.get(path), whole=False)
         except Unusable as error:
+            if path in args.logs:
+                raise
             _tell(harmless(f"left out: {error}") + "\n")
             continue
         new += 1
-        say(f"{harmless(os.path.relpath(path, args.log))}: {_words(lesson)}\n")
+        shown = path if args.logs[1:] else os.path.relpath(path, folders[0])
+        say(f"{harmless(shown)}: {_words(lesson)}\n")
         for _, name, detail in pipeline.events.recent:
             if name in _OF_THE_STATE and not args.format:
                 _tell(f"{name}: {detail}\n")
     if not new + known:
-        raise EbbError(f"no log in {args.log} could be replayed")
+        raise EbbError(f"no log in {args.logs[0]} could be replayed")
     say(f"{new} new log{'s' * (new != 1)}" + f", and {known} learned before" * (known > 0) + "\n")
+    if unnamed:
+        _tell(f"{unnamed} of those stay unnamed; to name them, replay them into a new state\n")
 
 
 def _words(lesson: Lesson) -> str:

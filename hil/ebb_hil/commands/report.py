@@ -31,7 +31,7 @@ from ebb.state.reading import State
 from ebb_hil.logs import Discharge, Log, add_log_options, chosen_discharges, log_paths, open_log
 from ebb_hil.logs.options import chosen_among, each_log
 from ebb_hil.logs.pack_names import add_name_options, stated_names
-from ebb_hil.logs.seen import Entry, Seen
+from ebb_hil.logs.seen import Entry, Seen, known_by
 from ebb_hil.progress import progress_line
 from ebb_hil.reporting import data
 from ebb_hil.reporting.canvas import COLOURS, check_output
@@ -128,7 +128,8 @@ def _method(label: str, args: argparse.Namespace, taught: bool) -> Method:
 
 
 def _learned_before(seen: Seen, paths: list[str]) -> dict[str, Entry]:
-    found = {path: seen.find(path, Entry.of(path)) for path in paths if os.path.isfile(path)}
+    files = [path for path in paths if os.path.isfile(known_by(path))]
+    found = {path: seen.find(path, Entry.of(path)) for path in files}
     return {path: entry for path, entry in found.items() if entry}
 
 

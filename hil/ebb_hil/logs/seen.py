@@ -5,13 +5,20 @@ import os
 from dataclasses import astuple, dataclass
 from typing import Any
 
+from ebb_hil.logs.folders import is_bag_folder
+
 _HEAD_BYTES, _DIGITS = 1024, 16
+
+
+def known_by(path: str) -> str:
+    """The file that tells a log from others. A bag's metadata has its start and its counts."""
+    return os.path.join(path, "metadata.yaml") if is_bag_folder(path) else path
 
 
 def _digest(path: str, size: int) -> str:
     """Of the first `size` bytes."""
     digest = hashlib.sha256()
-    with open(path, "rb") as file:
+    with open(known_by(path), "rb") as file:
         while size and (block := file.read(min(size, 1 << 20))):
             digest.update(block)
             size -= len(block)
@@ -29,7 +36,7 @@ class Entry:
 
     @classmethod
     def of(cls, path: str) -> "Entry":
-        size, name = os.path.getsize(path), os.path.basename(path)
+        size, name = os.path.getsize(known_by(path)), os.path.basename(os.path.normpath(path))
         return cls(_digest(path, _HEAD_BYTES), _digest(path, size), size, name)
 
 

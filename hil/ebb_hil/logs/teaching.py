@@ -19,7 +19,7 @@ from ebb.state.store import Store
 from ebb_hil.logs import open_stream
 from ebb_hil.logs.recordings import is_recording
 from ebb_hil.logs.replaying import Playback, given_settings, replay
-from ebb_hil.logs.seen import Entry, Seen
+from ebb_hil.logs.seen import Entry, Seen, known_by
 
 _DATES_MS = (1e12, 4e12)  # a log's clock that is Unix time, from 2001 to 2096
 
@@ -69,14 +69,14 @@ class Teacher:
     def commit(self) -> None:
         self._store.commit()
 
-    def knows(self, path: str) -> bool:
-        """Whether there is nothing new in this log."""
+    def knows(self, path: str) -> Entry | None:
+        """The log as it was learned from, if there is nothing new in it."""
         now, then = self._identify(path)
-        return bool(now and then and then.whole == now.whole)
+        return then if now and then and then.whole == now.whole else None
 
     def _identify(self, path: str) -> tuple[Entry | None, Entry | None]:
         """The log as it is, and as it was learned from. Some of a log, or a pipe, is neither."""
-        if self._args.state is None or self._args.discharge or not os.path.isfile(path):
+        if self._args.state is None or self._args.discharge or not os.path.isfile(known_by(path)):
             return None, None
         try:
             now = Entry.of(path)
