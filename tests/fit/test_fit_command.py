@@ -76,7 +76,7 @@ def test_a_log_that_stops_short_gives_a_warning_and_a_cautious_cell(tmp_path):
     [
         (3, [], "whole pack's voltage"),
         (13, [], "whole pack's voltage"),
-        ("nan", [], "whole pack's voltage"),
+        ("nan", [], "not a number"),
         (9, ["--output", "0.csv"], "already in use"),
         (9, ["--output", "missing/cell.json"], "no folder missing"),
         (9, ["--series", 0], "--series"),

@@ -166,9 +166,10 @@ def course(*legs):
         "float",
     ],
 )
-def test_the_loss_and_return_of_the_supply(present, legs, heard):
+@pytest.mark.parametrize("every_s", [5, 3600])
+def test_the_loss_and_return_of_the_supply(present, legs, heard, every_s):
     supply, seen = Supply(present), []
-    bench = Bench(supply)
+    bench = Bench(supply, every_s=every_s)
     supply.listeners.append(lambda name: seen.append((bench.clock.ms // 1000, name)))
     bench.play(course(*legs))
     assert seen == heard
