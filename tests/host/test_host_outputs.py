@@ -61,7 +61,7 @@ def test_micropython_prints_the_same_digits():
 def test_durations():
     texts = ["90", "90s", "1.5m", "1.5 MIN", "1:30", "0:01:30", "0.025h"]
     assert [parse_duration_s(text) for text in texts] == pytest.approx([90] * 7)
-    for bad in ("", "m", "-5", "nan", "inf", "5 weeks", "1:2:3:4", "1:30m", "1e30"):
+    for bad in ("", "m", "-5", "nan", "inf", "5 watts", "1:2:3:4", "1:30m", "1e30"):
         with pytest.raises(EbbError):
             parse_duration_s(bad)
 
