@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from alarm_support import Watch, discharge, spoil
 from pytest import approx
-from twin import FITTED, Twin, fed
+from twin import FITTED, Twin, changed, fed, times
 
 
 @pytest.mark.parametrize("gap_s", [60, 7200])
@@ -81,3 +81,25 @@ def test_wiring_ends_the_pack_when_the_voltage_at_the_sensor_says(before_a):
     pack = Twin([0] * 10 + [before_a] * 100 + [5] * 1500, 0.9, 2, FITTED.resized(cutoff_v=3.0))
     pack.rows["v"] -= 0.08 * pack.rows["a"]
     assert pack.follow(300).predict("5A").rul_p50_s == approx(pack.left_s(299), rel=0.1)
+
+
+@pytest.mark.parametrize("preset", ["generic-nmc", "generic-lfp"])
+def test_a_current_that_goes_missing_costs_the_more_certainty_the_longer_it_does(preset):
+    def losses(count):
+        """Of the time while it is missing, and of the state of charge once it is back."""
+        sound, broken = (Twin([2] * 300, 0.95, 5, changed(preset)) for _ in range(2))
+        broken.rows["a"][50 : 50 + count] = np.nan
+        widths_s = [np.ptp(times(p.follow(50 + count).predict("2A"))) for p in (sound, broken)]
+        sds = [p.follow(60 + count).estimate().soc_sd for p in (sound, broken)]
+        return np.array([widths_s[1] / widths_s[0], sds[1] / sds[0]])
+
+    brief, long = losses(30), losses(200)
+    assert (brief > 1).all() and (long > brief).all() and (long > [1.1, 1.5]).all()
+
+
+def test_a_load_that_was_guessed_too_light_is_owned_up_to():
+    """The curve is flat, so the voltage cannot mend the count."""
+    pack = Twin([1] * 50 + [1.5] * 220, 0.9, 10, changed("generic-lfp"))
+    pack.rows["a"][50:250] = np.nan
+    got = pack.follow().estimate()
+    assert abs(got.soc - pack.soc[-1]) < 2 * got.soc_sd

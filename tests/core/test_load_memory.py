@@ -91,3 +91,20 @@ def test_a_plan_that_has_run_out_gives_way_to_the_learned_load_within_its_work_b
     got = prognoser.predict(plan)
     assert "plan_ended" in got.warnings and times(got) == approx(times(prognoser.predict()))
     assert got.steps <= prognoser.work_bound("learned") <= prognoser.work_bound(plan)
+
+
+@pytest.mark.parametrize("pause_a", [[-2] * 4 + [0] * 4, [0] * 4 + [-2] * 4, [0.2, 0] * 4])
+def test_a_pause_counts_by_its_mean(pause_a):
+    amps = ([4] * 12 + pause_a) * 60 + [4]
+    prognoser = Twin(amps, 0.95, 2, FITTED).follow()
+    assert prognoser.learned()["working_a"] == approx(np.mean(amps), rel=0.04)
+
+
+@pytest.mark.parametrize("health", [0.6, 1])
+def test_a_learned_load_ends_a_worn_pack_as_closely_as_a_new_one(health):
+    worn = CELL.resized(capacity_ah=3 * health)
+    pack = Twin([0] * 5 + with_peaks(8) * 3, 0.99, 1, worn)
+    prognoser = Prognoser(CELL)
+    for _ in range(4):
+        prognoser = fed(prognoser, pack.rows[: pack.end + 1]).successor()
+    assert fed(prognoser, pack.rows[:400]).predict().rul_p50_s == approx(pack.left_s(399), rel=0.1)
