@@ -5,13 +5,14 @@ import random
 import struct
 
 import pytest
-from host_support import MemoryPort
+from host_support import Bench, MemoryPort, truth
 from vehicle_support import ARDUPILOT, PX4, Peer, Wired, decoded, mav, texts
 
 from ebb.cli import main
 from ebb.commands import vehicle
 from ebb.commands.pipeline_options import pipeline_from
 from ebb.events import Events
+from ebb.loop.home_reserve import confirming_share
 from ebb.mavlink.frames import FrameReader
 from ebb.mavlink.home import WayHome
 from ebb.state.recording import Recorder
@@ -190,3 +191,15 @@ def test_turning_at_the_alarm_gets_home_where_the_same_fixed_reserve_does_not():
     """`ebb rig home` flies all 200."""
     assert all(60 < outcome.in_hand_s < 600 for outcome in flights("home+2m", range(7, 13)))
     assert all(outcome.in_hand_s < 0 for outcome in flights("2m", range(9, 11)))
+
+
+@pytest.mark.parametrize("start_s", [900, 1500, 2400])
+def test_the_allowance_for_confirming_an_alarm_is_the_cores_own_wait(start_s):
+    bench, samples = Bench(), truth().samples
+    bench.play([sample for sample in samples if sample[0] <= 1000 * start_s])
+    then = bench.pipeline.latest
+    bench.pipeline.set_limits(10 * then.rul_p50_s, None)
+    later = (sample for sample in samples if sample[0] > 1000 * start_s)
+    waited_s = next(s[0] / 1000 - start_s for s in later if bench.play([s]).pipeline.alarms.rank)
+    allowed_s = confirming_share(then.level) * then.rul_p50_s
+    assert 0.6 * allowed_s - 10 < waited_s < 1.1 * allowed_s + 15

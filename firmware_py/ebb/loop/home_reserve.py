@@ -9,16 +9,18 @@ if TYPE_CHECKING:
 
 _PERIOD_MS = 1000
 _PATIENCE_MS = 10000  # for the first position, home and wind to come after they were asked for
-# The vehicle flies on while the core confirms a low bound, and while the pilot hears the alarm and
-# turns. The core waits for a fifth of the capacity times the level squared to be drawn, which
-# takes a fifth of the time left times the level.
-_CONFIRM_SHARE, _REACTION_S = 0.2, 10
+_REACTION_S = 10  # for the pilot to hear the alarm and turn
 _LONGEST_S = 86400  # a wild position must still give a limit that the core takes
 _STEP_S, _STEP_SHARE = 2, 0.01  # a smaller change is not worth a line in the recording
 _NO_WIND = (
     "the autopilot gives no wind, so Ebb allows for a strong headwind on any heading that the "
     "vehicle has not flown"
 )
+
+
+def confirming_share(level: float) -> float:
+    """Of the time left, that passes while the core confirms a low bound. A test compares them."""
+    return 0.2 * level
 
 
 class Margin(float):
@@ -73,7 +75,7 @@ class HomeReserve:
 
     def _follow(self, loop: "Loop") -> None:
         level = loop.answer().level
-        share = _CONFIRM_SHARE * (1.0 if level is None else level)
+        share = confirming_share(1.0 if level is None else level)
         delay_s = _REACTION_S + share * (self._margin_s + self._way.seconds())
         reserve_s = self._margin_s + min(int(self._way.seconds(delay_s)) + 1, _LONGEST_S)
         if abs(reserve_s - self._reserve_s) >= max(_STEP_S, _STEP_SHARE * reserve_s):
