@@ -7,6 +7,10 @@
 #ifndef USE_HEALTH_CASES
 #define USE_HEALTH_CASES 1
 #endif
+/* Taking a string's weakest cell to have lost more than the string. */
+#ifndef USE_WEAKEST_CELL
+#define USE_WEAKEST_CELL 1
+#endif
 /* What the voltage's fall says of the knee. */
 #ifndef USE_KNEE_EVIDENCE
 #define USE_KNEE_EVIDENCE 1

@@ -33,9 +33,7 @@ ebb_result ebb_predictor_start(ebb_predictor *predictor, const ebb_prognoser *pr
         .warnings = ebb_prognoser_warnings(prognoser),
         .known = status == EBB_STATUS_EMPTY ||
                  (estimator->phase != EBB_PHASE_UNKNOWN && !ebb_guard_blind(guard)),
-        .aqueous = ebb_guard_aqueous(guard),
         .guess_sd = estimator->guess.soc_sd,
-        .fleet_sd = prognoser->learner.learned.fleet.drain_sd,
     };
     if (present.known) {
         ebb_estimator_posterior(estimator, &predictor->belief, &present.posterior);

@@ -366,6 +366,13 @@
  * been drawn. */
 #define HEALTH_WEAK_CELL_CHANCE 0.1f
 #define HEALTH_WEAK_CELL_SOC    0.5f
+/* What a string as a whole seems to have lost, its weakest cell has lost this many times more. That
+ * is at most this many deviations of the fleet and this share of what is left, and is uncertain by
+ * the last share of itself. */
+#define HEALTH_UNEVEN_RATIO     2.0f
+#define HEALTH_UNEVEN_SD        3.5f
+#define HEALTH_WEAKEST_SHARE    0.45f
+#define HEALTH_WEAKEST_SD_SHARE 0.5f
 /* The chance that a pack has aged unseen, and that one in sight has. It has then on average lost
  * this many of ageing_sd. */
 #define HEALTH_WORN_CHANCE          0.15f
@@ -596,14 +603,6 @@
  * share. */
 #define OUTLOOK_FAR_SOC    0.4f
 #define OUTLOOK_NEAR_SHARE 0.1f
-/* The weakest cell takes at most this share of what is left, and matters for a cut-off under this
- * charge. */
-#define OUTLOOK_WEAKEST_SHARE 0.45f
-#define OUTLOOK_KNEE_SOC      0.25f
-/* What the string as a whole seems to have lost, it has lost this many times more, but no more than
- * this many deviations of the fleet. */
-#define OUTLOOK_UNEVEN_RATIO 2.0f
-#define OUTLOOK_UNEVEN_SD    3.5f
 
 /* ---- Level ---- */
 
@@ -689,4 +688,16 @@
 #define ALARM_SILENCE_S       5.0f
 #define ALARM_SILENCE_PERIODS 3.0f
 
+#define X1 0.0f
+#define X2 0.0f
+#define X3 0.0f
+#define X4 0.0f
+#define X5 0.0f
+#define X6 0.0f
+#define X7 0.0f
+#define X8 0.0f
+#define X9 0.0f
+#define X10 0.0f
+#define X11 0.0f
+#define X12 0.0f
 #endif

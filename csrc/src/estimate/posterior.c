@@ -1,6 +1,11 @@
+/* The one belief about the end: a distribution of the charge that the weakest cell has left. The
+ * pack's health and its weakest cell make the prior, and the knee is the evidence. The prediction,
+ * and through it the level and the alarm, read its three quantiles, and so does the lesson. */
 #include "posterior.h"
 
 #include "../base/numeric.h"
+#include "../mechanisms.h"
+#include "../model/ecm.h"
 #include "../tuning.h"
 #include "health.h"
 #include "history.h"
@@ -27,19 +32,45 @@ static float end_charge_sd(const ebb_estimator *estimator, const ebb_belief *bel
         ebb_hypot(OUTLOOK_SOC_SD_PER_C_RATE * novel_c, OUTLOOK_SOC_SD_PER_DRAIN * aged));
 }
 
-/* Each case's uncertainty about the drain, as the uncertainty about the charge that would leave as
- * much. */
-static void charge_left(const ebb_posterior *posterior, const ebb_belief *belief, uint32_t drain,
-                        ebb_cases *left) {
+/* How much less charge a string's weakest cell has left than the string. Cells seldom fade alike,
+ * so a loss that shows in the sum of their voltages is larger in one of them. But the cold takes
+ * from all alike, cells with water in them level each other out at every full charge, and a cut-off
+ * high on the curve comes before any cell's knee. */
+static float weakest_lack_soc(const ebb_estimator *estimator, const ebb_belief *belief,
+                              float usual_drain, float novel_k) {
+    const ebb_cell *cell = estimator->filter.cell;
+    if (!USE_WEAKEST_CELL || cell->series == 1u || cell->model != EBB_MODEL_ECM ||
+        ebb_ecm_ocv_v(cell, 1.0f) < GUARD_AQUEOUS_V) {
+        return 0.0f;
+    }
+    const float drain = estimator->filter.belief.mean[ECM_DRAIN];
+    const float shown = drain - usual_drain - OUTLOOK_LOST_SOC_PER_K * novel_k;
+    const float excess = ebb_clamp(HEALTH_UNEVEN_RATIO * shown, 0.0f,
+                                   HEALTH_UNEVEN_SD * estimator->learned->fleet.drain_sd);
+    const float load_a = ebb_positive(ebb_history_mean_a(&estimator->history));
+    const float end_soc = ebb_ecm_end_soc(cell, belief->mean, load_a);
+    const float most_soc = HEALTH_WEAKEST_SHARE * ebb_positive(belief->mean[EBB_SOC] - end_soc);
+    const float low = 1.0f - ebb_square(ebb_share(end_soc / LESSON_PLATEAU_SOC));
+    return low * ebb_min(excess / (drain + excess), most_soc);
+}
+
+/* The prior: for each case of the pack's health, the charge that its weakest cell has left. The
+ * uncertainty about a case's drain counts as that about the charge which would leave as much. A
+ * pack that has stayed in sight has shown its weakest cell already, unless it has since worn. */
+static void charge_left(const ebb_estimator *estimator, const ebb_posterior *posterior,
+                        const ebb_belief *belief, float lack_soc, ebb_cases *left) {
     const ebb_health *health = &posterior->health;
     const float soc = belief->mean[EBB_SOC];
-    const float slope = health->soc_by_drain - soc / ebb_max(belief->mean[drain], 0.1f);
+    const float drain = belief->mean[EBB_MODEL(&estimator->filter)->drain];
+    const float slope = health->soc_by_drain - soc / ebb_max(drain, 0.1f);
     const float other_sd = ebb_hypot(health->soc_sd, posterior->end_sd) + 1e-6f;
     *left = health->drain;
     for (uint32_t k = 0; k < EBB_CASES; k++) {
         ebb_normal *one = &left->cases[k];
-        *one = (ebb_normal){soc + slope * (one->mean - belief->mean[drain]),
-                            ebb_hypot(slope * one->sd, other_sd)};
+        const float lack = estimator->same_pack == 0u || k == EBB_WORN_PACK ? lack_soc : 0.0f;
+        *one = (ebb_normal){
+            soc + slope * (one->mean - drain) - lack,
+            ebb_hypot(ebb_hypot(slope * one->sd, other_sd), HEALTH_WEAKEST_SD_SHARE * lack)};
     }
 }
 
@@ -58,14 +89,17 @@ void ebb_estimator_posterior(const ebb_estimator *estimator, ebb_belief *belief,
         return;
     }
     ebb_cases left;
-    /* One cell of a string can give out at any time, though hardly at once. */
+    /* One cell of a string can also give out with no sign at any time, though hardly at once. */
     const float depth = ebb_share(estimator->cycle.drawn_soc / HEALTH_WEAK_CELL_SOC);
-    const float weak = estimator->filter.cell->series > 1u
-                           ? HEALTH_WEAK_CELL_CHANCE * ebb_square(depth * depth)
-                           : 0.0f;
-    charge_left(posterior, belief, model->drain, &left);
-    posterior->knee_chance = ebb_knee_quantiles(&estimator->cycle, &left, weak, posterior->soc);
-    belief->mean[EBB_SOC] = posterior->soc[1];
+    const float anywhere = estimator->filter.cell->series > 1u
+                               ? HEALTH_WEAK_CELL_CHANCE * ebb_square(depth * depth)
+                               : 0.0f;
+    const float lack_soc = weakest_lack_soc(estimator, belief, posterior->usual_drain, novel_k);
+    charge_left(estimator, posterior, belief, lack_soc, &left);
+    posterior->knee_chance = ebb_knee_quantiles(&estimator->cycle, &left, anywhere, posterior->soc);
+    /* The state of charge is that of the string as a whole, until its knee shows. */
+    belief->mean[EBB_SOC] = posterior->soc[1] + (1.0f - posterior->knee_chance) *
+                                                    ebb_clamp(soc - posterior->soc[1], 0.0f, lack_soc);
 }
 
 void ebb_belief_summarise(const ebb_model *model, const ebb_belief *belief, ebb_memory *memory) {

@@ -9,15 +9,15 @@
 /* The best present estimate: the filter's, re-weighted by the health's cases and the knee. */
 typedef struct {
     ebb_health health;
-    float filtered_soc; /* before the knee had its say */
-    float soc[3];       /* the 5%, 50% and 95% points, with all uncertainty about the charge left */
+    float filtered_soc; /* before the weakest cell and the knee had their say */
+    float soc[3];       /* the weakest cell's 5%, 50% and 95% points, with all uncertainty */
     float end_sd;       /* the part of that uncertainty which the filter cannot see */
     float knee_chance;
     float residual_v;  /* of the last segment */
     float usual_drain; /* of this pack if it is surely the one before, else of a typical one */
 } ebb_posterior;
 
-/* Fills `belief` too, with its charge at the posterior's median. */
+/* Fills `belief` too, with the state of charge that is reported. */
 void ebb_estimator_posterior(const ebb_estimator *estimator, ebb_belief *belief,
                              ebb_posterior *posterior);
 

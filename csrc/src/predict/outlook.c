@@ -33,23 +33,15 @@ static float keep_voltage(const ebb_present *present, const float *from, const f
            ebb_ecm_strained_v(cell, to, &strain, to[EBB_SOC]) - to[ECM_BIAS];
 }
 
-/* Change the belief's charge, and not the voltage that it shows now. */
-static void move_to(const ebb_present *present, ebb_belief *belief, float soc) {
-    float *x = belief->mean;
-    if (EBB_MODEL(present->filter) == &ebb_model_ecm) {
-        const float moved[ECM_ESTIMATED] = {soc, x[ECM_DRAIN], x[ECM_RESISTANCE], x[ECM_BIAS]};
-        x[ECM_BIAS] += keep_voltage(present, x, moved);
-    }
-    x[EBB_SOC] = soc;
-}
-
-/* The knee has changed the belief's charge, which must not change the voltage that it shows. */
-static void follow_knee(const ebb_present *present, const ebb_posterior *posterior,
-                        ebb_belief *belief) {
-    belief->mean[EBB_SOC] = posterior->filtered_soc;
-    move_to(present, belief, posterior->soc[1]);
+/* Move the belief to the weakest cell's charge, which must not change the voltage that it shows. */
+static void follow_posterior(const ebb_present *present, float *x) {
+    const ebb_posterior *posterior = &present->posterior;
+    const float moved[ECM_ESTIMATED] = {posterior->soc[1], x[ECM_DRAIN], x[ECM_RESISTANCE],
+                                        x[ECM_BIAS]};
+    x[EBB_SOC] = posterior->filtered_soc;
     /* A filter that has missed the knee has not caught up with the voltage either. */
-    belief->mean[ECM_BIAS] += posterior->knee_chance * posterior->residual_v;
+    x[ECM_BIAS] += keep_voltage(present, x, moved) + posterior->knee_chance * posterior->residual_v;
+    x[EBB_SOC] = posterior->soc[1];
 }
 
 /* Neither of the first axis's sigma points may differ from the voltage that the pack shows now. */
@@ -65,55 +57,24 @@ static void anchor_points(const ebb_present *present, ebb_predictor *predictor) 
     }
 }
 
-/* Cells seldom fade alike, so a loss that shows in a string's voltage is larger in its weakest
- * cell. The cold takes from all alike, and cells with water in them level each other out at every
- * full charge. */
-static float uneven_soc(const ebb_present *present, float left_soc) {
-    const ebb_filter *filter = present->filter;
-    const float drain = filter->belief.mean[EBB_MODEL(filter)->drain];
-    const float novel_k = ebb_novel_k(EBB_MODEL(filter), filter->cell, filter->belief.mean);
-    const float usual = present->posterior.usual_drain + OUTLOOK_LOST_SOC_PER_K * novel_k;
-    const float excess = ebb_clamp(OUTLOOK_UNEVEN_RATIO * (drain - usual), 0.0f,
-                                   OUTLOOK_UNEVEN_SD * present->fleet_sd);
-    return present->aqueous
-               ? 0.0f
-               : ebb_min(excess / (drain + excess), OUTLOOK_WEAKEST_SHARE * ebb_positive(left_soc));
-}
-
-/* A string's knee is that of its weakest cell, which the sum of their voltages does not show. So
- * until it has begun, that cell's further loss comes off the median, and takes the 5% point along.
- * A cut-off high on the curve comes first. */
-static void allow_for_weakest(const ebb_present *present, ebb_posterior *posterior, float end_soc) {
-    float *soc = posterior->soc;
-    const float low = 1.0f - ebb_square(ebb_share(end_soc / OUTLOOK_KNEE_SOC));
-    const float share = low * (1.0f - posterior->knee_chance);
-    const float lost_soc = share * uneven_soc(present, soc[1] - end_soc);
-    soc[0] -= lost_soc * lost_soc / (lost_soc + soc[1] - soc[0] + 1e-9f);
-    soc[1] -= lost_soc;
-}
-
 float ebb_outlook(const ebb_present *present, ebb_predictor *predictor) {
     const ebb_model *model = EBB_MODEL(present->filter);
     const ebb_cell *cell = present->filter->cell;
     const bool tables = model == &ebb_model_ecm;
     ebb_belief *belief = &predictor->belief;
-    ebb_posterior posterior = present->posterior;
-    if (tables && ebb_has_cases(&posterior)) {
-        follow_knee(present, &posterior, belief);
+    const ebb_posterior *posterior = &present->posterior;
+    const float soc = ebb_share(belief->mean[EBB_SOC]);
+    if (tables && ebb_has_cases(posterior)) {
+        follow_posterior(present, belief->mean);
     }
     const float novel_k = ebb_novel_k(model, cell, belief->mean);
-    const float soc = ebb_share(belief->mean[EBB_SOC]);
     const float load_a = ebb_positive(ebb_history_mean_a(present->history));
     predictor->end_soc = tables ? ebb_ecm_end_soc(cell, belief->mean, load_a) : 0.0f;
     /* What lies ahead differs from the present by less, the nearer it is. */
     const float ahead =
         ebb_clamp((soc - predictor->end_soc) / OUTLOOK_FAR_SOC, OUTLOOK_NEAR_SHARE, 1.0f);
-    if (cell->series > 1u && ebb_has_cases(&posterior)) {
-        allow_for_weakest(present, &posterior, predictor->end_soc);
-        move_to(present, belief, posterior.soc[1]);
-    }
     belief->mean[EBB_SOC] -= OUTLOOK_LOST_SOC_PER_K * novel_k * ahead;
-    ebb_root_widen(belief, model->estimated, EBB_SOC, posterior.end_sd);
+    ebb_root_widen(belief, model->estimated, EBB_SOC, posterior->end_sd);
     if (model->resistance != 0u) {
         const float sd =
             ebb_hypot(cell->uncertainty.end_resistance_sd, OUTLOOK_RESISTANCE_SD_PER_K * novel_k);
@@ -126,9 +87,9 @@ float ebb_outlook(const ebb_present *present, ebb_predictor *predictor) {
     const float sd = rotate(belief, model);
     predictor->skew[0] = predictor->skew[1] = 1.0f;
     predictor->anchor_v[0] = predictor->anchor_v[1] = 0.0f;
-    if (ebb_has_cases(&posterior) && sd > 0.0f) {
+    if (ebb_has_cases(posterior) && sd > 0.0f) {
         for (uint32_t up = 0; up < 2u; up++) {
-            predictor->skew[up] = (posterior.soc[up + 1u] - posterior.soc[up]) / (EBB_Z95 * sd);
+            predictor->skew[up] = (posterior->soc[up + 1u] - posterior->soc[up]) / (EBB_Z95 * sd);
         }
         if (tables) {
             anchor_points(present, predictor);

@@ -24,10 +24,8 @@ typedef struct {
     uint32_t status;
     uint32_t warnings;
     bool known; /* there is a posterior, whose belief has been put in the predictor */
-    bool aqueous;
     float drawn_soc; /* by the cycle so far */
     float guess_sd;  /* that guessed currents have added to the state of charge */
-    float fleet_sd;  /* of the drain, between packs */
     ebb_posterior posterior;
 } ebb_present;
 
