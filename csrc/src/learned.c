@@ -15,8 +15,9 @@ static uint32_t learned_checksum(const ebb_learned *learned) {
     return ebb_hash_words(EBB_HASH_START, learned, offsetof(ebb_learned, checksum));
 }
 
-/* Version 1 has no score, and its checksum stands where that begins. */
-#define VERSION_1_BYTES (offsetof(ebb_learned, score) + sizeof(uint32_t))
+/* Version 1 has neither the vehicle's last member nor the score. */
+#define VERSION_1_HEAD  offsetof(ebb_learned, vehicle.swing_s)
+#define VERSION_1_BYTES (VERSION_1_HEAD + sizeof(ebb_curve) + sizeof(uint32_t))
 
 /* Copy stored bytes into the present version. False if they are damaged, or of a later one. */
 static bool read_learned(const ebb_learned *stored, size_t size, ebb_learned *learned) {
@@ -26,10 +27,10 @@ static bool read_learned(const ebb_learned *stored, size_t size, ebb_learned *le
     if (!whole && size != VERSION_1_BYTES) {
         return false;
     }
-    const size_t body = whole ? offsetof(ebb_learned, checksum) : offsetof(ebb_learned, score);
+    const size_t body = size - sizeof(uint32_t), added = whole ? 0u : sizeof(float);
     *learned = (ebb_learned){0};
     for (size_t k = 0; k < body; k++) {
-        to[k] = from[k];
+        to[k < VERSION_1_HEAD ? k : k + added] = from[k];
     }
     const bool known = learned->version == (whole ? EBB_LEARNED_VERSION : 1u);
     learned->version = EBB_LEARNED_VERSION;

@@ -584,6 +584,8 @@
 #define FORECAST_ALIKE_VARIANCES 4.0f
 /* The other cycles' peaks count as much as this one's when it has drawn this much. */
 #define FORECAST_VEHICLE_SOC 0.2f
+/* Their swings count as much as its own when it has lasted this many of their levels. */
+#define FORECAST_VEHICLE_LEVELS 2.0f
 /* How long a prediction holds a peak. */
 #define FORECAST_PEAK_S 6.0f
 

@@ -10,7 +10,7 @@
 
 /* The stored format's version, which is not the API's. */
 #define EBB_LEARNED_VERSION 2u
-#define EBB_LEARNED_BYTES   744u
+#define EBB_LEARNED_BYTES   748u
 
 /* What is worth keeping of one pack. Ratios are to the cell file's values. */
 typedef struct {
@@ -49,6 +49,7 @@ typedef struct {
     float ripple;
     float wiring_ohm;
     float taper_s; /* the time constant of the charger's last stage, or 0 */
+    float swing_s; /* its mean load over t seconds has a variance of this over t, as a share */
 } ebb_vehicle;
 
 /* The kind of pack, on the rows of the default model's table. */

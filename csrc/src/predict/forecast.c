@@ -134,17 +134,32 @@ static float peak_wait_s(const past *p, const stretch *all, const ebb_forecast *
     return 0.5f * rough * ebb_min(all->duration_s / tall, window_s);
 }
 
+/* The load's mean over t seconds has a variance of this over t, as a share. */
+static float swing_s(const past *p, const stretch *all, float mean_a) {
+    const float young = FORECAST_SWING_MEMORY_S * all->variance * FORECAST_YOUNG_S /
+                        (FORECAST_YOUNG_S + all->duration_s);
+    return (long_run_variance(p, all->mean_a) + young) / (mean_a * mean_a);
+}
+
+/* A load that holds each level for long looks steady at first. So until this cycle has lasted a few
+ * of the vehicle's levels, it is taken to swing at least as the earlier ones did. */
+static float with_vehicle_swing(const ebb_vehicle *vehicle, float own_s, float watched_s) {
+    const float level_s = vehicle->swing_s / ebb_max(vehicle->ripple - 1.0f, 1e-3f);
+    const float prior_s2 = ebb_square(FORECAST_VEHICLE_LEVELS * level_s);
+    return own_s + ebb_positive(vehicle->swing_s - own_s) * prior_s2 /
+                       (prior_s2 + ebb_square(watched_s) + 1e-9f);
+}
+
 /* The forecast if the spans, which `all` sums up, are typical. Both the past's
  * mean and the future's are samples of the load, so both lengths set the uncertainty. */
-static void extend(const past *p, const stretch *all, ebb_forecast *out) {
+static void extend(const past *p, const stretch *all, const ebb_vehicle *vehicle,
+                   ebb_forecast *out) {
     const float capacity_as = 3600.0f * p->cell->capacity_ah;
     const float mean_a = ebb_max(all->mean_a, 1e-3f * ebb_rest_a(p->cell));
     const float ahead_s =
         ebb_max(3600.0f * p->left_ah, FORECAST_LEAST_AHEAD_SOC * capacity_as) / mean_a;
-    const float young = FORECAST_SWING_MEMORY_S * all->variance * FORECAST_YOUNG_S /
-                        (FORECAST_YOUNG_S + all->duration_s);
-    const float sampling = (long_run_variance(p, all->mean_a) + young) *
-                           (1.0f / all->duration_s + 1.0f / ahead_s) / (mean_a * mean_a);
+    const float sampling = with_vehicle_swing(vehicle, swing_s(p, all, mean_a), all->duration_s) *
+                           (1.0f / all->duration_s + 1.0f / ahead_s);
     const float change =
         FORECAST_CHANGE_SD * FORECAST_CHANGE_SD * ahead_s / (ahead_s + all->duration_s);
     const float share = FORECAST_POWER_SHARE_SD * FORECAST_POWER_SHARE_SD * p->power_share *
@@ -232,7 +247,6 @@ static void from_vehicle(const ebb_vehicle *vehicle, ebb_forecast *forecast) {
 static void blend_vehicle(const ebb_vehicle *vehicle, float worked_soc, ebb_forecast *f) {
     const float scale = 1.0f + vehicle->power_share * (vehicle->voltage_v / f->reference_v - 1.0f);
     const float own = ebb_square(ebb_log(f->mean_a[2] / f->mean_a[1]) / EBB_Z95);
-
     const float apart = ebb_log(scale * vehicle->mean_a / f->mean_a[1]);
     const float variance = own + ebb_square(ebb_vehicle_sd(vehicle)) + 1e-9f;
     const float alike =
@@ -333,7 +347,7 @@ uint32_t ebb_forecast_advance(ebb_draft *draft, const ebb_cell *cell, ebb_foreca
     const stretch all = gather(&p, &draft->history, cell, draft->left_ah);
     if (stage == EXTEND) {
         *forecast = (ebb_forecast){.reference_v = p.reference_v, .power_share = p.power_share};
-        extend(&p, &all, forecast);
+        extend(&p, &all, &draft->vehicle, forecast);
     } else {
         forecast->wait_s = peak_wait_s(&p, &all, forecast);
         complete(draft, cell, forecast);
@@ -383,7 +397,7 @@ void ebb_forecast_learn(ebb_vehicle *vehicle, const ebb_history *history, const 
     ebb_blend(&variance, ebb_min(apart * apart, 1.0f) + ebb_square(FORECAST_CHANGE_SD), gain);
     vehicle->mean_sd = v_sqrt(variance);
     ebb_blend(&vehicle->mean_a, mean_a, gain);
-
+    ebb_blend(&vehicle->swing_s, ebb_min(swing_s(&p, &all, mean_a), 1e9f), gain);
     ebb_blend(&vehicle->peak_a[0], peak_a[1], gain);
     ebb_blend(&vehicle->peak_a[1], ebb_positive(all.peak_a - mean_a), gain);
     ebb_blend(&vehicle->voltage_v, p.reference_v, gain);

@@ -58,7 +58,8 @@ LEARNED = Struct(
     + _within("fleet", "uses drain drain_sd resistance_ratio resistance_sd same_chance")
     + _within("offset", "current_a sd_a")
     + _within(
-        "vehicle", "uses mean_a mean_sd peak_a:2f voltage_v power_share ripple wiring_ohm taper_s"
+        "vehicle",
+        "uses mean_a mean_sd peak_a:2f voltage_v power_share ripple wiring_ohm taper_s swing_s",
     )
     + _within("curve", "ocv_v:41f ohm_ratio:41f passes:41f")
     + _within("curve", "load_a min_temperature_c voltage_sd_v bias_sd_v end_charge_sd")
