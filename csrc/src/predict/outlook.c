@@ -44,6 +44,23 @@ static void follow_posterior(const ebb_present *present, float *x) {
     x[EBB_SOC] = posterior->soc[1];
 }
 
+/* The resistance at cut-off may differ from the present one. The voltage that the pack shows now is
+ * known all the same, so the bias makes up the difference, and gives way to it as it fades. */
+static void widen_resistance(const ebb_present *present, ebb_belief *belief, float novel_k) {
+    const ebb_model *model = EBB_MODEL(present->filter);
+    const float *x = belief->mean;
+    float column[EBB_MAX_ESTIMATED] = {0.0f};
+    column[model->resistance] =
+        x[model->resistance] * ebb_hypot(present->filter->cell->uncertainty.end_resistance_sd,
+                                         OUTLOOK_RESISTANCE_SD_PER_K * novel_k);
+    if (model == &ebb_model_ecm) {
+        const float moved[ECM_ESTIMATED] = {
+            x[EBB_SOC], x[ECM_DRAIN], x[ECM_RESISTANCE] + column[ECM_RESISTANCE], x[ECM_BIAS]};
+        column[ECM_BIAS] = keep_voltage(present, x, moved);
+    }
+    ebb_root_add(belief->root, model->estimated, column);
+}
+
 /* Neither of the first axis's sigma points may differ from the voltage that the pack shows now. */
 static void anchor_points(const ebb_present *present, ebb_predictor *predictor) {
     const ebb_belief *belief = &predictor->belief;
@@ -76,10 +93,7 @@ float ebb_outlook(const ebb_present *present, ebb_predictor *predictor) {
     belief->mean[EBB_SOC] -= OUTLOOK_LOST_SOC_PER_K * novel_k * ahead;
     ebb_root_widen(belief, model->estimated, EBB_SOC, posterior->end_sd);
     if (model->resistance != 0u) {
-        const float sd =
-            ebb_hypot(cell->uncertainty.end_resistance_sd, OUTLOOK_RESISTANCE_SD_PER_K * novel_k);
-        ebb_root_widen(belief, model->estimated, model->resistance,
-                       sd * belief->mean[model->resistance] * v_sqrt(ahead));
+        widen_resistance(present, belief, novel_k);
     }
     if (model->foreseeing != 0u) {
         belief->mean[model->foreseeing] = 1.0f;
