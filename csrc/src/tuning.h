@@ -367,10 +367,8 @@
 #define HEALTH_WEAK_CELL_CHANCE 0.1f
 #define HEALTH_WEAK_CELL_SOC    0.5f
 /* What a string as a whole seems to have lost, its weakest cell has lost this many times more. That
- * is at most this many deviations of the fleet and this share of what is left, and is uncertain by
- * the last share of itself. */
+ * is at most this share of what is left, and is uncertain by the last share of itself. */
 #define HEALTH_UNEVEN_RATIO     2.0f
-#define HEALTH_UNEVEN_SD        3.5f
 #define HEALTH_WEAKEST_SHARE    0.45f
 #define HEALTH_WEAKEST_SD_SHARE 0.5f
 /* The chance that a pack has aged unseen, and that one in sight has. It has then on average lost
@@ -601,10 +599,8 @@
 #define OUTLOOK_RESISTANCE_SD_PER_K 0.006f
 /* Measured cells lose about this much more capacity there than the priors of a fit foresee. */
 #define OUTLOOK_LOST_SOC_PER_K 0.0035f
-/* Those errors show in full this far from cut-off, and nearer to it in proportion, down to this
- * share. */
-#define OUTLOOK_FAR_SOC    0.4f
-#define OUTLOOK_NEAR_SHARE 0.1f
+/* That shows in full this far from cut-off, and nearer to it in proportion. */
+#define OUTLOOK_FAR_SOC 0.4f
 
 /* ---- Level ---- */
 

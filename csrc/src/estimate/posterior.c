@@ -45,8 +45,7 @@ static float weakest_lack_soc(const ebb_estimator *estimator, const ebb_belief *
     }
     const float drain = estimator->filter.belief.mean[ECM_DRAIN];
     const float shown = drain - usual_drain - OUTLOOK_LOST_SOC_PER_K * novel_k;
-    const float excess = ebb_clamp(HEALTH_UNEVEN_RATIO * shown, 0.0f,
-                                   HEALTH_UNEVEN_SD * estimator->learned->fleet.drain_sd);
+    const float excess = HEALTH_UNEVEN_RATIO * ebb_positive(shown);
     const float load_a = ebb_positive(ebb_history_mean_a(&estimator->history));
     const float end_soc = ebb_ecm_end_soc(cell, belief->mean, load_a);
     const float most_soc = HEALTH_WEAKEST_SHARE * ebb_positive(belief->mean[EBB_SOC] - end_soc);

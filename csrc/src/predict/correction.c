@@ -1,7 +1,11 @@
 #include "correction.h"
 
+#include "../tuning.h"
+
 void ebb_correct(const ebb_score *score, float drawn_soc, bool learned_load, ebb_claim *claim) {
     const ebb_claim raw = *claim;
+    /* The score is of predictions under a load that had been seen. Others it may only make safer. */
+    const bool scored = learned_load && drawn_soc >= SEGMENT_SOC;
     const uint32_t errors = learned_load ? EBB_ERRORS : EBB_LOAD_ERROR;
     for (uint32_t error = 0; error < errors; error++) {
         float mean = 0.0f, below = 1.0f, above = 1.0f;
@@ -12,7 +16,7 @@ void ebb_correct(const ebb_score *score, float drawn_soc, bool learned_load, ebb
             below += weight * past->excess[0];
             above += weight * past->excess[1];
         }
-        if (!learned_load) {
+        if (!scored) {
             mean = ebb_min(mean, 0.0f);
             below = ebb_max(below, 1.0f);
         }

@@ -88,8 +88,7 @@ float ebb_outlook(const ebb_present *present, ebb_predictor *predictor) {
     const float load_a = ebb_positive(ebb_history_mean_a(present->history));
     predictor->end_soc = tables ? ebb_ecm_end_soc(cell, belief->mean, load_a) : 0.0f;
     /* What lies ahead differs from the present by less, the nearer it is. */
-    const float ahead =
-        ebb_clamp((soc - predictor->end_soc) / OUTLOOK_FAR_SOC, OUTLOOK_NEAR_SHARE, 1.0f);
+    const float ahead = ebb_share((soc - predictor->end_soc) / OUTLOOK_FAR_SOC);
     belief->mean[EBB_SOC] -= OUTLOOK_LOST_SOC_PER_K * novel_k * ahead;
     ebb_root_widen(belief, model->estimated, EBB_SOC, posterior->end_sd);
     if (model->resistance != 0u) {
