@@ -59,6 +59,7 @@ ebb_watch ebb_prognoser_watch(ebb_prognoser *prognoser) {
         .at_rest = ebb_history_status(&estimator->history, filter->cell) != EBB_STATUS_OK,
         .settled = ebb_guard_settled(guard),
         .blind = ebb_guard_blind(guard),
+        .clipped = guard->sensor.clipped != 0u,
         .gaps_idle = filter->config.gaps == EBB_GAPS_IDLE,
     };
 }

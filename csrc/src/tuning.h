@@ -658,10 +658,10 @@
 /* ---- Alarm ---- */
 
 /* The bound counts as at least this share of the median, and less under this level. */
-#define ALARM_MEDIAN_SHARE 0.4f
+#define ALARM_MEDIAN_SHARE 0.55f
 #define ALARM_FADING_LEVEL 0.1f
 /* It must stay under a limit while a full pack draws the first, and an empty one the second. */
-#define ALARM_WAIT_SOC       0.2f
+#define ALARM_WAIT_SOC       0.3f
 #define ALARM_LEAST_WAIT_SOC 0.0005f
 /* An alarm falls when the bound has stayed this long above its limit times a ratio. The lower ratio
  * holds once the charge has risen by this much. */

@@ -46,27 +46,32 @@ static void rise(ebb_alarm_state *a, uint32_t level, ebb_alarm_reason reason) {
 }
 
 /* A wide interval is no danger, so the 5% bound counts as at least a share of the median. That
- * share fades near the end, where one peak can end it all. */
-static float bound_of(const ebb_prediction *p) {
+ * share fades near the end, where one peak can end it all, and it needs a sensor that shows how
+ * tall the peaks are. */
+static float bound_of(const ebb_prediction *p, bool peaks_unseen) {
     if (p->status == EBB_STATUS_CHARGING ||
         (p->rul_p05_s < 0.0f && p->status != EBB_STATUS_RESTING)) {
         return NO_DANGER_S;
     }
-    const float share = ALARM_MEDIAN_SHARE * ebb_share(p->level / ALARM_FADING_LEVEL);
+    const float share = peaks_unseen ? 0.0f : ALARM_MEDIAN_SHARE * ebb_share(p->level / ALARM_FADING_LEVEL);
     return p->rul_p05_s < 0.0f ? EBB_UNKNOWN : ebb_max(p->rul_p05_s, share * p->rul_p50_s);
 }
 
-/* The debounce is counted in charge, so nothing rises in a lull, at rest or on a charger. It is
- * long on a full pack, whose load may be only a first burst, and next to nothing near the end. */
+/* The debounce is long on a full pack, whose load may be only a first burst. It is next to nothing
+ * in the last third, where a weak cell gives only seconds of notice. */
+static float wait_soc(const ebb_alarm_state *a) {
+    return ALARM_WAIT_SOC * ebb_square(ebb_square(a->usable)) + ALARM_LEAST_WAIT_SOC;
+}
+
+/* It is counted in charge, so nothing rises in a lull, at rest or on a charger. */
 static uint32_t confirmed_level(const ebb_watch *watch, float drawn_soc) {
     ebb_alarm_state *a = watch->alarm;
     const uint32_t low = level_of(a->limit_s, left_s(a));
-    const float wait_soc = ALARM_WAIT_SOC * ebb_square(a->usable) + ALARM_LEAST_WAIT_SOC;
     const bool drained = watch->cutoff->drained != 0u; /* or the current is only a guess */
     uint32_t level = EBB_ALARM_NONE;
     for (uint32_t k = 0; k < 2u; k++) {
         a->low_soc[k] = low > k && drained ? ebb_positive(a->low_soc[k] + drawn_soc) : 0.0f;
-        level = a->low_soc[k] > wait_soc ? k + 1u : level;
+        level = a->low_soc[k] > wait_soc(a) ? k + 1u : level;
     }
     return ebb_cutoff_plausible(watch) ? level : short_of_critical(a, level);
 }
@@ -190,7 +195,7 @@ void ebb_alarm_judge(const ebb_watch *watch, const ebb_prediction *prediction) {
         a->safe = 0u;
         return;
     }
-    a->bound_s = bound_of(prediction);
+    a->bound_s = bound_of(prediction, watch->clipped);
     a->half_s =
         prediction->rul_p50_s * ebb_share(1.0f - CUTOFF_PLAUSIBLE_SOC / (a->usable + 1e-6f));
     a->made_ms = (uint32_t)prediction->time_ms;

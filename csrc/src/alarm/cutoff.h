@@ -26,6 +26,7 @@ typedef struct {
     bool at_rest;  /* or charging */
     bool settled;
     bool blind;
+    bool clipped; /* the load has been beyond the current sensor's range */
     bool gaps_idle;
 } ebb_watch;
 

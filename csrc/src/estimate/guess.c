@@ -52,9 +52,11 @@ void ebb_guess_current(ebb_estimator *estimator, const ebb_hint *hint, ebb_readi
     ebb_filter_try(filter, likely_a, dt_s);
     const float model_v = ebb_block_voltage(&filter->block, 0u);
     const float ohm = ebb_max((model_v - heavier_v) / apart_a, 1e-4f / full_a);
-    /* What the model's own error can explain is left to the filter. */
-    const float slack_v = GUARD_LEAST_SD_OF_FULL * hint->full_v +
+    /* What the model's own error can explain is left to the filter, unless the likely current is
+     * only the least that it can be. */
+    const float error_v = GUARD_LEAST_SD_OF_FULL * hint->full_v +
                           GUESS_ERROR_OHM_SHARE * filter->block.ohm[0] * v_abs(likely_a);
+    const float slack_v = hint->clipped ? 0.0f : error_v;
     const float off_v = model_v - reading->voltage_v;
     const float more_a = (off_v - ebb_clamp(off_v, -slack_v, slack_v)) / ohm;
     const float most_a = GUARD_MAX_C_RATE * full_a;
