@@ -360,6 +360,9 @@
 #define HEALTH_MISLED_SOC  0.4f
 /* The odds are these if it points to a loss, and a thermometer rules out the cold. */
 #define HEALTH_MISLED_LOSS_ODDS 0.005f
+/* Without a thermometer, the voltage may point this far from the true drain for each factor of e by
+ * which the resistance is above the usual one. */
+#define HEALTH_COLD_SD 0.2f
 /* The limit of the uncertainty about a gain in capacity that only the voltage shows. */
 #define HEALTH_MOST_GAIN_SD 0.05f
 /* The chance that a string has a weak cell that gives out somewhere, in full once this much has
@@ -509,6 +512,8 @@
  * real. */
 #define HISTORY_IDLE_SHARE 0.1f
 #define HISTORY_SURGE_S    5.0f
+/* A load this many times its mean so far has risen. */
+#define HISTORY_RISE_RATIO 1.2f
 /* Work that is lighter than the resting limit goes on while the load is above this share of it. */
 #define HISTORY_LIGHT_WORK_SHARE 0.5f
 /* Idling that has drawn this much replaces the work. */
@@ -565,10 +570,6 @@
 #define FORECAST_ROUGH_SHARE   0.2f
 #define FORECAST_SOONEST_SHARE 0.05f
 #define FORECAST_WAIT_FADE     0.6f
-/* A load this many times any peak before it is new. It is believed once it has drawn this share of
- * what is left, or after an hour. */
-#define FORECAST_RISE_RATIO 1.2f
-#define FORECAST_RISE_SHARE 0.5f
 /* A supply that charges in the pauses leaves at least this share of the work as net drain. */
 #define FORECAST_LEAST_NET_SHARE 0.25f
 /* The deviation of an idle load, and of the work between cycles until two have been seen. Older
@@ -686,16 +687,16 @@
 #define ALARM_SILENCE_S       5.0f
 #define ALARM_SILENCE_PERIODS 3.0f
 
-#define X1 0.0f
+#define X1 0.3f
 #define X2 0.0f
-#define X3 0.0f
-#define X4 0.0f
-#define X5 0.0f
-#define X6 0.0f
-#define X7 0.0f
-#define X8 0.0f
-#define X9 0.0f
-#define X10 0.0f
+#define X3 1.0f
+#define X4 2.0f
+#define X5 1.0f
+#define X6 20.0f
+#define X7 1.1f
+#define X8 1.0f
+#define X9 1000.0f
+#define X10 1.0f
 #define X11 0.0f
 #define X12 0.0f
 #endif

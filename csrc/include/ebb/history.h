@@ -18,6 +18,15 @@ typedef struct {
     float peak_w;
 } ebb_span;
 
+/* Stretches in which the load is clearly heavier than its mean before them. */
+typedef struct {
+    ebb_span load; /* of the one under way, */
+    float from_a;  /* which rose from this mean */
+    float lasted_s;
+    float all_s;   /* of those that have ended, */
+    float usual_s; /* and the length of the one in which a typical moment of that lies */
+} ebb_rise;
+
 typedef enum { EBB_DUTY_UNKNOWN = 0, EBB_DUTY_IDLE, EBB_DUTY_WORKING } ebb_duty_id;
 
 /* Work, and the pauses in it. A short pause is part of the load; long ones are kept apart. */
@@ -47,6 +56,7 @@ typedef struct {
     float readings; /* over this many */
     float ties[2];  /* pairs of spans that agree in current alone, and in power alone */
     ebb_duty duty;
+    ebb_rise rise;
     ebb_span spans[EBB_HISTORY_SPANS]; /* oldest first; spans[count] is still filling */
 #if EBB_WITH_MARKOV
     ebb_chain chain;

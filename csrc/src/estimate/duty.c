@@ -79,6 +79,22 @@ static bool end_pause(ebb_history *history, const ebb_cell *cell, bool compare) 
     return filled;
 }
 
+static void note_rise(ebb_history *history, const ebb_span *now, float dt_s) {
+    ebb_rise *rise = &history->rise;
+    if (rise->lasted_s == 0.0f) {
+        rise->from_a = history->duty.work_a;
+        rise->load = *now;
+    }
+    if (rise->from_a > 0.0f && history->recent.current_a > HISTORY_RISE_RATIO * rise->from_a) {
+        rise->lasted_s += dt_s;
+        ebb_span_blend(&rise->load, now, dt_s / (rise->lasted_s + LEAST_S));
+    } else {
+        rise->all_s += rise->lasted_s;
+        ebb_blend(&rise->usual_s, rise->lasted_s, rise->lasted_s / (rise->all_s + LEAST_S));
+        rise->lasted_s = 0.0f;
+    }
+}
+
 /* With `compare`, see ebb_history_record. */
 static void work(ebb_history *history, const ebb_cell *cell, const ebb_span *now, float dt_s,
                  bool compare) {
@@ -94,6 +110,7 @@ static void work(ebb_history *history, const ebb_cell *cell, const ebb_span *now
         ebb_blend(&duty->highest_a, ebb_max(now->peak_a, duty->highest_a),
                   duty->highest_a > 0.0f ? dt_s / (dt_s + HISTORY_RECENT_S) : 1.0f);
     }
+    note_rise(history, now, dt_s);
     duty->burst_s += dt_s;
     (void)ebb_history_record(history, cell, now, dt_s, compare && !compared);
 }

@@ -72,6 +72,16 @@ ebb_normal ebb_health_resistance(const ebb_estimator *estimator) {
     return ebb_cases_moments(&prior);
 }
 
+/* With no thermometer, a resistance above that of earlier cycles points to the cold, which bends the
+ * curve much as lost capacity does. */
+static float cold_sd(const ebb_estimator *estimator) {
+    const ebb_learned *learned = estimator->learned;
+    const uint32_t resistance = EBB_MODEL(&estimator->filter)->resistance;
+    const float ratio = estimator->filter.belief.mean[resistance] / learned->fleet.resistance_ratio;
+    const bool unmeasured = estimator->last.has_temperature == 0u && resistance != 0u;
+    return unmeasured && learned->uses > 0u ? HEALTH_COLD_SD * ebb_log(ebb_max(ratio, 1.0f)) : 0.0f;
+}
+
 /* Divide the broad prior out of the filter's result, and multiply each case in. */
 static void weigh_cases(const ebb_estimator *estimator, ebb_normal found, ebb_health *health) {
     ebb_cases *all = &health->drain;
@@ -82,7 +92,7 @@ static void weigh_cases(const ebb_estimator *estimator, ebb_normal found, ebb_he
     float pull = (found.mean - broad.mean) * (precision + prior_precision);
     /* A flatter curve looks like a larger pack, so a gain is uncertain by as much as itself. */
     const float gain_sd = ebb_clamp(-pull / (precision + 1e-6f), 0.0f, HEALTH_MOST_GAIN_SD);
-    const float kept = 1.0f / (1.0f + precision * gain_sd * gain_sd);
+    const float kept = 1.0f / (1.0f + precision * (gain_sd * gain_sd + ebb_square(cold_sd(estimator))));
     pull *= kept;
     precision *= kept;
     float fit[EBB_CASES], total = 0.0f;

@@ -16,6 +16,7 @@ void ebb_history_forget(ebb_history *history) {
     history->span_s = HISTORY_FIRST_SPAN_S;
     history->filled_s = history->ties[0] = history->ties[1] = 0.0f;
     duty->work_a = duty->highest_a = duty->surge_s = duty->burst_s = duty->pauses = 0.0f;
+    history->rise = (ebb_rise){0};
 }
 
 float ebb_history_worked_soc(const ebb_history *history, const ebb_cell *cell) {

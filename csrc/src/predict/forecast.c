@@ -141,11 +141,15 @@ static float swing_s(const past *p, const stretch *all, float mean_a) {
     return (long_run_variance(p, all->mean_a) + young) / (mean_a * mean_a);
 }
 
+/* For about how long the vehicle's load holds a level. */
+static float level_s(const ebb_vehicle *vehicle) {
+    return vehicle->swing_s / ebb_max(vehicle->ripple - 1.0f, 1e-3f);
+}
+
 /* A load that holds each level for long looks steady at first. So until this cycle has lasted a few
  * of the vehicle's levels, it is taken to swing at least as the earlier ones did. */
 static float with_vehicle_swing(const ebb_vehicle *vehicle, float own_s, float watched_s) {
-    const float level_s = vehicle->swing_s / ebb_max(vehicle->ripple - 1.0f, 1e-3f);
-    const float prior_s2 = ebb_square(FORECAST_VEHICLE_LEVELS * level_s);
+    const float prior_s2 = ebb_square(FORECAST_VEHICLE_LEVELS * level_s(vehicle));
     return own_s + ebb_positive(vehicle->swing_s - own_s) * prior_s2 /
                        (prior_s2 + ebb_square(watched_s) + 1e-9f);
 }
@@ -172,27 +176,17 @@ static void extend(const past *p, const stretch *all, const ebb_vehicle *vehicle
     find_peaks(p, all, FORECAST_PEAK_WINDOW_SOC * capacity_as / mean_a, out->peak_a);
 }
 
-/* A load that has stayed above every peak before it may well go on. The heavy bound takes it at
- * once, and the median as it lasts. A lighter load is left to the mean, which errs early. */
-static void follow_rise(const past *p, ebb_forecast *f) {
-    float peak_a = p->peak_a[0];
-    uint32_t first = 0u; /* of the spans since the rise, or 0 */
-    float before_a = 0.0f, new_a = 0.0f;
-    for (uint32_t k = 1; k < p->count; k++) {
-        new_a = p->mean_a[k];
-        if (first == 0u || new_a <= before_a) {
-            first = new_a > FORECAST_RISE_RATIO * peak_a ? k : 0u;
-            before_a = peak_a;
-        }
-        /* The span before may hold the rise itself. */
-        peak_a = v_max(p->peak_a[k - 1u], peak_a);
-    }
-    if (first > 0u) {
-        const float since_s = ebb_history_worked_s(p->history) - (float)first * p->history->span_s;
-        const float enough_s = 3600.0f * ebb_min(FORECAST_RISE_SHARE * p->left_ah / new_a, 1.0f);
-        const float lasted = ebb_share(since_s / ebb_max(enough_s, 1e-3f));
-        f->mean_a[2] = ebb_max(f->mean_a[2], FORECAST_RISE_RATIO * new_a);
-        ebb_blend(&f->mean_a[1], ebb_max(f->mean_a[1], new_a), lasted * lasted);
+/* A heavier load that has outlasted the usual ones by some time is as likely as not to go on for as
+ * long again, and one time in twenty for 19 times as long. A lighter load is left to the mean,
+ * which errs early. */
+static void follow_rise(const past *p, const ebb_vehicle *vehicle, ebb_forecast *f) {
+    const ebb_rise *rise = &p->history->rise;
+    const float new_s = rise->lasted_s - ebb_max(rise->usual_s, level_s(vehicle));
+    if (new_s > 0.0f) {
+        const float new_a = of_span(p, &rise->load, rise->lasted_s).mean_a;
+        const float share = new_s * new_a / ebb_max(3600.0f * p->left_ah, 1e-6f);
+        ebb_blend(&f->mean_a[1], ebb_max(f->mean_a[1], new_a), ebb_share(share));
+        ebb_blend(&f->mean_a[2], ebb_max(f->mean_a[2], new_a), ebb_share(19.0f * share));
     }
 }
 
@@ -351,7 +345,7 @@ uint32_t ebb_forecast_advance(ebb_draft *draft, const ebb_cell *cell, ebb_foreca
     } else {
         forecast->wait_s = peak_wait_s(&p, &all, forecast);
         complete(draft, cell, forecast);
-        follow_rise(&p, forecast);
+        follow_rise(&p, &draft->vehicle, forecast);
     }
     return STAGE_STEPS;
 }
