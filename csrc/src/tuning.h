@@ -362,12 +362,12 @@
 #define HEALTH_MISLED_LOSS_ODDS 0.005f
 /* Without a thermometer, the voltage may point this far from the true drain for each factor of e by
  * which the resistance is above the usual one. */
-#define HEALTH_COLD_SD 0.2f
+#define HEALTH_COLD_SD 0.25f
 /* The limit of the uncertainty about a gain in capacity that only the voltage shows. */
 #define HEALTH_MOST_GAIN_SD 0.05f
 /* The chance that a string has a weak cell that gives out somewhere, in full once this much has
  * been drawn. */
-#define HEALTH_WEAK_CELL_CHANCE 0.1f
+#define HEALTH_WEAK_CELL_CHANCE 0.15f
 #define HEALTH_WEAK_CELL_SOC    0.5f
 /* What a string as a whole seems to have lost, its weakest cell has lost this many times more. That
  * is at most this share of what is left, and is uncertain by the last share of itself. */
@@ -465,11 +465,11 @@
 /* ---- Ebb's score of itself ---- */
 
 /* No correction counts as this many cycles, and older cycles than the second fade. */
-#define SCORE_PRIOR_CYCLES 5.0f
+#define SCORE_PRIOR_CYCLES 8.0f
 #define SCORE_KEPT_CYCLES  20.0f
 /* The score scales a deviation between these, and an error counts as at most the second. */
 #define SCORE_LEAST_SD 0.4f
-#define SCORE_MOST_SD  3.0f
+#define SCORE_MOST_SD  2.5f
 
 /* ---- The current sensor's scale ---- */
 
@@ -687,16 +687,4 @@
 #define ALARM_SILENCE_S       5.0f
 #define ALARM_SILENCE_PERIODS 3.0f
 
-#define X1 0.3f
-#define X2 0.0f
-#define X3 1.0f
-#define X4 2.0f
-#define X5 1.0f
-#define X6 20.0f
-#define X7 1.1f
-#define X8 1.0f
-#define X9 1000.0f
-#define X10 1.0f
-#define X11 0.0f
-#define X12 0.0f
 #endif

@@ -53,7 +53,8 @@ static float bound_of(const ebb_prediction *p, bool peaks_unseen) {
         (p->rul_p05_s < 0.0f && p->status != EBB_STATUS_RESTING)) {
         return NO_DANGER_S;
     }
-    const float share = peaks_unseen ? 0.0f : ALARM_MEDIAN_SHARE * ebb_share(p->level / ALARM_FADING_LEVEL);
+    const float share =
+        peaks_unseen ? 0.0f : ALARM_MEDIAN_SHARE * ebb_share(p->level / ALARM_FADING_LEVEL);
     return p->rul_p05_s < 0.0f ? EBB_UNKNOWN : ebb_max(p->rul_p05_s, share * p->rul_p50_s);
 }
 

@@ -72,8 +72,8 @@ ebb_normal ebb_health_resistance(const ebb_estimator *estimator) {
     return ebb_cases_moments(&prior);
 }
 
-/* With no thermometer, a resistance above that of earlier cycles points to the cold, which bends the
- * curve much as lost capacity does. */
+/* With no thermometer, a resistance above that of earlier cycles points to the cold, which bends
+ * the curve much as lost capacity does. */
 static float cold_sd(const ebb_estimator *estimator) {
     const ebb_learned *learned = estimator->learned;
     const uint32_t resistance = EBB_MODEL(&estimator->filter)->resistance;
@@ -92,7 +92,8 @@ static void weigh_cases(const ebb_estimator *estimator, ebb_normal found, ebb_he
     float pull = (found.mean - broad.mean) * (precision + prior_precision);
     /* A flatter curve looks like a larger pack, so a gain is uncertain by as much as itself. */
     const float gain_sd = ebb_clamp(-pull / (precision + 1e-6f), 0.0f, HEALTH_MOST_GAIN_SD);
-    const float kept = 1.0f / (1.0f + precision * (gain_sd * gain_sd + ebb_square(cold_sd(estimator))));
+    const float kept =
+        1.0f / (1.0f + precision * (gain_sd * gain_sd + ebb_square(cold_sd(estimator))));
     pull *= kept;
     precision *= kept;
     float fit[EBB_CASES], total = 0.0f;

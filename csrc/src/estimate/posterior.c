@@ -12,20 +12,12 @@
 #include "knee.h"
 
 static float end_charge_sd(const ebb_estimator *estimator, const ebb_belief *belief,
-                           float first_drain, float novel_k) {
+                           float first_drain, float novel_k, float novel_c) {
     const ebb_cell *cell = estimator->filter.cell;
     const uint32_t drain = EBB_MODEL(&estimator->filter)->drain;
     if (cell->uncertainty.end_charge_sd == 0.0f) {
         return 0.0f; /* the file claims an exact model, as a paper's simulation has */
     }
-    /* Above the file's currents the losses grow with the excess. Below them, what a cell holds
-     * back is let go with each halving of the load, so a factor of e there counts as 1C does here.
-     */
-    const float load_a = estimator->history.recent.current_a;
-    const float mean_a = ebb_history_mean_a(&estimator->history);
-    const float lighter =
-        mean_a > 0.0f ? ebb_positive(ebb_log(cell->coverage.min_current_a / mean_a)) : 0.0f;
-    const float novel_c = ebb_max(ebb_novel_a(cell, load_a) / cell->capacity_ah, lighter);
     const float aged = drain != 0u ? belief->mean[drain] / first_drain - 1.0f : 0.0f;
     return ebb_hypot(
         ebb_hypot(cell->uncertainty.end_charge_sd, OUTLOOK_SOC_SD_PER_K * novel_k),
@@ -79,7 +71,11 @@ void ebb_estimator_posterior(const ebb_estimator *estimator, ebb_belief *belief,
     ebb_health_belief(estimator, belief, &posterior->health);
     const float novel_k = ebb_novel_k(model, estimator->filter.cell, belief->mean);
     const float soc = belief->mean[EBB_SOC];
-    posterior->end_sd = end_charge_sd(estimator, belief, posterior->health.broad.mean, novel_k);
+    posterior->novel_c_rate =
+        ebb_novel_c_rate(estimator->filter.cell, estimator->history.recent.current_a,
+                         ebb_history_mean_a(&estimator->history));
+    posterior->end_sd = end_charge_sd(estimator, belief, posterior->health.broad.mean, novel_k,
+                                      posterior->novel_c_rate);
     posterior->filtered_soc = posterior->soc[0] = posterior->soc[1] = posterior->soc[2] = soc;
     posterior->knee_chance = 0.0f;
     posterior->residual_v = estimator->cycle.knee.residual_v;
@@ -89,7 +85,8 @@ void ebb_estimator_posterior(const ebb_estimator *estimator, ebb_belief *belief,
     }
     ebb_cases left;
     /* One cell of a string can also give out with no sign at any time, though hardly at once. */
-    const float depth = ebb_share(estimator->cycle.drawn_soc / HEALTH_WEAK_CELL_SOC);
+    const float depth =
+        ebb_share(estimator->cycle.drawn_soc * belief->mean[model->drain] / HEALTH_WEAK_CELL_SOC);
     const float anywhere = estimator->filter.cell->series > 1u
                                ? HEALTH_WEAK_CELL_CHANCE * ebb_square(depth * depth)
                                : 0.0f;
@@ -97,8 +94,9 @@ void ebb_estimator_posterior(const ebb_estimator *estimator, ebb_belief *belief,
     charge_left(estimator, posterior, belief, lack_soc, &left);
     posterior->knee_chance = ebb_knee_quantiles(&estimator->cycle, &left, anywhere, posterior->soc);
     /* The state of charge is that of the string as a whole, until its knee shows. */
-    belief->mean[EBB_SOC] = posterior->soc[1] + (1.0f - posterior->knee_chance) *
-                                                    ebb_clamp(soc - posterior->soc[1], 0.0f, lack_soc);
+    belief->mean[EBB_SOC] =
+        posterior->soc[1] +
+        (1.0f - posterior->knee_chance) * ebb_clamp(soc - posterior->soc[1], 0.0f, lack_soc);
 }
 
 void ebb_belief_summarise(const ebb_model *model, const ebb_belief *belief, ebb_memory *memory) {

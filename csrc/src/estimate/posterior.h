@@ -12,6 +12,7 @@ typedef struct {
     float filtered_soc; /* before the weakest cell and the knee had their say */
     float soc[3];       /* the weakest cell's 5%, 50% and 95% points, with all uncertainty */
     float end_sd;       /* the part of that uncertainty which the filter cannot see */
+    float novel_c_rate; /* of the load so far, which that allows for */
     float knee_chance;
     float residual_v;  /* of the last segment */
     float usual_drain; /* of this pack if it is surely the one before, else of a typical one */

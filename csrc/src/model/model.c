@@ -73,6 +73,12 @@ float ebb_novel_a(const ebb_cell *cell, float current_a) {
         ebb_max(cell->coverage.min_current_a - size_a, size_a - cell->coverage.max_current_a));
 }
 
+float ebb_novel_c_rate(const ebb_cell *cell, float current_a, float mean_a) {
+    const float lighter =
+        mean_a > 0.0f ? ebb_log(ebb_max(cell->coverage.min_current_a / mean_a, 1.0f)) : 0.0f;
+    return ebb_max(ebb_novel_a(cell, current_a) / cell->capacity_ah, lighter);
+}
+
 float ebb_novel_k(const ebb_model *model, const ebb_cell *cell, const float *x) {
     if (model->ambient == 0u) {
         return 0.0f;

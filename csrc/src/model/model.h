@@ -63,7 +63,13 @@ void ebb_model_noise(const ebb_model *model, const ebb_cell *cell, const ebb_rea
 /* How far a sustained current lies outside those that the cell file covers. */
 float ebb_novel_a(const ebb_cell *cell, float current_a);
 
-/* Likewise for the state's temperature. Heat changes a cell less than cold does, and counts less.
+/* How far a load lies beyond the cell file's currents, as a C-rate. Above them the losses grow with
+ * the excess. Below them, what a cell holds back is let go with each halving of the load, so a
+ * factor of e there counts as 1C does here. */
+float ebb_novel_c_rate(const ebb_cell *cell, float current_a, float mean_a);
+
+/* As ebb_novel_a, for the state's temperature. Heat changes a cell less than cold does, and counts
+ * less.
  */
 float ebb_novel_k(const ebb_model *model, const ebb_cell *cell, const float *x);
 

@@ -4,7 +4,8 @@
 
 void ebb_correct(const ebb_score *score, float drawn_soc, bool learned_load, ebb_claim *claim) {
     const ebb_claim raw = *claim;
-    /* The score is of predictions under a load that had been seen. Others it may only make safer. */
+    /* The score is of predictions under a load that had been seen. Others it may only make safer.
+     */
     const bool scored = learned_load && drawn_soc >= SEGMENT_SOC;
     const uint32_t errors = learned_load ? EBB_ERRORS : EBB_LOAD_ERROR;
     for (uint32_t error = 0; error < errors; error++) {

@@ -42,7 +42,7 @@ void ebb_load_set(ebb_predictor *predictor, uint32_t lane, float level) {
 }
 
 /* Of a long plan only some points are looked at, so that starting stays quick. */
-bool ebb_load_covered(const ebb_predictor *predictor) {
+float ebb_load_highest_a(const ebb_predictor *predictor) {
     const ebb_load *load = &predictor->load;
     const ebb_cell *cell = predictor->cell;
     const ebb_load_point *points = predictor->points;
@@ -56,9 +56,7 @@ bool ebb_load_covered(const ebb_predictor *predictor) {
         level = ebb_max(over ? 0.0f : planned ? points[k].level : parts[k].high, level);
     }
     const float volts = STATUS_WORKING_OF_CUTOFF * cell->cutoff_v * (float)cell->series;
-    const float level_a =
-        level / ((float)cell->parallel * (load->unit == EBB_WATTS ? volts : 1.0f));
-    return level <= 0.0f || ebb_covers_load(cell, level_a, level_a);
+    return level / ((float)cell->parallel * (load->unit == EBB_WATTS ? volts : 1.0f));
 }
 
 /* A charger stops at full. The mixture has no trajectories whose charge would show that. */

@@ -55,8 +55,9 @@ static inline uint32_t ebb_load_nature(const ebb_load *load) {
     return family->nature != NULL ? family->nature(load) : EBB_SMOOTH;
 }
 
-/* Does the cell file cover the levels that predictor->load states? */
-bool ebb_load_covered(const ebb_predictor *predictor);
+/* One cell's current at the highest level that a stated load still has to come. 0 for a learned
+ * load. */
+float ebb_load_highest_a(const ebb_predictor *predictor);
 
 /* Give one lane the pack load `level`, in the load's unit. */
 void ebb_load_set(ebb_predictor *predictor, uint32_t lane, float level);

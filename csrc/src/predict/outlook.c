@@ -74,7 +74,17 @@ static void anchor_points(const ebb_present *present, ebb_predictor *predictor) 
     }
 }
 
-float ebb_outlook(const ebb_present *present, ebb_predictor *predictor) {
+/* The further deviation of the charge left, under a stated load that lies further from the cell
+ * file's currents than the load so far. A file may claim an exact model, as a paper's has. */
+static float stated_load_sd(const ebb_present *present, float stated_a) {
+    const ebb_cell *cell = present->filter->cell;
+    const float further = ebb_square(ebb_novel_c_rate(cell, stated_a, stated_a)) -
+                          ebb_square(present->posterior.novel_c_rate);
+    const bool widen = stated_a > 0.0f && cell->uncertainty.end_charge_sd > 0.0f;
+    return widen ? OUTLOOK_SOC_SD_PER_C_RATE * v_sqrt(ebb_positive(further)) : 0.0f;
+}
+
+float ebb_outlook(const ebb_present *present, float stated_a, ebb_predictor *predictor) {
     const ebb_model *model = EBB_MODEL(present->filter);
     const ebb_cell *cell = present->filter->cell;
     const bool tables = model == &ebb_model_ecm;
@@ -90,7 +100,8 @@ float ebb_outlook(const ebb_present *present, ebb_predictor *predictor) {
     /* What lies ahead differs from the present by less, the nearer it is. */
     const float ahead = ebb_share((soc - predictor->end_soc) / OUTLOOK_FAR_SOC);
     belief->mean[EBB_SOC] -= OUTLOOK_LOST_SOC_PER_K * novel_k * ahead;
-    ebb_root_widen(belief, model->estimated, EBB_SOC, posterior->end_sd);
+    const float load_sd = stated_load_sd(present, stated_a);
+    ebb_root_widen(belief, model->estimated, EBB_SOC, ebb_hypot(posterior->end_sd, load_sd));
     if (model->resistance != 0u) {
         widen_resistance(present, belief, novel_k);
     }
@@ -102,7 +113,8 @@ float ebb_outlook(const ebb_present *present, ebb_predictor *predictor) {
     predictor->anchor_v[0] = predictor->anchor_v[1] = 0.0f;
     if (ebb_has_cases(posterior) && sd > 0.0f) {
         for (uint32_t up = 0; up < 2u; up++) {
-            predictor->skew[up] = (posterior->soc[up + 1u] - posterior->soc[up]) / (EBB_Z95 * sd);
+            const float side_sd = (posterior->soc[up + 1u] - posterior->soc[up]) / EBB_Z95;
+            predictor->skew[up] = ebb_hypot(side_sd, load_sd) / sd;
         }
         if (tables) {
             anchor_points(present, predictor);

@@ -261,11 +261,12 @@ ebb_result ebb_predictor_begin(ebb_predictor *predictor, const ebb_present *pres
     if (load->kind == EBB_LOAD_PROFILE) {
         read_plan(predictor, present);
     }
-    if (!ebb_load_covered(predictor)) {
+    const float stated_a = ebb_load_highest_a(predictor);
+    if (stated_a > 0.0f && !ebb_covers_load(predictor->cell, stated_a, stated_a)) {
         out->warnings |= EBB_WARNING_EXTRAPOLATING;
         out->status = out->status == EBB_STATUS_OK ? EBB_STATUS_EXTRAPOLATING : out->status;
     }
-    out->soc = ebb_outlook(present, predictor);
+    out->soc = ebb_outlook(present, stated_a, predictor);
 #if EBB_WITH_LIMITS
     /* A floor on the charge ends a discharge as the cut-off does, whatever the load is doing. */
     predictor->end_soc = ebb_max(predictor->end_soc, predictor->config.min_soc);

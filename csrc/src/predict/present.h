@@ -23,7 +23,7 @@ typedef struct {
     int64_t own_plan_end_ms; /* which is known by its end */
     uint32_t status;
     uint32_t warnings;
-    bool known; /* there is a posterior, whose belief has been put in the predictor */
+    bool known;      /* there is a posterior, whose belief has been put in the predictor */
     float drawn_soc; /* by the cycle so far */
     float guess_sd;  /* that guessed currents have added to the state of charge */
     ebb_posterior posterior;
