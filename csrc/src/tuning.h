@@ -367,11 +367,13 @@
 #define HEALTH_MOST_GAIN_SD 0.05f
 /* The chance that a string has a weak cell that gives out somewhere, in full once this much has
  * been drawn. */
-#define HEALTH_WEAK_CELL_CHANCE 0.15f
+#define HEALTH_WEAK_CELL_CHANCE 0.1f
 #define HEALTH_WEAK_CELL_SOC    0.5f
 /* What a string as a whole seems to have lost, its weakest cell has lost this many times more. That
- * is at most this share of what is left, and is uncertain by the last share of itself. */
+ * is at most this many deviations of the fleet and this share of what is left, and is uncertain by
+ * the last share of itself. */
 #define HEALTH_UNEVEN_RATIO     2.0f
+#define HEALTH_UNEVEN_SD        3.5f
 #define HEALTH_WEAKEST_SHARE    0.45f
 #define HEALTH_WEAKEST_SD_SHARE 0.5f
 /* The chance that a pack has aged unseen, and that one in sight has. It has then on average lost

@@ -110,7 +110,6 @@ static void work(ebb_history *history, const ebb_cell *cell, const ebb_span *now
         ebb_blend(&duty->highest_a, ebb_max(now->peak_a, duty->highest_a),
                   duty->highest_a > 0.0f ? dt_s / (dt_s + HISTORY_RECENT_S) : 1.0f);
     }
-    note_rise(history, now, dt_s);
     duty->burst_s += dt_s;
     (void)ebb_history_record(history, cell, now, dt_s, compare && !compared);
 }
@@ -200,6 +199,7 @@ void ebb_history_add(ebb_history *history, const ebb_filter *filter, const ebb_v
     recent->peak_w = now.peak_w;
     ebb_blend(&history->slow_a, current_a, dt_s / (dt_s + HISTORY_RECENT_S));
     follow_noise(history, cell, reading);
+    note_rise(history, &now, dt_s);
     if (is_work(history, cell, vehicle, current_a)) {
         /* Neither a guess nor a collapsed pack shows whether the load holds its current or its
          * power. */

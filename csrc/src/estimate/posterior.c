@@ -29,15 +29,16 @@ static float end_charge_sd(const ebb_estimator *estimator, const ebb_belief *bel
  * from all alike, cells with water in them level each other out at every full charge, and a cut-off
  * high on the curve comes before any cell's knee. */
 static float weakest_lack_soc(const ebb_estimator *estimator, const ebb_belief *belief,
-                              float usual_drain, float novel_k) {
+                              float known_drain, float novel_k) {
     const ebb_cell *cell = estimator->filter.cell;
     if (!USE_WEAKEST_CELL || cell->series == 1u || cell->model != EBB_MODEL_ECM ||
         ebb_ecm_ocv_v(cell, 1.0f) < GUARD_AQUEOUS_V) {
         return 0.0f;
     }
     const float drain = estimator->filter.belief.mean[ECM_DRAIN];
-    const float shown = drain - usual_drain - OUTLOOK_LOST_SOC_PER_K * novel_k;
-    const float excess = HEALTH_UNEVEN_RATIO * ebb_positive(shown);
+    const float shown = drain - known_drain - OUTLOOK_LOST_SOC_PER_K * novel_k;
+    const float excess = ebb_clamp(HEALTH_UNEVEN_RATIO * shown, 0.0f,
+                                   HEALTH_UNEVEN_SD * estimator->learned->fleet.drain_sd);
     const float load_a = ebb_positive(ebb_history_mean_a(&estimator->history));
     const float end_soc = ebb_ecm_end_soc(cell, belief->mean, load_a);
     const float most_soc = HEALTH_WEAKEST_SHARE * ebb_positive(belief->mean[EBB_SOC] - end_soc);
@@ -90,7 +91,8 @@ void ebb_estimator_posterior(const ebb_estimator *estimator, ebb_belief *belief,
     const float anywhere = estimator->filter.cell->series > 1u
                                ? HEALTH_WEAK_CELL_CHANCE * ebb_square(depth * depth)
                                : 0.0f;
-    const float lack_soc = weakest_lack_soc(estimator, belief, posterior->usual_drain, novel_k);
+    const float known_drain = ebb_max(posterior->usual_drain, posterior->health.broad.mean);
+    const float lack_soc = weakest_lack_soc(estimator, belief, known_drain, novel_k);
     charge_left(estimator, posterior, belief, lack_soc, &left);
     posterior->knee_chance = ebb_knee_quantiles(&estimator->cycle, &left, anywhere, posterior->soc);
     /* The state of charge is that of the string as a whole, until its knee shows. */

@@ -177,8 +177,8 @@ static void extend(const past *p, const stretch *all, const ebb_vehicle *vehicle
 }
 
 /* A heavier load that has outlasted the usual ones by some time is as likely as not to go on for as
- * long again, and one time in twenty for 19 times as long. A lighter load is left to the mean,
- * which errs early. */
+ * long again, and one time in twenty for 19 times as long and rise again. A lighter load is left to
+ * the mean, which errs early. */
 static void follow_rise(const past *p, const ebb_vehicle *vehicle, ebb_forecast *f) {
     const ebb_rise *rise = &p->history->rise;
     const float new_s = rise->lasted_s - ebb_max(rise->usual_s, level_s(vehicle));
@@ -186,7 +186,8 @@ static void follow_rise(const past *p, const ebb_vehicle *vehicle, ebb_forecast 
         const float new_a = of_span(p, &rise->load, rise->lasted_s).mean_a;
         const float share = new_s * new_a / ebb_max(3600.0f * p->left_ah, 1e-6f);
         ebb_blend(&f->mean_a[1], ebb_max(f->mean_a[1], new_a), ebb_share(share));
-        ebb_blend(&f->mean_a[2], ebb_max(f->mean_a[2], new_a), ebb_share(19.0f * share));
+        ebb_blend(&f->mean_a[2], ebb_max(f->mean_a[2], HISTORY_RISE_RATIO * new_a),
+                  ebb_share(19.0f * share));
     }
 }
 
