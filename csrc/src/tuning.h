@@ -572,6 +572,8 @@
 #define FORECAST_ROUGH_SHARE   0.2f
 #define FORECAST_SOONEST_SHARE 0.05f
 #define FORECAST_WAIT_FADE     0.6f
+/* The median takes a new and heavier load to go on for this many times as long as it has. */
+#define FORECAST_RISE_LASTS 2.0f
 /* A supply that charges in the pauses leaves at least this share of the work as net drain. */
 #define FORECAST_LEAST_NET_SHARE 0.25f
 /* The deviation of an idle load, and of the work between cycles until two have been seen. Older

@@ -176,16 +176,18 @@ static void extend(const past *p, const stretch *all, const ebb_vehicle *vehicle
     find_peaks(p, all, FORECAST_PEAK_WINDOW_SOC * capacity_as / mean_a, out->peak_a);
 }
 
-/* A heavier load that has outlasted the usual ones by some time is as likely as not to go on for as
- * long again, and one time in twenty for 19 times as long and rise again. A lighter load is left to
- * the mean, which errs early. */
+/* A heavier load that has outlasted the usual ones may well go on, and the more so the longer it
+ * has. One time in twenty it lasts 19 times as long again, and rises further. It takes over the
+ * forecast once that reaches to the end, or is as long as all the work before it. A lighter load is
+ * left to the mean, which errs early. */
 static void follow_rise(const past *p, const ebb_vehicle *vehicle, ebb_forecast *f) {
     const ebb_rise *rise = &p->history->rise;
     const float new_s = rise->lasted_s - ebb_max(rise->usual_s, level_s(vehicle));
     if (new_s > 0.0f) {
         const float new_a = of_span(p, &rise->load, rise->lasted_s).mean_a;
-        const float share = new_s * new_a / ebb_max(3600.0f * p->left_ah, 1e-6f);
-        ebb_blend(&f->mean_a[1], ebb_max(f->mean_a[1], new_a), ebb_share(share));
+        const float before_s = ebb_history_worked_s(p->history) - rise->lasted_s;
+        const float share = new_s / ebb_max(ebb_min(3600.0f * p->left_ah / new_a, before_s), 1e-3f);
+        ebb_blend(&f->mean_a[1], ebb_max(f->mean_a[1], new_a), ebb_share(FORECAST_RISE_LASTS * share));
         ebb_blend(&f->mean_a[2], ebb_max(f->mean_a[2], HISTORY_RISE_RATIO * new_a),
                   ebb_share(19.0f * share));
     }
