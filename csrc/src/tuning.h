@@ -337,7 +337,7 @@
 /* Once one place has the second log odds, the others keep only this share of their distance from
  * it. */
 #define KNEE_PLACE_SHARE 0.28f
-#define KNEE_BEGUN_ODDS  3.0f
+#define KNEE_BEGUN_ODDS  2.0f
 /* A pack whose charge is this uncertain may be on the steep top of its curve. */
 #define KNEE_UNSURE_SOC 0.1f
 /* A knee is believed from this charge down, and fully this much lower. */
@@ -556,7 +556,7 @@
 #define FORECAST_LEAST_AHEAD_SOC 0.02f
 /* The quietest window's variance counts as this share of a typical one's more, since none is
  * exact. */
-#define FORECAST_QUIET_FLOOR_SHARE 0.01f
+#define FORECAST_QUIET_FLOOR_SHARE 0.1f
 /* A mean is more often exceeded by far than undercut by far: the lower reach is this share. */
 #define FORECAST_LIGHTER_SHARE 0.6f
 /* Cut-off is uncertain over about this share of the capacity, so that is the window for peaks. */

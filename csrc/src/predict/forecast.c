@@ -187,7 +187,8 @@ static void follow_rise(const past *p, const ebb_vehicle *vehicle, ebb_forecast 
         const float new_a = of_span(p, &rise->load, rise->lasted_s).mean_a;
         const float before_s = ebb_history_worked_s(p->history) - rise->lasted_s;
         const float share = new_s / ebb_max(ebb_min(3600.0f * p->left_ah / new_a, before_s), 1e-3f);
-        ebb_blend(&f->mean_a[1], ebb_max(f->mean_a[1], new_a), ebb_share(FORECAST_RISE_LASTS * share));
+        ebb_blend(&f->mean_a[1], ebb_max(f->mean_a[1], new_a),
+                  ebb_share(FORECAST_RISE_LASTS * share));
         ebb_blend(&f->mean_a[2], ebb_max(f->mean_a[2], HISTORY_RISE_RATIO * new_a),
                   ebb_share(19.0f * share));
     }
