@@ -52,6 +52,7 @@ ebb_watch ebb_prognoser_watch(ebb_prognoser *prognoser) {
         .soc = filter->belief.mean[EBB_SOC],
         .soc_sd = v_abs(filter->belief.root[EBB_SOC][EBB_SOC]) + estimator->guess.soc_sd,
         .recent_v = recent->voltage_v + filter->expected.ohm * recent->current_a,
+        .knee_odds = estimator->cycle.knee.best_odds,
         .usual_a = guard->usual_a,
         .period_s = guard->clock.period_s,
         .hold_s = filter->config.cutoff_hold_s,

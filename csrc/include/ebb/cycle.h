@@ -35,6 +35,7 @@ typedef struct {
 typedef struct {
     float log_odds[EBB_KNEE_PLACES];     /* against the plateau */
     float offset_v[EBB_KNEE_PLACES + 1]; /* of the pack from the model there; the plateau's last */
+    float best_odds;                     /* the highest of those log odds, or 0 */
     float phase_soc;
     float plateau_soc; /* 0 before the first segment */
     float loss_v;      /* in the last segment, as are the next two */

@@ -46,15 +46,17 @@ static void rise(ebb_alarm_state *a, uint32_t level, ebb_alarm_reason reason) {
 }
 
 /* A wide interval is no danger, so the 5% bound counts as at least a share of the median. That
- * share fades near the end, where one peak can end it all, and it needs a sensor that shows how
- * tall the peaks are. */
-static float bound_of(const ebb_prediction *p, bool peaks_unseen) {
+ * share fades where the median says little: near the end, where one peak can end it all, once the
+ * voltage falls as on a knee, and with a sensor that cannot show how tall the peaks are. */
+static float bound_of(const ebb_watch *watch, const ebb_prediction *p) {
     if (p->status == EBB_STATUS_CHARGING ||
         (p->rul_p05_s < 0.0f && p->status != EBB_STATUS_RESTING)) {
         return NO_DANGER_S;
     }
-    const float share =
-        peaks_unseen ? 0.0f : ALARM_MEDIAN_SHARE * ebb_share(p->level / ALARM_FADING_LEVEL);
+    const float knee = ebb_square(ebb_square(ebb_share(watch->knee_odds / KNEE_MOST_ODDS)));
+    const float fading =
+        watch->clipped ? 0.0f : ebb_min(p->level / ALARM_FADING_LEVEL, 1.0f - knee);
+    const float share = ALARM_MEDIAN_SHARE * ebb_positive(fading);
     return p->rul_p05_s < 0.0f ? EBB_UNKNOWN : ebb_max(p->rul_p05_s, share * p->rul_p50_s);
 }
 
@@ -196,7 +198,7 @@ void ebb_alarm_judge(const ebb_watch *watch, const ebb_prediction *prediction) {
         a->safe = 0u;
         return;
     }
-    a->bound_s = bound_of(prediction, watch->clipped);
+    a->bound_s = bound_of(watch, prediction);
     a->half_s =
         prediction->rul_p50_s * ebb_share(1.0f - CUTOFF_PLAUSIBLE_SOC / (a->usable + 1e-6f));
     a->made_ms = (uint32_t)prediction->time_ms;

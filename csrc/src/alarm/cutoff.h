@@ -18,7 +18,8 @@ typedef struct {
     ebb_expectation expected;
     float soc;
     float soc_sd;
-    float recent_v; /* the recent mean, with the ohmic drop put back */
+    float recent_v;  /* the recent mean, with the ohmic drop put back */
+    float knee_odds; /* the log odds by which the voltage's fall is a knee's */
     float usual_a;
     float period_s;
     float hold_s;

@@ -110,6 +110,7 @@ void ebb_knee_update(ebb_cycle *cycle, const ebb_filter *filter) {
     const float usual_v =
         ebb_max(ebb_max(fall_v, unsure_v), KNEE_USUAL_OF_VOLTAGE * plateau_v * step_soc) + 1e-9f;
     float below_v = ebb_ecm_strained_v(cell, x, &s->strain, place_soc(knee, 0u));
+    knee->best_odds = 0.0f;
     for (uint32_t k = 0; k < PLATEAU; k++) {
         const float here_v = below_v;
         below_v = ebb_ecm_strained_v(cell, x, &s->strain, place_soc(knee, k + 1u));
@@ -124,6 +125,7 @@ void ebb_knee_update(ebb_cycle *cycle, const ebb_filter *filter) {
                 v_clamp((drop_v / usual_v - 1.0f) / (KNEE_STEEP_RATIO - 1.0f), 0.0f, 1.0f);
             knee->log_odds[k] =
                 v_clamp(kept * knee->log_odds[k] + fit, -odds_limit, steep * most_odds);
+            knee->best_odds = v_max(knee->log_odds[k], knee->best_odds);
         }
     }
     knee->offset_v[PLATEAU] = level_v - plateau_v;
@@ -140,10 +142,7 @@ float ebb_knee_quantiles(const ebb_cycle *cycle, const ebb_cases *prior, float a
     /* A place's mean is half a segment back, and it stands for half a spacing on either side. */
     const float edge_soc = 0.5f * (KNEE_SPACING_SOC - SEGMENT_SOC) - cycle->segment.drawn_soc;
     float below[PLATEAU + 2u], weighed[PLATEAU + 2u];
-    float best = 0.0f;
-    for (uint32_t k = 0; k < PLATEAU; k++) {
-        best = v_max(knee->log_odds[k], best);
-    }
+    const float best = knee->best_odds;
     /* That the knee has begun is surer than where on it the pack is, since knees differ in shape.
      */
     const float contrast = 1.0f - (1.0f - KNEE_PLACE_SHARE) * ebb_min(best / KNEE_BEGUN_ODDS, 1.0f);
