@@ -329,6 +329,8 @@
 #define KNEE_LEAST_NOISE_V 0.001f
 /* Evidence fades over this much charge, and a cycle must draw as much before it counts in full. */
 #define KNEE_MEMORY_SOC 0.05f
+/* A load has settled once the slowest lag has reached this share of the middle one. */
+#define KNEE_SETTLED_SHARE 0.5f
 /* The limit of a place's log odds. */
 #define KNEE_MOST_ODDS 14.0f
 /* The degrees of freedom of an innovation: tails that forgive one bad segment, and not three. It

@@ -1,5 +1,6 @@
 """A current sensor that is reversed, unsigned, clipped or that drops readings."""
 
+from alarm_support import Watch
 from test_core_guard import agrees_with_clean, changed, discharge, faults, fed, idle
 
 from ebb_hil.plant import Pack, cycle, simulate
@@ -36,3 +37,11 @@ def test_a_current_at_the_end_of_the_sensors_range_is_guessed():
     p = fed(changed(samples, amps=lambda s: min(s[2], 4.0)))
     assert {"sensor_fault", "current_guessed"} <= set(p.predict().warnings)
     assert 4.5 < p.estimate().current_a < 9.0
+
+
+def test_a_sensor_that_clips_the_peaks_still_gives_the_last_alarm():
+    steps = [(8, "2A"), (8, "4A"), (8, "6A")] * 12 + [(10, "16A")]
+    truth = simulate(Pack(), cycle(steps), seed=5)
+    clipped = changed(truth.samples, amps=lambda s: min(s[2], 5.0))
+    critical_s = Watch(clipped, limits=(600, 180)).first_s("critical", "empty")
+    assert truth.cutoff_s / 2 < critical_s < truth.cutoff_s - 60

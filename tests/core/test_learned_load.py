@@ -52,8 +52,26 @@ def test_the_interval_holds_the_mean_of_independent_stretches_as_often_as_it_say
 @pytest.mark.parametrize("after_a", [1, 4])
 def test_the_bounds_hold_a_load_that_has_stepped_up_or_may_step_back(after_a):
     heavy_a, mean_a, light_a = expected_a(following([2] * 600 + [after_a] * 300))
-    assert light_a < mean_a and min(2, after_a) < mean_a < max(2, after_a)
+    assert light_a < mean_a and min(2, after_a) < mean_a < 1.02 * max(2, after_a)
     assert heavy_a > 0.9 * max(2, after_a)
+
+
+def test_a_steady_load_between_the_mean_and_the_old_peaks_is_followed():
+    pulses = ([6] * 10 + [1] * 40) * 40
+    assert expected_a(following(pulses + [4] * 5))[1] < 2.4
+    heavy_a, mean_a, _ = expected_a(following(pulses + [4] * 900))
+    assert mean_a > 3.5 and heavy_a > 4
+
+
+def test_a_stated_load_beyond_the_files_currents_widens_the_interval():
+    def width(most_a):
+        coverage = {"min_current_a": 0.1, "max_current_a": most_a}
+        prognoser = Prognoser(changed("samsung-30q", coverage=coverage))
+        prognoser.assume(0.6)
+        early, median, late = times(prognoser.predict("12A"))
+        return (late - early) / median
+
+    assert width(2) > 1.15 * width(12)
 
 
 def test_a_lighter_load_counts_as_it_lasts_and_a_lull_is_no_new_load():

@@ -26,21 +26,38 @@ def ready(uses=3):
     return taught(PACK, sound(), uses, sensor=NOISY).off(600).restart()
 
 
+def alarmed_s(monitor, work):
+    """For how long a reserve of a minute has been in alarm when `work` ends."""
+    monitor.prognoser.set_limits(60, 20)
+    monitor.feed(sound().before)
+    for second in range(0, len(work), 2):
+        monitor.feed(work[second : second + 2]).prognoser.predict()
+        if monitor.prognoser.alarm() != "none":
+            return len(work) - second - 2
+    return 0
+
+
 @pytest.mark.parametrize("uses", [0, 3])
-@pytest.mark.parametrize(("number", "share"), [(1, 0.55), (2, 0.65), (3, 0.75)])
-def test_a_weak_cells_knee_is_seen_within_seconds(number, share, uses):
+@pytest.mark.parametrize(("number", "share"), [(1, 0.55), (2, 0.65), (3, 0.75), (4, 0.45)])
+def test_a_weak_cells_knee_raises_the_alarm_before_the_pack_collapses(number, share, uses):
     """One cell of four follows the others, then gives out: it loses a volt within a minute."""
     work = sound(number).work
     start = round(share * len(work))
     since_s = np.maximum(np.arange(len(work)) - start, 0)
-    lost_v = 0.1 * np.expm1(np.minimum(since_s, 200) / 22)
-    work = replace(work, voltage_v=work.voltage_v - lost_v)
-    seen = np.argmax(lost_v > 0.5)
-    got, twin = (
-        ready(uses).feed(sound().before, stage[:seen]).prognoser.predict()
-        for stage in (work, sound(number).work)
-    )
-    assert got.rul_p05_s < 0.7 * twin.rul_p05_s and got.rul_p50_s < 0.85 * twin.rul_p50_s
+    failing = replace(work, voltage_v=work.voltage_v - 0.1 * np.expm1(np.minimum(since_s, 200) / 22))
+    end = np.argmax(failing.voltage_v < 4 * PACK.cutoff_v)
+    assert 8 <= alarmed_s(ready(uses), failing[:end]) < end - start + 30
+    assert alarmed_s(ready(uses), work[: start + 30]) == 0
+
+
+@pytest.mark.parametrize("soc", [0.6, 0.7])
+@pytest.mark.parametrize("load", ["17A", "25A"])
+def test_the_fall_under_a_new_load_on_a_part_charged_pack_is_no_knee(soc, load):
+    bench = Bench(replace(PACK, soc=soc, resistance=0.6))
+    monitor = Monitor(PACK, NOISY).feed(bench.rest(6, 1))
+    work = bench.work(load, 1)
+    for left, got in monitor.watch(work[:90], 18):
+        assert got.soc > work.soc[89 - len(left)] - 0.25
 
 
 def least_share(monitor, work, until):
@@ -131,3 +148,12 @@ def test_nor_is_a_step_of_a_coarse_voltmeter():
     monitor = Monitor(LEAD, Sensor(voltage_noise_v=0)).feed(whole, whole, whole)
     for left, got in monitor.watch(coarse.part(0, 0.7), 300)[10:]:
         assert got.rul_p50_s > 0.55 * (left.duration_s + 0.3 * coarse.duration_s)
+
+
+def test_shallow_cycles_of_even_packs_teach_no_weak_cell():
+    """The lesson reads the weakest cell's charge, so a suspicion must not feed on itself."""
+    monitor = ready()
+    before = monitor["capacity_ah"]
+    for number in range(30):
+        monitor.feed(cycle_of(PACK, _flight(number % 3), 1, 0.45).whole).off(600).restart()
+    assert monitor["capacity_ah"] == pytest.approx(before, rel=0.05)

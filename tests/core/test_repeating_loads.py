@@ -1,7 +1,9 @@
 """Loads that repeat, with charging in them."""
 
+import numpy as np
 import pytest
 from alarm_support import Watch, cell, life
+from lives import NMC, Monitor, cycle_of
 
 from ebb_hil.plant import cycle
 
@@ -31,3 +33,17 @@ def test_limits_on_the_charge_act_where_they_say(limits):
     watch = Watch(pack.samples, every_s=3600, limits=limits)
     for level, soc in (("reserve", 0.5), ("critical", 0.2)):
         assert soc - 0.02 < next(r.soc for r in watch.reports if r.alarm == level) <= soc
+
+
+def test_a_vehicle_whose_load_wanders_does_not_trust_the_first_level_of_a_cycle():
+    """Each level lasts five minutes. The cycle begins with a light one, of half the mean."""
+    rng = np.random.default_rng(0)
+
+    def wandering(first_a):
+        levels_a = [first_a, *rng.uniform(0.5, 3.5, 30)]
+        return cycle_of(NMC, cycle([(300, f"{a:.2f}A") for a in levels_a]))
+
+    monitor = Monitor(NMC).feed(*(wandering(2).whole for _ in range(6)))
+    light = wandering(1)
+    got = monitor.feed(light.before, light.work[:25]).prognoser.predict()
+    assert got.rul_p05_s < light.work[25:].duration_s and got.rul_p50_s < 1.35 * 3 * 3600 / 2

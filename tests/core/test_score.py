@@ -9,6 +9,7 @@ from alarm_support import cell
 
 from ebb import EbbError, Prognoser
 from ebb.core.layout import LEARNED
+from ebb.state.carry import _sealed
 from ebb_hil.plant import Pack, Sensor, constant, simulate
 
 
@@ -101,3 +102,19 @@ def test_a_damaged_score_is_refused():
     struct.pack_into("<f", stored, LEARNED.size - 40, 3.0)
     with pytest.raises(EbbError, match="damaged"):
         Prognoser(cell(series=4)).restore_learned(stored)
+
+
+def test_a_score_that_has_run_early_makes_nothing_later_before_a_load_is_seen():
+    def medians_s(mean):
+        stored = LEARNED.unpack(fleet(3, False)[0].save_learned())
+        stored["score.errors"] = [5.0, mean, 0.0, 0.0] * 6
+        prognoser = Prognoser(cell(series=4))
+        prognoser.restore_learned(_sealed(stored))
+        prognoser.assume(1.0)
+        ready_s = prognoser.predict().ready_p05_s
+        for sample in discharge(0)[:50]:
+            prognoser.feed(sample)
+        return ready_s, prognoser.predict().rul_p50_s
+
+    plain, early = medians_s(0.0), medians_s(1.5)
+    assert early[0] <= plain[0] * 1.001 and early[1] > 1.02 * plain[1]

@@ -59,6 +59,15 @@ static uint32_t move_down(ebb_knee *knee, float step_soc) {
     return moves;
 }
 
+/* A cell's voltage also falls steeply when it is full, and until it has settled under a new load.
+ * That is no knee. */
+static float credible_share(const ebb_cycle *cycle, const float *x) {
+    const float deep = ebb_share((KNEE_EARLIEST_SOC - x[EBB_SOC]) / KNEE_ONSET_SOC);
+    const float settled = x[ECM_SLOW_A] / (KNEE_SETTLED_SHARE * v_abs(x[ECM_MIDDLE_A]) + 1e-9f);
+    return ebb_min(deep,
+                   ebb_square(ebb_share(ebb_min(settled, cycle->drawn_soc / KNEE_MEMORY_SOC))));
+}
+
 void ebb_knee_update(ebb_cycle *cycle, const ebb_filter *filter) {
     const ebb_cell *cell = filter->cell;
     const ebb_segment *s = &cycle->segment;
@@ -102,11 +111,8 @@ void ebb_knee_update(ebb_cycle *cycle, const ebb_filter *filter) {
     const uint32_t fresh = move_down(knee, first ? 1.0f : step_soc);
 
     const float kept = KNEE_MEMORY_SOC / (KNEE_MEMORY_SOC + step_soc);
-    /* A cell's voltage falls steeply when it is full, and when a load begins, and that is no knee.
-     */
     const float odds_limit = USE_KNEE_EVIDENCE ? KNEE_MOST_ODDS : 0.0f;
-    const float deep = ebb_share((KNEE_EARLIEST_SOC - x[EBB_SOC]) / KNEE_ONSET_SOC);
-    const float most_odds = odds_limit * ebb_min(deep, cycle->drawn_soc / KNEE_MEMORY_SOC);
+    const float most_odds = odds_limit * credible_share(cycle, x);
     const float usual_v =
         ebb_max(ebb_max(fall_v, unsure_v), KNEE_USUAL_OF_VOLTAGE * plateau_v * step_soc) + 1e-9f;
     float below_v = ebb_ecm_strained_v(cell, x, &s->strain, place_soc(knee, 0u));
