@@ -556,16 +556,11 @@
 /* The future is averaged over at least this much charge, which bounds the uncertainty at the end.
  */
 #define FORECAST_LEAST_AHEAD_SOC 0.02f
-/* The quietest window's variance counts as this share of a typical one's more, since none is
- * exact. */
-#define FORECAST_QUIET_FLOOR_SHARE 0.1f
 /* A mean is more often exceeded by far than undercut by far: the lower reach is this share. */
 #define FORECAST_LIGHTER_SHARE 0.6f
 /* Cut-off is uncertain over about this share of the capacity, so that is the window for peaks. */
 #define FORECAST_PEAK_WINDOW_SOC 0.065f
-/* The median peak lies this share of the way from a typical one to the worst. After one window, the
- * worst may yet be exceeded by this share. */
-#define FORECAST_PEAK_MIX_SHARE    0.15f
+/* After one window, the worst peak may yet be exceeded by this share. */
 #define FORECAST_PEAK_UNSEEN_SHARE 0.5f
 /* A peak is tall from this share of the typical one. Peaks this far above the mean are waited for
  * in full, and the tallest trajectory waits this share as long. The wait fades with the time left
@@ -597,13 +592,9 @@
 /* ---- Outlook ---- */
 
 /* Further uncertainty about where cut-off falls, as a share of capacity: for each 1C beyond the
- * currents that the cell file covers, and for each unit of extra drain in an aged cell. */
+ * currents that the cell file covers, and for each kelvin beyond its temperatures. */
 #define OUTLOOK_SOC_SD_PER_C_RATE 0.02f
-#define OUTLOOK_SOC_SD_PER_DRAIN  0.15f
-/* And about that and the resistance ratio, for each kelvin beyond the temperatures that it
- * covers. */
-#define OUTLOOK_SOC_SD_PER_K        0.003f
-#define OUTLOOK_RESISTANCE_SD_PER_K 0.006f
+#define OUTLOOK_SOC_SD_PER_K      0.003f
 /* Measured cells lose about this much more capacity there than the priors of a fit foresee. */
 #define OUTLOOK_LOST_SOC_PER_K 0.0035f
 /* That shows in full this far from cut-off, and nearer to it in proportion. */

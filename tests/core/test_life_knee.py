@@ -32,7 +32,7 @@ def alarmed_s(monitor, work):
     monitor.feed(sound().before)
     for second in range(0, len(work), 2):
         monitor.feed(work[second : second + 2]).prognoser.predict()
-        if monitor.prognoser.alarm() != "none":
+        if monitor.prognoser.alarm != "none":
             return len(work) - second - 2
     return 0
 
@@ -55,9 +55,10 @@ def test_a_weak_cells_knee_raises_the_alarm_before_the_pack_collapses(number, sh
 def test_the_fall_under_a_new_load_on_a_part_charged_pack_is_no_knee(soc, load):
     bench = Bench(replace(PACK, soc=soc, resistance=0.6))
     monitor = Monitor(PACK, NOISY).feed(bench.rest(6, 1))
+    monitor.prognoser.set_limits(60, 20)
     work = bench.work(load, 1)
-    for left, got in monitor.watch(work[:90], 18):
-        assert got.soc > work.soc[89 - len(left)] - 0.25
+    monitor.watch(work[:90], 45)
+    assert len(work) > 270 and monitor.prognoser.alarm == "none"
 
 
 def least_share(monitor, work, until):

@@ -11,17 +11,12 @@
 #include "history.h"
 #include "knee.h"
 
-static float end_charge_sd(const ebb_estimator *estimator, const ebb_belief *belief,
-                           float first_drain, float novel_k, float novel_c) {
-    const ebb_cell *cell = estimator->filter.cell;
-    const uint32_t drain = EBB_MODEL(&estimator->filter)->drain;
+static float end_charge_sd(const ebb_cell *cell, float novel_k, float novel_c_rate) {
     if (cell->uncertainty.end_charge_sd == 0.0f) {
         return 0.0f; /* the file claims an exact model, as a paper's simulation has */
     }
-    const float aged = drain != 0u ? belief->mean[drain] / first_drain - 1.0f : 0.0f;
-    return ebb_hypot(
-        ebb_hypot(cell->uncertainty.end_charge_sd, OUTLOOK_SOC_SD_PER_K * novel_k),
-        ebb_hypot(OUTLOOK_SOC_SD_PER_C_RATE * novel_c, OUTLOOK_SOC_SD_PER_DRAIN * aged));
+    return ebb_hypot(ebb_hypot(cell->uncertainty.end_charge_sd, OUTLOOK_SOC_SD_PER_K * novel_k),
+                     OUTLOOK_SOC_SD_PER_C_RATE * novel_c_rate);
 }
 
 /* How much less charge a string's weakest cell has left than the string. Cells seldom fade alike,
@@ -75,8 +70,7 @@ void ebb_estimator_posterior(const ebb_estimator *estimator, ebb_belief *belief,
     posterior->novel_c_rate =
         ebb_novel_c_rate(estimator->filter.cell, estimator->history.recent.current_a,
                          ebb_history_mean_a(&estimator->history));
-    posterior->end_sd = end_charge_sd(estimator, belief, posterior->health.broad.mean, novel_k,
-                                      posterior->novel_c_rate);
+    posterior->end_sd = end_charge_sd(estimator->filter.cell, novel_k, posterior->novel_c_rate);
     posterior->filtered_soc = posterior->soc[0] = posterior->soc[1] = posterior->soc[2] = soc;
     posterior->knee_chance = 0.0f;
     posterior->residual_v = estimator->cycle.knee.residual_v;

@@ -60,11 +60,10 @@ EBB_HOT stretch span_at(const past *p, uint32_t k) {
 }
 
 /* The variance that the mean over one second would need for windows of the past, of about a tenth
- * to a half of its length, to differ as they do. A load that repeats has the same mean in every
- * window of its period, so the quietest width counts for more than the others. */
+ * to a half of its length, to differ as they do. */
 static float long_run_variance(const past *p, float mean_a) {
     const uint32_t n = p->whole;
-    float sums_a[EBB_HISTORY_SPANS + 1] = {0.0f}, least = 3e38f, total = 0.0f, widths = 0.0f;
+    float sums_a[EBB_HISTORY_SPANS + 1] = {0.0f}, total = 0.0f, widths = 0.0f;
     if (n < 4u) {
         return 0.0f;
     }
@@ -81,13 +80,10 @@ static float long_run_variance(const past *p, float mean_a) {
         /* Wide windows overlap so much that they understate it. */
         const float variance = ebb_positive(square - sum * sum / windows) /
                                (windows * (float)width) * ebb_square((float)n / (float)(n - width));
-        least = ebb_min(variance, least);
         total += variance;
         widths += 1.0f;
     }
-    const float typical = total / widths + 1e-20f;
-    return p->history->span_s * typical *
-           v_sqrt(v_sqrt(least / typical + FORECAST_QUIET_FLOOR_SHARE));
+    return p->history->span_s * total / widths;
 }
 
 /* The highest load in a window, above the mean: of the quietest window, of a typical one, and of
@@ -113,12 +109,10 @@ static void find_peaks(const past *p, const stretch *all, float window_s, float 
         sum_a += top_a;
         windows += 1.0f;
     }
-    const float typical_a = sum_a / windows;
     const float unseen =
         FORECAST_PEAK_UNSEEN_SHARE * v_sqrt(ebb_min(window_s / all->duration_s, 2.0f));
     peak_a[0] = ebb_positive(low_a - all->mean_a);
-    peak_a[1] =
-        ebb_positive(typical_a + FORECAST_PEAK_MIX_SHARE * (all->peak_a - typical_a) - all->mean_a);
+    peak_a[1] = ebb_positive(sum_a / windows - all->mean_a);
     peak_a[2] = ebb_positive((1.0f + unseen) * (all->peak_a - all->mean_a));
 }
 

@@ -46,13 +46,12 @@ static void follow_posterior(const ebb_present *present, float *x) {
 
 /* The resistance at cut-off may differ from the present one. The voltage that the pack shows now is
  * known all the same, so the bias makes up the difference, and gives way to it as it fades. */
-static void widen_resistance(const ebb_present *present, ebb_belief *belief, float novel_k) {
+static void widen_resistance(const ebb_present *present, ebb_belief *belief) {
     const ebb_model *model = EBB_MODEL(present->filter);
     const float *x = belief->mean;
     float column[EBB_MAX_ESTIMATED] = {0.0f};
     column[model->resistance] =
-        x[model->resistance] * ebb_hypot(present->filter->cell->uncertainty.end_resistance_sd,
-                                         OUTLOOK_RESISTANCE_SD_PER_K * novel_k);
+        x[model->resistance] * present->filter->cell->uncertainty.end_resistance_sd;
     if (model == &ebb_model_ecm) {
         const float moved[ECM_ESTIMATED] = {
             x[EBB_SOC], x[ECM_DRAIN], x[ECM_RESISTANCE] + column[ECM_RESISTANCE], x[ECM_BIAS]};
@@ -103,7 +102,7 @@ float ebb_outlook(const ebb_present *present, float stated_a, ebb_predictor *pre
     const float load_sd = stated_load_sd(present, stated_a);
     ebb_root_widen(belief, model->estimated, EBB_SOC, ebb_hypot(posterior->end_sd, load_sd));
     if (model->resistance != 0u) {
-        widen_resistance(present, belief, novel_k);
+        widen_resistance(present, belief);
     }
     if (model->foreseeing != 0u) {
         belief->mean[model->foreseeing] = 1.0f;
