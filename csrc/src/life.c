@@ -17,7 +17,7 @@ void ebb_life_apply(ebb_prognoser *prognoser) {
 }
 
 void ebb_life_restart(ebb_prognoser *prognoser, bool same_pack) {
-    prognoser->gauge.level = EBB_UNKNOWN;
+    prognoser->gauge = (ebb_gauge){.level = EBB_UNKNOWN};
     prognoser->learner.window = (ebb_offset_window){0};
     ebb_estimator_reset(&prognoser->estimator, same_pack);
 }
@@ -120,7 +120,7 @@ ebb_result ebb_prognoser_assume(ebb_prognoser *prognoser, float soc, float tempe
     ebb_guard_assume(&prognoser->guard);
     forget_end(prognoser);
     ebb_life_end_cycle(prognoser);
-    prognoser->gauge.level = EBB_UNKNOWN;
+    prognoser->gauge = (ebb_gauge){.level = EBB_UNKNOWN};
     ebb_estimator_assume(&prognoser->estimator, soc, temperature_c);
     return EBB_OK;
 }

@@ -52,6 +52,8 @@ def test_the_verdicts_find_an_alarm_that_is_never_or_always_on():
         (20292, "current zero"),  # the first burst of a light load
         (20769, "voltage spikes"),  # a spike at the first load, which is no wiring
         (20796, "clock stuck"),  # for too few samples to be a fault
+        (30003, "current spikes"),  # the fall under a heavy first load, on a part-charged pack
+        (30033, "lines lost"),  # the same, under a lighter one
     ],
 )
 def test_awkward_lives(seed, fault):

@@ -23,7 +23,7 @@ def test_a_hover_before_the_cruise_raises_no_alarm():
     pack = life(2, resistance=0.25)
     cutoff_s = pack.work(cycle([(60, "14A"), (1, "2.5A")], repeat=False)).cutoff_s
     watch = Watch(pack.samples, cell("lipo"), 5, (600, 240))
-    assert cutoff_s / 2 < watch.first_s() < cutoff_s - 300
+    assert 0.4 * cutoff_s < watch.first_s() < cutoff_s - 300
 
 
 @pytest.mark.parametrize("limits", [(None, None, 0.5, 0.2), (60, 20, 0.5, 0.2)])

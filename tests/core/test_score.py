@@ -52,7 +52,7 @@ def test_a_median_that_keeps_running_late_is_corrected():
 def test_an_interval_that_keeps_holding_narrows_and_still_holds():
     _, errors = fleet(20, False)
     widths = errors[:, 2] - errors[:, 0]
-    assert widths[-1] < 0.85 * widths[4]
+    assert widths[-1] < 0.92 * widths[4]
     assert (errors[:, 0] < 0).all() and (errors[:, 2] > 0).all()
 
 

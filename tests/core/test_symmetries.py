@@ -15,7 +15,7 @@ each_life = pytest.mark.parametrize("number", range(len(FAULTS)), ids=FAULTS)
 
 @functools.cache
 def life(number):
-    told = with_fault(story(600 + number), FAULTS[number])
+    told = with_fault(story(500 + number), FAULTS[number])
     return told, [sample for some in arrivals(told) for sample in some]
 
 

@@ -20,7 +20,7 @@ _NO_WIND = (
 
 def confirming_share(level: float) -> float:
     """Of the time left, that passes while the core confirms a low bound. A test compares them."""
-    return 0.2 * level
+    return 0.3 * level**3
 
 
 class Margin(float):
