@@ -70,3 +70,12 @@ def test_the_capacity_is_less_sure_from_cycles_that_never_start_full():
         return monitor["capacity_sd_ah"]
 
     assert sd_ah(0.6) > 1.5 * sd_ah(NMC.soc)
+
+
+@pytest.mark.parametrize(("healths", "share"), [((0.8, 0.8), 1), ((0.75, 1), 0)])
+def test_whether_the_pack_is_usually_the_one_before(healths, share):
+    monitor = Monitor(NMC)
+    for health in healths * 6:
+        cycle = cycle_of(Pack(soc=NMC.soc, health=health))
+        monitor.feed(cycle.before, cycle.work).restart()
+    assert monitor.stored()["fleet.same_chance"] == approx(share, abs=0.3)

@@ -108,3 +108,19 @@ def test_a_learned_load_ends_a_worn_pack_as_closely_as_a_new_one(health):
     for _ in range(4):
         prognoser = fed(prognoser, pack.rows[: pack.end + 1]).successor()
     assert fed(prognoser, pack.rows[:400]).predict().rul_p50_s == approx(pack.left_s(399), rel=0.1)
+
+
+def test_a_schedule_gives_the_same_end_from_anywhere_in_it():
+    pack = Twin(([2] * 30 + [0.01] * 100) * 20, 0.95, 10, FITTED)
+    for count in range(395, 525, 5):
+        prognoser = pack.follow(count)
+        low, median, high = times(prognoser.predict()) / pack.left_s(count)
+        assert median == approx(1, abs=0.03)
+        assert low < 0.8 and high > 1.12  # three pauses do not prove the habit
+
+
+def test_the_vehicles_own_cycles_overrule_the_work_in_its_cell_file():
+    prognoser = Prognoser(after_cycles(with_peaks(14)).learned_cell())
+    for _ in range(4):
+        prognoser = fed(prognoser, Twin([3] * 1800, 0.95, 1, CELL).rows).successor()
+    assert shares_of_stated(prognoser) == approx(1, abs=0.03)

@@ -17,7 +17,8 @@ _Cached = type(functools.cache(len))
 @contextmanager
 def forgetting_the_core() -> Iterator[None]:
     """Afterwards, empty the cache of every function that made a prognoser meanwhile."""
-    callers, make = set(), Prognoser.__init__
+    callers: set[object] = set()
+    make = Prognoser.__init__
 
     @functools.wraps(make)
     def watched(*args: Any, **options: Any) -> None:
