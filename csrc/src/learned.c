@@ -16,18 +16,19 @@ static uint32_t learned_checksum(const ebb_learned *learned) {
 }
 
 /* Version 1 has neither the vehicle's last member nor the score. */
-#define VERSION_1_HEAD  offsetof(ebb_learned, vehicle.swing_s)
-#define VERSION_1_BYTES (VERSION_1_HEAD + sizeof(ebb_curve) + sizeof(uint32_t))
+#define VERSION_1_HEAD offsetof(ebb_learned, vehicle.swing_s)
+#define VERSION_1_BODY (VERSION_1_HEAD + sizeof(ebb_curve))
 
 /* Copy stored bytes into the present version. False if they are damaged, or of a later one. */
 static bool read_learned(const ebb_learned *stored, size_t size, ebb_learned *learned) {
     const unsigned char *from = (const unsigned char *)stored;
     unsigned char *to = (unsigned char *)learned;
     const bool whole = size == sizeof *learned;
-    if (!whole && size != VERSION_1_BYTES) {
+    if (!whole && size != VERSION_1_BODY + sizeof(uint32_t)) {
         return false;
     }
-    const size_t body = size - sizeof(uint32_t), added = whole ? 0u : sizeof(float);
+    const size_t body = whole ? offsetof(ebb_learned, checksum) : VERSION_1_BODY;
+    const size_t added = whole ? 0u : sizeof(float);
     *learned = (ebb_learned){0};
     for (size_t k = 0; k < body; k++) {
         to[k < VERSION_1_HEAD ? k : k + added] = from[k];

@@ -39,7 +39,7 @@ _UNROLLED = {
     "ebb_ecm_end_soc": (0,),
     "watch_height": (0,),
     "ebb_health_belief": (0, 1, 2, 3, 4, 5),
-    "ebb_knee_quantiles": (1, 2),
+    "ebb_knee_quantiles": (0, 1),
     "find_slopes": (1,),
     "sigma_finish": (0, 1),
     "next_block": (0, 1),
