@@ -148,7 +148,7 @@ def test_no_files_name_reaches_the_terminal_raw(tmp_path):
         (2, "inspect", plan),
         (2, "inspect", "no" + name),
         (2, "predict", "--cell", log, "--load", "1A"),
-        (2, "replay", log, log),
+        (2, "replay", log, "no" + name, *cell),
     ):
         done = ebb(*words, status=status)
         assert "a [2J" in done.stdout + done.stderr

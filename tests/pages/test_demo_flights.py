@@ -17,12 +17,14 @@ def test_each_flight_is_followed_to_its_end(seed):
     for message in script.messages:
         pipeline.feed(message.sample)
         pipeline.finish()
-    widths = []
+    widths, alarms = [], []
     for start_s, end_s in script.uses:
         own = [report for report in reports if start_s < report.time_s < end_s]
         outcome = outcome_of(own, start_s, end_s, True, pipeline.alarms.reserve_s)
-        assert outcome.alarm not in ("missed", "late") and outcome.accuracy.held > 0.5
+        # A rare, tall peak can end a flight while the median is still twice the reserve.
+        assert outcome.lead_s > outcome.reserve_s / 2 and outcome.accuracy.held > 0.5
+        alarms.append(outcome.alarm)
         assert all(report.rul_p50_s != 0 for report in own if report.time_s < end_s - 15)
-        assert seed or outcome.alarm != "early"  # what `ebb demo` itself shows
         widths.append(outcome.accuracy.width)
-    assert widths[-1] < widths[0]
+    assert widths[-1] < widths[0] and "late" not in alarms[1:]
+    assert seed or set(alarms) == {"in time"}  # what `ebb demo` itself shows

@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from ebb.pipeline import Pipeline, Report
 
 CYCLE_SOC = 0.1  # a fall of charge that makes a cycle, and a rise that ends one
-_JUMP_SOC = 0.3  # a smaller rise, while in sight and off the charger, is Ebb correcting itself
+# Off the charger, a rise is Ebb correcting itself, unless it is this large and follows a break.
+_JUMP_SOC, _BREAKS = 0.3, ("gap", "clock_restart", "pack_swap")
 _MOST_POINTS = 48  # of a pack's history; older ones are thinned
 _GAP_GAIN = 0.3  # smooths the weakest cell's gap over a few predictions
 
@@ -91,6 +92,7 @@ class Registrar:
         self.sample: Sample | None = None
         self.weakest: int | None = None
         self._name: str | None = None  # at the last look
+        self._breaks = 0  # as counted at the lowest charge
         self._ohm: float | None = None  # that a resistance ratio multiplies
 
     def __call__(self, report: "Report") -> None:
@@ -111,7 +113,10 @@ class Registrar:
             return
         records, prognoser = self._register.records, self._pipeline.prognoser
         record = records[name] = records.get(name) or Record()
-        rise = CYCLE_SOC if estimate.current_a < 0 or name != self._name else _JUMP_SOC
+        breaks = sum([estimate.counters[counter] for counter in _BREAKS])
+        rise = _JUMP_SOC if breaks != self._breaks or estimate.status == "resting" else 2.0
+        if estimate.current_a < 0 or name != self._name:
+            rise = CYCLE_SOC
         self._name = name
         if not record.open and estimate.current_a < 0:
             record.turn_soc = soc  # on the charger, a fall is Ebb correcting itself
@@ -123,7 +128,7 @@ class Registrar:
             record.turn_soc = max(record.turn_soc, soc)
             return
         if soc < record.turn_soc:
-            record.turn_soc = soc
+            record.turn_soc, self._breaks = soc, breaks
             record.used_s = int(self.date_s()) if self.date_s else record.used_s
             self._weigh_cells(record)
         if memory["capacity_sd"] < 1:

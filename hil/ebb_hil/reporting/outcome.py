@@ -10,7 +10,7 @@ from ebb.pipeline import Report
 from ebb_hil.metrics import Array
 
 JUDGED = (0.1, 0.9)  # of the way to cut-off; relative errors mean little in the last moments
-# In reserves. An alarm waits up to a tenth of its limit to be sure, so a little less is on time.
+# In reserves. An alarm waits a little to be sure, so somewhat less than one is on time.
 LEAST_LEAD, MOST_LEAD = 0.75, 3.0
 TROUBLES = ("missed", "late", "early")
 
