@@ -114,16 +114,15 @@ class Registrar:
         records, prognoser = self._register.records, self._pipeline.prognoser
         record = records[name] = records.get(name) or Record()
         breaks = sum([estimate.counters[counter] for counter in _BREAKS])
-        rise = _JUMP_SOC if breaks != self._breaks or estimate.status == "resting" else 2.0
-        if estimate.current_a < 0 or name != self._name:
-            rise = CYCLE_SOC
+        may_be_charged = estimate.current_a < 0 or name != self._name
+        after_break = breaks != self._breaks or estimate.status == "resting"
         self._name = name
         if not record.open and estimate.current_a < 0:
             record.turn_soc = soc  # on the charger, a fall is Ebb correcting itself
         if not record.open and soc <= record.turn_soc - CYCLE_SOC:
             record.cycles, record.open, self._ohm = record.cycles + 1, True, None
-        elif record.open and soc >= record.turn_soc + rise:
-            record.open = False
+        elif record.open and (may_be_charged or after_break):
+            record.open = soc < record.turn_soc + (CYCLE_SOC if may_be_charged else _JUMP_SOC)
         if not record.open:
             record.turn_soc = max(record.turn_soc, soc)
             return
