@@ -78,7 +78,7 @@ def _table_1(data_dir: Path, group: Group) -> None:
 
 
 def _replay(cell: Cell, log: Log, **options: Any) -> Run:
-    end = calibration.cutoff_index(log, cell) or len(log) - 1
+    end = log.cutoff_index(cell) or len(log) - 1
     return list(calibration.predictions(Prognoser(cell, **options), log, EVERY_S, end))
 
 

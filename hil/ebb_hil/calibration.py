@@ -12,7 +12,6 @@ from ebb.core import binding
 from ebb.core.intervals import INTERVAL_OPTIONS
 from ebb.core.layout import PREDICTION
 from ebb_hil.logs import Log
-from ebb_hil.logs.log import SAMPLE
 
 # Every discharge gives this many scores, so that a long one counts no more than a short one.
 SCORES_PER_DISCHARGE = 50
@@ -28,25 +27,13 @@ class Calibration:
     held_after: float
 
 
-def cutoff_index(log: Log, cell: Cell) -> int | None:
-    """The sample at which the pack reached cut-off, or stopped within a logger's step of it."""
-    voltage_v = log.voltage_v
-    if log.min_cell_v is not None:
-        voltage_v = np.where(np.isfinite(log.min_cell_v), log.min_cell_v * cell.series, voltage_v)
-    if voltage_v.min() > 1.01 * cell.cutoff_v:
-        return None
-    return int(np.argmax(voltage_v <= max(cell.cutoff_v, voltage_v.min())))
-
-
 def predictions(
     prognoser: Prognoser, log: Log, every_s: float, end: int
 ) -> Iterator[tuple[Prediction, float]]:
     """Replay up to sample `end`. Gives each prediction with a median, and the true time left."""
-    samples, fed = memoryview(log.packed()), 0
     periods = (log.time_s[:end] - log.time_s[0]) // every_s
-    for index in np.flatnonzero(np.diff(periods, prepend=-1)).tolist():
-        prognoser.feed_packed(samples[fed * SAMPLE.itemsize : (index + 1) * SAMPLE.itemsize])
-        fed = index + 1
+    for index, samples in log.packed_through(np.flatnonzero(np.diff(periods, prepend=-1)).tolist()):
+        prognoser.feed_packed(samples)
         prediction = prognoser.predict()
         if prediction.rul_p50_s is not None:
             yield prediction, float(log.time_s[end] - log.time_s[index])
@@ -64,7 +51,7 @@ def score(prediction: Prediction, true_rul_s: float) -> float:
 
 def scores(prognoser: Prognoser, log: Log, every_s: float) -> list[float]:
     """Scores spread evenly over a discharge's predictions, or none if it cannot be judged."""
-    end = cutoff_index(log, prognoser.cell)
+    end = log.cutoff_index(prognoser.cell)
     made = [score(*pair) for pair in predictions(prognoser, log, every_s, end)] if end else []
     places = (np.arange(SCORES_PER_DISCHARGE) + 0.5) / SCORES_PER_DISCHARGE * len(made)
     return [made[int(place)] for place in places] if made else []

@@ -7,7 +7,6 @@ import numpy as np
 
 from ebb import Prognoser
 from ebb_hil.logs import Log
-from ebb_hil.logs.log import SAMPLE
 
 
 @dataclass(frozen=True)
@@ -29,16 +28,14 @@ def replay_risks(
     progress: Callable[[float], None] = lambda _: None,
 ) -> list[Risk]:
     """Feed a log, and predict from the newest sample at each of `times_s`."""
-    samples, fed, rows = log.packed(), 0, []
-    for count in np.unique(np.searchsorted(log.time_s, times_s, "right")).tolist():
-        if count == 0 or log.time_s[count - 1] >= end_s:
-            continue
-        prognoser.feed_packed(samples[fed * SAMPLE.itemsize : count * SAMPLE.itemsize])
-        fed, time_s, job = count, float(log.time_s[count - 1]), prognoser.start()
+    newest, rows = np.unique(np.searchsorted(log.time_s, times_s, "right")) - 1, []
+    for index, samples in log.packed_through(newest[(newest >= 0) & (log.time_s[newest] < end_s)]):
+        prognoser.feed_packed(samples)
+        time_s, job = float(log.time_s[index]), prognoser.start()
         chance = job.chance(end_s - time_s)
         points_s = [job.jitp(risk) for risk in risks]
         rows.append(Risk(time_s, end_s - time_s, points_s, None if chance is None else 1 - chance))
-        progress(count / len(log))
+        progress(index / len(log))
     return rows
 
 

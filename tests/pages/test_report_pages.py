@@ -16,7 +16,6 @@ from ebb_hil.logs import Log, read_log
 from ebb_hil.plant import pulsed, write_discharge
 from ebb_hil.reporting.canvas import thinned
 from ebb_hil.reporting.fit_plot import plot_fit
-from ebb_hil.reporting.trial import cutoff_time_s
 from support import ebb, json_lines
 
 pytest.importorskip("matplotlib")
@@ -122,7 +121,7 @@ def test_the_truth_is_the_first_real_crossing():
     def end_s(volts, amps=(0, 2, 2, 2, 2), lowest=None):
         arrays = [np.array(values, float) for values in (range(5), volts, amps)]
         log = Log("", *arrays, None, lowest and np.array(lowest))
-        return cutoff_time_s(log.discharges[0], CELL)
+        return log.discharges[0].cutoff_s(CELL)
 
     assert end_s([4, 3.5, 3.1, 2.99, 2.8]) == 3
     assert end_s([4, 3.5, 3.3, 3.1, 3.01]) == 4

@@ -7,6 +7,8 @@ from rig_support import SHORT
 
 from ebb import Cell, EbbError, Load
 from ebb.core.wire import SampleReader
+from ebb_hil.calibration import calibrate
+from ebb_hil.logs import read_log
 from ebb_hil.plant import pulsed, write_discharge
 from ebb_hil.rig.faults import Fault, transmit
 from ebb_hil.rig.scenario import load_scenario
@@ -83,6 +85,21 @@ def test_a_measured_log_is_played_to_its_first_cut_off(tmp_path):
     cell.resized(cutoff_v=2.5).save(tmp_path / "pack.json")
     with pytest.raises(EbbError, match="ends above the cut-off"):
         prepare(scenario(tmp_path, text), tmp_path / "trial")
+
+
+def test_a_lone_bad_reading_is_no_cut_off_for_the_rig_or_a_calibration(tmp_path):
+    truth = write_discharge(tmp_path / "log.csv", "3A")
+    lines = (tmp_path / "log.csv").read_text().split("\n")
+    time_s, _, *rest = lines[900].split(",")
+    lines[900] = ",".join([time_s, "2.5", *rest])
+    (tmp_path / "log.csv").write_text("\n".join(lines))
+    cell = Cell.load("generic-nmc").resized(capacity_ah=3.0, cutoff_v=3.0)
+    cell.save(tmp_path / "pack.json")
+    text = 'version = 1\ncell = "pack.json"\n[log]\npath = "log.csv"'
+    trial = prepare(scenario(tmp_path, text), tmp_path / "trial")
+    assert trial.cutoff_s == pytest.approx(truth.cutoff_s, abs=10)
+    discharges = read_log(tmp_path / "log.csv").discharges
+    assert calibrate(cell, discharges, "3A", confidence=0.5, every_s=60).held_before > 0.5
 
 
 def received(*faults):

@@ -37,7 +37,6 @@ from ebb_hil.reporting import data
 from ebb_hil.reporting.canvas import COLOURS, check_output
 from ebb_hil.reporting.job import Request, make_page
 from ebb_hil.reporting.life import Method
-from ebb_hil.reporting.trial import cutoff_time_s
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -174,7 +173,7 @@ def _chosen(args: argparse.Namespace, logs: list[Log], title: str) -> list[Disch
     if args.discharge:
         raise EbbError("--compare and --afresh are for one discharge; give --discharge one number")
     cell = cell_from(args)
-    one = next((d for d in found if cutoff_time_s(d, cell) is not None), found[0])
+    one = next((d for d in found if d.cutoff_s(cell) is not None), found[0])
     told = f"showing discharge {found.index(one) + 1} of {len(found)}; --discharge N picks another"
     print(f"{title}: {told}", file=sys.stderr)
     return [one]

@@ -22,7 +22,6 @@ from ebb.common.figures import hms, percent
 from ebb.core.prognoser import Job
 from ebb_hil.logs import add_log_options, chosen_discharges, open_log
 from ebb_hil.progress import progress_line
-from ebb_hil.reporting.trial import cutoff_time_s
 from ebb_hil.risk import alpha_crit, replay_risks
 
 _ROWS, _BAR = 20, 40
@@ -98,7 +97,7 @@ def _from_charge(args: argparse.Namespace, prognoser: Prognoser, risks: list[flo
 
 def _from_log(args: argparse.Namespace, prognoser: Prognoser, risks: list[float]) -> None:
     for discharge in chosen_discharges(open_log(args.log, args), args.discharge):
-        if (end_s := cutoff_time_s(discharge, prognoser.cell)) is not None:
+        if (end_s := discharge.cutoff_s(prognoser.cell)) is not None:
             break
     else:
         raise EbbError(

@@ -10,7 +10,7 @@ from ebb_hil.fitting.simulate import VOLTAGE, simulate
 from ebb_hil.fitting.solver import Array
 from ebb_hil.fitting.training import Training, lag
 from ebb_hil.fitting.typical import RESISTANCES
-from ebb_hil.logs.log import SAMPLE, Log
+from ebb_hil.logs.log import Log
 
 # A fit flatters its own logs, so every error that it measures is combined with one of these.
 FLOOR_VOLTAGE_V, FLOOR_BIAS_V, FLOOR_END_CHARGE = 0.003, 0.005, 0.012
@@ -83,27 +83,19 @@ def coverage(trainings: list[Training]) -> dict[str, float]:
 
 
 def continued_plan(log: Log) -> Load:
-    """The log's own current, then its last third over and over, so its end gives nothing away."""
-    time_s, current_a = log.time_s, log.current_a
-    first = min(int(np.searchsorted(time_s, time_s[0] + np.ptp(time_s) * 2 / 3)), len(log) - 2)
-    period_s = time_s[-1] - time_s[first]
-    times = [time_s, *(time_s[first + 1 :] + k * period_s for k in range(1, 5))]
-    currents = [current_a, *[current_a[first + 1 :]] * 4]
-    return Load.profile(
-        zip(np.concatenate(times).tolist(), np.concatenate(currents).tolist(), strict=True)
-    )
+    """The log's own load as a plan, whose end gives nothing away."""
+    return Load.profile(log.continued(4))
 
 
 def cutoff_errors(cell: Cell, run: Run) -> Array:
     """How late cut-off is predicted at each checkpoint, as a share of the discharge's length."""
-    training = run.training
-    assert training.end is not None
-    end_s = training.log.time_s[training.end]
-    prognoser, fed, errors = Prognoser(run.cell(cell), run.plan), 0, []
-    for share in CHECKPOINTS:
-        upto = int(np.searchsorted(training.log.time_s, share * end_s, "right")) * SAMPLE.itemsize
-        prognoser.feed_packed(training.samples[fed:upto])
-        fed, prediction = upto, prognoser.predict()
+    log, end = run.training.log, run.training.end
+    assert end is not None
+    prognoser, end_s, errors = Prognoser(run.cell(cell), run.plan), log.time_s[end], []
+    newest = np.searchsorted(log.time_s, np.multiply(CHECKPOINTS, end_s), "right") - 1
+    for _, samples in log.packed_through(newest):
+        prognoser.feed_packed(samples)
+        prediction = prognoser.predict()
         left_s = np.inf if prediction.rul_p50_s is None else prediction.rul_p50_s
         errors.append(min((prediction.time_s + left_s) / end_s - 1, 1))
     return np.array(errors)

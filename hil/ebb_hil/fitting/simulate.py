@@ -32,8 +32,7 @@ def simulate(cell: Cell, soc: float, samples: bytes) -> Array:
 
 def model_alone(cell: Cell, log: Log) -> Array:
     """The model's voltage and charge with no filter, from the start charge that fits best."""
-    samples = log.packed()
-    head, measured_v = samples[: SAMPLE.itemsize * _SEARCH_SAMPLES], log.voltage_v[:_SEARCH_SAMPLES]
+    head, measured_v = log.packed(0, _SEARCH_SAMPLES), log.voltage_v[:_SEARCH_SAMPLES]
 
     def error_v(soc: float) -> float:
         return float(np.abs(simulate(cell, soc, head)[VOLTAGE] - measured_v).mean())
@@ -41,7 +40,7 @@ def model_alone(cell: Cell, log: Log) -> Array:
     best = 0.5
     for reach in (0.5, 0.1, 0.02, 0.004):
         best = min(np.clip(best + np.linspace(-reach, reach, 11), 0, 1).tolist(), key=error_v)
-    responses = simulate(cell, best, samples)
+    responses = simulate(cell, best, log.packed())
     return np.where(np.isfinite(responses), responses, np.nan)
 
 

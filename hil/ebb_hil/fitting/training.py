@@ -47,12 +47,7 @@ def before_collapse(log: Log, lowest_v: float) -> Log:
     under[1:] &= voltage_v[:-1] < lowest_v
     moving = np.flatnonzero(voltage_v != voltage_v[-1])
     last = min([len(log) - 1, *np.flatnonzero(under)[:1], *(moving[-1:] + 1)])
-    kept = slice(max(last, len(log) // 4) + 1)
-    optional = log.temperature_c, log.min_cell_v
-    celsius, min_cell_v = (None if a is None else a[kept] for a in optional)
-    return Log(
-        log.name, log.time_s[kept], voltage_v[kept], log.current_a[kept], celsius, min_cell_v
-    )
+    return Log(log.name, *log.arrays(0, max(last, len(log) // 4) + 1))
 
 
 @dataclass(frozen=True, eq=False)

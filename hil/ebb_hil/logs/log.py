@@ -1,11 +1,13 @@
 """A log in memory, and the discharges in it."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from ebb.common.figures import hms
+from ebb.core.cell import Cell
 from ebb_hil.logs.rows import Array
 from ebb_hil.logs.segments import drawn_ah, find_discharges, find_falls
 
@@ -63,14 +65,61 @@ class Log:
         return not np.isnan(self.current_a[:1]).any()
 
     @property
+    def start_s(self) -> float:
+        return float(self.time_s[0])
+
+    @property
     def net_charge_ah(self) -> float:
         """The charge drawn over all the samples, less that put back."""
         return float(drawn_ah(self.time_s, self.voltage_v, self.current_a).sum())
 
-    def packed(self) -> bytes:
+    def arrays(
+        self, start: int = 0, stop: int | None = None
+    ) -> tuple[Array, Array, Array, Array | None, Array | None]:
+        """A slice of each, in the order in which a Log takes them."""
+        part, optional = slice(start, stop), (self.temperature_c, self.min_cell_v)
+        celsius, lowest_v = (None if values is None else values[part] for values in optional)
+        return self.time_s[part], self.voltage_v[part], self.current_a[part], celsius, lowest_v
+
+    def packed(self, start: int = 0, stop: int | None = None) -> bytes:
         """The samples, for `Prognoser.feed_packed`."""
-        readings = self.voltage_v, self.current_a, self.temperature_c, self.min_cell_v
-        return pack(np.rint(self.time_s * 1000), *readings)
+        time_s, *readings = self.arrays(start, stop)
+        return pack(np.rint(time_s * 1000), *readings)
+
+    def packed_through(self, indices: Iterable[int]) -> Iterator[tuple[int, bytes]]:
+        """Each of these rising indices, with the samples since the one before."""
+        start = 0
+        for index in indices:
+            yield index, self.packed(start, index + 1)
+            start = index + 1
+
+    def cutoff_index(self, cell: Cell, nearly: float = 1.01) -> int | None:
+        """Where the pack, or its lowest cell, first reached cut-off. None if the log stops short.
+
+        A cycler may stop between two samples, so the last counts within `nearly` times the cut-off.
+        """
+        level, amps = self.voltage_v / cell.cutoff_v, self.current_a
+        if self.min_cell_v is not None:
+            level = np.fmin(level, self.min_cell_v * cell.series / cell.cutoff_v)
+        reached = level <= 1
+        # A lone dip that no peak of load explains is a bad reading.
+        reached[1:-1] &= (np.minimum(level[:-2], level[2:]) < 1.05) | (amps[1:-1] > 1.1 * amps[2:])
+        reached[-1] = level[-1] <= nearly
+        indices = np.flatnonzero(reached & (self.time_s > self.start_s))
+        return int(indices[0]) if len(indices) else None
+
+    def cutoff_s(self, cell: Cell) -> float | None:
+        index = self.cutoff_index(cell)
+        return None if index is None else float(self.time_s[index])
+
+    def continued(self, repeats: int) -> Iterator[tuple[float, float]]:
+        """The times and currents, then the last third again and again, to hide where they end."""
+        time_s, current_a = self.time_s, self.current_a
+        first = min(int(np.searchsorted(time_s, time_s[0] + np.ptp(time_s) * 2 / 3)), len(self) - 2)
+        period_s = time_s[-1] - time_s[first]
+        times = [time_s, *(time_s[first + 1 :] + k * period_s for k in range(1, repeats + 1))]
+        currents = [current_a, *[current_a[first + 1 :]] * repeats]
+        return zip(np.concatenate(times).tolist(), np.concatenate(currents).tolist(), strict=True)
 
     @cached_property
     def discharges(self) -> "list[Discharge]":
@@ -81,13 +130,9 @@ class Log:
             spans = find_falls(self.voltage_v)
         found = []
         for number, (rested, start, stop) in enumerate(spans, 1):
-            arrays = self.time_s, self.voltage_v, self.current_a
-            time_s, voltage_v, current_a = (values[rested:stop] for values in arrays)
-            optional = self.temperature_c, self.min_cell_v
-            temperature_c, min_cell_v = (a if a is None else a[rested:stop] for a in optional)
             name = self.name if len(spans) == 1 else f"{self.name}, discharge {number}"
-            parts = time_s, voltage_v, current_a, temperature_c, min_cell_v
-            found.append(Discharge(name, *parts, self.reading, number, start - rested))
+            arrays = self.arrays(rested, stop)
+            found.append(Discharge(name, *arrays, self.reading, number, start - rested))
         return found
 
 

@@ -46,7 +46,7 @@ def play_log_to(pipeline: Pipeline, chunks: Iterable[bytes], when: Moment) -> st
         if first_ms is None:
             first_ms, until_ms = times_ms[0], times_ms[0] + 1000 * when
         count = bisect_right(times_ms, until_ms)
-        replay(pipeline, [chunk[: SAMPLE.size * count]] if count else [])
+        replay(pipeline, [chunk[: SAMPLE.size * count]])
         last_ms = times_ms[count - 1] if count else last_ms
         if beyond := count < len(times_ms):
             break

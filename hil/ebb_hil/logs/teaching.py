@@ -162,6 +162,5 @@ def _play_log(
     for chunk in chunks:
         rest = chunk[SAMPLE.size * max(skipped - count, 0) :]
         count += len(chunk) // SAMPLE.size
-        if rest:
-            replay(pipeline, [rest], seen)
+        replay(pipeline, [rest], seen)
     return count

@@ -11,7 +11,6 @@ from ebb.alarms import Alarms
 from ebb.errors import EbbError
 from ebb.pipeline import Pipeline
 from ebb_hil.logs import Discharge, Log
-from ebb_hil.logs.log import SAMPLE
 from ebb_hil.logs.replaying import replay
 from ebb_hil.reporting.health import Health
 from ebb_hil.reporting.outcome import Outcome
@@ -118,11 +117,10 @@ def trials(
             prognoser.restore(memories[pack] | {"soc": None}, same_pack=True)
         elif pack:
             prognoser.reset()
-        samples, fed = memoryview(log.packed()), 0
+        fed = 0
         for discharge in log.discharges:
             first = max(int(np.searchsorted(log.time_s, discharge.time_s[0])), fed)
-            if first > fed:
-                replay(pipeline, [bytes(samples[SAMPLE.itemsize * fed : SAMPLE.itemsize * first])])
+            replay(pipeline, [log.packed(fed, first)])
             if discharge is shown:
                 pipeline.every_ms = _pipeline(method, [discharge], _PREDICTIONS_SHOWN).every_ms
             trial = run_trial(method.label, pipeline, discharge, closer=discharge is shown)
@@ -134,7 +132,7 @@ def trials(
                 swaps, memories[pack] = counted, {}
             progress(count / total)
             yield pack, discharge, trial
-        replay(pipeline, [bytes(samples[SAMPLE.itemsize * fed :])] * (fed < len(log)))
+        replay(pipeline, [log.packed(fed)])
         learned = prognoser.save_learned()
         if named:
             memories[pack] = prognoser.memory()

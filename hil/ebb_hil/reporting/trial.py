@@ -13,27 +13,11 @@ from ebb.core.counters import FAULTS
 from ebb.pipeline import Pipeline, Report
 from ebb_hil import metrics
 from ebb_hil.logs import Discharge
-from ebb_hil.logs.log import SAMPLE
 from ebb_hil.logs.replaying import replay
 from ebb_hil.metrics import Array
 from ebb_hil.reporting.outcome import Outcome, outcome_of
 
-_NEARLY = 1.01  # a cycler may stop between two samples, with the last just above cut-off
 _PIECES = 50
-
-
-def cutoff_time_s(discharge: Discharge, cell: Cell) -> float | None:
-    """When the pack, or its lowest cell, first reached cut-off. None if the log stops short."""
-    level = discharge.voltage_v / cell.cutoff_v
-    if discharge.min_cell_v is not None:
-        level = np.fmin(level, discharge.min_cell_v * cell.series / cell.cutoff_v)
-    reached = level <= 1
-    # A lone dip that no peak of load explains is a bad reading.
-    amps = discharge.current_a
-    reached[1:-1] &= (np.minimum(level[:-2], level[2:]) < 1.05) | (amps[1:-1] > 1.1 * amps[2:])
-    reached[-1] = level[-1] <= _NEARLY
-    times_s = discharge.time_s[reached & (discharge.time_s > discharge.start_s)]
-    return float(times_s[0]) if len(times_s) else None
 
 
 @dataclass
@@ -89,7 +73,7 @@ def run_trial(
 ) -> Trial:
     """Replay a discharge through a pipeline. `closer` adds the look at the halfway prediction."""
     prognoser, events, alarms = pipeline.prognoser, pipeline.events, pipeline.alarms
-    end_s = cutoff_time_s(discharge, prognoser.cell)
+    end_s = discharge.cutoff_s(prognoser.cell)
     trial = Trial(
         label,
         prognoser.cell,
@@ -113,11 +97,10 @@ def run_trial(
             trial.halfway = _look_closer(prognoser, end_s - report.time_s)
 
     def pieces() -> Iterator[bytes]:
-        samples = discharge.packed()
-        size = SAMPLE.itemsize * (len(discharge) // (_PIECES if closer else 1) + 1)
-        for start in range(0, len(samples), size):
-            progress(start / len(samples))
-            yield samples[start : start + size]
+        size = len(discharge) // (_PIECES if closer else 1) + 1
+        for start in range(0, len(discharge), size):
+            progress(start / len(discharge))
+            yield discharge.packed(start, start + size)
 
     events.write = keep_event
     pipeline.outputs.append(keep_report)

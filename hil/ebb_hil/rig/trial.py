@@ -1,18 +1,15 @@
 """Make a scenario ready to play: its truth, its messages, and the files that a device is given."""
 
-import math
 import subprocess
 import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-
 from ebb.core.cell import Cell, presets
 from ebb.errors import EbbError
 from ebb_hil import plant
-from ebb_hil.logs import chosen_discharges, read_log
+from ebb_hil.logs import Log, chosen_discharges, read_log
 from ebb_hil.plant.discharge import save_samples
 from ebb_hil.plant.sensor import Sample
 from ebb_hil.rig.faults import Message, transmit
@@ -77,7 +74,7 @@ def _simulated(scenario: Scenario, source: Simulation, cell: Path) -> plant.Life
     return life
 
 
-def _measured(scenario: Scenario, source: Measurement, cell: Path) -> tuple[list[Sample], float]:
+def _measured(scenario: Scenario, source: Measurement, cell: Path) -> Log:
     """A logged discharge, on a clock that starts at 0, up to its first cut-off."""
     if scenario.cell in ("fit", "generic"):
         raise EbbError('a scenario with a [log] needs its cell file, as in cell = "pack.json"')
@@ -91,32 +88,18 @@ def _measured(scenario: Scenario, source: Measurement, cell: Path) -> tuple[list
         sheet=source.sheet,
     )
     log = chosen_discharges(whole, str(source.discharge))[0]
-    cell_v = log.voltage_v / model.series
-    if log.min_cell_v is not None:
-        cell_v = np.fmin(cell_v, log.min_cell_v)
-    share = cell_v * model.series / model.cutoff_v
-    share[: log.start_index + 1] = np.inf
-    if share.min() > _NEAR_CUTOFF:
+    if (end := log.cutoff_index(model, _NEAR_CUTOFF)) is None:
         raise EbbError(
             f"{log.name} ends above the cut-off of {model.cutoff_v:g} V, so has no truth"
         )
-    count = 1 + int(np.argmax(share <= max(1.0, share.min())))
-    time_ms = np.rint((log.time_s[:count] - log.time_s[0]) * 1000).astype(int).tolist()
-    extras = [
-        [None] * count if a is None else a.tolist() for a in (log.temperature_c, log.min_cell_v)
-    ]
-    columns = time_ms, log.voltage_v.tolist(), log.current_a.tolist(), *extras
-    return list(zip(*columns, strict=False)), time_ms[-1] / 1000
+    played = Log(log.name, *log.arrays(0, end + 1))
+    return replace(played, time_s=played.time_s - played.time_s[0])
 
 
-def _continued(samples: list[Sample]) -> Iterable[tuple[float, float]]:
-    """A log's own current, and then its last third over and over."""
-    rows = [(sample[0] / 1000, sample[2]) for sample in samples]
-    end_s = rows[-1][0]
-    before_s = max(time_s for time_s, _ in rows if time_s <= end_s * 2 / 3)
-    tail = [row for row in rows if row[0] > before_s]
-    repeats = range(1, 1 + math.ceil((_PLAN_LENGTH - 1) * end_s / (end_s - before_s)))
-    return rows + [(t + k * (end_s - before_s), level) for k in repeats for t, level in tail]
+def _samples(log: Log) -> list[Sample]:
+    time_s, *readings = log.arrays()
+    columns = [[None] * len(log) if values is None else values.tolist() for values in readings]
+    return list(zip((1000 * time_s).round().astype(int).tolist(), *columns, strict=True))
 
 
 def _save_plan(path: Path, unit: str, rows: Iterable[tuple[float, float]]) -> None:
@@ -136,10 +119,12 @@ def prepare(scenario: Scenario, folder: Path) -> Trial:
             rows = list(source.duty.until(round(_PLAN_LENGTH * cutoff_s)))
             _save_plan(plan, source.duty.unit, [(0, rows[0][1]), *rows])
     else:
-        samples, cutoff_s = _measured(scenario, source, cell)
+        log = _measured(scenario, source, cell)
+        samples = _samples(log)
+        cutoff_s = samples[-1][0] / 1000
         work_s = [(0.0, cutoff_s)]
         if scenario.planned:
-            _save_plan(plan, "A", _continued(samples))
+            _save_plan(plan, "A", log.continued(3 * (_PLAN_LENGTH - 1)))
     if (length_s := cutoff_s - work_s[-1][0]) < 10 * scenario.every_s:
         raise EbbError(f"the pack lasts {length_s:.0f} s, less than ten times every_s")
     for number, fault in enumerate(scenario.faults, 1):
