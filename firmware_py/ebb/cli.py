@@ -1,5 +1,6 @@
 """The `ebb` command. Only the chosen command's module is imported, which keeps start-up short."""
 
+import io
 import os
 import sys
 
@@ -64,6 +65,8 @@ def _complain(message: str) -> None:
 def main(argv: list[str] | None = None) -> int:
     """Run one command. The exit status is 0 for success, 1 for a failed check, 2 for bad input."""
     name, *arguments = (sys.argv[1:] if argv is None else argv) or ["--help"]
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # not every terminal has a µ or an é
     if name in ("-h", "--help", "--help-all", "--version"):
         print(f"ebb {__version__}\n" if name == "--version" else _overview(), end="")
         return 0

@@ -3,6 +3,7 @@
 import datetime
 import gzip
 import json
+import os
 
 import numpy as np
 import pytest
@@ -247,3 +248,9 @@ def test_real_exports_give_their_first_discharge():
         log = read_log(folder / name, columns=columns)
         assert log.discharges[0].charge_ah == pytest.approx(facts["first_discharge_ah"], rel=0.02)
         assert b"".join(SampleStream(folder / name, columns=columns)) == log.packed()
+
+
+def test_a_heading_that_the_terminal_cannot_show(tmp_path):
+    path = save(tmp_path, text_of("t (s),U (V),I (µA)", lambda t, v, i: f"{t},{v},{i * 10**6}"))
+    shown = ebb("inspect", path, env=os.environ | {"PYTHONIOENCODING": "ascii"}).stdout
+    assert "I (?A)" in shown

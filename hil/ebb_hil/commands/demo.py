@@ -11,7 +11,6 @@ examples:
 
 import argparse
 import contextlib
-import sys
 import tempfile
 import textwrap
 from bisect import bisect_right
@@ -51,8 +50,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _write(text: str) -> None:
-    codec = sys.stdout.encoding
-    print(text.encode(codec, "replace").decode(codec), end="", flush=True)
+    print(text, end="", flush=True)
 
 
 def _watch(script: show.Script, speed: float | None) -> list[Report]:

@@ -219,7 +219,6 @@ def run(args: argparse.Namespace) -> int:
     with progress_line("replaying") as progress:
         page = make_page(request, progress)
     page.save(args.output)
-    encoding = sys.stdout.encoding or "ascii"
-    print(str(page).encode(encoding, "replace").decode(encoding), flush=True)
+    print(page, flush=True)
     print(f"wrote {harmless(args.output)}", file=sys.stderr)
     return 0
