@@ -121,6 +121,13 @@ def test_the_view_fits_80_columns_and_withholds_a_stale_answer():
     assert "90% interval" not in frames[-1]
 
 
+def test_the_view_traces_the_voltage_of_a_pack_with_no_current_sensor():
+    view = LiveView(lambda _: None, colour=False)
+    bench = Bench(view).play([(*s[:2], float("nan"), None, None) for s in SAMPLES[:900]])
+    row = next(line for line in view.lines(bench.loop) if "Voltage" in line)
+    assert "█" in row and "▁" in row
+
+
 def test_run_draws_on_a_terminal_and_prints_lines_in_a_pipe():
     words, data = ["run", "--port", "-", *CELL], as_csv(SAMPLES[:20])
     assert "\x1b" not in ebb(*words, input=data.decode()).stdout

@@ -25,6 +25,8 @@ class _Trace:
         self._filled = 0
 
     def add(self, value: float) -> None:
+        if not abs(value) < 1e4:  # unknown, or no reading of a pack
+            return
         points = self.points
         if self._filled == 0:
             if len(points) == _BAR:
@@ -68,9 +70,8 @@ class LiveView:
             self._samples = loop.samples
             if self._first_ms is None:
                 self._first_ms = sample[0]
-            if abs(sample[1]) < 1e4 and abs(sample[2]) < 1e4:
-                self._voltage.add(sample[1])
-                self._current.add(sample[2])
+            self._voltage.add(sample[1])
+            self._current.add(sample[2])
         if loop.now_ms >= self._due_ms:
             self._due_ms = loop.now_ms + _REDRAW_MS
             self.draw(loop)
