@@ -3,8 +3,10 @@
 import io
 import os
 import sys
+from importlib import import_module
 
 from ebb import __version__
+from ebb.common.text import harmless
 from ebb.errors import EbbError
 
 _BOARD, _BENCH = "ebb.commands", "ebb_hil.commands"
@@ -43,8 +45,6 @@ def _overview() -> str:
 
 
 def _dispatch(name: str, arguments: list[str]) -> int:
-    from importlib import import_module
-
     from ebb.commands.help import Parser
 
     module = import_module(f"{COMMANDS[name][0]}.{name}")
@@ -57,8 +57,6 @@ def _dispatch(name: str, arguments: list[str]) -> int:
 
 def _complain(message: str) -> None:
     """A message may quote any file's name, which must not steer the terminal."""
-    from ebb.common.text import harmless
-
     print("\n".join(map(harmless, message.split("\n"))), file=sys.stderr)
 
 

@@ -9,6 +9,8 @@ import argparse
 import os
 import sys
 import time
+from collections.abc import Iterator
+from typing import Any
 
 from ebb.commands.values import count, duration
 from ebb.common.files import reason
@@ -17,11 +19,6 @@ from ebb.console.editor import MAX_LINE, PROMPT
 from ebb.errors import EbbError
 from ebb.linux.ports import DEFAULT_BAUD, open_serial, read_waiting
 from ebb.linux.sharing import is_pseudo_terminal
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Iterator
-    from typing import Any
 
 _CANCEL = b"\x03"
 _MOST_REPLY_BYTES = 1 << 16
@@ -35,7 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--timeout", type=duration, default=10.0, metavar="TIME", help="(default: 10s)")
 
 
-def _ask(link: "Any", command: str, timeout_s: float) -> list[str]:
+def _ask(link: Any, command: str, timeout_s: float) -> list[str]:
     """Send one line, and return what comes between its echo and the next prompt."""
     if len(command) > MAX_LINE or not (command.isascii() and command.isprintable()):
         return [f"error: a command is up to {MAX_LINE} characters of plain ASCII"]
@@ -51,7 +48,7 @@ def _ask(link: "Any", command: str, timeout_s: float) -> list[str]:
     raise EbbError(f"no answer on {link.port}; is `ebb run --console` there, at this baud rate?")
 
 
-def _typed() -> "Iterator[str]":
+def _typed() -> Iterator[str]:
     interactive = sys.stdin.isatty()
     if interactive:
         try:
@@ -69,7 +66,7 @@ def _typed() -> "Iterator[str]":
             yield line
 
 
-def _open(port: str, baud: int, timeout_s: float) -> "Any":
+def _open(port: str, baud: int, timeout_s: float) -> Any:
     path = port.removeprefix("pty:")
     is_hardware = path == port and path.startswith("/dev/") and not is_pseudo_terminal(path)
     if not (is_hardware or "://" in path or os.path.exists(path)):

@@ -7,24 +7,23 @@ A flag is in both unless it, or its group, is marked:
 """
 
 import argparse
+from typing import Any, NoReturn, TypeVar
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any, NoReturn, TypeVar
+from ebb.common.text import harmless
 
-    Part = TypeVar("Part")
+Part = TypeVar("Part")
 
 _TIMES = "A TIME is 90, 90s, 5m, 1.5h or 1:30:00."
 
 
-def advanced(part: "Part") -> "Part":
+def advanced(part: Part) -> Part:
     """Leave a flag, or a whole group, to `--help-all`."""
     vars(part)["advanced"] = True
     return part
 
 
 class _HelpAll(argparse.Action):
-    def __call__(self, parser: "Any", *_: object, **__: object) -> None:
+    def __call__(self, parser: Any, *_: object, **__: object) -> None:
         print(parser.format_help_all(), end="")
         parser.exit()
 
@@ -32,20 +31,20 @@ class _HelpAll(argparse.Action):
 class _Group:
     """One of argparse's groups, which also tells its parser of each argument."""
 
-    def __init__(self, parser: "Parser", group: "Any", advanced: bool = False) -> None:
+    def __init__(self, parser: "Parser", group: Any, advanced: bool = False) -> None:
         self._parser, self._group, self.advanced = parser, group, advanced
 
-    def __getattr__(self, name: str) -> "Any":
+    def __getattr__(self, name: str) -> Any:
         return getattr(self._group, name)
 
-    def add_argument(self, *names: str, **details: "Any") -> argparse.Action:
+    def add_argument(self, *names: str, **details: Any) -> argparse.Action:
         action: argparse.Action = self._group.add_argument(*names, **details)
         self._parser.declared.append(
             (advanced(action) if self.advanced else action, names, details)
         )
         return action
 
-    def add_mutually_exclusive_group(self, **options: "Any") -> "_Group":
+    def add_mutually_exclusive_group(self, **options: Any) -> "_Group":
         group = self._group.add_mutually_exclusive_group(**options)
         return _Group(self._parser, group, self.advanced)
 
@@ -56,7 +55,7 @@ class Parser(argparse.ArgumentParser):
     argparse does not list its arguments, so `declared` holds each with the call that made it.
     """
 
-    def __init__(self, **options: "Any") -> None:
+    def __init__(self, **options: Any) -> None:
         # An abbreviation would break when a later release adds a flag.
         formatter = argparse.RawDescriptionHelpFormatter
         super().__init__(formatter_class=formatter, allow_abbrev=False, add_help=False, **options)
@@ -65,18 +64,16 @@ class Parser(argparse.ArgumentParser):
         add("--help-all", action=_HelpAll, nargs=0, default=argparse.SUPPRESS, help="show all")
         self.declared: list[tuple[argparse.Action, tuple[str, ...], dict[str, Any]]] = []
 
-    def add_argument(self, *names: str, **details: "Any") -> argparse.Action:
+    def add_argument(self, *names: str, **details: Any) -> argparse.Action:
         return _Group(self, super()).add_argument(*names, **details)
 
-    def add_argument_group(self, *words: "Any", **options: "Any") -> "Any":
+    def add_argument_group(self, *words: Any, **options: Any) -> Any:
         return _Group(self, super().add_argument_group(*words, **options))
 
-    def add_mutually_exclusive_group(self, **options: "Any") -> "Any":
+    def add_mutually_exclusive_group(self, **options: Any) -> Any:
         return _Group(self, super()).add_mutually_exclusive_group(**options)
 
-    def error(self, message: str) -> "NoReturn":
-        from ebb.common.text import harmless
-
+    def error(self, message: str) -> NoReturn:
         super().error(harmless(message))  # it quotes the arguments, such as a folder's file names
 
     def format_help_all(self) -> str:

@@ -2,17 +2,15 @@
 
 import argparse
 import os
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any
 
 from ebb.commands.help import advanced
 from ebb.errors import EbbError
+from ebb.loop.scheduler import Loop
 
-TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from contextlib import ExitStack
-    from typing import Any
-
     from ebb.linux.broker import Address
-    from ebb.loop.scheduler import Loop
 
 PASSWORD_VARIABLE = "EBB_MQTT_PASSWORD"
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
@@ -24,7 +22,7 @@ _LONGEST_TOPIC = 200
 class _SettingsOnly(argparse.Action):
     """The settings file stores a value without calling its action."""
 
-    def __call__(self, parser: argparse.ArgumentParser, *_: "Any", **__: "Any") -> None:
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
         parser.error(f"every user can see a password on the command line; {_PASSWORD_PLACES}")
 
 
@@ -47,7 +45,7 @@ def _topic(flag: str, text: str) -> str:
     return "/".join(levels)
 
 
-def _tls(ca_file: str | None) -> "Any":
+def _tls(ca_file: str | None) -> Any:
     import ssl
 
     try:
@@ -80,7 +78,7 @@ def _address(url: str, ca_file: str | None) -> "Address":
     return Address(host, port, unquote(parts.username or "") or None, _topic("--mqtt", path), tls)
 
 
-def add_mqtt(args: argparse.Namespace, loop: "Loop", stack: "ExitStack") -> None:
+def add_mqtt(args: argparse.Namespace, loop: Loop, stack: ExitStack) -> None:
     """Have `loop` publish, if the flags ask for that. `stack` closes the connection."""
     # Taken out, so that alarm commands do not inherit it.
     password = os.environ.pop(PASSWORD_VARIABLE, None) or args.mqtt_password

@@ -1,19 +1,18 @@
 """The flags of `ebb run` for Network UPS Tools, and the parts that they describe."""
 
 import argparse
+from contextlib import ExitStack
+from typing import TYPE_CHECKING
 
 from ebb.commands.help import advanced
 from ebb.commands.values import SHARE, WATTS, number
 from ebb.errors import EbbError
+from ebb.events import Events
+from ebb.loop.scheduler import Loop
+from ebb.loop.supply import Supply
 
-TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from contextlib import ExitStack
-
-    from ebb.events import Events
     from ebb.linux.nut_client import NutSource
-    from ebb.loop.scheduler import Loop
-    from ebb.loop.supply import Supply
 
 _SOURCE_FORM = "--port takes a UPS as nut:UPS@HOST or nut:UPS@HOST:PORT"
 _SERVER_FORM = "--nut takes a port such as 3493, or HOST:PORT with an address of this computer"
@@ -44,7 +43,7 @@ def _address(text: str, usual_port: int | None, form: str) -> tuple[str, int]:
     return parts.hostname, port
 
 
-def open_ups(args: argparse.Namespace, events: "Events", stack: "ExitStack") -> "NutSource":
+def open_ups(args: argparse.Namespace, events: Events, stack: ExitStack) -> "NutSource":
     """The source that `--port nut:UPS@HOST` names. `stack` closes it."""
     from ebb.linux.nut_client import PERIOD_S, NutSource
     from ebb.linux.nut_protocol import NAME, PORT
@@ -63,7 +62,7 @@ def open_ups(args: argparse.Namespace, events: "Events", stack: "ExitStack") -> 
     return source
 
 
-def add_nut(args: argparse.Namespace, loop: "Loop", supply: "Supply", stack: "ExitStack") -> None:
+def add_nut(args: argparse.Namespace, loop: Loop, supply: Supply, stack: ExitStack) -> None:
     """Have `loop` answer as a UPS, if the flags ask for that. `stack` closes the server."""
     if (args.ups_watts, args.ups_efficiency) != (None, None) and not args.port.startswith("nut:"):
         raise EbbError("--ups-watts and --ups-efficiency are for --port nut:UPS@HOST")

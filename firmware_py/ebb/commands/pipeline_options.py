@@ -2,20 +2,17 @@
 
 import argparse
 import os
+from typing import Any
 
 from ebb.alarms import Alarms, parse_limit
 from ebb.commands.help import advanced
 from ebb.commands.options import add_prognoser_options, prognoser_from
-from ebb.commands.values import duration, pack
+from ebb.commands.values import argument, duration, pack
 from ebb.commands.vehicle import FromHome
 from ebb.errors import EbbError
 from ebb.events import Events
 from ebb.outputs.lines import FORMATS
 from ebb.pipeline import EVERY_S, Pipeline
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
 
 _LEAST_LIKELY_LIMIT_S = 15
 
@@ -25,10 +22,7 @@ class _Limit(float):
 
 
 def _limit(text: str) -> tuple[float | None, float | None]:
-    try:
-        seconds, soc = parse_limit(text)
-    except EbbError as error:
-        raise argparse.ArgumentTypeError(str(error)) from None
+    seconds, soc = argument(parse_limit)(text)
     is_bare = seconds is not None and text.strip().replace(".", "").isdigit()
     return _Limit(seconds or 0) if is_bare else seconds, soc
 
@@ -45,7 +39,7 @@ class _StoreLimit(argparse.Action):
         return self.dest, self.dest + "_soc"
 
     def __call__(
-        self, _: object, args: argparse.Namespace, limit: "Any", flag: object = None
+        self, _: object, args: argparse.Namespace, limit: Any, flag: object = None
     ) -> None:
         for dest, value in zip(self.dests, limit):
             if value is not None or limit == (None, None):

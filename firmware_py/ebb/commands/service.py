@@ -7,12 +7,12 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
+from typing import TYPE_CHECKING
 
 from ebb.commands import vehicle
 from ebb.commands.mqtt import add_mqtt
 from ebb.commands.nut import add_nut, open_ups
 from ebb.commands.pipeline_options import check_writable, pipeline_from
-from ebb.commands.ros import open_ros
 from ebb.commands.settings import Settings
 from ebb.commands.targets import own_state, sole_writer
 from ebb.commands.web import add_history_and_page
@@ -27,7 +27,6 @@ from ebb.pipeline import EVERY_S
 from ebb.sources.polled import PolledSource
 from ebb.sources.stream import StreamSource
 
-TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ebb.common.interfaces import Port
     from ebb.linux.actions import Actions
@@ -97,6 +96,8 @@ class _Service:
         self.source: PolledSource | StreamSource | MavlinkSource | BmsSource | NutSource | RosSource
         tasks: list[Task] = [self, self.supply]
         if args.port.startswith("ros:"):
+            from ebb.commands.ros import open_ros
+
             self.source, self.clock, publisher = open_ros(args, self.pipeline, stack)
             tasks.append(publisher)
         else:

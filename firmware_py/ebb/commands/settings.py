@@ -3,19 +3,15 @@
 import argparse
 import configparser
 import os
+from collections.abc import Iterator
+from typing import Any
 
 from ebb.commands.help import Parser
 from ebb.common.text import read_text
 from ebb.errors import EbbError
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Iterator
-    from typing import Any
-
 VERSION = "1"
-_SWITCH = {"yes": True, "true": True, "on": True, "1": True}
-_SWITCH |= {"no": False, "false": False, "off": False, "0": False}
+_SWITCH = configparser.RawConfigParser.BOOLEAN_STATES
 _QUOTES = {'"': '"', "'": "'", "“": "”", "‘": "’"}
 _ALWAYS_PATHS = ("state", "record", "mavlink-key")
 _PERHAPS_PATHS = ("cell", "load")
@@ -51,7 +47,7 @@ class _Reader(configparser.RawConfigParser):
         super().__init__(delimiters="=", allow_no_value=True)
         self.read_file(self._lines())
 
-    def _lines(self) -> "Iterator[str]":
+    def _lines(self) -> Iterator[str]:
         yield "[ebb]"
         for number, line in enumerate(read_text(self.path).replace("\xa0", " ").splitlines(), 1):
             line, self.where = line.strip(), f"{self.path}, line {number}"
@@ -86,7 +82,7 @@ def read_settings(path: str) -> dict[str, tuple[str, str]]:
     return settings
 
 
-def _convert(action: argparse.Action, value: str) -> "Any":
+def _convert(action: argparse.Action, value: str) -> Any:
     """What argparse would store for this flag. Raises ValueError."""
     if action.nargs == 0:
         if value.lower() not in _SWITCH:
@@ -108,7 +104,7 @@ def _convert(action: argparse.Action, value: str) -> "Any":
     return converted
 
 
-def _stored(args: argparse.Namespace, action: argparse.Action) -> "Any":
+def _stored(args: argparse.Namespace, action: argparse.Action) -> Any:
     """A flag's value. That of an alarm's limit is a pair, which is stored under two names."""
     if hasattr(action, "dests"):
         return tuple(getattr(args, dest) for dest in action.dests)
@@ -129,7 +125,7 @@ class Settings:
         }
         self.file = self.read()
 
-    def read(self) -> "dict[str, Any]":
+    def read(self) -> dict[str, Any]:
         """What the file says now."""
         if self.path is None:
             return {}
@@ -149,7 +145,7 @@ class Settings:
                 raise EbbError(f"{where}: {name}: {error}") from None
         return values
 
-    def merged(self, file: "dict[str, Any] | None" = None) -> argparse.Namespace:
+    def merged(self, file: dict[str, Any] | None = None) -> argparse.Namespace:
         """The flags over the file, or over another reading of it, over the defaults."""
         given = (self.file if file is None else file) | self.flags
         args = argparse.Namespace(settings=self.path)

@@ -7,6 +7,7 @@ one that it replaced, and gives way once that has changed, so that the latest ch
 import argparse
 from collections import deque
 from collections.abc import Callable, Collection, Iterator
+from typing import Any
 
 from ebb.alarms import limit_text, parse_limit
 from ebb.commands.options import prognoser_from
@@ -20,10 +21,6 @@ from ebb.errors import EbbError
 from ebb.linux.background import Worker
 from ebb.loop.scheduler import Loop
 from ebb.state.store import seal, unseal
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
 
 _ENDING = ".console-settings"
 _KIND = "ebb-console-settings"
@@ -218,7 +215,7 @@ class Tuning:
     def _refuse(self, error: Exception) -> None:
         self._tell("reload_failed", f"the old settings stay: {error}")
 
-    def _take(self, file: "dict[str, Any]") -> None:
+    def _take(self, file: dict[str, Any]) -> None:
         settings, old = self._settings, self._settings.file
         changed = [n for n in settings.actions if repr(file.get(n)) != repr(old.get(n))]
         wanted = settings.merged(file)

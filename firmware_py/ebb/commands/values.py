@@ -3,10 +3,13 @@
 import argparse
 from collections.abc import Callable
 from math import inf, isfinite
+from typing import TypeVar
 
 from ebb.common.figures import parse_duration_s
 from ebb.errors import EbbError
 from ebb.loop.packs import pack_name
+
+_Value = TypeVar("_Value")
 
 # Each unit, and how many of it make the one that a bare number is in.
 VOLTS, AMPS = {"V": 1, "mV": 1000}, {"A": 1, "mA": 1000}
@@ -48,21 +51,18 @@ def whole(least: int, most: int = 2**31 - 1, letter: str = "") -> Callable[[str]
     return convert
 
 
-def duration(text: str) -> float:
-    """Seconds, or a time such as 5m or 1:30:00."""
-    try:
-        return parse_duration_s(text)
-    except EbbError as error:
-        raise argparse.ArgumentTypeError(str(error)) from None
+def argument(parse: Callable[[str], _Value]) -> Callable[[str], _Value]:
+    """argparse would put its own words in the place of an EbbError's."""
+
+    def convert(text: str) -> _Value:
+        try:
+            return parse(text)
+        except EbbError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return convert
 
 
-def pack(text: str) -> str:
-    """A pack's name."""
-    try:
-        return pack_name(text)
-    except EbbError as error:
-        raise argparse.ArgumentTypeError(str(error)) from None
-
-
+duration, pack = argument(parse_duration_s), argument(pack_name)
 count, series = whole(1), whole(1, 1000, "S")
 volts, amp_hours, share, celsius = map(number, (VOLTS, AMP_HOURS, SHARE, CELSIUS))

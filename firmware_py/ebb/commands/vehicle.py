@@ -1,26 +1,26 @@
-"""The flags of `ebb run` for autopilots and serial BMSs, and the parts that they describe."""
+"""The flags of `ebb run` for autopilots, robots and BMSs, and the parts that they describe."""
 
 import argparse
+import re
 import time
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from ebb.commands.help import advanced
-from ebb.commands.ros import add_ros_options
 from ebb.commands.values import duration, whole
 from ebb.errors import EbbError
 from ebb.loop.home_reserve import HomeReserve, Margin
+from ebb.pipeline import Pipeline
+from ebb.table import SIGNS
 
-TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ebb.common.interfaces import Port
     from ebb.loop.scheduler import Task
     from ebb.mavlink.signing import Signer
-    from ebb.pipeline import Pipeline
     from ebb.sources.bms import BmsSource
     from ebb.sources.mavlink import MavlinkSource
 
 BAUDS = {"mavlink": 57600, "jbd": 9600, "daly": 9600}  # of the protocols that Ebb also speaks
-_DISCHARGE_SIGNS = {"discharge-positive": 1, "discharge-negative": -1}
 _LONGEST_KEY = 1000
 
 
@@ -47,7 +47,11 @@ class FromHome(Margin):
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
-    add_ros_options(parser)
+    advanced(parser.add_argument_group("ROS 2; see docs/ros.md")).add_argument(
+        "--ros-args",
+        nargs=argparse.REMAINDER,
+        help="all that follows goes to ROS, such as -r __ns:=/robot -p use_sim_time:=true",
+    )
     add = advanced(parser.add_argument_group("MAVLink; see docs/mavlink.md")).add_argument
     add(
         "--battery",
@@ -110,7 +114,6 @@ def _signer(args: argparse.Namespace, link_id: int) -> "Signer | None":
     if args.mavlink_key is None:
         return None
     import hashlib
-    import re
 
     from ebb.mavlink.signing import Signer
 
@@ -131,11 +134,11 @@ def _signer(args: argparse.Namespace, link_id: int) -> "Signer | None":
 
 
 def open_source(
-    args: argparse.Namespace, port: "Port", pipeline: "Pipeline"
+    args: argparse.Namespace, port: "Port", pipeline: Pipeline
 ) -> "MavlinkSource | BmsSource":
     """The source for one of the protocols in BAUDS."""
     events, series = pipeline.events, pipeline.prognoser.cell.series
-    sign = _DISCHARGE_SIGNS.get(args.current_sign)
+    sign = SIGNS.get(args.current_sign)
     if args.protocol == "mavlink":
         from ebb.mavlink.link import Link
         from ebb.sources.mavlink import PERIOD_S, MavlinkSource
@@ -157,7 +160,7 @@ def open_tasks(
     args: argparse.Namespace,
     source: object,
     open_port: "Callable[[str, int], Port]",
-    pipeline: "Pipeline",
+    pipeline: Pipeline,
 ) -> "list[Task]":
     """An output on the link that the samples come from, one for --mavlink, and what they follow."""
     from ebb.loop.naming import SerialNamer

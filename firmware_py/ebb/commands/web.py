@@ -1,16 +1,16 @@
 """The flags of the page and the history, and their assembly. Each is imported only if used."""
 
 import argparse
+import os
+from contextlib import ExitStack
+from typing import TYPE_CHECKING
 
 from ebb.commands.help import advanced
 from ebb.errors import EbbError
+from ebb.loop.scheduler import Loop
 
-TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from contextlib import ExitStack
-
     from ebb.history.keeper import Keeper
-    from ebb.loop.scheduler import Loop
 
 _LOOPBACK = "127.0.0.1"
 
@@ -54,9 +54,8 @@ def add_history_option(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--no-history", action="store_true", help="write none beside --state")
 
 
-def add_page(args: argparse.Namespace, loop: "Loop", keeper: "Keeper", stack: "ExitStack") -> str:
+def add_page(args: argparse.Namespace, loop: Loop, keeper: "Keeper", stack: ExitStack) -> str:
     """Serve the page until `stack` closes. Returns its address."""
-    import os
     import socket
 
     from ebb.web.desk import Desk
@@ -81,7 +80,7 @@ def add_page(args: argparse.Namespace, loop: "Loop", keeper: "Keeper", stack: "E
     return url
 
 
-def add_history_and_page(args: argparse.Namespace, loop: "Loop", stack: "ExitStack") -> None:
+def add_history_and_page(args: argparse.Namespace, loop: Loop, stack: ExitStack) -> None:
     """As the flags ask. A page with no state to keep a history beside has one in memory."""
     on_disk = args.state is not None and not args.no_history
     if not on_disk and args.web is None:

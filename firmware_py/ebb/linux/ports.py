@@ -1,12 +1,15 @@
 """Ports that never block: `read` and `write` move what they can at once, as a UART's do."""
 
 import errno
+import grp
 import os
 import select
 import stat
 import threading
 import time
+import tty
 from types import MethodType
+from typing import Any
 
 from ebb.common.clock import Clock
 from ebb.common.files import reason
@@ -14,10 +17,6 @@ from ebb.common.text import printable
 from ebb.errors import EbbError
 from ebb.events import Events
 from ebb.linux import sharing
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
 
 DEFAULT_BAUD = 115200
 _RETRY_S = 0.25
@@ -35,8 +34,6 @@ def _advice(name: str, error: Exception) -> str:
     """Why `name` would not open, and what to do about it."""
     code = getattr(error, "errno", None)
     if code in (errno.EACCES, errno.EPERM):
-        import grp
-
         try:
             group = grp.getgrgid(os.stat(name).st_gid).gr_name
         except (OSError, KeyError):
@@ -60,7 +57,7 @@ def _advice(name: str, error: Exception) -> str:
     return f"cannot open {name}: {os.strerror(code) if code else error}"
 
 
-def _keep_alive(connection: "Any") -> None:
+def _keep_alive(connection: Any) -> None:
     """A serial server that restarts or loses power says nothing, so ask whether it is there."""
     import socket
 
@@ -78,7 +75,7 @@ def _keep_alive(connection: "Any") -> None:
 
 def open_serial(
     name: str, baud: int, timeout_s: float = 0, write_timeout_s: float | None = None
-) -> "Any":
+) -> Any:
     """Open a device or pyserial URL for this process alone, or say how to make that possible."""
     import serial
 
@@ -103,7 +100,7 @@ def open_serial(
     return link
 
 
-def read_waiting(link: "Any", most: int) -> bytes:
+def read_waiting(link: Any, most: int) -> bytes:
     """What a pyserial port holds already. Over socket://, `in_waiting` is never more than 1."""
     data = bytearray()
     while len(data) < most and (waiting := link.in_waiting):
@@ -203,7 +200,7 @@ class SerialPort:
             self._link.close()
         self._link = self._descriptor = None
 
-    def _adopt(self, link: "Any") -> None:
+    def _adopt(self, link: Any) -> None:
         self._link, self.connections = link, self.connections + 1
         try:
             self._descriptor = link.fileno()
@@ -231,7 +228,7 @@ class SerialPort:
         self._events.note("port_lost", f"{self.name}: {cause}; trying to reopen it")
         threading.Thread(target=self._reopen, args=(link,), daemon=True).start()
 
-    def _reopen(self, old: "Any") -> None:
+    def _reopen(self, old: Any) -> None:
         """On a thread, because a URL can take seconds to close or to refuse."""
         try:
             if old is not None:
@@ -281,8 +278,6 @@ class PseudoTerminal:
     """A new pseudo-terminal, which terminal programs on this machine open through `link`."""
 
     def __init__(self, link: str) -> None:
-        import tty
-
         if os.path.lexists(link) and not self._is_leftover(link):
             raise EbbError(f"{link} exists already; name another place for the console's link")
         # Holding the far end open too keeps its settings, and lets clients come and go.

@@ -1,7 +1,9 @@
 """Two readers of one serial port take each other's bytes, and most programs ignore its lock."""
 
+import fcntl
 import os
 import stat
+import termios
 
 _PSEUDO_MASTERS = ("/dev/ptmx", "/dev/pts/ptmx")
 
@@ -54,9 +56,6 @@ def other_reader(path: str) -> str | None:
 
 def keep_others_out(path: str, descriptor: int) -> None:
     """Have the kernel refuse the port to all but root, until it is closed."""
-    import fcntl
-    import termios
-
     # A pseudo-terminal would stay shut after a crash, for as long as its maker holds it.
     if not is_pseudo_terminal(path):
         try:

@@ -2,14 +2,11 @@
 
 import socket
 import time
+from typing import Any
 
 from ebb.common.files import reason
 from ebb.errors import EbbError
 from ebb.events import Events
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
 
 _LARGEST_DATAGRAM = 65535
 _MOST_PEERS, _PEER_LIFE_S = 8, 30.0
@@ -52,10 +49,10 @@ class UdpPort:
     def close(self) -> None:
         self._socket.close()
 
-    def _heard(self, sender: "Any") -> None:
+    def _heard(self, sender: Any) -> None:
         pass
 
-    def _send(self, data: bytes, address: "Any") -> int:
+    def _send(self, data: bytes, address: Any) -> int:
         try:
             return self._socket.sendto(data, address)
         except OSError:  # the network is down or full
@@ -93,7 +90,7 @@ class UdpListener(UdpPort):
         sent = [self._send(data, peer) for peer, heard in self._peers.items() if heard > since]
         return max(sent, default=len(data))
 
-    def _heard(self, sender: "Any") -> None:
+    def _heard(self, sender: Any) -> None:
         self._peers.pop(sender, None)
         self._peers[sender] = time.monotonic()
         if len(self._peers) > _MOST_PEERS:

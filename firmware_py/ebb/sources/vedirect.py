@@ -4,7 +4,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ebb.common.interfaces import Sample
 
-BAUD = 19200
 _LAST_LABEL = b"\nChecksum\t"
 _MOST_BLOCK_BYTES = 1024  # a block has at most 22 fields of 45 bytes
 _MOST_HEX_BYTES = 256
