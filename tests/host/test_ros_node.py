@@ -115,3 +115,10 @@ def test_mistakes_are_named_without_ros(flags, advice, capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "rclpy", None)
     assert main(["run", "--cell", "samsung-30q", *flags.split()]) == 2
     assert advice in capsys.readouterr().err
+
+
+def test_an_open_quote_in_the_settings_is_named(tmp_path, capsys):
+    settings = tmp_path / "ebb.conf"
+    settings.write_text('port = ros:battery\ncell = samsung-30q\nros-args = -r __ns:="/robot\n')
+    assert main(["run", "--settings", str(settings)]) == 2
+    assert "ros-args: no closing quotation" in capsys.readouterr().err

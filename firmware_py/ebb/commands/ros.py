@@ -1,9 +1,9 @@
 """`ebb run --port ros:TOPIC`: the parts that make Ebb a ROS 2 node."""
 
 import argparse
-import shlex
 from contextlib import ExitStack
 
+from ebb.linux.actions import split_words
 from ebb.linux.ros import RosClock, RosNode
 from ebb.outputs.ros import RosOutput
 from ebb.pipeline import Pipeline
@@ -15,7 +15,7 @@ def open_ros(
 ) -> tuple[RosSource, RosClock, RosOutput]:
     words = args.ros_args or []
     if isinstance(words, str):  # a line of the settings file
-        words = shlex.split(words)
+        words = split_words("ros-args", words)
     node = RosNode(args.port.removeprefix("ros:"), words)
     stack.callback(node.close)
     reverse = args.current_sign == "discharge-positive"

@@ -20,12 +20,17 @@ _MOST_RUNNING = 8
 _FINISH_S = 60.0  # within the 90 s that systemd gives a service to stop
 
 
+def split_words(flag: str, text: str) -> list[str]:
+    """As a shell would."""
+    try:
+        return shlex.split(text)
+    except ValueError as error:
+        raise EbbError(f"{flag}: {str(error).lower()} in: {text}") from None
+
+
 def split_command(flag: str, command: str) -> list[str]:
     """The command's words. A mistake is found now, rather than when the pack is nearly empty."""
-    try:
-        words = shlex.split(command)
-    except ValueError as error:
-        raise EbbError(f"{flag}: {str(error).lower()} in: {command}") from None
+    words = split_words(flag, command)
     if not words or not shutil.which(words[0]):
         raise EbbError(f"{flag}: '{words[0] if words else ''}' is not a program that can be run")
     for word in words:

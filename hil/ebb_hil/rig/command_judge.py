@@ -21,6 +21,7 @@ from ebb.commands.help import advanced
 from ebb.commands.targets import JUNIT, check_target
 from ebb.commands.values import count
 from ebb.errors import EbbError
+from ebb.linux.actions import split_words
 from ebb.linux.ports import DEFAULT_BAUD
 from ebb_hil import emulator
 from ebb_hil.progress import progress_line
@@ -70,7 +71,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 @contextlib.contextmanager
 def _connect(args: argparse.Namespace, trial: Trial) -> Iterator[devices.Device]:
-    flags = trial.flags + options.words("--run-options", args.run_options)
+    flags = trial.flags + split_words("--run-options", args.run_options)
     with contextlib.ExitStack() as stack:
         if args.emulator or args.board:
             port = args.board or stack.enter_context(emulator.boot(args.emulator))
@@ -78,7 +79,7 @@ def _connect(args: argparse.Namespace, trial: Trial) -> Iterator[devices.Device]
         elif args.port:
             connection = devices.computer(args.port, args.baud)
         elif args.command:
-            words = options.words("--command", args.command)
+            words = split_words("--command", args.command)
             for name, value in trial.settings.items():
                 words = [word.replace(f"{{{name}}}", value) for word in words]
             connection = devices.program(words)
@@ -99,7 +100,7 @@ def _check_flags(args: argparse.Namespace, scenarios: list[Scenario]) -> None:
         raise EbbError("--command names {critical}, so each scenario needs a critical_s")
     if args.run_options and (args.port or args.command):
         raise EbbError("--run-options has no effect with --port or --command")
-    options.parse_run_flags(options.words("--run-options", args.run_options))
+    options.parse_run_flags(split_words("--run-options", args.run_options))
     if args.protocol and (args.emulator or args.board):
         raise EbbError("--protocol has no effect on the firmware, which reads wire frames")
     if args.port and len(scenarios) > 1:

@@ -1,14 +1,12 @@
 """Flags that the rig's commands and the demo share."""
 
 import argparse
-import shlex
 from collections.abc import Sequence
 
 from ebb.commands import run
 from ebb.commands.help import Parser
 from ebb.commands.settings import Settings
 from ebb.commands.values import number, whole
-from ebb.errors import EbbError
 
 
 def speed(text: str) -> float:
@@ -20,13 +18,6 @@ def add_seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seed", type=whole(0, 2**32), metavar="N", help="other noise, gusts and faults"
     )
-
-
-def words(flag: str, text: str) -> list[str]:
-    try:
-        return shlex.split(text)
-    except ValueError as error:
-        raise EbbError(f"{flag}: {str(error).lower()}") from None
 
 
 def parse_run_flags(flags: Sequence[str]) -> argparse.Namespace:

@@ -24,6 +24,7 @@ from ebb.commands.targets import JUNIT, check_target
 from ebb.commands.values import AMPS, SECONDS, VOLTS, count, duration, number, whole
 from ebb.errors import EbbError
 from ebb.events import Events
+from ebb.linux.actions import split_words
 from ebb.linux.ports import DEFAULT_BAUD, SerialPort
 from ebb.outputs.lines import LineOutput
 from ebb_hil.plant import Plant
@@ -100,7 +101,7 @@ def _rehearsed_device(
 
 def _real_device(args: argparse.Namespace, stack: contextlib.ExitStack) -> Callable[[], bytes]:
     if args.command:
-        words = options.words("--command", args.command)
+        words = split_words("--command", args.command)
         program = stack.enter_context(devices.program(words))
         return lambda: program.receive(0)
     if args.device:
