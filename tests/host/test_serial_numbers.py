@@ -104,5 +104,6 @@ def test_each_generation_of_ulog_carries_it(field, value, infos, serial, tmp_pat
     (tmp_path / "flight.ulg").write_bytes(data)
     stream = SampleStream(tmp_path / "flight.ulg")
     assert (
-        list(stream) and stream.serial == read_log(tmp_path / "flight.ulg").reading.serial == serial
+        list(stream)
+        and stream.parser.serial == read_log(tmp_path / "flight.ulg").reading.serial == serial
     )

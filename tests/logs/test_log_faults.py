@@ -35,10 +35,10 @@ def test_time_never_falls_and_no_good_row_is_lost(times, expected, dropped):
     assert (found, parser.tally.dropped) == (expected, dropped)
 
 
-def test_step_times_are_joined_aloud():
-    samples, parser = parse("Step Time (s),V,A\n5,4,0\n9,4,0\n2,3.9,1\n0,3.8,2\n")
-    assert [sample[0] for sample in samples] == [5000, 9000, 11000, 11000]
-    assert "joined the steps" in parser.tally.notes[0]
+def test_step_times_are_joined_aloud(tmp_path):
+    log = read_log(save(tmp_path, "Step Time (s),V,A\n5,4,0\n9,4,0\n2,3.9,1\n0,3.8,2\n"))
+    assert log.time_s.tolist() == [5, 9, 11, 11]
+    assert any("joined the steps" in note for note in log.reading.notes)
 
 
 def test_a_stuck_clock_holds_bounded_memory():

@@ -318,8 +318,3 @@ def is_bdf(names: "list[str]", load: Column) -> bool:
         and squeezed[load.index] in _BDF_LOAD
         and any(name in _BDF_TIME for name in squeezed)
     )
-
-
-def counts_steps(time: Column) -> bool:
-    """Whether a time column starts again at each step of a test."""
-    return "step" in time.name.lower()

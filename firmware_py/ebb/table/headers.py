@@ -7,7 +7,6 @@ from ebb.table.columns import (
     OF_CELLS,
     Column,
     cell_columns,
-    counts_steps,
     is_countdown,
     is_plain,
     names_a_current,
@@ -140,7 +139,7 @@ def guesses(layout: Layout, said: "int | None") -> "list[str]":
 
 
 def _decisions(layout: Layout) -> "list[str]":
-    notes, time, series = [], layout.columns["time"], layout.series
+    notes, series = [], layout.series
     if layout.load is None:
         used = [c.index for c in list(layout.columns.values()) + (series.columns if series else [])]
         others = _listed([name for k, name in enumerate(layout.names) if k not in used], 80)
@@ -150,6 +149,4 @@ def _decisions(layout: Layout) -> "list[str]":
         notes.append(f"took the {layout.columns['voltage'].name} for the pack's voltage")
     if series and series.taps:
         notes.append("took each cell's column to be measured from the pack's negative end")
-    if counts_steps(time) and "voltage" in layout.columns:
-        notes.append(f"no total time is recognised, so joined the steps of '{time.name}'")
     return notes

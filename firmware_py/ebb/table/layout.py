@@ -57,9 +57,7 @@ class Layout:
         self.columns, self.delimiter, self.names = columns, delimiter, names
         self.load = columns.get("current") or columns.get("power")
         self.bdf = bool(self.load and is_bdf(names, self.load))
-        self.source = "Battery Data Format" if self.bdf else ""  # a format that fixes the sign
-        self.sign = -1 if self.bdf else 0
-        self.serial = ""  # the pack's serial number, where the log carries one
+        self.sign = -1 if self.bdf else 0  # of a discharge, where the format fixes it
         self.series: Series | None = None
         self.plan = False  # a plan has no unknown load
         self.numbers = text.Numbers()

@@ -1,7 +1,6 @@
 """The three stages, joined."""
 
 from ebb.errors import EbbError
-from ebb.table.columns import counts_steps
 from ebb.table.headers import Headers
 from ebb.table.rows import RowReader
 from ebb.table.sign import Sign, parse_sign
@@ -10,9 +9,8 @@ from ebb.table.timeline import Timeline
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from ebb.common.interfaces import Sample
     from ebb.table.layout import Layout, Row
-
-    Sample = tuple[int, float, float, float | None, float | None]
 
 
 class CsvParser:
@@ -23,7 +21,7 @@ class CsvParser:
     `tally.notes`, and until the first row `problem` says what is missing.
     """
 
-    _HEADERS = Headers
+    _HEADERS, _TIMELINE = Headers, Timeline
 
     def __init__(self, columns: "str | None" = None, current_sign: "str | None" = None) -> None:
         for name, text in (("columns", columns), ("current_sign", current_sign)):
@@ -31,11 +29,10 @@ class CsvParser:
                 raise EbbError(f"{name} must be text, as for the flag of that name")
         self.tally = Tally()
         self.reader = RowReader(self._HEADERS(columns, self.tally), self.tally)
-        self.timeline = Timeline(self.tally)
+        self.timeline = self._TIMELINE(self.tally)
         self.stated_sign = parse_sign(current_sign)
         self.sign = Sign(self.stated_sign, self.tally)
         self._layout: Layout | None = None
-        self._per_step = False
 
     @property
     def problem(self) -> str:
@@ -61,12 +58,11 @@ class CsvParser:
             return []
         if layout is not self._layout:
             self.follow(layout)
-        return self.timeline.push(row, reader.line_number, self._per_step)
+        return self.timeline.push(row, reader.line_number)
 
     def follow(self, layout: "Layout") -> None:
         """Take the sign and the kind of clock from this layout."""
         self.reader.layout = self._layout = layout
-        self._per_step = counts_steps(layout.columns["time"])
         self.timeline.local_ms = layout.times.local_ms
         self.sign.stated = self.stated_sign or layout.sign
         self.sign.sign = self.sign.stated or self.sign.sign

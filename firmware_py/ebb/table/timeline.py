@@ -32,17 +32,17 @@ class Timeline:
         self.held: list[Row] = []
         self._held_line = 0
 
-    def push(self, row: "Row", line: int, per_step: bool = False) -> "list[Row]":
-        """The rows that this one releases. With `per_step`, the clock is meant to restart."""
+    def push(self, row: "Row", line: int) -> "list[Row]":
+        """The rows that this one releases."""
         last = self.last
         if last is None:
             return [self._take(row)]
         if self.held and self.held[0][0] > last[0]:
             if not last[0] <= row[0] < self.held[0][0]:
-                return [self._take(self.held.pop())] + self.push(row, line, per_step)
+                return [self._take(self.held.pop())] + self.push(row, line)
             self._discard(IMPOSSIBLE)
         step_ms = row[0] - last[0]
-        if not per_step and not self.held and self._clock_changes(last, row):
+        if not self.held and self._clock_changes(last, row):
             hour_ms = _HOUR_MS if step_ms > 0 else -_HOUR_MS
             self.offset_ms -= hour_ms
             self.last = (last[0] + hour_ms,) + last[1:]
@@ -53,9 +53,6 @@ class Timeline:
             )
             return [self._take(row)]
         if step_ms < 0:
-            if per_step:
-                self.offset_ms += last[0]
-                return [self._take(row)]
             return self._hold_backward(row, line, last[0])
         if self.held:
             self._discard(BACKWARD)

@@ -1,13 +1,11 @@
 """ROS 1 and ROS 2 bags and MCAP files: each topic of sensor_msgs/BatteryState is a battery."""
 
 import os
-import tempfile
 from array import array
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from math import nan
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,11 +14,12 @@ from ebb.common.extras import require
 from ebb.common.text import printable
 from ebb.errors import EbbError
 from ebb.sources.battery_state import battery_of, reading_of, stamp_ms
-from ebb.table import CsvParser
 from ebb.table.sign import CLEAR
+from ebb_hil.logs.files import copy_of
 from ebb_hil.logs.flights.batteries import Battery, chosen_rows
-from ebb_hil.logs.rows import CURRENT, MAX_BYTES, VOLTAGE, Array
+from ebb_hil.logs.rows import CURRENT, VOLTAGE, Array
 from ebb_hil.logs.signs import sign_score
+from ebb_hil.logs.tables import FileParser
 
 _TYPE = "sensor_msgs/msg/BatteryState"
 _FIELDS = {
@@ -60,15 +59,12 @@ class _Track:
         return self.battery
 
 
-def bag_rows(
-    path: str, suffix: str, pieces: Iterable[bytes], wanted: int | None, parser: CsvParser
-) -> list[Array]:
+def bag_rows(path: str, suffix: str, pieces: Iterable[bytes], parser: FileParser) -> list[Array]:
     """The rows of one battery. `suffix` is usual for this kind of file, and empty for a folder."""
-    with ExitStack() as stack:
-        if suffix and not (os.path.isfile(path) and path.endswith(suffix)):
-            folder = stack.enter_context(tempfile.TemporaryDirectory())
-            path = _copy(pieces, Path(folder, "copy" + suffix))
-        tracks = _tracks(path, suffix)
+    # rosbags goes by a file's name.
+    as_it_is = not suffix or (os.path.isfile(path) and path.endswith(suffix))
+    with nullcontext(path) if as_it_is else copy_of(pieces, suffix) as name:
+        tracks = _tracks(name, suffix)
     topics = {topic for topic, _ in tracks}
     keys = {key[1] if len(topics) == 1 else place: key for place, key in enumerate(sorted(tracks))}
     listed = ", ".join(f"{number} is {printable(key[0])}" for number, key in keys.items())
@@ -76,7 +72,7 @@ def bag_rows(
         parser.tally.note(f"for --battery, {listed}")
     parser.timeline.unit = "message"
     batteries = {number: tracks[key].timed() for number, key in keys.items()}
-    blocks = list(chosen_rows("ROS bag", batteries, wanted, parser))
+    blocks = list(chosen_rows("ROS bag", batteries, parser))
     # ROS defines a discharge as negative, but many drivers publish it as positive.
     table, layout = np.concatenate(blocks, axis=1), parser.reader.layout
     table = table[:, ~np.isnan(table[CURRENT])]
@@ -85,16 +81,6 @@ def bag_rows(
     layout.sign = 0 if is_reversed else -1
     parser.follow(layout)
     return blocks
-
-
-def _copy(pieces: Iterable[bytes], path: Path) -> str:
-    """rosbags seeks, and goes by a file's name."""
-    with open(path, "wb") as copy:
-        for piece in pieces:
-            copy.write(piece)
-            if copy.tell() > MAX_BYTES:
-                raise EbbError(f"too large; the limit is {MAX_BYTES >> 30} GiB")
-    return str(path)
 
 
 def _tracks(path: str, suffix: str) -> dict[tuple[str, int], _Track]:

@@ -1,14 +1,19 @@
 """A file's bytes whatever their compression, and its lines whatever their encoding and ending."""
 
 import codecs
+import gzip
 import os
+import zlib
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from io import BufferedReader
 from itertools import chain
+from tempfile import TemporaryDirectory
 
 from ebb.common.text import UTF_16_MARKS
 from ebb.errors import EbbError
 from ebb.table import MAX_LINE
+from ebb_hil.logs.rows import MAX_BYTES
 
 Progress = Callable[[float], None]
 
@@ -35,14 +40,23 @@ def raw_pieces(file: BufferedReader, progress: Progress | None) -> Iterator[byte
 
 
 def _unpacked(file: BufferedReader) -> Iterator[bytes]:
-    import gzip
-    import zlib
-
     try:
         source = gzip.GzipFile(fileobj=file)
         yield from iter(lambda: source.read(_BLOCK_BYTES), b"")
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise EbbError(f"the compressed file is damaged: {error}") from None
+
+
+@contextmanager
+def copy_of(pieces: Iterable[bytes], suffix: str = "") -> Iterator[str]:
+    """A temporary file, for a library that seeks, which a pipe or a compressed file cannot."""
+    with TemporaryDirectory() as folder:
+        with open(os.path.join(folder, "copy" + suffix), "wb") as copy:
+            for piece in pieces:
+                copy.write(piece)
+                if copy.tell() > MAX_BYTES:
+                    raise EbbError(f"too large; the limit is {MAX_BYTES >> 30} GiB")
+        yield copy.name
 
 
 def line_blocks(pieces: Iterable[bytes]) -> Iterator[bytes]:

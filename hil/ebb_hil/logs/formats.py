@@ -8,7 +8,6 @@ from itertools import chain
 
 from ebb.common.text import harmless
 from ebb.errors import EbbError, file_error
-from ebb.table import CsvParser
 from ebb_hil.logs import history
 from ebb_hil.logs.blocks import table_blocks
 from ebb_hil.logs.files import Progress, line_blocks, raw_pieces
@@ -16,7 +15,7 @@ from ebb_hil.logs.folders import is_bag_folder
 from ebb_hil.logs.preview import look_ahead
 from ebb_hil.logs.recordings import is_recording_head, samples_only
 from ebb_hil.logs.rows import Array
-from ebb_hil.logs.wishes import Wishes
+from ebb_hil.logs.tables import FileParser
 
 _AS_TEXT = "export it as text or CSV first"
 _BLACKBOX = b"H Product:Blackbox flight data"
@@ -50,16 +49,14 @@ _BAGS = {
 _SNIFF_BYTES = 8192
 
 
-def row_blocks(
-    path: str, parser: CsvParser, wishes: Wishes, progress: Progress | None = None
-) -> Iterator[Array]:
+def row_blocks(path: str, parser: FileParser, progress: Progress | None = None) -> Iterator[Array]:
     """The file's rows, as arrays of six by n with the file's own sign and NaN for unknown."""
     try:
         with ExitStack() as stack:
             if is_bag_folder(path):
-                read = _bag(path, "", (), parser, wishes)
+                read = _bag(path, "", (), parser)
             else:
-                read = _read(stack.enter_context(open(path, "rb")), parser, wishes, progress)
+                read = _read(stack.enter_context(open(path, "rb")), parser, progress)
             blocks = (block for block in read if block.size)
             first = next(blocks, None)
             if first is None:
@@ -74,27 +71,25 @@ def row_blocks(
         raise file_error(error, harmless(path)) from None
 
 
-def _read(
-    file: BufferedReader, parser: CsvParser, wishes: Wishes, progress: Progress | None
-) -> Iterable[Array]:
+def _read(file: BufferedReader, parser: FileParser, progress: Progress | None) -> Iterable[Array]:
     if file.peek(4).startswith(b"PK\x03\x04"):
         from ebb_hil.logs.workbook import workbook_text
 
-        return _table(line_blocks(workbook_text(file, wishes, parser.tally)), parser, wishes)
-    if wishes.sheet is not None:
+        return _table(line_blocks(workbook_text(file, parser)), parser)
+    if parser.sheet is not None:
         parser.tally.note("this is no workbook, so --sheet does not apply")
     rest = raw_pieces(file, progress)
     head = next(rest, b"")
     pieces, head = chain([head], rest), head[:_SNIFF_BYTES]
     for suffix, pattern in _BAGS.items():
         if re.match(pattern, head):
-            return _bag(file.name, suffix, pieces, parser, wishes)
+            return _bag(file.name, suffix, pieces, parser)
     if head.startswith(b"ULog\x01\x12\x35"):
-        return _flight("PX4 ULog", pieces, parser, wishes)
+        return _flight("PX4 ULog", pieces, parser)
     if b"\xa3\x95\x80" in head and head.count(b"\xa3\x95") > 2:
-        return _flight("DataFlash log", pieces, parser, wishes)
+        return _flight("DataFlash log", pieces, parser)
     if _is_tlog(head):
-        return _flight("telemetry log", pieces, parser, wishes)
+        return _flight("telemetry log", pieces, parser)
     if _BLACKBOX in head:
         raise EbbError(f"this is a Betaflight or INAV blackbox log; {_DECODE}")
     for start, kind, cure in _UNREAD:
@@ -102,12 +97,12 @@ def _read(
             raise EbbError(f"this is {kind}; {cure}")
     text = head.replace(b"\0", b"")
     if b"FMT," in text and re.search(rb"FMT, ?\d+, ?\d+, ?\w+,", text):
-        return _flight("DataFlash text log", line_blocks(pieces), parser, wishes)
+        return _flight("DataFlash text log", line_blocks(pieces), parser)
     if is_recording_head(head):
-        return _table(map(samples_only, line_blocks(pieces)), parser, wishes)
+        return _table(map(samples_only, line_blocks(pieces)), parser)
     if b"ebb changes" in text.lower():
         parser.tally.note("this recording was saved in another form, so its settings are ignored")
-    return _table(line_blocks(pieces), parser, wishes)
+    return _table(line_blocks(pieces), parser)
 
 
 def _is_tlog(head: bytes) -> bool:
@@ -116,33 +111,29 @@ def _is_tlog(head: bytes) -> bool:
     return head[8:9] in (b"\xfe", b"\xfd") and len(re.findall(stamped, head)) >= 3
 
 
-def _table(blocks: Iterable[bytes], parser: CsvParser, wishes: Wishes) -> Iterable[Array]:
-    if wishes.battery:
+def _table(blocks: Iterable[bytes], parser: FileParser) -> Iterable[Array]:
+    if parser.battery:
         raise EbbError(
-            f"a table has only battery 0, not {wishes.battery}; choose its columns with --columns"
+            f"a table has only battery 0, not {parser.battery}; choose its columns with --columns"
         )
     texts = iter(blocks)
     head = next(texts, b"")
     if history.is_history(head):
         texts = history.as_table(chain([head], texts), parser.tally)
         head = next(texts, b"")
-    look_ahead(head, parser, wishes)
+    look_ahead(head, parser)
     return table_blocks(chain([head], texts), parser)
 
 
-def _bag(
-    path: str, suffix: str, pieces: Iterable[bytes], parser: CsvParser, wishes: Wishes
-) -> Iterable[Array]:
+def _bag(path: str, suffix: str, pieces: Iterable[bytes], parser: FileParser) -> Iterable[Array]:
     from ebb_hil.logs.bags import bag_rows
 
-    if wishes.columns:
+    if parser.columns:
         parser.tally.note("this is a ROS bag, so --columns does not apply")
-    return bag_rows(path, suffix, pieces, wishes.battery, parser)
+    return bag_rows(path, suffix, pieces, parser)
 
 
-def _flight(
-    source: str, pieces: Iterable[bytes], parser: CsvParser, wishes: Wishes
-) -> Iterable[Array]:
+def _flight(source: str, pieces: Iterable[bytes], parser: FileParser) -> Iterable[Array]:
     from ebb_hil.logs.flights import batteries, dataflash, tlog, ulog
 
     read = {
@@ -151,7 +142,7 @@ def _flight(
         "DataFlash text log": dataflash.read_text,
         "telemetry log": tlog.read_tlog,
     }[source]
-    if wishes.columns:
+    if parser.columns:
         parser.tally.note(f"this is a {source}, so --columns does not apply")
     parser.timeline.unit = "reading"
-    return batteries.chosen_rows(source, read(pieces, parser.tally), wishes.battery, parser)
+    return batteries.chosen_rows(source, read(pieces, parser.tally), parser)

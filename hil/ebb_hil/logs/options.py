@@ -161,6 +161,6 @@ def open_stream(
     for chunk in stream:
         _say(path, tally.notes[said:])
         said = len(tally.notes)
-        on_serial(stream.serial)
+        on_serial(stream.parser.serial)
         yield chunk
     _say(path, stream.notes[said:])

@@ -6,7 +6,6 @@ import numpy as np
 
 from ebb.common.figures import hms
 from ebb.errors import EbbError
-from ebb.table import CsvParser
 from ebb.table.cells import Calendar, split, unlabel
 from ebb.table.columns import MILLISECONDS
 from ebb.table.layout import Layout
@@ -15,7 +14,6 @@ from ebb_hil.logs.log import Log
 from ebb_hil.logs.rows import CURRENT, TIME, VOLTAGE
 from ebb_hil.logs.signs import apply_sign
 from ebb_hil.logs.tables import DAY_NUMBERS, FileParser
-from ebb_hil.logs.wishes import Wishes
 
 _LOOK_AHEAD = 500  # lines
 _FEWEST_ROWS = 10
@@ -24,14 +22,14 @@ _OVER_LABEL = 3  # no discharge draws this many times the capacity on the label
 _MOST_SAG = 0.5  # of the voltage: no pack loses this much under a load of 1C
 
 
-def look_ahead(head: bytes, parser: CsvParser, wishes: Wishes) -> None:
+def look_ahead(head: bytes, parser: FileParser) -> None:
     """Tell `parser` what the whole lines in `head` show about its table and its unit of time."""
     lines = head.split(b"\n", _LOOK_AHEAD)[:-1]
-    layout, rows = _first_rows(lines, wishes, needs_load=True)
+    layout, rows = _first_rows(lines, parser.columns, needs_load=True)
     # If a table with a current starts soon, any table before it is a preamble.
     parser.reader.needs_load = bool(layout and layout.load)
     if not layout:
-        layout, rows = _first_rows(lines, wishes, needs_load=False)
+        layout, rows = _first_rows(lines, parser.columns, needs_load=False)
     if not (layout and layout.times.assumed and layout.columns["time"].unit == "s"):
         return
     time = layout.columns["time"]
@@ -40,7 +38,7 @@ def look_ahead(head: bytes, parser: CsvParser, wishes: Wishes) -> None:
         why = "the dates beside it show"
     elif _are_day_numbers(numbers, time.name):
         unit, why = "d", "a spreadsheet writes dates"
-    elif _counts_milliseconds(_log_of(head, parser, wishes), time.name, wishes.capacity_ah):
+    elif _counts_milliseconds(_log_of(head, parser), time.name, parser.capacity_ah):
         unit, why = "ms", "the pack's capacity shows"
     if unit:
         parser.reader.choice.units["time"] = unit
@@ -48,10 +46,10 @@ def look_ahead(head: bytes, parser: CsvParser, wishes: Wishes) -> None:
 
 
 def _first_rows(
-    lines: list[bytes], wishes: Wishes, needs_load: bool
+    lines: list[bytes], columns: str | None, needs_load: bool
 ) -> tuple[Layout | None, list[list[str]]]:
     """The first table's layout and, if its time has no unit, the cells of its rows."""
-    probe, layout, rows = FileParser(wishes.columns).reader, None, []
+    probe, layout, rows = FileParser(columns).reader, None, []
     probe.needs_load = needs_load
     for line in lines:
         if probe.read(line) and probe.layout:
@@ -90,8 +88,8 @@ def _are_day_numbers(numbers: list[str], name: str) -> bool:
     return False
 
 
-def _log_of(head: bytes, parser: CsvParser, wishes: Wishes) -> Log:
-    probe = FileParser(wishes.columns)
+def _log_of(head: bytes, parser: FileParser) -> Log:
+    probe = FileParser(parser.columns)
     probe.reader.needs_load = parser.reader.needs_load
     table = next(table_blocks([head], probe))
     apply_sign(probe.sign, table)

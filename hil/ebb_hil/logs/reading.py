@@ -7,7 +7,6 @@ import numpy as np
 from ebb.common.text import harmless
 from ebb.core import checks
 from ebb.errors import EbbError
-from ebb.table import CsvParser
 from ebb.table.columns import is_countdown, is_plain
 from ebb.table.layout import Layout
 from ebb.table.sign import CLEAR, SIGN_NAMES, Sign, contradiction
@@ -37,7 +36,6 @@ from ebb_hil.logs.rows import (
 from ebb_hil.logs.signs import EVIDENCE_ROWS, apply_sign, sign_score
 from ebb_hil.logs.tables import FileParser
 from ebb_hil.logs.units import check_units
-from ebb_hil.logs.wishes import Wishes
 
 
 def read_log(
@@ -56,9 +54,9 @@ def read_log(
     The pack's `capacity_ah` settles whether a time with no unit is in seconds or milliseconds.
     """
     path = checks.path_of(path, "the path of a log")
-    parser = FileParser(columns, current_sign)
+    parser = FileParser(columns, current_sign, sheet, battery, capacity_ah)
     parser.reader.keeps_no_pack = False
-    table = _whole_table(path, parser, Wishes.of(columns, sheet, battery, capacity_ah), progress)
+    table = _whole_table(path, parser, progress)
     table = _drop_spikes(_with_or_without_current(table, parser.tally), parser.tally)
     layout = parser.reader.layout
     assert layout is not None  # or there would have been no rows
@@ -71,7 +69,7 @@ def read_log(
         or (role == "date" and layout.times.style == "date+clock")
     }
     reading = Reading(
-        described, sign, reason, parser.tally.dropped, [], layout.source, layout.serial
+        described, sign, reason, parser.tally.dropped, [], parser.source, parser.serial
     )
     name = harmless(os.path.basename(os.path.normpath(path)))
     log = Log(
@@ -85,14 +83,14 @@ def read_log(
     return log
 
 
-def _whole_table(path: str, parser: CsvParser, wishes: Wishes, progress: Progress | None) -> Array:
+def _whole_table(path: str, parser: FileParser, progress: Progress | None) -> Array:
     too_large = (
         f"{harmless(path)}: too large to hold; split it, or use `ebb replay`, which has no limit"
     )
     if os.path.isfile(path) and os.path.getsize(path) > MAX_BYTES:
         raise EbbError(f"{too_large} (the limit is {MAX_BYTES >> 30} GiB)")
     blocks, rows = [], 0
-    for block in row_blocks(path, parser, wishes, progress):
+    for block in row_blocks(path, parser, progress):
         blocks.append(block)
         rows += block.shape[1]
         if rows > MAX_ROWS:
@@ -140,7 +138,7 @@ def _drop_spikes(table: Array, tally: Tally) -> Array:
     return table[:, ~spikes]
 
 
-def _convert_sign(table: Array, parser: CsvParser, layout: Layout) -> tuple[str, str]:
+def _convert_sign(table: Array, parser: FileParser, layout: Layout) -> tuple[str, str]:
     """Make discharge positive, in place. Returns the file's convention and how we know it."""
     current_a, direction = table[CURRENT], table[DIRECTION]
     if np.isnan(current_a).all():

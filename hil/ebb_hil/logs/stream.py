@@ -16,7 +16,6 @@ from ebb_hil.logs.rows import CURRENT, DIRECTION, TIME, VOLTAGE, Array
 from ebb_hil.logs.signs import apply_sign
 from ebb_hil.logs.tables import FileParser
 from ebb_hil.logs.units import check_units
-from ebb_hil.logs.wishes import Wishes
 
 
 class SampleStream:
@@ -37,12 +36,11 @@ class SampleStream:
         capacity_ah: float | None = None,
     ) -> None:
         self._path, self._progress = path_of(path, "the path of a log"), progress
-        self._wishes = Wishes.of(columns, sheet, battery, capacity_ah)
-        self.parser = FileParser(columns, current_sign)
+        self.parser = FileParser(columns, current_sign, sheet, battery, capacity_ah)
         self._jumps = 0
 
     def __iter__(self) -> Iterator[bytes]:
-        blocks = row_blocks(self._path, self.parser, self._wishes, self._progress)
+        blocks = row_blocks(self._path, self.parser, self._progress)
         for number, block in enumerate(blocks):
             apply_sign(self.parser.sign, block)
             if number == 0 and (layout := self.parser.reader.layout):
@@ -63,12 +61,6 @@ class SampleStream:
                 self.parser.tally.note(
                     f"{jump_words(time_s, place)}, to a load of {current_a[place]:.3g} A"
                 )
-
-    @property
-    def serial(self) -> str:
-        """The pack's serial number, if the log has one and a chunk has been read."""
-        layout = self.parser.reader.layout
-        return layout.serial if layout else ""
 
     @property
     def notes(self) -> list[str]:

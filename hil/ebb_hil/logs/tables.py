@@ -3,11 +3,13 @@
 import re
 from typing import TYPE_CHECKING
 
+from ebb.core.fields import Field
 from ebb.table import CsvParser
 from ebb.table.cells import DAY_MS
 from ebb.table.columns import Column
 from ebb.table.headers import NEARLY, Headers
 from ebb.table.layout import Layout, direction_of
+from ebb.table.timeline import Timeline
 from ebb.table.times import Times
 from ebb_hil.logs.vehicles import known
 
@@ -45,8 +47,8 @@ class FileLayout(Layout):
 
     def __init__(self, columns: dict[str, Column], delimiter: str, names: list[str]) -> None:
         super().__init__(columns, delimiter, names)
-        if vehicle := known(names):
-            self.source, self.sign = vehicle.source, 1
+        if known(names):
+            self.sign = 1
         # Nested exports indent their records under rows that sum up each cycle and step.
         indent = next((place for place, name in enumerate(names) if name), 0)
         self.indent = indent if indent > 1 else 0
@@ -89,5 +91,47 @@ class FileHeaders(Headers):
         return found, doubt
 
 
+class FileTimeline(Timeline):
+    """Also a cycler's clock that is meant to start again at each step."""
+
+    per_step = False
+
+    def _hold_backward(self, row: "Row", line: int, last_ms: int) -> "list[Row]":
+        if not self.per_step:
+            return super()._hold_backward(row, line, last_ms)
+        self.offset_ms += last_ms
+        return [self._take(row)]
+
+
 class FileParser(CsvParser):
-    _HEADERS = FileHeaders
+    """The arguments are those of `read_log`, for whichever reader suits the file."""
+
+    _HEADERS, _TIMELINE = FileHeaders, FileTimeline
+    timeline: FileTimeline
+
+    def __init__(
+        self,
+        columns: str | None = None,
+        current_sign: str | None = None,
+        sheet: str | int | None = None,
+        battery: int | None = None,
+        capacity_ah: float | None = None,
+    ) -> None:
+        super().__init__(columns, current_sign)
+        if battery is not None:
+            battery = int(Field("", 0, 255, "I").checked(battery, "battery"))
+        self.columns, self.battery, self.capacity_ah = columns, battery, capacity_ah
+        self.sheet = None if sheet is None else str(sheet)
+        self.source = self.serial = ""  # the format's name and the pack's number, where known
+
+    def follow(self, layout: Layout) -> None:
+        super().follow(layout)
+        if vehicle := known(layout.names):
+            self.source = vehicle.source
+        elif layout.bdf:
+            self.source = "Battery Data Format"
+        clock = layout.columns["time"].name
+        self.timeline.per_step = "step" in clock.lower()
+        if self.timeline.per_step:
+            self.timeline.local_ms = None
+            self.tally.note(f"no total time is recognised, so joined the steps of '{clock}'")

@@ -11,12 +11,10 @@ from typing import IO, Any
 from ebb.common.extras import require
 from ebb.common.text import printable
 from ebb.errors import EbbError
-from ebb.table import CsvParser
 from ebb.table.rows import MAX_COLUMNS
 from ebb.table.tally import Tally
 from ebb_hil.logs.rows import MAX_PREAMBLE_LINES
 from ebb_hil.logs.tables import FileParser
-from ebb_hil.logs.wishes import Wishes
 from ebb_hil.logs.workbook_limits import check_size
 
 MAX_SHEETS = 256
@@ -34,7 +32,7 @@ class _Table:
     merit: tuple[bool, int, int]  # has a current, the voltage's rank, rows in the preview
 
 
-def workbook_text(file: IO[bytes], wishes: Wishes, tally: Tally) -> Iterator[bytes]:
+def workbook_text(file: IO[bytes], parser: FileParser) -> Iterator[bytes]:
     """The wished sheet, or the one with the most rows of samples and those that continue it."""
     try:
         check_size(zipfile.ZipFile(file))
@@ -44,8 +42,8 @@ def workbook_text(file: IO[bytes], wishes: Wishes, tally: Tally) -> Iterator[byt
             sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
         if len(sheets) > MAX_SHEETS:
             raise EbbError(f"the workbook has over {MAX_SHEETS} sheets")
-        for sheet, width in _chosen(sheets, wishes, tally):
-            lines = _lines(sheet, width, tally)
+        for sheet, width in _chosen(sheets, parser):
+            lines = _lines(sheet, width, parser.tally)
             while batch := list(islice(lines, 2000)):
                 yield "\n".join([*batch, ""]).encode()
     except (EbbError, MemoryError):
@@ -58,13 +56,13 @@ def _titles(sheets: list[Any]) -> str:
     return printable(", ".join(f"'{sheet.title}'" for sheet in sheets), 200)
 
 
-def _chosen(sheets: list[Any], wishes: Wishes, tally: Tally) -> list[tuple[Any, int]]:
+def _chosen(sheets: list[Any], parser: FileParser) -> list[tuple[Any, int]]:
     """The sheets to read, each with the number of columns worth reading."""
-    offered = sheets if wishes.sheet is None else [_named(sheets, str(wishes.sheet))]
-    previews = [_preview(sheet, wishes.columns) for sheet in offered]
+    offered = sheets if parser.sheet is None else [_named(sheets, parser.sheet)]
+    previews = [_preview(sheet, parser.columns) for sheet in offered]
     tables = [table for table, _ in previews if table]
     if not tables:
-        problems = [(parser.reader.nearness, parser.problem) for _, parser in previews]
+        problems = [(probe.reader.nearness, probe.problem) for _, probe in previews]
         place = max(range(len(offered)), key=lambda k: problems[k][0])
         among = f" (the sheets are {_titles(sheets)})" * (len(sheets) > 1)
         problem = problems[place][1] or "no row is usable"
@@ -72,11 +70,11 @@ def _chosen(sheets: list[Any], wishes: Wishes, tally: Tally) -> list[tuple[Any, 
     names = max(tables, key=lambda table: table.merit).names
     read = [table.sheet for table in tables if table.names == names]
     others = [table.sheet for table in tables if table.names != names]
-    if wishes.sheet is None and len(sheets) > 1:
+    if parser.sheet is None and len(sheets) > 1:
         what = "the sheet" if len(read) == 1 else "as one log the sheets"
         left = f"; it has samples in {_titles(others)} too" * bool(others)
         cure = ", and --sheet chooses one" * (len(tables) > 1)
-        tally.note(f"read {what} {_titles(read)}{left}{cure}")
+        parser.tally.note(f"read {what} {_titles(read)}{left}{cure}")
     return [(sheet, min(len(names) + _SPARE_COLUMNS, MAX_COLUMNS)) for sheet in read]
 
 
@@ -89,7 +87,7 @@ def _named(sheets: list[Any], wish: str) -> Any:
     raise EbbError(f"it has no sheet '{printable(wish)}'; --sheet takes {_titles(sheets)}")
 
 
-def _preview(sheet: Any, columns: str | None) -> tuple[_Table | None, CsvParser]:
+def _preview(sheet: Any, columns: str | None) -> tuple[_Table | None, FileParser]:
     parser, rows = FileParser(columns), 0
     for line in islice(_lines(sheet, MAX_COLUMNS + 1, parser.tally), MAX_PREAMBLE_LINES):
         rows += len(parser.rows(line))

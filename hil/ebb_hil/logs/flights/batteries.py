@@ -10,13 +10,13 @@ import numpy as np
 from ebb.errors import EbbError
 from ebb.sources.monitor import FROZEN, NOT_A_CELLS, Freshness, Thermometer
 from ebb.sources.serials import name_from_serial
-from ebb.table import CsvParser
 from ebb.table import layout as limits
 from ebb.table.columns import Column
 from ebb.table.layout import Layout
 from ebb.table.series import MAX_CELL_V
 from ebb.table.tally import IMPOSSIBLE, NO_BATTERY, NO_CURRENT, Tally
 from ebb_hil.logs.rows import MAX_ROWS, Array, as_block
+from ebb_hil.logs.tables import FileParser
 
 CUT_SHORT = "the log ends in the middle of a record, as after a crash; read all before it"
 DAMAGED = "parts of the log are damaged, and were skipped"
@@ -75,10 +75,8 @@ class Battery:
         return len(self.values) // 6
 
 
-def chosen_rows(
-    source: str, batteries: dict[int, Battery], wanted: int | None, parser: CsvParser
-) -> Iterable[Array]:
-    """The rows of battery `wanted`, or of the first that was connected. Sets up `parser`."""
+def chosen_rows(source: str, batteries: dict[int, Battery], parser: FileParser) -> Iterable[Array]:
+    """The rows of the battery that `parser` asks for, or of the first that was connected."""
     tables = {number: battery.table() for number, battery in sorted(batteries.items())}
     present = {n: table for n, table in tables.items() if np.any(table[1] > 0)}
     if not present and any(battery.frozen for battery in batteries.values()):
@@ -88,10 +86,10 @@ def chosen_rows(
     listed = ", ".join(
         f"{n} ({np.median(table[1][table[1] > 0]):.1f} V)" for n, table in present.items()
     )
-    number = min(present) if wanted is None else wanted
+    number = min(present) if parser.battery is None else parser.battery
     if number not in present:
         raise EbbError(f"it has no battery {number}; --battery takes {listed}")
-    if wanted is None and list(present) != [0]:
+    if parser.battery is None and list(present) != [0]:
         parser.tally.note(f"read battery {number}; --battery takes {listed}")
     if batteries[number].frozen:
         parser.tally.note(f"left out {batteries[number].frozen} readings in which {FROZEN}")
@@ -104,11 +102,11 @@ def chosen_rows(
         if role not in held or not np.isnan(held[role]).all()
     }
     layout = Layout(columns, "", [])
-    layout.source, layout.sign, layout.times.style = source, 1, "number"
+    parser.source, layout.sign, layout.times.style = source, 1, "number"
     serials = sorted(batteries[number].serials)
     if len(serials) > 1:
         parser.tally.note("the battery's serial number changes, so it cannot name the pack")
-    layout.serial = serials[0] if len(serials) == 1 else ""
+    parser.serial = serials[0] if len(serials) == 1 else ""
     parser.follow(layout)
     for start in range(0, table.shape[1], _BLOCK_ROWS):
         part = table[:5, start : start + _BLOCK_ROWS].T.tolist()

@@ -2,7 +2,6 @@
 
 import contextlib
 import io
-import tempfile
 from array import array
 from collections.abc import Iterable
 from typing import Any
@@ -13,8 +12,8 @@ from ebb.common.extras import require
 from ebb.errors import EbbError
 from ebb.mavlink.frames import text_of
 from ebb.table.tally import Tally
+from ebb_hil.logs.files import copy_of
 from ebb_hil.logs.flights.batteries import DAMAGED, Battery
-from ebb_hil.logs.rows import MAX_BYTES
 
 _TOPIC, _INFO_TOPIC = "battery_status", "battery_info"
 _UNKNOWN_A = -1
@@ -30,16 +29,10 @@ _FIELDS = {
 
 def read_ulog(pieces: Iterable[bytes], tally: Tally) -> dict[int, Battery]:
     pyulog = require("pyulog", "flight")
-    # pyulog seeks, which a pipe or a compressed file cannot.
-    with tempfile.TemporaryFile() as copy:
-        for piece in pieces:
-            copy.write(piece)
-            if copy.tell() > MAX_BYTES:
-                raise EbbError(f"too large; the limit is {MAX_BYTES >> 30} GiB")
-        copy.flush()
+    with copy_of(pieces) as path, contextlib.redirect_stdout(io.StringIO()):
         try:
-            _check_formats(_parse(pyulog, copy.fileno(), parse_header_only=True).message_formats)
-            log = _parse(pyulog, copy.fileno(), message_name_filter_list=[_TOPIC, _INFO_TOPIC])
+            _check_formats(pyulog.ULog(path, parse_header_only=True).message_formats)
+            log = pyulog.ULog(path, message_name_filter_list=[_TOPIC, _INFO_TOPIC])
             infos = [topic.data for topic in log.data_list if topic.name == _INFO_TOPIC]
             statuses = [topic for topic in log.data_list if topic.name == _TOPIC]
             batteries = {topic.multi_id: _battery(topic.data, infos) for topic in statuses}
@@ -48,12 +41,6 @@ def read_ulog(pieces: Iterable[bytes], tally: Tally) -> dict[int, Battery]:
     if log.file_corruption:
         tally.note(DAMAGED)
     return batteries
-
-
-def _parse(pyulog: Any, descriptor: int, **options: object) -> Any:
-    with open(descriptor, "rb", closefd=False) as file, contextlib.redirect_stdout(io.StringIO()):
-        file.seek(0)
-        return pyulog.ULog(file, **options)
 
 
 def _check_formats(formats: dict[str, Any]) -> None:
