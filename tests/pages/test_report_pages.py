@@ -15,7 +15,7 @@ from ebb_hil.fitting.simulate import SOC, VOLTAGE, model_alone, simulate
 from ebb_hil.logs import Log, read_log
 from ebb_hil.plant import pulsed, write_discharge
 from ebb_hil.reporting.canvas import thinned
-from ebb_hil.reporting.fit_plot import plot_fit
+from ebb_hil.reporting.fit_plot import fit_page
 from support import ebb, json_lines
 
 pytest.importorskip("matplotlib")
@@ -147,7 +147,7 @@ def test_thinning_keeps_the_peaks_and_the_ends():
 @pytest.mark.parametrize("preset", ["generic-nmc", "daigle2012"])
 def test_the_picture_of_a_fit_lists_its_numbers(flight, tmp_path, preset):
     cell = Cell.load(preset)
-    plot_fit(str(tmp_path / "fit.html"), cell, read_log(flight[0]).discharges)
+    fit_page(cell, read_log(flight[0]).discharges).save(tmp_path / "fit.html")
     text = Page(tmp_path / "fit.html").text
     assert "|flight.csv|" in text
     assert all(f"|{name}|" in text for name in cell.to_dict()["parameters"])

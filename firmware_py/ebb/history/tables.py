@@ -18,8 +18,8 @@ _BRIEF_ROWS = 10
 _ESTIMATED = "~ marks a date that is estimated, since the clock was not set. The order is right."
 
 
-def _date(date_s: int, pattern: str = "%Y-%m-%d %H:%M:%S") -> str:
-    return time.strftime(pattern, time.localtime(date_s))
+def _date(date_s: int) -> str:
+    return time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(date_s))
 
 
 def _share(value: float) -> str:

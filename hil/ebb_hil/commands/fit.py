@@ -72,7 +72,7 @@ def run(args: argparse.Namespace) -> int:
     for warning in fit.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     if args.plot:
-        from ebb_hil.reporting.fit_plot import plot_fit
+        from ebb_hil.reporting.fit_plot import fit_page
 
-        plot_fit(args.plot, fit.cell, fit.discharges, fit.packs)
+        fit_page(fit.cell, fit.discharges, fit.packs).save(args.plot)
     return 0

@@ -2,11 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from importlib import import_module
-from importlib.util import find_spec
 
 from ebb import Cell, EbbError
-from ebb.core.models import MODEL_NAMES
+from ebb_hil.fitting import acuna, esc, saha
 from ebb_hil.fitting.chemistry import matches
 from ebb_hil.fitting.ecm import fit_runs
 from ebb_hil.fitting.errors import Run
@@ -18,7 +16,8 @@ from ebb_hil.fitting.typical import CHEMISTRIES
 from ebb_hil.fitting.work import with_work
 from ebb_hil.logs import Discharge
 
-FITTED_MODELS = [name for name in MODEL_NAMES if find_spec(f"ebb_hil.fitting.{name}")]
+_PAPERS_MODELS = {"acuna": acuna.fit, "saha": saha.fit, "esc": esc.fit}
+FITTED_MODELS = ["ecm", *_PAPERS_MODELS]
 LEAST_DRAWN = 0.05  # of the label's capacity
 
 
@@ -75,7 +74,7 @@ def fit_cell(
         cell, runs = fit_runs(used, cutoff_v, found[0], progress)
         cell = with_work(cell.resized(series=series), used)
     else:
-        cell = import_module(f"ebb_hil.fitting.{model}").fit(used, cutoff_v, series, progress)
+        cell = _PAPERS_MODELS[model](used, cutoff_v, series, progress)
         runs = [
             Run(Training.of(log, cutoff_v, series), float(model_alone(cell, log)[SOC, 0]))
             for log in used

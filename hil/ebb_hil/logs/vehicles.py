@@ -1,5 +1,7 @@
 """Headers that vehicles write, whose many voltages and currents no general rule can tell apart."""
 
+from dataclasses import dataclass
+
 from ebb.table.columns import Column
 
 # In order of preference. Cels is the sum of a balance-lead sensor's cells.
@@ -8,15 +10,17 @@ _RADIO_CURRENTS = ("curra:A", "currma:mA", "escaa:A")
 _CROSSFIRE = ("1rssdb", "rqly", "capamah")
 
 
+@dataclass(frozen=True)
 class Known:
     """A header of a known source. Each role has the headings that may hold it, best first."""
 
-    def __init__(self, source: str, roles: "dict[str, tuple[str, ...]]", refusal: str) -> None:
-        self.source, self._roles, self.refusal = source, roles, refusal
+    source: str
+    roles: dict[str, tuple[str, ...]]
+    refusal: str
 
-    def columns(self, names: "list[str]") -> "dict[str, Column]":
+    def columns(self, names: list[str]) -> dict[str, Column]:
         keys, found = _keys(names), {}
-        for role, choices in self._roles.items():
+        for role, choices in self.roles.items():
             for choice in choices:
                 key, _, unit = choice.partition(":")
                 if key in keys and role not in found:
@@ -24,7 +28,7 @@ class Known:
         return found
 
 
-def _keys(names: "list[str]") -> "list[str]":
+def _keys(names: list[str]) -> list[str]:
     """The headings' letters and digits, without the fields that VESC Express adds."""
     return [
         "".join([c for c in name[:40].split(":")[0].lower() if "a" <= c <= "z" or "0" <= c <= "9"])
@@ -32,7 +36,7 @@ def _keys(names: "list[str]") -> "list[str]":
     ]
 
 
-def known(names: "list[str]") -> "Known | None":
+def known(names: list[str]) -> Known | None:
     keys = _keys(names)
     if "mstoday" in keys and "inputvoltage" in keys:
         roles: dict[str, tuple[str, ...]] = {
@@ -65,7 +69,7 @@ def known(names: "list[str]") -> "Known | None":
     return None
 
 
-def _radio(keys: "list[str]") -> Known:
+def _radio(keys: list[str]) -> Known:
     """With Crossfire and ExpressLRS, RxBt is the pack. With others it is the receiver's supply."""
     packs = _RADIO_PACKS + ("rxbtv",) * any(key in keys for key in _CROSSFIRE)
     refusal = "this EdgeTX log has no sensor on the pack: TxBat is the radio's own battery"

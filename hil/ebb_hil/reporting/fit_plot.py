@@ -19,11 +19,6 @@ from ebb_hil.reporting.tables import Table
 MAX_LOGS = 6  # drawn; the page's table has them all
 
 
-def plot_fit(path: str, cell: Cell, discharges: Sequence[Log], packs: Sequence[Cell] = ()) -> None:
-    """Write a page or a PNG, by the ending of `path`. Call `canvas.check_output` before fitting."""
-    fit_page(cell, discharges, packs).save(path)
-
-
 def fit_page(cell: Cell, discharges: Sequence[Log], packs: Sequence[Cell] = ()) -> Page:
     """`packs` has each discharge's own cell, where they differ."""
     data, logs = cell.to_dict(), []

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ebb.common.figures import hms
+from ebb.fleet.tables import as_text
 from ebb.outputs.lines import interval
 from ebb.pipeline import Report
 from ebb_hil.plant import Pack
 from ebb_hil.plant.flights import STANDING_S, flights
 from ebb_hil.reporting.outcome import MOST_LEAD, Outcome, outcome_of
-from ebb_hil.reporting.tables import as_text
 from ebb_hil.rig.faults import Message, transmit
 
 _PACK = Pack(capacity_ah=3, series=4, cutoff_v=3.3, health=0.85, resistance=0.5, imbalance=0.01)

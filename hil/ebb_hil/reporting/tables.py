@@ -5,7 +5,6 @@ from itertools import groupby
 import numpy as np
 
 from ebb.common.figures import hms, percent
-from ebb.fleet.tables import as_text as as_text
 from ebb_hil import metrics
 from ebb_hil.reporting.columns import Columns
 from ebb_hil.reporting.outcome import answers, judged
