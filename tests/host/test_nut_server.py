@@ -120,6 +120,17 @@ def test_a_sensor_lost_near_the_end_still_brings_the_shutdown():
     assert ups.statuses[-2:] == ["OB DISCHRG", "OB DISCHRG LB"]
 
 
+@pytest.mark.parametrize("celsius", [float("nan"), 900.0])
+def test_only_a_temperature_that_is_believed_is_published(celsius):
+    samples = outage(60).samples
+    measured, faulty = Ups(), Ups()
+    measured.play(samples)
+    faulty.play([(*sample[:3], celsius, None) for sample in samples])
+    assert float(measured.variables["battery.temperature"]) == pytest.approx(25, abs=2)
+    assert "battery.voltage" in faulty.variables
+    assert "battery.temperature" not in faulty.variables
+
+
 def test_a_sensor_that_never_answers_is_waited_for_and_then_stale():
     ups = Ups()
     ups.idle(BLIND_MS // 1000 + 2)

@@ -93,6 +93,6 @@ class UpsOutput:
             "battery.voltage": fixed(estimate.voltage_v, 2),
             "battery.current": fixed(estimate.current_a, 2),
         }
-        if loop.sample and loop.sample[3] is not None:
-            readings["battery.temperature"] = fixed(estimate.temperature_c, 1)
+        if answer.temperature_c is not None:
+            readings["battery.temperature"] = fixed(answer.temperature_c, 1)
         return readings
