@@ -168,6 +168,7 @@ class RemoteCore:
         return self._link.get("LEARNED")
 
     def restore_learned(self, stored: bytes) -> int:
+        self._alarm = ""
         self._slot.vacate()
         self._link.put("SNAPSHOT", stored)
         return self._link.number("RELEARN", len(stored))

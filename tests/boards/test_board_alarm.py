@@ -44,3 +44,18 @@ def test_a_board_keeps_limits_on_the_charge_and_gives_the_reason():
             board.feed(sample)
             board.predict()
         assert (board.alarm, REASONS[board.alarm_details()[4]]) == ("reserve", "charge")
+
+
+def test_restoring_what_was_learned_clears_a_boards_alarm_as_it_does_the_local_one():
+    def alarms(core=None):
+        prognoser = Prognoser(CELL, core=core)
+        prognoser.set_limits(None, reserve_soc=0.6)
+        for sample in SAMPLES[:20]:
+            prognoser.feed(sample)
+            prognoser.predict()
+        before = prognoser.alarm
+        prognoser.restore_learned(prognoser.save_learned())
+        return before, prognoser.alarm
+
+    with hosted_board() as device, serial.Serial(device, timeout=0.005) as port:
+        assert alarms(RemoteCore(port)) == alarms() == ("reserve", "none")
