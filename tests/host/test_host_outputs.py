@@ -128,6 +128,11 @@ def test_the_view_traces_the_voltage_of_a_pack_with_no_current_sensor():
     assert "█" in row and "▁" in row
 
 
+def test_a_cell_files_name_cannot_steer_the_view():
+    view = LiveView(lambda _: None, "pack \x1b[2J\n\udce9", colour=False)
+    assert view.lines(Bench(view).loop)[0].isprintable()
+
+
 def test_run_draws_on_a_terminal_and_prints_lines_in_a_pipe():
     words, data = ["run", "--port", "-", *CELL], as_csv(SAMPLES[:20])
     assert "\x1b" not in ebb(*words, input=data.decode()).stdout

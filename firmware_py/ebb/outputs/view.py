@@ -1,6 +1,7 @@
 """The live view: one panel of at most 80 columns, redrawn in place with plain ANSI codes."""
 
 from ebb.common.figures import fixed, hms, percent
+from ebb.common.text import harmless
 from ebb.events import describe
 from ebb.outputs.lines import MEANINGS, beside_monitor, energy, interval, standby
 
@@ -57,7 +58,7 @@ class LiveView:
         unicode: bool = True,
         rows: "Callable[[], list[tuple[str, str]]] | None" = None,
     ) -> None:
-        self._write, self._title, self._colour, self._rows = write, title, colour, rows
+        self._write, self._title, self._colour, self._rows = write, harmless(title), colour, rows
         self._fill, self._levels, self._rule = _BLOCKS if unicode else _ASCII
         self._voltage, self._current = _Trace(), _Trace()
         self._samples = self._due_ms = self._height = 0
