@@ -151,3 +151,9 @@ def test_the_picture_of_a_fit_lists_its_numbers(flight, tmp_path, preset):
     text = Page(tmp_path / "fit.html").text
     assert "|flight.csv|" in text
     assert all(f"|{name}|" in text for name in cell.to_dict()["parameters"])
+
+
+def test_the_picture_of_a_fit_lists_a_parameter_that_is_a_word(flight, tmp_path):
+    files = ["--output", tmp_path / "cell.json", "--plot", tmp_path / "fit.html"]
+    ebb("fit", flight[0], "--cutoff", "3", "--model", "saha", *files)
+    assert "|clock|charge|" in Page(tmp_path / "fit.html").text.replace("||", "|")

@@ -100,7 +100,8 @@ def _factors(data: dict[str, Any], axes: Any) -> None:
 def _tables(data: dict[str, Any]) -> list[Table]:
     """Every number of the cell file: the single ones, then the lists side by side by length."""
     values = {**data["parameters"], **data["uncertainty"], **data["coverage"]}
-    singles = [[name, f"{v:.4g}"] for name, v in values.items() if not isinstance(v, list)]
+    singles = [[name, f"{v:.4g}"] for name, v in values.items() if isinstance(v, int | float)]
+    singles += [[name, word] for name, word in values.items() if isinstance(word, str)]
     lists = {name: v for name, v in values.items() if isinstance(v, list)}
     if data["model"] == "ecm":
         lists = {"soc": SOC_GRID, "temperature_c": TEMPERATURE_GRID_C, **lists}
