@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ebb import Load, Prognoser
-from ebb.core.prognoser import Job
+from ebb.core.job import Job
 from ebb_hil.fitting.simulate import SOC, VOLTAGE, simulate
 from ebb_hil.logs import Log
 from ebb_hil.metrics import Array

@@ -25,7 +25,8 @@ if TYPE_CHECKING:
     from typing import Any, Protocol
 
     from ebb.common.interfaces import Sample
-    from ebb.core.prognoser import Job, Prognoser
+    from ebb.core.job import Job
+    from ebb.core.prognoser import Prognoser
     from ebb.core.results import Estimate
 
     class Journal(Protocol):

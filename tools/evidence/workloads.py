@@ -14,10 +14,10 @@ from ebb.core import binding
 from ebb.core.cell import presets
 from ebb.core.filters import FILTER_OPTIONS, FILTERS
 from ebb.core.intervals import INTERVAL_OPTIONS
+from ebb.core.job import Job
 from ebb.core.load import LOADS
 from ebb.core.models import MODEL_NAMES
 from ebb.core.predictors import PREDICTOR_OPTIONS, PREDICTORS
-from ebb.core.prognoser import Job
 from ebb_hil import plant
 from ebb_hil.logs import read_log
 from tools.evidence.targets import ROOT

@@ -29,7 +29,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Generator, Iterator
 
-    from ebb.core.prognoser import Job
+    from ebb.core.job import Job
     from ebb.loop.scheduler import Loop
 
     Reply = Iterator[str | None]

@@ -5,6 +5,7 @@ with these methods can stand in for it.
 """
 
 from types import MethodType
+from typing import Any
 
 from ebb._native import ffi, lib
 from ebb.core.layout import (
@@ -20,19 +21,15 @@ from ebb.core.layout import (
     SEARCH,
 )
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
 
-
-def _aligned(data: bytes, size: int = 0) -> "Any":
+def _aligned(data: bytes, size: int = 0) -> Any:
     """A zero-padded copy that the core can use as a struct."""
     words = ffi.new("uint64_t[]", max(size, len(data)) // 8 + 1)
     ffi.memmove(words, data, len(data))
     return words
 
 
-def simulate(cell: bytes, soc: float, samples: "Any", responses: "Any") -> int:
+def simulate(cell: bytes, soc: float, samples: Any, responses: Any) -> int:
     """Run the model alone, from one buffer of ebb_sample into another of ebb_response."""
     given, taken = ffi.from_buffer(samples), ffi.from_buffer(responses, require_writable=True)
     count = min(len(given) // SAMPLE.size, len(taken) // RESPONSE.size)
@@ -47,14 +44,14 @@ def interval_discharges(confidence: float) -> int:
     return int(lib.ebb_interval_discharges(confidence))
 
 
-def interval_calibrate(scores: "list[list[float]]", confidence: float) -> "tuple[int, float]":
+def interval_calibrate(scores: list[list[float]], confidence: float) -> tuple[int, float]:
     """The result code and the stretch, from an equal number of scores for each discharge."""
     flat, stretch = [score for row in scores for score in row], ffi.new("float *")
     each = len(flat) // len(scores) if scores else 1
     return lib.ebb_interval_calibrate(flat, len(scores), each, confidence, stretch), stretch[0]
 
 
-def _samples(samples: "Any") -> "tuple[Any, int]":
+def _samples(samples: Any) -> tuple[Any, int]:
     buffer = ffi.from_buffer(samples)
     count = len(buffer) // SAMPLE.size
     return _aligned(bytes(samples)) if int(ffi.cast("uintptr_t", buffer)) % 8 else buffer, count
@@ -74,11 +71,11 @@ class Core:
         self._alarm = ffi.new("ebb_alarm *")
         return int(lib.ebb_prognoser_init(self._state, self._cell, settings, self._workspace, size))
 
-    def feed(self, samples: "Any") -> int:
+    def feed(self, samples: Any) -> int:
         """Returns how many of the packed samples were accepted."""
         return int(lib.ebb_prognoser_feed(self._state, *_samples(samples)))
 
-    def feed_to_news(self, samples: "Any") -> int:
+    def feed_to_news(self, samples: Any) -> int:
         """Stops after a sample that changes the alarm or makes a prediction due. Returns how many
         it took. Other cores may leave this out."""
         return int(lib.feed_to_news(self._state, *_samples(samples)))
@@ -100,7 +97,7 @@ class Core:
     def coast(self, silent_ms: int) -> None:
         lib.ebb_prognoser_coast(self._state, silent_ms)
 
-    def alarm(self) -> "tuple[Any, ...]":
+    def alarm(self) -> tuple[Any, ...]:
         """The members of ebb_alarm."""
         alarm = self._alarm
         lib.ebb_prognoser_alarm(self._state, alarm)
@@ -117,7 +114,7 @@ class Core:
         lib.ebb_prognoser_save(self._state, self._out)
         return bytes(ffi.buffer(self._out, MEMORY.size))
 
-    def restore(self, memory: "bytes | None") -> int:
+    def restore(self, memory: bytes | None) -> int:
         return int(lib.ebb_prognoser_restore(self._state, _aligned(memory) if memory else ffi.NULL))
 
     def know_pack(self) -> int:
@@ -149,8 +146,8 @@ class Core:
         return int(lib.ebb_prognoser_resume(self._state, snapshot, len(snapshot)))
 
     def interval(
-        self, config: bytes, window: "bytearray | None", prediction: bytes
-    ) -> "tuple[int, bytes]":
+        self, config: bytes, window: bytearray | None, prediction: bytes
+    ) -> tuple[int, bytes]:
         """The result code and the new ebb_prediction. `window`, an ebb_window, changes in place."""
         out, kept = _aligned(prediction), ffi.NULL if window is None else ffi.from_buffer(window)
         result = lib.ebb_interval_apply(_aligned(config), kept, out)
@@ -182,7 +179,7 @@ class Core:
 class CorePredictor:
     """One ebb_predictor and its memory."""
 
-    def __init__(self, prognoser: "Any", cell: "Any") -> None:
+    def __init__(self, prognoser: Any, cell: Any) -> None:
         self._prognoser, self._cell = prognoser, cell  # the core keeps a pointer to the cell
         self._state = ffi.new("ebb_predictor *")
         self._out = _aligned(b"", PREDICTION.size)
@@ -194,7 +191,7 @@ class CorePredictor:
         self._workspace = _aligned(b"", size)
         return int(lib.ebb_predictor_init(self._state, settings, self._workspace, size))
 
-    def bound(self, load: bytes) -> "tuple[int, int]":
+    def bound(self, load: bytes) -> tuple[int, int]:
         """The result code, and the most steps that a prediction can take."""
         steps = ffi.new("uint32_t *")
         return lib.ebb_predictor_bound(self._state, self._prognoser, load, steps), steps[0]

@@ -43,8 +43,6 @@ class Interval:
         self.active = any(self.config)
         self._core, self._load = core, (b"", b"")
         self.clear()
-        if self.active and not hasattr(core, "interval"):
-            raise EbbError("this core has no conformal intervals; leave out interval and stretch")
         blank = bytes(PREDICTION.size)
         if self.active and core.interval(self.config, None, blank)[0]:
             raise EbbError(

@@ -6,10 +6,10 @@ from binascii import crc32
 
 from ebb.core import checks
 from ebb.core.cell import Cell
-from ebb.core.distribution import Distribution
 from ebb.core.fields import option_members, pack
 from ebb.core.filters import FILTER_OPTIONS, filter_config
-from ebb.core.intervals import INTERVAL_OPTIONS, Interval, carried
+from ebb.core.intervals import INTERVAL_OPTIONS, Interval
+from ebb.core.job import Job
 from ebb.core.layout import MEMORY, SAMPLE
 from ebb.core.load import Load
 from ebb.core.predictors import PREDICTOR_OPTIONS, check_predictor_options
@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 OPTIONS = FILTER_OPTIONS + PREDICTOR_OPTIONS + INTERVAL_OPTIONS
 
 _NAN = float("nan")
-_ALL_STEPS = 0xFFFFFFFF
 _DUTIES = (None, "idle", "working")  # in the order of ebb_duty_id
 _BAD_CELL = 3
 # A float keeps numpy's short integers from overflowing, but would cost MicroPython digits.
@@ -39,19 +38,14 @@ _FAILURES = {
 }
 
 
-def local_binding() -> "Any":
-    """The module that holds the core on this interpreter."""
+def _default_core() -> "Any":
     if sys.implementation.name == "micropython":
         from ebb.core import native
 
-        return native
+        return native.Core()
     from ebb.core import binding
 
-    return binding
-
-
-def _default_core() -> "Any":
-    return local_binding().Core()
+    return binding.Core()
 
 
 def check_limits(
@@ -95,49 +89,6 @@ def _as_cell(cell: "Cell | str") -> Cell:
             callers=2,
         )
     return found
-
-
-class Job(Distribution):
-    """A prediction under way. Later samples do not change it."""
-
-    def __init__(
-        self, core: "Any", predictor: "Any", interval: Interval, own_load: "Load | None"
-    ) -> None:
-        self._core = core
-        self._predictor, self._interval, self._own_load = predictor, interval, own_load
-        self._packed = b""
-
-    def advance(self, max_steps: int = _ALL_STEPS) -> bool:
-        """Spend at most `max_steps` model steps. True once the prediction is done."""
-        if type(max_steps) is not int:
-            max_steps = int(max(0, min(checks.number(max_steps, "max_steps"), _ALL_STEPS)))
-        return not self._predictor.advance(max(0, min(max_steps, _ALL_STEPS)))
-
-    def __repr__(self) -> str:
-        return "<Job: %s>" % (repr(Prediction(self._packed)) if self._packed else "no result taken")
-
-    def result(self) -> Prediction:
-        """The prediction, after whatever work is left. The alarm hears of one of the own load."""
-        if not self._packed:
-            self.advance()
-            self._packed = self._interval.around(self._predictor.result(), self._own_load)
-            if self._own_load is not None:
-                self._packed = self._core.judge(self._packed)
-        return Prediction(self._packed)
-
-    def chance(self, duration_s: float) -> "float | None":
-        """The probability that the pack lasts `duration_s`, or None if unknown."""
-        duration_s, bounded = checks.number(duration_s, "duration_s"), self.result()
-        if self._interval.active and duration_s >= 0:
-            duration_s = carried(duration_s, bounded, Prediction(self._predictor.result()))
-        return known(self._predictor.chance(duration_s))
-
-    def jitp(self, risk: float) -> "float | None":
-        """The just-in-time point: the seconds until the chance of failure reaches `risk`."""
-        own_s = super().jitp(risk)
-        if own_s is None or not self._interval.active:
-            return own_s
-        return carried(own_s, Prediction(self._predictor.result()), self.result())
 
 
 class Prognoser:

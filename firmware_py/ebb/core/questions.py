@@ -9,7 +9,8 @@ from ebb.errors import EbbError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ebb.core.prognoser import Job, Prognoser
+    from ebb.core.job import Job
+    from ebb.core.prognoser import Prognoser
 
 _UNITS = ("A", "W")  # in the order of ebb_load_unit
 _LONGEST_LEG_MS = 0xFFFFFFFF  # which is beyond any horizon

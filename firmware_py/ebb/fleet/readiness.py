@@ -6,8 +6,9 @@ from typing import Any
 
 from ebb.core import checks
 from ebb.core.ecm import SOC_GRID
+from ebb.core.job import Job
 from ebb.core.profile_words import beyond
-from ebb.core.prognoser import Job, Prognoser
+from ebb.core.prognoser import Prognoser
 from ebb.errors import EbbError
 from ebb.fleet.listing import summaries
 from ebb.fleet.mission import Mission

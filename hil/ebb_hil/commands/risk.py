@@ -19,7 +19,7 @@ from ebb.commands.help import advanced
 from ebb.commands.options import add_prognoser_options, prognoser_from
 from ebb.commands.values import celsius, duration, share
 from ebb.common.figures import hms, percent
-from ebb.core.prognoser import Job
+from ebb.core.job import Job
 from ebb_hil.logs import add_log_options, chosen_discharges, open_log
 from ebb_hil.progress import progress_line
 from ebb_hil.risk import alpha_crit, replay_risks
