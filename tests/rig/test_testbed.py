@@ -7,7 +7,9 @@ import time
 import pytest
 
 from ebb import EbbError
+from ebb.cli import main
 from ebb.commands.options import cell_from
+from ebb_hil.logs import read_log
 from ebb_hil.plant import Duty, Pack, Plant, constant, pulsed, simulate
 from ebb_hil.rig.testbed import command
 from ebb_hil.rig.testbed.clock import RehearsalClock
@@ -319,3 +321,12 @@ def test_lead_acid_has_limits_of_its_own_which_keep_lithium_packs_out():
         limits(*lead, "--cutoff", "8")
     with pytest.raises(EbbError, match="needs --cell generic-lead"):
         limits("--series", "6", "--cutoff", "10.5")
+
+
+def test_a_rehearsal_follows_a_plan_that_is_read_once(tmp_path, capsys):
+    plan, output = tmp_path / "plan.csv", tmp_path / "run.csv"
+    plan.write_text("duration (s),current (A)\n20,1\n20,2\n")
+    flags = ["--instrument", "rigol-dl3000", "--rehearse", "--cell", "samsung-30q"]
+    assert main(["rig", "testbed", *flags, "--load", str(plan), "--output", str(output)]) == 0
+    assert capsys.readouterr().err.count("read as 1 A for 20 s, then 2 A for 20 s") == 1
+    assert read_log(output).net_charge_ah == pytest.approx(60 / 3600, rel=0.03)

@@ -15,6 +15,7 @@ import argparse
 import contextlib
 import math
 import shlex
+import struct
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -23,7 +24,8 @@ from ebb.commands.help import advanced
 from ebb.commands.options import add_cell_options, cell_from, load_from
 from ebb.commands.values import CELSIUS, SECONDS, count, duration, number
 from ebb.core.cell import Cell
-from ebb.core.profile import read_profile
+from ebb.core.layout import LOAD_POINT
+from ebb.core.load import Load
 from ebb.core.prognoser import Prognoser
 from ebb.errors import EbbError
 from ebb.events import Events
@@ -44,7 +46,7 @@ _LITHIUM_V, _LEAD_V = (2.0, 4.2, 4.5), (1.6, 2.1, 2.35)
 _REHEARSAL_TIMEOUT_S = 10.0
 _LATEST_FIRST_ROW_S = 3600
 _MOST_CAPACITIES = 1.5
-_SIZES = {"series": (1, 1000), "parallel": (1, 1000), "capacity": (1e-6, 1e5), "cutoff": (0.1, 5e3)}
+_SIZES = {"capacity": (1e-6, 1e5), "cutoff": (0.1, 5e3)}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -99,25 +101,25 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _duty(spec: str) -> plant.Duty:
-    if load_from(spec).kind != "profile":
+def _duty(spec: str, load: Load) -> plant.Duty:
+    if load.kind != "profile":
         duty = plant.constant(spec)
         if next(duty.steps())[1] <= 0:
             raise EbbError("--load must be above zero; an electronic load can only discharge")
         return duty
-    profile = read_profile(spec)
-    times_s = [0, *(time_ms / 1000 for time_ms in profile.time_ms)]
+    times_ms, levels, _ = zip(*struct.iter_unpack(LOAD_POINT.format, load.points), strict=True)
+    times_s = [0, *(time_ms / 1000 for time_ms in times_ms)]
     # The first level runs from time 0, which for a log on a cycler's clock could be for days.
     if not 0 <= times_s[1] <= _LATEST_FIRST_ROW_S:
         raise EbbError(
             f"{spec} starts at {times_s[1]:g} s, but the testbed's clock starts at 0; "
             "shift its times, or add a row at 0"
         )
-    if min(profile.values) < 0:
+    if min(levels) < 0:
         say("The profile charges at times. A load cannot, so the pack will rest then.")
-    rows = zip(times_s, times_s[1:], profile.values, strict=False)
+    rows = zip(times_s, times_s[1:], levels, strict=False)
     steps = [(end_s - start_s, level) for start_s, end_s, level in rows]
-    return plant.Duty(profile.unit, lambda: iter(steps))
+    return plant.Duty(load.unit, lambda: iter(steps))
 
 
 def _check_sizes(args: argparse.Namespace) -> None:
@@ -162,14 +164,14 @@ def _safety(args: argparse.Namespace, cell: Cell | None) -> Safety:
     )
 
 
-def _display(args: argparse.Namespace, cell: Cell | None) -> Callable[[Sample], None]:
+def _display(args: argparse.Namespace, cell: Cell | None, load: Load) -> Callable[[Sample], None]:
     """Predictions if there is a cell to predict with, and otherwise the readings."""
 
     def write(text: str) -> None:
         print(text, end="", flush=True)
 
     if cell:
-        prognoser, output = Prognoser(cell, load_from(args.load)), LineOutput(write, args.format)
+        prognoser, output = Prognoser(cell, load), LineOutput(write, args.format)
         pipeline = Pipeline(prognoser, [output], args.every, events=Events(sys.stderr.write))
 
         def predict(sample: Sample) -> None:
@@ -206,7 +208,8 @@ def _connect(
 def run(args: argparse.Namespace) -> int:
     _check_sizes(args)
     cell = cell_from(args) if args.cell else None
-    safety, duty, display = _safety(args, cell), _duty(args.load), _display(args, cell)
+    safety, load = _safety(args, cell), load_from(args.load)
+    duty, display = _duty(args.load, load), _display(args, cell, load)
     check_new(args.output)
     with contextlib.ExitStack() as stack:
         testbed = _connect(args, safety, cell, stack)
