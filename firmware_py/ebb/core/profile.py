@@ -12,7 +12,6 @@ from ebb.table.columns import DIVISORS, MILLISECONDS
 from ebb.table.headers import Headers
 from ebb.table.layout import MAX_TIME_MS, Layout
 from ebb.table.rows import RowReader
-from ebb.table.sign import parse_sign
 from ebb.table.tally import Tally
 
 MAX_BYTES = 64 << 20
@@ -51,7 +50,7 @@ class Profile:
         return describe(self.time_ms, self.values, self.unit)
 
 
-def read_profile(path: object, current_sign: "str | None" = None) -> Profile:
+def read_profile(path: object) -> Profile:
     """Read a load profile, or a measured log to be used as one.
 
     Battery Data Format's names fix the sign. Under other names, the sign that prevails is taken
@@ -59,7 +58,7 @@ def read_profile(path: object, current_sign: "str | None" = None) -> Profile:
     """
     lines = read_text(path, MAX_BYTES, "surrogateescape").rstrip().split("\n")
     name, tally = harmless(str(path)), Tally()
-    if measured := _measured(path, lines, current_sign):
+    if measured := _measured(path, lines):
         return measured
     try:
         layout, times, values = _read(
@@ -70,21 +69,21 @@ def read_profile(path: object, current_sign: "str | None" = None) -> Profile:
     except EbbError as error:
         raise EbbError(f"{name}: {error}") from None
     net = sum(values[k] * (times[k] - times[k - 1]) for k in range(1, len(times)))
-    sign = parse_sign(current_sign) or (-1 if layout.bdf else 0)
-    if not sign:
-        sign = -1 if net < 0 else 1
-        if min(values) < 0:
-            tally.note("took %s values for discharge" % ("negative" if sign < 0 else "positive"))
-    elif net * sign < 0:
-        why = "; in Battery Data Format discharge is negative" if layout.bdf and sign < 0 else ""
-        tally.note(f"this load charges the pack more than it drains it{why}")
+    sign = -1 if layout.bdf or net < 0 else 1
+    if layout.bdf and net > 0:
+        tally.note(
+            "this load charges the pack more than it drains it; in Battery Data Format discharge "
+            "is negative"
+        )
+    elif not layout.bdf and min(values) < 0:
+        tally.note("took %s values for discharge" % ("negative" if sign < 0 else "positive"))
     signed = array("f", values if sign > 0 else [0.0 - value for value in values])
     unit = "W" if "power" in layout.columns and "voltage" not in layout.columns else "A"
     _check_first_row(times, signed, unit, tally)
     return Profile(array("q", times), signed, unit, [f"{name}: {note}" for note in tally.notes])
 
 
-def _measured(path: object, lines: "list[str]", current_sign: "str | None") -> "Profile | None":
+def _measured(path: object, lines: "list[str]") -> "Profile | None":
     """The load of a measured log, which the bench's reader knows best. None for a plan."""
     reader = _reader(None, Tally())
     any(reader.read(line) for line in lines[:_TYPED_ROWS])
@@ -92,7 +91,7 @@ def _measured(path: object, lines: "list[str]", current_sign: "str | None") -> "
     if (layout and layout.width == 2) or sys.implementation.name == "micropython":
         return None
     try:
-        log = require("ebb_hil.logs", "bench").read_log(path, current_sign=current_sign)
+        log = require("ebb_hil.logs", "bench").read_log(path)
     except EbbError:
         if layout and "voltage" in layout.columns:
             raise

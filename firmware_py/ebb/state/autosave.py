@@ -92,13 +92,12 @@ class Autosave:
         if not self._defer(lambda: self._write(content)):
             self._failure = "the disk has not finished earlier work"
 
-    def tell_failure(self) -> str:
-        """Make an event of a save that failed since the last call, and return the cause."""
+    def tell_failure(self) -> None:
+        """Make an event of a save that failed since the last call."""
         failure = self._failure
         if failure:
             self._failure = ""
             self._pipeline.events.note("save_failed", "%s: %s" % (self._store.path, failure))
-        return failure
 
     def _write(self, content: "dict[str, Any]") -> None:
         try:
