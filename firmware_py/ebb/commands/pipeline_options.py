@@ -1,7 +1,6 @@
 """The flags that `run` and `replay` share, and the pipeline that they describe."""
 
 import argparse
-import os
 from typing import Any
 
 from ebb.alarms import Alarms, parse_limit
@@ -102,16 +101,3 @@ def pipeline_from(args: argparse.Namespace, events: Events) -> Pipeline:
             )
     alarms = Alarms(*limits_from(args))
     return Pipeline(prognoser_from(args), every_s=every_s, alarms=alarms, events=events)
-
-
-def check_writable(flag: str, path: str, *inputs: str | None) -> None:
-    """Refuse now a file that could not be written later, or that is one of the `inputs`."""
-    folder = os.path.dirname(path) or "."
-    if not path or (os.path.exists(path) and not os.path.isfile(path)):
-        raise EbbError(f"{flag}: '{path}' is not an ordinary file")
-    if not os.path.isdir(folder):
-        raise EbbError(f"{flag}: there is no folder {folder}")
-    if not os.access(folder, os.W_OK | os.X_OK):
-        raise EbbError(f"{flag}: no permission to write in {folder}")
-    if any(other and os.path.realpath(other) == os.path.realpath(path) for other in inputs):
-        raise EbbError(f"{flag}: {path} is already in use for something else; name another file")

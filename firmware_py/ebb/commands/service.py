@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING
 from ebb.commands import vehicle
 from ebb.commands.mqtt import add_mqtt
 from ebb.commands.nut import add_nut, open_ups
-from ebb.commands.pipeline_options import check_writable, pipeline_from
+from ebb.commands.pipeline_options import pipeline_from
 from ebb.commands.settings import Settings
-from ebb.commands.targets import own_state, sole_writer
+from ebb.commands.targets import check_writable, own_state, sole_writer
 from ebb.commands.web import add_history_and_page
 from ebb.errors import EbbError
 from ebb.events import Events

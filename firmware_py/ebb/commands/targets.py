@@ -7,7 +7,6 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from ebb.commands.pipeline_options import check_writable
 from ebb.common.text import printable
 from ebb.errors import EbbError
 from ebb.state.store import ENDINGS, is_state_head
@@ -32,6 +31,19 @@ def _refuse(flag: str, path: str, kind: str) -> EbbError:
     return EbbError(
         f"{flag}: {path} exists and is not {kind}, so Ebb will not overwrite it; name another file"
     )
+
+
+def check_writable(flag: str, path: str, *inputs: str | None) -> None:
+    """Refuse now a file that could not be written later, or that is one of the `inputs`."""
+    folder = os.path.dirname(path) or "."
+    if not path or (os.path.exists(path) and not os.path.isfile(path)):
+        raise EbbError(f"{flag}: '{path}' is not an ordinary file")
+    if not os.path.isdir(folder):
+        raise EbbError(f"{flag}: there is no folder {folder}")
+    if not os.access(folder, os.W_OK | os.X_OK):
+        raise EbbError(f"{flag}: no permission to write in {folder}")
+    if any(other and os.path.realpath(other) == os.path.realpath(path) for other in inputs):
+        raise EbbError(f"{flag}: {path} is already in use for something else; name another file")
 
 
 def check_target(flag: str, path: str, kind: Kind, *inputs: str | None) -> None:

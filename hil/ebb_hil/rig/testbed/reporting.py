@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Callable
 
-from ebb.commands.pipeline_options import check_writable
+from ebb.commands.targets import check_writable
 from ebb.common.figures import hms
 from ebb.errors import EbbError
 from ebb_hil.plant.discharge import bdf_header, bdf_row
