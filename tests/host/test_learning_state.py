@@ -19,8 +19,10 @@ from ebb.pipeline import Pipeline
 from ebb.state.autosave import Autosave
 from ebb.state.recording import Recorder
 from ebb.state.store import Store, seal
+from ebb_hil.fitting import saha
+from ebb_hil.logs import read_log
 from ebb_hil.logs.replaying import Playback
-from ebb_hil.plant import Pack, Sensor, simulate
+from ebb_hil.plant import Pack, Sensor, simulate, write_discharge
 from support import ROOT, ebb, json_lines
 
 NMC = prognoser().cell
@@ -464,3 +466,11 @@ def test_a_racing_quads_label_gives_minutes_or_says_why_not():
     )
     assert 120 < row["rul_p50_s"] < 3600 * 1.5 / 25
     assert "generic-lipo" in ebb("predict", "--cell", "generic-nmc", *label).stdout
+
+
+def test_a_state_loads_for_a_model_that_has_a_word_for_a_parameter(tmp_path):
+    write_discharge(tmp_path / "log.csv", "3A", sensor=Sensor(period_s=10))
+    cell = saha.fit(read_log(tmp_path / "log.csv").discharges, 3.0, 1)
+    live(tmp_path / "state", 1.0, cell, "red", samples=100)
+    pipeline, autosave = started(tmp_path / "state", cell, "red")
+    assert autosave.recalled and "state_ignored" not in told(pipeline)

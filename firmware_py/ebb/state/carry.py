@@ -188,6 +188,8 @@ def _alike(one: "Any", other: "Any") -> bool:
         return all(_alike(one[key], other[key]) for key in one)
     if isinstance(one, list):
         return all(_alike(a, b) for a, b in zip(one, other))
+    if isinstance(one, str):
+        return bool(one == other)
     return bool(abs(one - other) <= _SAME_SHARE * abs(one))
 
 
