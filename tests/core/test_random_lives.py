@@ -54,6 +54,10 @@ def test_the_verdicts_find_an_alarm_that_is_never_or_always_on():
         (20796, "clock stuck"),  # for too few samples to be a fault
         (30003, "current spikes"),  # the fall under a heavy first load, on a part-charged pack
         (30033, "lines lost"),  # the same, under a lighter one
+        (100627, "current spikes"),  # a spike on the reading that ends a fault
+        (101625, "current halved"),  # a count that is too low, on a flat curve
+        (200268, ""),  # a part-charged pack in place of a spent one, on a flat curve, unseen
+        (200307, "current spikes"),  # a rest that follows a spike
     ],
 )
 def test_awkward_lives(seed, fault):

@@ -32,8 +32,8 @@ static float disproving_factor(const ebb_estimator *estimator) {
     if (now < GUARD_MISFIT_KNEE_SOC || drawn <= 0.0f || !(too_low || too_high)) {
         return 1.0f;
     }
-    return too_low ? (shown_soc(cell, w->mark_v) - now) / counted
-                   : ebb_max(most / counted, 1.0f / SCALE_LOW_RATIO);
+    /* On a flat curve a few millivolts are much charge, so it moves no further than is proved. */
+    return too_low ? least / counted : ebb_max(most / counted, 1.0f / SCALE_LOW_RATIO);
 }
 
 float ebb_scale_check(ebb_estimator *estimator) {

@@ -55,7 +55,9 @@ bool ebb_guard_fuller(const ebb_guard *guard, const ebb_context *context, const 
                       (likely ? PRESENCE_REFILLED_SOC : PRESENCE_FULLER_SOC);
     /* A load holds the voltage down, and so stands in for the margin. */
     const float drop_v = likely ? context->expected.ohm * ebb_positive(reading->current_a) : 0.0f;
-    const float margin_v = ebb_positive(GUARD_STEP_OF_FULL * ebb_guard_full_v(guard) - drop_v);
+    /* On a flat curve the margin is half the charge, and a spent pack that was left is replaced. */
+    const float step = context->spent && in->gap_s > 0.0f ? 0.0f : GUARD_STEP_OF_FULL;
+    const float margin_v = ebb_positive(step * ebb_guard_full_v(guard) - drop_v);
     const bool topped = !ebb_guard_aqueous(guard) &&
                         reading->voltage_v > CHARGE_FULL_OF_FULL * ebb_guard_full_v(guard);
     const float charging_a =

@@ -257,7 +257,8 @@ static ebb_verdict judge_reading(ebb_guard *guard, const ebb_context *context, e
         guard->held = verdict == EBB_VERDICT_DROP ? guard->held : 0u;
         return EBB_VERDICT_DROP;
     }
-    out->reading.guessed = (*faults & EBB_FAULTS_OF_CURRENT) != 0u ? 1u : 0u;
+    /* The reading that ends a fault has not been tested for a spike, so it is still guessed. */
+    out->reading.guessed |= (*faults & EBB_FAULTS_OF_CURRENT) != 0u ? 1u : 0u;
     const bool newly_guessed = out->reading.guessed > context->last->guessed;
     out->reading.guessed |= ebb_guard_clipped(guard, out->reading.current_a) ? 1u : 0u;
     if (verdict != EBB_VERDICT_ACCEPT || !context->tracking) {

@@ -365,10 +365,12 @@ void ebb_guard_fill_dropout(ebb_guard *guard, const ebb_context *context, ebb_re
     const float due_v = context->expected.ohm * s->current_a;
     const bool unanswered = due_v > SENSOR_CLEAR_MOVE_OF_FULL * ebb_guard_full_v(guard) &&
                             v_abs(reading->voltage_v - s->voltage_v) < GUARD_ANSWER_SHARE * due_v;
+    /* The last current may itself have been a spike. */
+    const bool confirmed = guard->held == 0u && guard->counters.accepted > 1u;
     const uint32_t most = guard->clock.period_s < GUARD_HELD_S ? GUARD_HELD_SAMPLES : 1u;
     if (reading->current_a != 0.0f) {
         s->zeros = 0u;
-    } else if (reading->guessed == 0u && unanswered && s->zeros < most) {
+    } else if (reading->guessed == 0u && confirmed && unanswered && s->zeros < most) {
         s->zeros++;
         reading->current_a = s->current_a;
     }
