@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+from c_api import Firmware, core, ffi
 from pytest import approx
+from stages import BIAS, DRAIN, RESISTANCE, SOC, WIRING, array, copy, covariance, kept, new
 from twin import FITTED, USUAL, Twin, at_rest, changed, fed, rest_v
 
 from ebb import Prognoser
@@ -92,3 +94,114 @@ def test_each_filter_goes_on_from_a_new_start(how, method):
         fed(prognoser, Twin([3] * 10, 0.9).rows)
         pack.rows["ms"] += 1_800_000
     assert fed(prognoser, pack.rows).estimate().soc == approx(0.4, abs=0.15)
+
+
+def estimator_of(cell):
+    estimator = ffi.addressof(kept(Firmware(cell)).prognoser.estimator)
+    return estimator, estimator.filter
+
+
+def voltage_v(filter_, x, current_a):
+    block = new("block")
+    core.ebb_model_try(
+        filter_.model, filter_.cell, new("belief", mean=list(x)), current_a, 0, block
+    )
+    return block.emf_v[0] - block.ohm[0] * current_a
+
+
+def plain(**uncertainty):
+    rows = len(SOC_GRID)
+    flat = {name: [0.012] * rows for name in ("series_ohm", "fast_ohm", "slow_ohm")}
+    parameters = flat | {"ocv_v": [3.2 + soc for soc in SOC_GRID]}
+    return changed(parameters=parameters, uncertainty={"voltage_sd_v": 0.006} | uncertainty)
+
+
+def started(cell, soc, current_a, off_v=0.0, memory=None, wiring_ohm=0.0):
+    """The estimator's filter, and the belief that it would have if it were told the charge."""
+    estimator, filter_ = estimator_of(cell)
+    learned = ffi.cast("ebb_learned *", estimator.learned)
+    learned.vehicle.wiring_ohm = wiring_ohm
+    learned.pack.soc, learned.pack.soc_sd = memory or (-1, 0)
+    reading = new("reading", current_a=current_a)
+    core.ebb_start_at(estimator, reading, soc)
+    told = copy(filter_.belief)
+    reading.voltage_v = voltage_v(filter_, told.mean, current_a) + off_v
+    core.ebb_start_from(estimator, reading)
+    return filter_, told
+
+
+def slopes_v(filter_, belief, current_a):
+    x, steps = array(belief.mean), 0.01 * np.eye(len(belief.mean))[:4]
+    return (
+        np.array(
+            [
+                voltage_v(filter_, x + s, current_a) - voltage_v(filter_, x - s, current_a)
+                for s in steps
+            ]
+        )
+        / 0.02
+    )
+
+
+@pytest.mark.parametrize("current_a", [0, 2, 5])
+@pytest.mark.parametrize("soc", [0.35, 0.6])
+def test_with_no_prior_for_the_charge_it_takes_up_the_errors_of_all_the_others(soc, current_a):
+    filter_, told = started(
+        plain(bias_sd_v=0.02, resistance_sd=0.2), soc, current_a, wiring_ohm=0.05
+    )
+    got, prior, slopes = (
+        covariance(filter_.belief),
+        covariance(told),
+        slopes_v(filter_, told, current_a),
+    )
+    assert array(filter_.belief.mean) == approx(array(told.mean), abs=0.006)
+    assert filter_.belief.mean[WIRING] == approx(0.05) and prior[DRAIN, RESISTANCE] > 0
+    assert filter_.expected.sd_v**2 > slopes @ prior @ slopes
+    assert 0.9 < np.sqrt(got[SOC, SOC]) * slopes[SOC] / filter_.expected.sd_v < 1.4
+    regression = -(prior @ slopes)[1:] / filter_.expected.sd_v**2 * slopes[SOC]
+    assert got[SOC, 1:] / got[SOC, SOC] == approx(regression, rel=0.1, abs=0.01)
+
+
+@pytest.mark.parametrize("current_a", [0, 4])
+@pytest.mark.parametrize("off_v", [-0.015, 0.01])
+def test_with_the_charge_remembered_it_is_a_kalman_update_of_the_others(off_v, current_a):
+    filter_, told = started(plain(bias_sd_v=0.02), 0.5, current_a, off_v, (0.5, 0.004))
+    prior, slopes = covariance(told), slopes_v(filter_, told, current_a)
+    gain = prior @ slopes / filter_.expected.sd_v**2
+    assert array(filter_.belief.mean)[:4] - array(told.mean)[:4] == approx(gain * off_v, 0.02, 1e-6)
+    expected = prior - np.outer(gain, slopes @ prior)
+    assert covariance(filter_.belief)[1:, 1:] == approx(expected[1:, 1:], rel=0.03, abs=1e-7)
+    assert 0.004 < core.ebb_root_sd(ffi.addressof(filter_.belief), SOC) < 0.007
+
+
+@pytest.mark.parametrize("name", ["generic-nmc", "samsung-30q", "generic-lfp"])
+@pytest.mark.parametrize("soc", [0.07, 0.15, 0.4, 0.7])
+@pytest.mark.parametrize("current_a", [0, 3])
+def test_on_a_real_curve_the_charge_is_that_of_a_fine_grid(name, soc, current_a):
+    filter_, told = started(changed(name), soc, current_a, wiring_ohm=0.06)
+    grid, x = np.linspace(0, 0.97, 98), array(told.mean)
+    offs_v = (
+        np.array([voltage_v(filter_, [at, *x[1:]], current_a) for at in grid])
+        - filter_.expected.voltage_v
+    )
+    weights = np.exp(-0.5 * (offs_v / filter_.expected.sd_v) ** 2)
+    mean, sd = np.average(grid, weights=weights), np.sqrt(np.cov(grid, aweights=weights, bias=True))
+    if sd < 0.1:
+        assert filter_.belief.mean[SOC] == approx(mean, abs=sd + 0.005)
+    assert 0.7 * sd < np.sqrt(covariance(filter_.belief)[SOC, SOC]) < 3 * sd + 0.007
+
+
+def test_a_pack_that_is_probably_full_is_taken_to_be_and_its_bias_makes_room():
+    filter_, told = started(plain(bias_sd_v=0.05), 1, 0, -0.02)
+    x = array(filter_.belief.mean)
+    assert x[SOC] == approx(0.995, abs=0.006) and -0.04 < x[BIAS] < -0.01
+
+
+def test_the_resistance_is_less_sure_in_cold_that_the_file_does_not_cover():
+    def sd(colder_k):
+        estimator, filter_ = estimator_of(plain())
+        celsius = filter_.cell.coverage.min_temperature_c - colder_k
+        core.ebb_start_at(estimator, new("reading", temperature_c=celsius, has_temperature=1), 0.5)
+        return np.sqrt(covariance(filter_.belief)[RESISTANCE, RESISTANCE])
+
+    assert sd(-5) == sd(0) < sd(30) / 1.03 < sd(0) + 0.4

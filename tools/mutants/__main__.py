@@ -26,8 +26,7 @@ from tools.mutants.changes import Change, all_changes
 ROOT = Path(__file__).resolve().parents[2]
 LEAST_CAUGHT = 0.85
 # These test the optional methods, or a build of their own.
-_LEFT_OUT = "algorithm_1 conformal core_filters core_numeric load_families mixture paper* questions"
-_LEFT_OUT += " structure"
+_LEFT_OUT = "algorithm_1 conformal core_filters load_families mixture paper* questions structure"
 _CONTROL = "csrc/src/update.c"
 
 
