@@ -310,6 +310,7 @@ def guessed(true_a, usual_a=2.0, read_a=0.0, dt_s=1.0, **hint):
     )
     hint = new("hint", **{"usual_a": usual_a, "full_v": 4.2, "slope_v": 1} | hint)
     core.ebb_guess_current(estimator, hint, reading)
+    assert reading.guessed
     return reading.current_a, estimator.guess.soc_sd
 
 

@@ -321,3 +321,10 @@ def test_trajectories_at_the_three_quantiles_draw_the_forecasts_three_levels():
     for peak, levels_a in enumerate(np.array([[2, 3, 7, 3], [7, 4, 11, 3]])):
         assert ffi.unpack(rollout.amps[peak], 4) == approx(0.75 * levels_a, rel=1e-5)
         assert ffi.unpack(rollout.watts[peak], 4) == approx(0.25 * 3.5 * levels_a, rel=1e-5)
+
+
+def test_a_vehicle_that_swings_less_than_this_cycle_does_not_widen_the_forecast():
+    def sd(swing_s):
+        return upper_sd(known(young(), 4, 1e3, swing_s=swing_s, ripple=1.001))
+
+    assert sd(0.1) == approx(sd(0), rel=1e-4) and sd(50) > 1.5 * sd(0)
