@@ -55,6 +55,7 @@ sanitize: core
 	CC=gcc CFLAGS='$(SANITIZERS) -g' $(PYTHON) setup.py -q build --force --build-base build/sanitize \
 		--build-lib build/sanitize/lib
 	PYTHONPATH=build/sanitize/lib ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc \
+		EBB_TEST_CORE="$$(echo $(CURDIR)/build/sanitize/lib/ebb/_native*.so)" \
 		LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
 		$(PYTEST) --capture=sys tests/core
 
