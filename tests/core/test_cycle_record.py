@@ -346,7 +346,7 @@ def scaled(gain, count=1700, soc=0.97, celsius=25.0):
 @pytest.mark.parametrize("gain", [0.05, 0.1, 0.2])
 def test_a_current_that_is_far_too_low_is_scaled_towards_the_truth_and_teaches_nothing(gain):
     estimator = scaled(gain, 1300)
-    assert 0.5 < estimator.current_scale * gain < 1.2 and estimator.cycle.spoiled
+    assert 0.8 < estimator.current_scale * gain < 1.2 and estimator.cycle.spoiled
 
 
 def test_one_that_is_far_too_high_is_lowered_cautiously_once_the_count_has_run_out():

@@ -27,13 +27,20 @@ static float disproving_factor(const ebb_estimator *estimator) {
     /* A curve that is flatter than its file looks the same, until the count has all but run out. */
     /* Once, that is the sensor or a second pack. Again, it is the label, and must be learned. */
     const bool first = estimator->learned->bounded == 0u || estimator->current_scale != 1.0f;
-    const bool too_high = first && left_soc < SCALE_SPENT_SOC && counted > most + SCALE_HIGH_SOC;
+    /* A pack gives more under a lighter load than its file knows, and a reading that is too high
+     * would not look lighter. */
+    const bool lighter =
+        ebb_history_mean_a(&estimator->history) < STATUS_LIGHT_RATIO * cell->coverage.min_current_a;
+    const bool too_high =
+        first && !lighter && left_soc < SCALE_SPENT_SOC && counted > most + SCALE_HIGH_SOC;
     /* At the knee the voltage shows nothing of the count. */
     if (now < GUARD_MISFIT_KNEE_SOC || drawn <= 0.0f || !(too_low || too_high)) {
         return 1.0f;
     }
-    /* On a flat curve a few millivolts are much charge, so it moves no further than is proved. */
-    return too_low ? least / counted : ebb_max(most / counted, 1.0f / SCALE_LOW_RATIO);
+    /* On a flat curve a few millivolts are much charge, so it moves little further than is proved.
+     */
+    const float likely = ebb_min(shown_soc(cell, w->mark_v) - now, GUARD_HEAVIER_RATIO * least);
+    return too_low ? likely / counted : ebb_max(most / counted, 1.0f / SCALE_LOW_RATIO);
 }
 
 float ebb_scale_check(ebb_estimator *estimator) {
