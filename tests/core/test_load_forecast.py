@@ -318,7 +318,7 @@ def test_trajectories_at_the_three_quantiles_draw_the_forecasts_three_levels():
     rollout = predictor.rollout
     rollout.z[0][0:3], rollout.z[1][0:4] = [-Z95, 0, Z95], [Z95, -Z95, 0, -9]
     core.ebb_load_family_of(load).level(predictor)
-    for peak, levels_a in enumerate(np.array([[2, 3, 7, 3], [7, 4, 11, 3]])):
+    for peak, levels_a in enumerate(np.array([[2, 3, 7, 3], [8, 4, 7, 3]])):
         assert ffi.unpack(rollout.amps[peak], 4) == approx(0.75 * levels_a, rel=1e-5)
         assert ffi.unpack(rollout.watts[peak], 4) == approx(0.25 * 3.5 * levels_a, rel=1e-5)
 

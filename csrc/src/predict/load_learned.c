@@ -31,9 +31,10 @@ static uint32_t learned_level(ebb_predictor *predictor) {
     ebb_rollout *r = &predictor->rollout;
     for (uint32_t lane = 0; lane < EBB_LANES && r->elapsed_ms == 0u; lane++) {
         const float mean_a = mean_at(f->mean_a, r->z[0][lane]);
-        const float above_a = peak_at(f->peak_a, r->z[1][lane]);
+        /* A heavier mean is more time spent at the peaks, and makes them no taller. */
+        const float peak_a = ebb_max(f->mean_a[1] + peak_at(f->peak_a, r->z[1][lane]), mean_a);
         for (uint32_t peak = 0; peak < 2u; peak++) {
-            const float level_a = mean_a + (float)peak * above_a;
+            const float level_a = peak != 0u ? peak_a : mean_a;
             r->amps[peak][lane] = level_a * (1.0f - f->power_share);
             r->watts[peak][lane] = level_a * f->power_share * f->reference_v;
         }

@@ -24,13 +24,15 @@ static float rotate(ebb_belief *belief, const ebb_model *model) {
     return belief->root[EBB_SOC][0] - slope * belief->root[drain][0];
 }
 
-/* What the bias must gain for the state `to` to show the voltage that `from` does now. */
+/* What the bias must gain for the state `to` to show the voltage that `from` does now. Above full
+ * the model's voltage runs away, and a bias that made up for that would end the discharge early. */
 static float keep_voltage(const ebb_present *present, const float *from, const float *to) {
     const ebb_cell *cell = present->filter->cell;
     ebb_strain strain;
     (void)ebb_ecm_strain(cell, from, from[ECM_FAST_A], &strain);
+    const float to_soc = ebb_min(to[EBB_SOC], ebb_max(from[EBB_SOC], 1.0f));
     return ebb_ecm_strained_v(cell, from, &strain, from[EBB_SOC]) + from[ECM_BIAS] -
-           ebb_ecm_strained_v(cell, to, &strain, to[EBB_SOC]) - to[ECM_BIAS];
+           ebb_ecm_strained_v(cell, to, &strain, to_soc) - to[ECM_BIAS];
 }
 
 /* Move the belief to the weakest cell's charge, which must not change the voltage that it shows. */
@@ -115,6 +117,11 @@ float ebb_outlook(const ebb_present *present, float stated_a, ebb_predictor *pre
             const float side_sd = (posterior->soc[up + 1u] - posterior->soc[up]) / EBB_Z95;
             predictor->skew[up] = ebb_hypot(side_sd, load_sd) / sd;
         }
+        /* A point that was stretched to a pack of boundless capacity would never end. */
+        const float spare = belief->mean[model->drain] - 1.0f / HEALTH_MOST_CAPACITY_RATIO;
+        const float reach = -EBB_SQRT3 * belief->root[model->drain][0];
+        predictor->skew[1] =
+            ebb_min(predictor->skew[1], ebb_max(spare / ebb_max(reach, 1e-6f), 1.0f));
         if (tables) {
             anchor_points(present, predictor);
         }
