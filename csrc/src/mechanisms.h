@@ -15,6 +15,10 @@
 #ifndef USE_KNEE_EVIDENCE
 #define USE_KNEE_EVIDENCE 1
 #endif
+/* Following a voltage that falls faster than the model's. */
+#ifndef USE_TREND
+#define USE_TREND 1
+#endif
 /* Correcting predictions by the score of earlier ones. */
 #ifndef USE_SCORE
 #define USE_SCORE 1

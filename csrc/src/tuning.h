@@ -317,7 +317,7 @@
 /* The voltage's slope may be off by this share of itself, and by this share of the voltage over a
  * whole capacity. A change of the loss may be off by this share. */
 #define KNEE_SLOPE_SD         0.4f
-#define KNEE_SLOPE_OF_VOLTAGE 0.06f
+#define KNEE_SLOPE_OF_VOLTAGE 0.08f
 #define KNEE_LOSS_SD          0.3f
 /* An innovation that stands out is a step. Steps are spread as thinly as noise of this deviation. A
  * fall that goes on for more than this many segments is none. */
@@ -349,6 +349,8 @@
  * if it is this many times as steep. */
 #define KNEE_USUAL_OF_VOLTAGE 0.1f
 #define KNEE_STEEP_RATIO      3.5f
+/* The bounds take a trend of the voltage to steepen or ease by this share. */
+#define KNEE_TREND_SHARE 0.7f
 
 /* ---- Health ---- */
 
@@ -386,8 +388,9 @@
 /* One pack's capacity and resistance differ by these shares from cycle to cycle. */
 #define HEALTH_BETWEEN_CYCLES_SD            0.012f
 #define HEALTH_RESISTANCE_BETWEEN_CYCLES_SD 0.05f
-/* Bounds: no pack holds half as much again as its label says, or works on with a fifth of it. */
-#define HEALTH_MOST_CAPACITY_RATIO   1.5f
+/* Bounds: a file fitted under a heavy load may know under half of the capacity, and no pack works
+ * on with a fifth of it. */
+#define HEALTH_MOST_CAPACITY_RATIO   2.5f
 #define HEALTH_MOST_DRAIN            5.0f
 #define HEALTH_MOST_RESISTANCE_RATIO 10.0f
 
@@ -559,7 +562,7 @@
 /* A mean is more often exceeded by far than undercut by far: the lower reach is this share. */
 #define FORECAST_LIGHTER_SHARE 0.6f
 /* Cut-off is uncertain over about this share of the capacity, so that is the window for peaks. */
-#define FORECAST_PEAK_WINDOW_SOC 0.065f
+#define FORECAST_PEAK_WINDOW_SOC 0.08f
 /* After one window, the worst peak may yet be exceeded by this share. */
 #define FORECAST_PEAK_UNSEEN_SHARE 0.5f
 /* A peak is tall from this share of the typical one. Peaks this far above the mean are waited for

@@ -93,7 +93,7 @@ def test_the_last_charge_suits_the_way_in_which_the_cycle_ended():
     assert last_soc(0.1, False, filtered_soc=0.05) == approx(0.1)
 
 
-@pytest.mark.parametrize(("drain", "least", "most"), [(0.5, 1.1, 1.9), (8, 0.14, 0.4)])
+@pytest.mark.parametrize(("drain", "least", "most"), [(0.3, 1.1, 2.6), (8, 0.14, 0.4)])
 def test_a_capacity_beyond_the_bounds_is_first_doubted_and_then_held_to_them(drain, least, most):
     learned, how = taught(), {"broad": (1, 0.4), "soc": 0.01}
     assert draw(learned, drain, **how) == core.EBB_LESSON_REJECTED

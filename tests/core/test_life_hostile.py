@@ -42,7 +42,7 @@ def check(monitor):
         assert value is None or 0 <= value < 1e9
     for share in (got.level, got.soc, state.soc, state.soc_sd, state.capacity_sd):
         assert share is None or 0 <= share <= 1
-    assert 0.199 < state.capacity_ratio < 1.501 and 0 < state.resistance_ratio <= 10
+    assert 0.199 < state.capacity_ratio < 2.501 and 0 < state.resistance_ratio <= 10
     assert math.isfinite(state.residual_v)
     stored = prognoser.save_learned()
     assert all(np.isfinite(value).all() for value in LEARNED.unpack(stored).values())

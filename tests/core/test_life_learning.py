@@ -152,7 +152,7 @@ def test_a_run_beyond_the_bounds_is_named_and_leaves_no_mark(name):
 
 
 def test_a_label_that_is_wrong_every_time_is_overruled_up_to_the_bound():
-    for true_ah, learned_ah in ((4.2, 4.1), (9, 4.5)):
+    for true_ah, learned_ah in ((4.2, 4.1), (6, 6), (12, 7.5)):
         monitor = taught(NMC, cycle_of(replace(NMC, capacity_ah=true_ah), "3A", 20), 8)
         assert monitor["capacity_ah"] == pytest.approx(learned_ah, rel=0.05)
     assert "learning_bounded" in monitor.prognoser.estimate().warnings

@@ -38,12 +38,15 @@ typedef struct {
     float best_odds;                     /* the highest of those log odds, or 0 */
     float phase_soc;
     float plateau_soc; /* 0 before the first segment */
-    float loss_v;      /* in the last segment, as are the next two */
+    float loss_v;      /* in the last segment, as are the next three */
     float innovation_v;
     float residual_v;
+    float resistance_ratio;
     float noise_v2;
-    float falls;   /* segments in a row that fell by more than noise explains */
-    float lag_soc; /* by which the load has lately brought the knee forward */
+    float absorbed_v; /* the fall that the filter has put down to a rising resistance */
+    float trend_v;    /* by which the voltage has lately outrun the model, for a whole charge */
+    float falls;      /* segments in a row that fell by more than noise explains */
+    float lag_soc;    /* by which the load has lately brought the knee forward */
 } ebb_knee;
 
 typedef struct {

@@ -59,13 +59,25 @@ static uint32_t move_down(ebb_knee *knee, float step_soc) {
     return moves;
 }
 
-/* A cell's voltage also falls steeply when it is full, and until it has settled under a new load.
- * That is no knee. */
-static float credible_share(const ebb_cycle *cycle, const float *x) {
-    const float deep = ebb_share((KNEE_EARLIEST_SOC - x[EBB_SOC]) / KNEE_ONSET_SOC);
+/* A cell's voltage also falls steeply until it has settled under a new load. That is no knee. */
+static float settled_share(const ebb_cycle *cycle, const float *x) {
     const float settled = x[ECM_SLOW_A] / (KNEE_SETTLED_SHARE * v_abs(x[ECM_MIDDLE_A]) + 1e-9f);
-    return ebb_min(deep,
-                   ebb_square(ebb_share(ebb_min(settled, cycle->drawn_soc / KNEE_MEMORY_SOC))));
+    return ebb_square(ebb_share(ebb_min(settled, cycle->drawn_soc / KNEE_MEMORY_SOC)));
+}
+
+/* The filter explains part of any fall by a rising resistance, which lowers the model and would so
+ * hide the fall. Only under a new load is that a true finding. */
+static void follow_resistance(ebb_knee *knee, const float *x, float loss_v, bool settled) {
+    const float ratio = v_max(x[ECM_RESISTANCE], ECM_LEAST_RESISTANCE);
+    if (settled && knee->resistance_ratio > 0.0f) {
+        knee->absorbed_v += loss_v * (1.0f - knee->resistance_ratio / ratio);
+    }
+    knee->resistance_ratio = ratio;
+}
+
+/* A running mean of the fall beyond any that an error of the model's slope explains. */
+static void follow_fall(ebb_knee *knee, float beyond_v, float step_soc) {
+    knee->trend_v = (PACK_NET_SOC * knee->trend_v + beyond_v) / (PACK_NET_SOC + step_soc);
 }
 
 void ebb_knee_update(ebb_cycle *cycle, const ebb_filter *filter) {
@@ -81,8 +93,11 @@ void ebb_knee_update(ebb_cycle *cycle, const ebb_filter *filter) {
     const float before_soc = first ? plateau_soc : knee->plateau_soc;
     const float model_v = ebb_ecm_strained_v(cell, x, &s->strain, before_soc - step_soc);
     const float fall_v = ebb_ecm_strained_v(cell, x, &s->strain, before_soc) - model_v;
+    const float settled = settled_share(cycle, x);
+    follow_resistance(knee, x, loss_v, settled == 1.0f);
+    const float voltage_v = s->voltage_v - knee->absorbed_v;
     if (first) {
-        knee->offset_v[PLATEAU] = s->voltage_v - model_v;
+        knee->offset_v[PLATEAU] = voltage_v - model_v;
         knee->noise_v2 = ebb_square(cell->uncertainty.voltage_sd_v);
     }
     /* A pack whose charge is uncertain may be high on its curve, where that is steeper. */
@@ -91,28 +106,35 @@ void ebb_knee_update(ebb_cycle *cycle, const ebb_filter *filter) {
         high_v * ebb_min(ebb_root_sd(&filter->belief, EBB_SOC) / KNEE_UNSURE_SOC, 1.0f);
     const float change_v2 = ebb_positive(ebb_square(KNEE_LOSS_SD * (loss_v - knee->loss_v)) -
                                          ebb_square(LESSON_CLEAR_SD) * knee->noise_v2);
+    const float drift_v = KNEE_SLOPE_OF_VOLTAGE * plateau_v * step_soc;
     const evidence e = {
-        .voltage_v = s->voltage_v,
-        .wander_v2 = ebb_square(KNEE_SLOPE_SD * unsure_v) +
-                     ebb_square(KNEE_SLOPE_OF_VOLTAGE * plateau_v * step_soc) + change_v2 + 1e-12f,
+        .voltage_v = voltage_v,
+        .wander_v2 = ebb_square(KNEE_SLOPE_SD * unsure_v) + drift_v * drift_v + change_v2 + 1e-12f,
         .noise_v2 = knee->noise_v2 + ebb_square(KNEE_LEAST_NOISE_V),
         .rarest_v = knee->falls < KNEE_STEP_SEGMENTS ? KNEE_STEP_RARITY_V : 1e30f,
     };
     /* A slope moves one innovation much as it did the last, so their difference shows the noise. */
-    const float innovation_v = s->voltage_v - model_v - knee->offset_v[PLATEAU];
+    const float innovation_v = voltage_v - model_v - knee->offset_v[PLATEAU];
     const float rough_v2 = ebb_min(0.5f * ebb_square(innovation_v - knee->innovation_v),
                                    ebb_square(LESSON_CLEAR_SD) * e.noise_v2);
     const bool fell = innovation_v < -GUARD_CLEAR_SD * v_sqrt(e.noise_v2 + e.wander_v2);
+    const bool stepped = fell && knee->falls < KNEE_STEP_SEGMENTS;
     knee->falls = fell ? ebb_min(knee->falls + 1.0f, KNEE_STEP_SEGMENTS) : 0.0f;
     ebb_blend(&knee->noise_v2, rough_v2, KNEE_MEAN_GAIN);
+    const float expected_v = model_v + knee->offset_v[PLATEAU];
     const float plateau_fit = follow_offset(&knee->offset_v[PLATEAU], &e, model_v, fall_v);
     const float level_v = model_v + knee->offset_v[PLATEAU];
+    /* A full cell's voltage falls steeply too. */
+    const float deep = ebb_share((KNEE_EARLIEST_SOC - x[EBB_SOC]) / KNEE_ONSET_SOC);
+    const float slack_v = LESSON_CLEAR_SD * (KNEE_SLOPE_SD * fall_v + v_sqrt(e.wander_v2));
+    const bool telling = deep > 0.0f && settled == 1.0f && !stepped;
+    follow_fall(knee, telling ? expected_v - level_v - slack_v : 0.0f, step_soc);
 
     const uint32_t fresh = move_down(knee, first ? 1.0f : step_soc);
 
     const float kept = KNEE_MEMORY_SOC / (KNEE_MEMORY_SOC + step_soc);
     const float odds_limit = USE_KNEE_EVIDENCE ? KNEE_MOST_ODDS : 0.0f;
-    const float most_odds = odds_limit * credible_share(cycle, x);
+    const float most_odds = odds_limit * ebb_min(deep, settled);
     const float usual_v =
         ebb_max(ebb_max(fall_v, unsure_v), KNEE_USUAL_OF_VOLTAGE * plateau_v * step_soc) + 1e-9f;
     float below_v = ebb_ecm_strained_v(cell, x, &s->strain, place_soc(knee, 0u));

@@ -1,6 +1,7 @@
 /* The one belief about the end: a distribution of the charge that the weakest cell has left. The
- * pack's health and its weakest cell make the prior, and the knee is the evidence. The prediction,
- * and through it the level and the alarm, read its three quantiles, and so does the lesson. */
+ * pack's health and its weakest cell make the prior, and the knee and the voltage's trend are the
+ * evidence. The prediction, and through it the level and the alarm, read its three quantiles, and
+ * so does the lesson. */
 #include "posterior.h"
 
 #include "../base/numeric.h"
@@ -23,7 +24,7 @@ static float end_charge_sd(const ebb_cell *cell, float novel_k, float novel_c_ra
  * so a loss that shows in the sum of their voltages is larger in one of them. But the cold takes
  * from all alike, cells with water in them level each other out at every full charge, and a cut-off
  * high on the curve comes before any cell's knee. */
-static float weakest_lack_soc(const ebb_estimator *estimator, const ebb_belief *belief,
+static float weakest_lack_soc(const ebb_estimator *estimator, float soc, float end_soc,
                               float known_drain, float novel_k) {
     const ebb_cell *cell = estimator->filter.cell;
     if (!USE_WEAKEST_CELL || cell->series == 1u || cell->model != EBB_MODEL_ECM ||
@@ -34,9 +35,7 @@ static float weakest_lack_soc(const ebb_estimator *estimator, const ebb_belief *
     const float shown = drain - known_drain - OUTLOOK_LOST_SOC_PER_K * novel_k;
     const float excess = ebb_clamp(HEALTH_UNEVEN_RATIO * shown, 0.0f,
                                    HEALTH_UNEVEN_SD * estimator->learned->fleet.drain_sd);
-    const float load_a = ebb_positive(ebb_history_mean_a(&estimator->history));
-    const float end_soc = ebb_ecm_end_soc(cell, belief->mean, load_a);
-    const float most_soc = HEALTH_WEAKEST_SHARE * ebb_positive(belief->mean[EBB_SOC] - end_soc);
+    const float most_soc = HEALTH_WEAKEST_SHARE * ebb_positive(soc - end_soc);
     const float low = 1.0f - ebb_square(ebb_share(end_soc / LESSON_PLATEAU_SOC));
     return low * ebb_min(excess / (drain + excess), most_soc);
 }
@@ -58,6 +57,19 @@ static void charge_left(const ebb_estimator *estimator, const ebb_posterior *pos
         *one = (ebb_normal){
             soc + slope * (one->mean - drain) - lack,
             ebb_hypot(ebb_hypot(slope * one->sd, other_sd), HEALTH_WEAKEST_SD_SHARE * lack)};
+    }
+}
+
+/* The voltage is the last witness. If it outruns the model where no prior expects a knee, that uses
+ * up its height above the cut-off too, and the two rates add. The trend may steepen or ease. */
+static void follow_trend(const ebb_estimator *estimator, float end_soc, ebb_posterior *posterior) {
+    const float height_v =
+        ebb_max(estimator->last.voltage_v - estimator->filter.cell->cutoff_v, KNEE_LEAST_NOISE_V);
+    const float trend_v = (1.0f - posterior->knee_chance) * estimator->cycle.knee.trend_v;
+    for (uint32_t q = 0; q < 3u && USE_TREND && trend_v > 0.0f; q++) {
+        const float left_soc = ebb_positive(posterior->soc[q] - end_soc);
+        const float fall_v = (1.0f + KNEE_TREND_SHARE * (1.0f - (float)q)) * trend_v * left_soc;
+        posterior->soc[q] -= left_soc * fall_v / (height_v + fall_v);
     }
 }
 
@@ -86,13 +98,18 @@ void ebb_estimator_posterior(const ebb_estimator *estimator, ebb_belief *belief,
                                ? HEALTH_WEAK_CELL_CHANCE * ebb_square(depth * depth)
                                : 0.0f;
     const float known_drain = ebb_max(posterior->usual_drain, posterior->health.broad.mean);
-    const float lack_soc = weakest_lack_soc(estimator, belief, known_drain, novel_k);
+    const float load_a = ebb_positive(ebb_history_mean_a(&estimator->history));
+    const float end_soc = model == &ebb_model_ecm
+                              ? ebb_ecm_end_soc(estimator->filter.cell, belief->mean, load_a)
+                              : 0.0f;
+    const float lack_soc = weakest_lack_soc(estimator, soc, end_soc, known_drain, novel_k);
     charge_left(estimator, posterior, belief, lack_soc, &left);
     posterior->knee_chance = ebb_knee_quantiles(&estimator->cycle, &left, anywhere, posterior->soc);
     /* The state of charge is that of the string as a whole, until its knee shows. */
     belief->mean[EBB_SOC] =
         posterior->soc[1] +
         (1.0f - posterior->knee_chance) * ebb_clamp(soc - posterior->soc[1], 0.0f, lack_soc);
+    follow_trend(estimator, end_soc, posterior);
 }
 
 void ebb_belief_summarise(const ebb_model *model, const ebb_belief *belief, ebb_memory *memory) {
