@@ -38,6 +38,8 @@ void ebb_curve_init(ebb_curve *curve, const ebb_cell *file) {
 }
 
 void ebb_curve_apply(const ebb_curve *curve, const ebb_cell *file, ebb_cell *cell) {
+    const float least_a = file->coverage.min_current_a;
+    cell->coverage.min_current_a = curve->load_a > 0.0f ? v_min(curve->load_a, least_a) : least_a;
     cell->coverage.min_temperature_c =
         v_min(curve->min_temperature_c, file->coverage.min_temperature_c);
     cell->uncertainty.voltage_sd_v = curve->voltage_sd_v;
@@ -84,9 +86,38 @@ bool ebb_curve_extend(ebb_curve *curve, const ebb_cell *file, float rest_v) {
     return true;
 }
 
-/* A file that was fitted counts as several cycles. */
-static float file_passes(const ebb_cell *file) {
-    return ebb_square(CURVE_REPEAT_SD_V / (file->uncertainty.bias_sd_v + 1e-6f));
+/* How far a curve may be off under a load this far from the one that it was found at. */
+static float other_load_v(const ebb_cell *file, float apart_a) {
+    const float *at = file->parameters.ecm.by_soc[MIDDLE];
+    return CURVE_LOAD_SHARE * (at[1] + at[2] + at[3]) * apart_a;
+}
+
+/* A file that was fitted counts as several cycles, but only under the loads of its logs. */
+static float file_passes(const ebb_record *record) {
+    const ebb_cell *file = record->file;
+    const float novel_v = other_load_v(file, ebb_novel_a(file, record->mean_a));
+    return ebb_square(CURVE_REPEAT_SD_V /
+                      (ebb_hypot(file->uncertainty.bias_sd_v, novel_v) + 1e-6f));
+}
+
+static float trace_load_a(const ebb_trace *trace) {
+    float sum_a = 0.0f, width = 1e-9f;
+    for (uint32_t k = 0; k < trace->count; k++) {
+        width += trace->points[k].width_soc;
+        sum_a += trace->points[k].width_soc * trace->points[k].load_a;
+    }
+    return sum_a / width;
+}
+
+/* So do earlier cycles. One that has been seen to its end under a clearly different load makes them
+ * count for less, as a Kalman filter's process noise does. */
+static void follow_load(ebb_curve *curve, const ebb_cell *file, float load_a, float ended) {
+    const float apart_a = ebb_positive(ebb_max(load_a, curve->load_a) / GUARD_HEAVIER_RATIO -
+                                       ebb_min(load_a, curve->load_a));
+    const float noise = ended * ebb_square(other_load_v(file, apart_a) / CURVE_REPEAT_SD_V);
+    for (uint32_t row = 0; row < ROWS; row++) {
+        curve->passes[row] /= 1.0f + noise * curve->passes[row];
+    }
 }
 
 /* The gain of a Kalman filter on a constant, kept from falling to nothing so that it can follow
@@ -109,7 +140,7 @@ static void lay_out(const ebb_curve *curve, const ebb_record *record, const ebb_
                     finding *found, uint8_t *rows) {
     const ebb_cell *cell = record->cell;
     const ebb_trace *trace = &record->cycle->trace;
-    const float drain = fit->x[ECM_DRAIN], worth = file_passes(record->file);
+    const float drain = fit->x[ECM_DRAIN], worth = file_passes(record);
     const float start_soc = fit->x[EBB_SOC] + record->cycle->drawn_soc * drain;
     const float sag_v = ecm_deepest_sag_v(&cell->parameters.ecm, drain);
     float response = 1e-20f, expected = 1e-20f, at[4];
@@ -183,12 +214,9 @@ static float learn_errors(ebb_curve *curve, const ebb_record *record, const find
                           const uint8_t *rows, float *level_gain) {
     const ebb_trace *trace = &record->cycle->trace;
     const ebb_uncertainty *u = &record->file->uncertainty;
-    float weight = 1e-9f, level_v = 0.0f, square_v2 = 0.0f, passes = 0.0f, load_a = 0.0f,
-          width = 1e-9f;
+    float weight = 1e-9f, level_v = 0.0f, square_v2 = 0.0f, passes = 0.0f;
     for (uint32_t k = 0; k < trace->count; k++) {
         const float before = curve->passes[rows[k]], part = trace->points[k].width_soc;
-        width += part;
-        load_a += part * trace->points[k].load_a;
         if (found[k].soc > GUARD_MISFIT_KNEE_SOC) {
             const float known = part * v_min(before, 1.0f), part_v = known * found[k].off_v;
             weight += known;
@@ -197,7 +225,7 @@ static float learn_errors(ebb_curve *curve, const ebb_record *record, const find
             passes += known * before;
         }
     }
-    const float gain = *level_gain = gain_after(passes / weight + file_passes(record->file));
+    const float gain = *level_gain = gain_after(passes / weight + file_passes(record));
     const float first_v = ebb_min(CURVE_GENERIC_SD_V, u->bias_sd_v);
     const float error_v =
         passes > 0.0f ? ebb_hypot(v_sqrt(square_v2 / weight), ebb_min(CURVE_REPEAT_SD_V, first_v))
@@ -206,7 +234,6 @@ static float learn_errors(ebb_curve *curve, const ebb_record *record, const find
         ebb_hypot(v_sqrt(trace->noise_v2), ebb_min(OFFSET_WANDER_V, u->voltage_sd_v));
     ebb_blend(&curve->bias_sd_v, ebb_min(error_v, ebb_max(u->bias_sd_v, CURVE_GENERIC_SD_V)), gain);
     ebb_blend(&curve->voltage_sd_v, ebb_min(noise_v, 1.0f), gain);
-    ebb_blend(&curve->load_a, load_a / width, curve->load_a == 0.0f ? 1.0f : gain);
     return level_v / weight;
 }
 
@@ -231,9 +258,11 @@ static void learn_end(ebb_curve *curve, const ebb_cell *file, const ebb_hindsigh
 /* The level moves all rows alike, by shift_v, so that no step forms where this cycle went further
  * than the others. Rows beyond the cycle's ends go with the nearest point. False if a row that
  * matters was held to its bounds. */
-static bool move_rows(ebb_curve *curve, const ebb_cell *file, const finding *all, uint32_t count,
-                      const float end_passes[2], float level_v, float shift_v, float ended) {
-    const float worth = file_passes(file), top_soc = all[0].soc, bottom_soc = all[count].soc;
+static bool move_rows(ebb_curve *curve, const ebb_record *record, const finding *all,
+                      uint32_t count, const float end_passes[2], float level_v, float shift_v,
+                      float ended) {
+    const ebb_cell *file = record->file;
+    const float worth = file_passes(record), top_soc = all[0].soc, bottom_soc = all[count].soc;
     float above_v = CURVE_HIGHEST_OF_FULL * file->parameters.ecm.by_soc[TOP][0];
     bool free = true;
     const finding *a = all;
@@ -293,10 +322,14 @@ bool ebb_curve_learn(ebb_curve *curve, const ebb_record *record, ebb_hindsight *
     finding all[1u + EBB_TRACE_POINTS] = {0}, *found = &all[1];
     uint8_t rows[EBB_TRACE_POINTS] = {0}; /* the nearest to each of `found` */
     uint32_t start_row;
+    const float ended = record->at_cutoff ? 1.0f : fit->knee_seen;
+    const float load_a = trace_load_a(&record->cycle->trace);
+    follow_load(curve, file, load_a, ended);
     lay_out(curve, record, fit, found, rows);
     all[0] = anchor_to_rest(record, fit, found, &start_row);
     const float level_v = learn_errors(curve, record, found, rows, &fit->gain);
     learn_end(curve, file, fit, fit->gain);
+    ebb_blend(&curve->load_a, load_a, curve->load_a == 0.0f ? 1.0f : fit->gain);
     const float *x = record->x;
     ebb_blend(&curve->min_temperature_c,
               ebb_clamp(x[ECM_AMBIENT] + x[ECM_WARMING], GUARD_MIN_TEMPERATURE_C,
@@ -304,10 +337,9 @@ bool ebb_curve_learn(ebb_curve *curve, const ebb_record *record, ebb_hindsight *
               fit->gain);
     const float end_passes[2] = {curve->passes[rows[count - 1u]],
                                  curve->passes[start_row > rows[0] ? start_row : rows[0]]};
-    const float ended = record->at_cutoff ? 1.0f : fit->knee_seen;
     const float followed = ebb_max(settling(end_passes[1]), ended);
     const float shift_v = fit->gain * (all[0].off_v + followed * (level_v - all[0].off_v));
-    return move_rows(curve, file, all, count, end_passes, level_v, shift_v, ended);
+    return move_rows(curve, record, all, count, end_passes, level_v, shift_v, ended);
 }
 
 #endif
