@@ -111,7 +111,7 @@ static float trace_load_a(const ebb_trace *trace) {
 
 /* So do earlier cycles. One that has been seen to its end under a clearly different load makes them
  * count for less, as a Kalman filter's process noise does. */
-static void follow_load(ebb_curve *curve, const ebb_cell *file, float load_a, float ended) {
+static void discount_passes(ebb_curve *curve, const ebb_cell *file, float load_a, float ended) {
     const float apart_a = ebb_positive(ebb_max(load_a, curve->load_a) / GUARD_HEAVIER_RATIO -
                                        ebb_min(load_a, curve->load_a));
     const float noise = ended * ebb_square(other_load_v(file, apart_a) / CURVE_REPEAT_SD_V);
@@ -324,7 +324,7 @@ bool ebb_curve_learn(ebb_curve *curve, const ebb_record *record, ebb_hindsight *
     uint32_t start_row;
     const float ended = record->at_cutoff ? 1.0f : fit->knee_seen;
     const float load_a = trace_load_a(&record->cycle->trace);
-    follow_load(curve, file, load_a, ended);
+    discount_passes(curve, file, load_a, ended);
     lay_out(curve, record, fit, found, rows);
     all[0] = anchor_to_rest(record, fit, found, &start_row);
     const float level_v = learn_errors(curve, record, found, rows, &fit->gain);
