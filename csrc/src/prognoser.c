@@ -52,7 +52,8 @@ ebb_watch ebb_prognoser_watch(ebb_prognoser *prognoser) {
         .soc = filter->belief.mean[EBB_SOC],
         .soc_sd = v_abs(filter->belief.root[EBB_SOC][EBB_SOC]) + estimator->guess.soc_sd,
         .recent_v = recent->voltage_v + filter->expected.ohm * recent->current_a,
-        .knee_odds = estimator->cycle.knee.best_odds,
+        /* A current that is guessed from the voltage can show no knee in it. */
+        .knee_odds = estimator->last.guessed != 0u ? 0.0f : estimator->cycle.knee.best_odds,
         .usual_a = guard->usual_a,
         .period_s = guard->clock.period_s,
         .hold_s = filter->config.cutoff_hold_s,

@@ -473,7 +473,7 @@
 
 /* No correction counts as this many cycles, and older cycles than the second fade. */
 #define SCORE_PRIOR_CYCLES 8.0f
-#define SCORE_KEPT_CYCLES  20.0f
+#define SCORE_KEPT_CYCLES  15.0f
 /* The score scales a deviation between these, and an error counts as at most the second. */
 #define SCORE_LEAST_SD 0.4f
 #define SCORE_MOST_SD  2.5f
@@ -562,7 +562,7 @@
 /* A mean is more often exceeded by far than undercut by far: the lower reach is this share. */
 #define FORECAST_LIGHTER_SHARE 0.6f
 /* Cut-off is uncertain over about this share of the capacity, so that is the window for peaks. */
-#define FORECAST_PEAK_WINDOW_SOC 0.08f
+#define FORECAST_PEAK_WINDOW_SOC 0.07f
 /* After one window, the worst peak may yet be exceeded by this share. */
 #define FORECAST_PEAK_UNSEEN_SHARE 0.5f
 /* A peak is tall from this share of the typical one. Peaks this far above the mean are waited for
@@ -658,9 +658,11 @@
 
 /* ---- Alarm ---- */
 
-/* The bound counts as at least this share of the median, and less under this level. */
+/* The bound counts as at least this share of the median, less under this level, and none of it once
+ * a knee has these log odds. */
 #define ALARM_MEDIAN_SHARE 0.55f
 #define ALARM_FADING_LEVEL 0.1f
+#define ALARM_KNEE_ODDS    8.0f
 /* It must stay under a limit while a full pack draws the first, and an empty one the second. */
 #define ALARM_WAIT_SOC       0.3f
 #define ALARM_LEAST_WAIT_SOC 0.0005f

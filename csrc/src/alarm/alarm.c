@@ -53,7 +53,7 @@ static float bound_of(const ebb_watch *watch, const ebb_prediction *p) {
         (p->rul_p05_s < 0.0f && p->status != EBB_STATUS_RESTING)) {
         return NO_DANGER_S;
     }
-    const float knee = ebb_square(ebb_square(ebb_share(watch->knee_odds / KNEE_MOST_ODDS)));
+    const float knee = ebb_square(ebb_square(ebb_share(watch->knee_odds / ALARM_KNEE_ODDS)));
     const float fading =
         watch->clipped ? 0.0f : ebb_min(p->level / ALARM_FADING_LEVEL, 1.0f - knee);
     const float share = ALARM_MEDIAN_SHARE * ebb_positive(fading);
