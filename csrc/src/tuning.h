@@ -369,6 +369,8 @@
 #define HEALTH_COLD_SD 0.25f
 /* The limit of the uncertainty about a gain in capacity that only the voltage shows. */
 #define HEALTH_MOST_GAIN_SD 0.05f
+/* No voltage shows a pack to hold more than this many times what its file or its past says. */
+#define HEALTH_MOST_GAIN_RATIO 1.5f
 /* The chance that a string has a weak cell that gives out somewhere, in full once this much has
  * been drawn. */
 #define HEALTH_WEAK_CELL_CHANCE 0.1f

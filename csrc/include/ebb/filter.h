@@ -76,6 +76,7 @@ typedef struct {
     uint32_t updates;
     uint32_t counting; /* 1 while the voltage is no guide to the state */
     float novel_v;     /* slow error of the model, beyond what its cell allows */
+    float least_drain; /* to which this cycle may lower the drain */
     ebb_block block;   /* scratch */
 } ebb_filter;
 

@@ -127,8 +127,8 @@ bool ebb_filter_update(ebb_filter *filter, const ebb_reading *reading) {
         *factor = ebb_feedback_next(filter, *factor, reading);
     }
     if (model == &ebb_model_ecm && chosen(filter) == &ebb_filter_ukf) {
-        mean[model->drain] =
-            ebb_clamp(mean[model->drain], 1.0f / HEALTH_MOST_CAPACITY_RATIO, HEALTH_MOST_DRAIN);
+        const float least = ebb_max(filter->least_drain, 1.0f / HEALTH_MOST_CAPACITY_RATIO);
+        mean[model->drain] = ebb_clamp(mean[model->drain], least, HEALTH_MOST_DRAIN);
     }
     float size = v_abs(filter->expected.voltage_v) + filter->expected.sd_v;
     for (uint32_t i = 0; i < model->states; i++) {

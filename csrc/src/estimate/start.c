@@ -38,6 +38,7 @@ void ebb_start_at(ebb_estimator *estimator, const ebb_reading *reading, float so
     }
     if (model->drain != 0u) {
         const ebb_normal broad = ebb_health_broad(estimator);
+        filter->least_drain = ebb_min(broad.mean, 1.0f) / HEALTH_MOST_GAIN_RATIO;
         filter->belief.mean[model->drain] = broad.mean;
         filter->belief.root[model->drain][model->drain] = broad.sd;
     }
