@@ -488,7 +488,7 @@
 #define SCALE_HIGH_SOC  0.25f
 /* It is lowered only once it has all but this much left. */
 #define SCALE_SPENT_SOC 0.1f
-#define SCALE_SLACK_V   0.02f
+#define SCALE_SLACK_V   0.03f
 
 /* ---- Status ---- */
 

@@ -59,6 +59,7 @@ def test_the_verdicts_find_an_alarm_that_is_never_or_always_on():
         (200268, ""),  # a part-charged pack in place of a spent one, on a flat curve, unseen
         (200307, "current spikes"),  # a rest that follows a spike
         (301300, "current zero"),  # a guess that is too heavy, which looks like a large pack
+        (400786, ""),  # a flat curve that lies a little under the learned one
     ],
 )
 def test_awkward_lives(seed, fault):
