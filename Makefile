@@ -54,8 +54,10 @@ SANITIZERS := -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-rec
 sanitize: core
 	CC=gcc CFLAGS='$(SANITIZERS) -g' $(PYTHON) setup.py -q build --force --build-base build/sanitize \
 		--build-lib build/sanitize/lib
+	gcc $(CORE_CFLAGS) $(SANITIZERS) -g -DEBB_WITH_VECTOR=0 -shared -fPIC $(CORE_SOURCES) \
+		-o build/sanitize/core.so
 	PYTHONPATH=build/sanitize/lib ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc \
-		EBB_TEST_CORE="$$(echo $(CURDIR)/build/sanitize/lib/ebb/_native*.so)" \
+		EBB_TEST_CORE=$(CURDIR)/build/sanitize/core.so \
 		LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
 		$(PYTEST) --capture=sys tests/core
 
