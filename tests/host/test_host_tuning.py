@@ -69,6 +69,7 @@ def test_the_latest_change_counts(tmp_path, later):
     Run(tmp_path, "reserve = 15m").ask("reserve 6h")
     run = Run(tmp_path, *later)
     assert run.alarms.reserve_s == 3600 and "reserve 6:00:00 no longer applies" in run.told[0]
+    run.tuning.close()  # as a run does when it stops, which waits for the disk
     assert Run(tmp_path, "reserve = 15m").alarms.reserve_s == 900
 
 
