@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 
 _MOST_DOUBT_SOC = 0.3
 _UNKNOWN_AWAY_S = 600  # for a board without a battery-backed clock
+# Only learned cycles bear out a higher health. Without them it may be a faulty sensor's.
+_MOST_UNPROVEN_HEALTH = 1.501
+_UNKNOWN_HEALTH = {"capacity_ratio": 1, "capacity_sd": 1, "resistance_ratio": 1, "resistance_sd": 1}
 
 
 def recall(
@@ -109,7 +112,9 @@ def _restore(
         _allow_for(memory, carried.current_a * away_s / (3600 * prognoser.cell.capacity_ah))
     if carried.learned:
         prognoser.restore_learned(carried.learned)
-    prognoser.restore(memory, same_pack=name is not None and name == carried.pack_name)
+    unproven = not carried.learned and memory["capacity_ratio"] > _MOST_UNPROVEN_HEALTH
+    believed = dict(memory, **_UNKNOWN_HEALTH) if unproven else memory
+    prognoser.restore(believed, same_pack=name is not None and name == carried.pack_name)
     if prognoser.memory()["capacity_sd"] == 1 and memory["capacity_sd"] < 1:
         detail = "no pack has a health of %s, so it will be learned afresh; check --capacity"
         pipeline.events.note("state_bounded", detail % percent(memory["capacity_ratio"]))
