@@ -94,7 +94,7 @@ static void find_wiring(ebb_estimator *estimator, const ebb_reading *reading) {
     const float excess_v = from_rest ? estimator->last.voltage_v - reading->voltage_v - drop_v
                                      : ebb_min(model_v - reading->voltage_v, 0.0f);
     /* After a small step, a few millivolts of drift would pass for a great resistance. */
-    const float least_v = from_rest ? GUARD_LEAST_SD_OF_FULL * model_v : 0.0f;
+    const float least_v = from_rest ? GUARD_LEAST_SD_OF_FULL * model_v - drop_v : 0.0f;
     const float sd_v = ebb_hypot(drop_v * ebb_root_sd(&filter->belief, ECM_RESISTANCE),
                                  ebb_max(filter->cell->uncertainty.voltage_sd_v, least_v));
     const float wiring_ohm =
